@@ -1,0 +1,173 @@
+//! Strict JSON: what two parsers could read differently is refused.
+
+use std::collections::btree_map::Entry;
+
+use jiter::{Jiter, JiterError, Peek};
+use serde::Serialize;
+
+use super::{Number, Object, Value};
+
+pub(crate) const MAX_DEPTH: usize = 64;
+
+#[derive(Debug, thiserror::Error)]
+#[error("{problem} at line {line}, column {column}")]
+pub(crate) struct JsonError {
+    problem: String,
+    line: usize,
+    column: usize,
+}
+
+/// Parses one JSON value, refusing duplicate keys and nesting past [`MAX_DEPTH`].
+pub(crate) fn parse(text: &str) -> Result<Value, JsonError> {
+    let mut reader = Jiter::new(text.as_bytes());
+    read_whole(&mut reader).map_err(|Fault { problem, offset }| {
+        let position = reader.error_position(offset);
+        JsonError { problem, line: position.line, column: position.column }
+    })
+}
+
+/// Compact JSON for one of this crate's types.
+#[expect(clippy::expect_used, reason = "only a map with non-text keys fails, and the crate has none")]
+pub(crate) fn to_text<T: Serialize + ?Sized>(value: &T) -> String {
+    serde_json::to_string(value).expect("the value is representable as JSON")
+}
+
+/// The same text for equal objects, whatever their key order, spacing and spelling of numbers.
+pub(crate) fn canonical(object: &Object) -> String {
+    let mut text = String::new();
+    write_canonical_object(object, &mut text);
+    text
+}
+
+fn write_canonical_object(object: &Object, text: &mut String) {
+    text.push('{');
+    for (key, value) in object {
+        text.push_str(&to_text(key));
+        text.push(':');
+        write_canonical(value, text);
+    }
+    text.push('}');
+}
+
+fn write_canonical(value: &Value, text: &mut String) {
+    match value {
+        Value::Object(object) => write_canonical_object(object, text),
+        Value::List(items) => {
+            text.push('[');
+            items.iter().for_each(|item| write_canonical(item, text));
+            text.push(']');
+        }
+        Value::Number(number) => text.push_str(&number.exact().normalized().to_scientific_notation()),
+        scalar => text.push_str(&to_text(scalar)),
+    }
+    text.push(',');
+}
+
+struct Fault {
+    problem: String,
+    offset: usize,
+}
+
+impl Fault {
+    fn here(reader: &Jiter<'_>, problem: String) -> Self {
+        Self { problem, offset: reader.current_index() }
+    }
+}
+
+impl From<JiterError> for Fault {
+    fn from(error: JiterError) -> Self {
+        Self { problem: error.error_type.to_string(), offset: error.index }
+    }
+}
+
+fn read_whole(reader: &mut Jiter<'_>) -> Result<Value, Fault> {
+    let first = reader.peek()?;
+    let value = read_value(reader, first, 1)?;
+    reader.finish()?;
+    Ok(value)
+}
+
+fn read_value(reader: &mut Jiter<'_>, next: Peek, depth: usize) -> Result<Value, Fault> {
+    match next {
+        Peek::Array | Peek::Object if depth > MAX_DEPTH => {
+            Err(Fault::here(reader, format!("nesting deeper than {MAX_DEPTH} levels")))
+        }
+        Peek::Array => read_list(reader, depth).map(Value::List),
+        Peek::Object => read_object(reader, depth).map(Value::Object),
+        Peek::String => Ok(Value::from(reader.known_str()?)),
+        Peek::True | Peek::False => Ok(Value::Bool(reader.known_bool(next)?)),
+        Peek::Null => Ok(reader.known_null().map(|()| Value::Null)?),
+        _ if next.is_num() => {
+            let number = std::str::from_utf8(reader.known_number_bytes(next)?).ok().and_then(Number::parse);
+            number.map(Value::Number).ok_or_else(|| Fault::here(reader, "number out of range".to_owned()))
+        }
+        _ => Err(Fault::here(reader, "expected a value".to_owned())),
+    }
+}
+
+fn read_list(reader: &mut Jiter<'_>, depth: usize) -> Result<Vec<Value>, Fault> {
+    let mut items: Vec<Value> = Vec::new();
+    let mut next = reader.known_array()?;
+    while let Some(item) = next {
+        items.push(read_value(reader, item, depth + 1)?);
+        next = reader.array_step()?;
+    }
+    Ok(items)
+}
+
+fn read_object(reader: &mut Jiter<'_>, depth: usize) -> Result<Object, Fault> {
+    let mut object = Object::new();
+    let mut next = reader.known_object()?.map(str::to_owned);
+    while let Some(key) = next {
+        match object.entry(key) {
+            Entry::Occupied(seen) => {
+                return Err(Fault::here(reader, format!("duplicate key `{}`", seen.key())));
+            }
+            Entry::Vacant(slot) => {
+                let value = reader.peek()?;
+                slot.insert(read_value(reader, value, depth + 1)?);
+            }
+        }
+        next = reader.next_key()?.map(str::to_owned);
+    }
+    Ok(object)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn canonical_of(text: &str) -> String {
+        canonical(parse(text).unwrap().as_object().unwrap())
+    }
+
+    #[test]
+    fn keeps_every_digit() {
+        let text = r#"{"a":[0.10000000000000000001,123456789012345678901234567890,1.50,null,true]}"#;
+        assert_eq!(parse(text).unwrap().to_string(), text);
+    }
+
+    #[test]
+    fn refuses_a_duplicate_key_however_it_is_spelled() {
+        let error = parse(r#"{"scope": {"a": 1, "\u0061": 2}}"#).unwrap_err();
+        assert!(error.to_string().starts_with("duplicate key `a` at line 1"), "{error}");
+    }
+
+    #[test]
+    fn allows_64_levels_and_no_more() {
+        let nested = |levels: usize| "[".repeat(levels) + &"]".repeat(levels);
+        assert!(parse(&nested(64)).is_ok());
+        assert!(parse(&nested(65)).unwrap_err().to_string().contains("deeper than 64"));
+    }
+
+    #[test]
+    fn the_canonical_form_ignores_spelling_but_no_digit() {
+        assert_eq!(
+            canonical_of(r#"{"b": 1.0, "a": "\u0078", "c": -0}"#),
+            canonical_of(r#"{"a":"x","b":1,"c":0}"#)
+        );
+        assert_ne!(canonical_of(r#"{"n":9007199254740993}"#), canonical_of(r#"{"n":9007199254740992}"#));
+        assert_ne!(canonical_of(r#"{"n":[1,2]}"#), canonical_of(r#"{"n":[12]}"#));
+        assert_ne!(canonical_of(r#"{"n":1}"#), canonical_of(r#"{"n":"1"}"#));
+    }
+}

@@ -1,0 +1,149 @@
+//! What an agent asks for.
+
+use std::time::Duration;
+
+use super::{Object, Value, duration, json};
+
+const MAX_ACTION_CHARS: usize = 255;
+
+/// Fields with a meaning of their own. Any other top-level field is an extra.
+const STANDARD_FIELDS: [&str; 5] = ["action", "resource", "scope", "context", "ttl"];
+
+/// The server supplies these to policies, so an agent's own claims about them are dropped.
+const SUPPLIED_FIELDS: [&str; 3] = ["agent_id", "agent", "now"];
+
+static EMPTY: Object = Object::new();
+
+/// A permission request: an `action`, and optionally `resource`, `scope`, `context`, `ttl` and extras.
+#[derive(Clone, Debug)]
+pub struct Request {
+    text: String,
+    fields: Object,
+}
+
+/// Why some text is not a [`Request`].
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct InvalidRequest(String);
+
+impl Request {
+    /// Reads a request from JSON.
+    ///
+    /// # Errors
+    /// If the JSON is malformed, repeats a key or nests too deeply, or a standard field has the wrong form.
+    pub fn parse(text: &str) -> Result<Self, InvalidRequest> {
+        let value = json::parse(text).map_err(|error| InvalidRequest(format!("invalid JSON: {error}")))?;
+        let Value::Object(mut fields) = value else {
+            return Err(InvalidRequest(format!("a request must be a JSON object, not {}", value.kind())));
+        };
+        for name in SUPPLIED_FIELDS {
+            fields.remove(name);
+        }
+        let request = Self { text: text.to_owned(), fields };
+        request.validate().map_err(InvalidRequest)?;
+        Ok(request)
+    }
+
+    pub(crate) fn from_fields(fields: &Object) -> Result<Self, InvalidRequest> {
+        Self::parse(&json::to_text(fields))
+    }
+
+    /// What the agent wants to do, such as `email.send`.
+    pub fn action(&self) -> &str {
+        self.field("action").and_then(Value::as_text).unwrap_or_default()
+    }
+
+    /// What the agent wants to do it to.
+    pub fn resource(&self) -> Option<&str> {
+        self.field("resource").and_then(Value::as_text)
+    }
+
+    pub(crate) fn scope(&self) -> &Object {
+        self.field("scope").and_then(Value::as_object).unwrap_or(&EMPTY)
+    }
+
+    pub(crate) fn context(&self) -> &Object {
+        self.field("context").and_then(Value::as_object).unwrap_or(&EMPTY)
+    }
+
+    pub(crate) fn ttl(&self) -> Option<Duration> {
+        self.field("ttl").and_then(|ttl| duration::from_value(ttl).ok())
+    }
+
+    pub(crate) fn extras(&self) -> impl Iterator<Item = (&String, &Value)> {
+        self.fields.iter().filter(|(name, _)| !STANDARD_FIELDS.contains(&name.as_str()))
+    }
+
+    /// Every top-level field that a policy may read from the body.
+    pub(crate) fn fields(&self) -> &Object {
+        &self.fields
+    }
+
+    /// The JSON exactly as it was sent.
+    pub(crate) fn text(&self) -> &str {
+        &self.text
+    }
+
+    /// The same request asking for another scope.
+    pub(crate) fn with_scope(&self, scope: Object) -> Self {
+        let mut fields = self.fields.clone();
+        fields.insert("scope".to_owned(), Value::Object(scope));
+        Self { text: json::to_text(&fields), fields }
+    }
+
+    fn field(&self, name: &str) -> Option<&Value> {
+        self.fields.get(name).filter(|value| !value.is_null())
+    }
+
+    fn validate(&self) -> Result<(), String> {
+        for (name, kind) in
+            [("action", "text"), ("resource", "text"), ("scope", "an object"), ("context", "an object")]
+        {
+            if let Some(value) = self.field(name).filter(|value| value.kind() != kind) {
+                return Err(format!("`{name}` must be {kind}, not {}", value.kind()));
+            }
+        }
+        let action = self.field("action").and_then(Value::as_text).ok_or("`action` is required")?;
+        if !(1..=MAX_ACTION_CHARS).contains(&action.chars().count()) {
+            return Err(format!("`action` must be 1 to {MAX_ACTION_CHARS} characters"));
+        }
+        if action.chars().any(|character| character.is_whitespace() || character.is_control()) {
+            return Err("`action` must not contain white space or control characters".to_owned());
+        }
+        for (name, ttl) in [("ttl", self.fields.get("ttl")), ("scope.ttl", self.scope().get("ttl"))] {
+            match ttl.filter(|ttl| !ttl.is_null()).map(duration::from_value) {
+                Some(Err(error)) => return Err(format!("`{name}`: {error}")),
+                Some(Ok(Duration::ZERO)) => return Err(format!("`{name}` must be at least one second")),
+                _ => {}
+            }
+        }
+        Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn drops_what_the_server_supplies() {
+        let request =
+            Request::parse(r#"{"action":"a","agent_id":"x","agent":{},"now":1,"amount":5}"#).unwrap();
+        assert_eq!(request.extras().map(|(name, _)| name.as_str()).collect::<Vec<_>>(), ["amount"]);
+    }
+
+    #[test]
+    fn names_the_field_at_fault() {
+        for (text, message) in [
+            ("[]", "a request must be a JSON object, not a list"),
+            (r#"{"action":null}"#, "`action` is required"),
+            (r#"{"action":""}"#, "`action` must be 1 to 255 characters"),
+            (r#"{"action":"a b"}"#, "`action` must not contain white space or control characters"),
+            (r#"{"action":"a","resource":1}"#, "`resource` must be text, not a number"),
+            (r#"{"action":"a","scope":[]}"#, "`scope` must be an object, not a list"),
+            (r#"{"action":"a","scope":{"ttl":0}}"#, "`scope.ttl` must be at least one second"),
+        ] {
+            assert_eq!(Request::parse(text).unwrap_err().to_string(), message);
+        }
+    }
+}

@@ -1,0 +1,1 @@
+//! The client commands, hooks and MCP gateway.
