@@ -1,3 +1,5 @@
 //! The policy engine: text in, decision out.
 
+mod shell;
+
 pub use crate::model::{InvalidRequest, Request};

@@ -1,0 +1,179 @@
+//! What a shell line would run, for `every_command` and `any_command`.
+//!
+//! [`lexer`] cuts the text into tokens, [`grammar`] finds the simple commands among them, and
+//! [`wrappers`] finds the commands that those start in turn. Whatever a step cannot follow makes
+//! the line opaque, and an opaque line is never allowed and never cleared.
+
+mod grammar;
+mod lexer;
+mod pattern;
+#[cfg(test)]
+mod tests;
+mod word;
+mod wrappers;
+
+use lexer::Lexer;
+pub(crate) use pattern::CommandPattern;
+use word::Word;
+use wrappers::Inner;
+
+/// How deeply substitutions and wrappers may nest.
+const MAX_DEPTH: usize = 16;
+
+/// How much text is read for one line. A nested script counts again each time it is read.
+const MAX_BYTES: usize = 256 * 1024;
+
+/// A parsed shell line.
+#[derive(Clone, Debug)]
+pub(crate) struct Line {
+    commands: Vec<Command>,
+    caveats: Caveats,
+}
+
+/// What the list of commands does not tell.
+#[derive(Clone, Copy, Debug, Default)]
+struct Caveats {
+    /// The line may run commands that are not listed.
+    opaque: bool,
+    /// The line does more than run literal commands: it writes, assigns or computes a word.
+    effects: bool,
+}
+
+/// The text is malformed, too large or nested too deeply.
+#[derive(Debug)]
+struct Unreadable;
+
+#[derive(Clone, Debug)]
+struct Command {
+    words: Vec<Word>,
+    /// Where these words start among those of the wrapper, unless they came from a script.
+    offset: Option<usize>,
+    /// It does nothing but run `inner`, so it need not be allowed itself.
+    transparent: bool,
+    inner: Vec<Command>,
+}
+
+impl Line {
+    /// Reads a line of Bash. What cannot be read makes the operators answer unknown.
+    pub(crate) fn parse(text: &str) -> Self {
+        let mut reader = Reader { caveats: Caveats::default(), bytes_left: MAX_BYTES };
+        let commands = reader.script(text, 0);
+        Self { commands, caveats: reader.caveats }
+    }
+
+    /// Whether the line runs listed commands and does nothing else. `None` is unknown.
+    pub(crate) fn every_command(&self, patterns: &[CommandPattern]) -> Option<bool> {
+        let plain = !self.caveats.opaque && !self.caveats.effects;
+        let listed = self.commands.iter().map(|command| command.is_allowed(patterns, 0));
+        all(listed.chain([plain.then_some(!self.commands.is_empty())]))
+    }
+
+    /// Whether the line runs a listed command. `None` is unknown.
+    pub(crate) fn any_command(&self, patterns: &[CommandPattern]) -> Option<bool> {
+        let listed = self.commands.iter().map(|command| command.is_forbidden(patterns));
+        any(listed.chain([(!self.caveats.opaque).then_some(false)]))
+    }
+}
+
+impl Command {
+    /// `vouched` counts the leading words that a pattern for the wrapper spelled out, as
+    /// `sudo systemctl status` does for `systemctl status`.
+    fn is_allowed(&self, patterns: &[CommandPattern], vouched: usize) -> Option<bool> {
+        let prefixes = patterns.iter().filter(|pattern| pattern.is_prefix_of(&self.words) == Some(true));
+        let spelled_out = prefixes.map(CommandPattern::word_count).fold(vouched, usize::max);
+        let itself = if spelled_out > 0 || self.transparent {
+            Some(true)
+        } else {
+            any(patterns.iter().map(|pattern| pattern.is_prefix_of(&self.words)))
+        };
+        let inner = self.inner.iter().map(|inner| match inner.offset {
+            Some(offset) => inner.is_allowed(patterns, spelled_out.saturating_sub(offset)),
+            None if spelled_out >= self.words.len() => Some(true),
+            None => inner.is_allowed(patterns, 0),
+        });
+        all(inner.chain([itself]))
+    }
+
+    fn is_forbidden(&self, patterns: &[CommandPattern]) -> Option<bool> {
+        let itself = patterns.iter().map(|pattern| pattern.is_found_in(&self.words));
+        any(itself.chain(self.inner.iter().map(|inner| inner.is_forbidden(patterns))))
+    }
+}
+
+struct Reader {
+    caveats: Caveats,
+    bytes_left: usize,
+}
+
+impl Reader {
+    fn script(&mut self, text: &str, depth: usize) -> Vec<Command> {
+        let Ok(token_lists) = self.tokenize(text, depth) else {
+            self.caveats.opaque = true;
+            return Vec::new();
+        };
+        let mut commands: Vec<Command> = Vec::new();
+        for tokens in token_lists {
+            let Ok(found) = grammar::simple_commands(&tokens, &mut self.caveats) else {
+                self.caveats.opaque = true;
+                continue;
+            };
+            for simple in found {
+                commands.push(self.command(simple.words, simple.input.as_ref(), None, depth));
+            }
+        }
+        commands
+    }
+
+    fn tokenize(&mut self, text: &str, depth: usize) -> Result<Vec<Vec<lexer::Token>>, Unreadable> {
+        self.bytes_left = self.bytes_left.checked_sub(text.len()).ok_or(Unreadable)?;
+        Lexer::tokenize(text, depth, &mut self.caveats)
+    }
+
+    fn command(
+        &mut self,
+        words: Vec<Word>,
+        input: Option<&Word>,
+        offset: Option<usize>,
+        depth: usize,
+    ) -> Command {
+        let mut command = Command { words, offset, transparent: false, inner: Vec::new() };
+        if depth > MAX_DEPTH {
+            self.caveats.opaque = true;
+            return command;
+        }
+        let wrapped = wrappers::unwrap(&command.words, input, &mut self.caveats);
+        command.transparent = wrapped.transparent;
+        for inner in wrapped.inner {
+            match inner {
+                Inner::Words { offset, words } => {
+                    command.inner.push(self.command(words, input, Some(offset), depth + 1));
+                }
+                Inner::Script(script) => {
+                    self.caveats.opaque |= script.computed;
+                    command.inner.extend(self.script(&script.text, depth + 1));
+                }
+            }
+        }
+        // A wrapper around nothing, such as a bare `env`, is a command like any other.
+        command.transparent &= !command.inner.is_empty() || self.caveats.opaque;
+        command
+    }
+}
+
+/// Three-valued "or": one true answer settles it, and otherwise one unknown does.
+fn any(answers: impl IntoIterator<Item = Option<bool>>) -> Option<bool> {
+    let mut result = Some(false);
+    for answer in answers {
+        match answer {
+            Some(true) => return answer,
+            Some(false) => {}
+            None => result = None,
+        }
+    }
+    result
+}
+
+/// Three-valued "and".
+fn all(answers: impl IntoIterator<Item = Option<bool>>) -> Option<bool> {
+    any(answers.into_iter().map(|answer| answer.map(|holds| !holds))).map(|fails| !fails)
+}

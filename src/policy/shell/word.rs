@@ -1,0 +1,248 @@
+//! One word of a script: its quoting is removed and its expansions are noted.
+
+use super::Unreadable;
+use super::lexer::Lexer;
+
+#[derive(Clone, Debug, Default)]
+pub(super) struct Word {
+    /// The word without its quoting. Expansions stay as they were written.
+    pub(super) text: String,
+    /// Only running the line tells what it becomes, which may be several words or none.
+    pub(super) computed: bool,
+    /// Some of it was quoted, so it is no keyword.
+    pub(super) quoted: bool,
+    /// It has the form `NAME=value`.
+    pub(super) assigns: bool,
+}
+
+impl Word {
+    pub(super) fn literal(text: &str) -> Self {
+        Self { text: text.to_owned(), quoted: true, ..Self::default() }
+    }
+
+    /// The word as a program's name, without its folder.
+    pub(super) fn program(&self) -> &str {
+        self.text.rsplit('/').next().unwrap_or_default()
+    }
+
+    /// Bash runs the substitution in `a[$(…)]` wherever it expects a variable or a number, even if quoted.
+    fn hides_a_subscript(&self) -> bool {
+        let mut pieces = self.text.split('[');
+        let before_subscript = pieces.any(|piece| piece.ends_with(is_name_character));
+        before_subscript && pieces.any(|piece| piece.contains("$(") || piece.contains('`'))
+    }
+}
+
+pub(super) fn is_name(text: &str) -> bool {
+    text.starts_with(|first: char| !first.is_ascii_digit()) && text.chars().all(is_name_character)
+}
+
+fn is_name_character(character: char) -> bool {
+    character.is_ascii_alphanumeric() || character == '_'
+}
+
+/// Whether a word's unquoted characters make it a file-name pattern or a brace expansion.
+fn is_pattern(unquoted: &str) -> bool {
+    let between = |open: char, close: char| Some(unquoted.split_once(open)?.1.rsplit_once(close)?.0);
+    unquoted.contains(['*', '?'])
+        || between('[', ']').is_some()
+        || between('{', '}').is_some_and(|inside| inside.contains(',') || inside.contains(".."))
+}
+
+impl Lexer<'_> {
+    pub(super) fn word(&mut self) -> Result<Word, Unreadable> {
+        let mut word = Word::default();
+        let mut unquoted = String::new();
+        let mut seen_equals = false;
+        while let Some(next) = self.peek() {
+            if self.at_process_substitution() {
+                self.take();
+                self.take();
+                self.nested(|lexer| lexer.script(true))?;
+                word.text.push_str("<(…)");
+                word.computed = true;
+                continue;
+            }
+            if " \t\n&|;()<>".contains(next) {
+                break;
+            }
+            self.take();
+            match next {
+                '\\' => word.text.push(self.take_raw().ok_or(Unreadable)?),
+                '\'' => self.single_quoted(&mut word)?,
+                '"' => self.expanding_text(&mut word, Some('"'))?,
+                '`' => self.backquoted(&mut word)?,
+                '$' if self.take_if('\'') => self.ansi_c_quoted(&mut word)?,
+                // A string for translation, which some shells do not know.
+                '$' if self.peek() == Some('"') => word.computed = true,
+                '$' => self.expansion(&mut word)?,
+                _ => {
+                    if next == '=' && !std::mem::replace(&mut seen_equals, true) {
+                        word.assigns =
+                            !word.quoted && is_name(word.text.strip_suffix('+').unwrap_or(&word.text));
+                    }
+                    word.text.push(next);
+                    unquoted.push(next);
+                }
+            }
+            word.quoted |= matches!(next, '\\' | '\'' | '"');
+        }
+        if word.text.is_empty() && !word.quoted {
+            return Err(Unreadable);
+        }
+        // Bash reads `a[b c]=d` as one word, so an open subscript hides where the command starts.
+        let has_subscript = unquoted.split_once('[').is_some_and(|(name, _)| is_name(name));
+        word.computed |= has_subscript || is_pattern(&unquoted);
+        self.caveats.effects |= word.computed;
+        self.caveats.opaque |= word.hides_a_subscript();
+        Ok(word)
+    }
+
+    /// Reads the inside of double quotes or, with no `closing` quote, the body of a here-document.
+    pub(super) fn expanding_text(
+        &mut self,
+        word: &mut Word,
+        closing: Option<char>,
+    ) -> Result<(), Unreadable> {
+        loop {
+            match self.take() {
+                next if next == closing => break,
+                None => return Err(Unreadable),
+                Some('\\') => {
+                    let escaped = self.take_raw().ok_or(Unreadable)?;
+                    if !matches!(escaped, '$' | '`' | '\\') && Some(escaped) != closing {
+                        word.text.push('\\');
+                    }
+                    word.text.push(escaped);
+                }
+                Some('`') => self.backquoted(word)?,
+                Some('$') => self.expansion(word)?,
+                Some(other) => word.text.push(other),
+            }
+        }
+        self.caveats.effects |= word.computed;
+        Ok(())
+    }
+
+    fn single_quoted(&mut self, word: &mut Word) -> Result<(), Unreadable> {
+        let (inside, rest) = self.rest.split_once('\'').ok_or(Unreadable)?;
+        word.text.push_str(inside);
+        self.rest = rest;
+        Ok(())
+    }
+
+    /// Reads the rest of `$'…'`.
+    fn ansi_c_quoted(&mut self, word: &mut Word) -> Result<(), Unreadable> {
+        word.quoted = true;
+        loop {
+            match self.take_raw().ok_or(Unreadable)? {
+                '\'' => return Ok(()),
+                '\\' => match self.ansi_c_escape() {
+                    Some(character) => word.text.push(character),
+                    None => word.computed = true,
+                },
+                other => word.text.push(other),
+            }
+        }
+    }
+
+    fn ansi_c_escape(&mut self) -> Option<char> {
+        if self.rest.starts_with(|first: char| first.is_digit(8)) {
+            return self.character_code(8, 3);
+        }
+        match self.take_raw()? {
+            'n' => Some('\n'),
+            'r' => Some('\r'),
+            't' => Some('\t'),
+            'x' => self.character_code(16, 2),
+            'u' => self.character_code(16, 4),
+            'U' => self.character_code(16, 8),
+            '\'' => {
+                // A shell without `$'…'` ends the string here and reads on as code.
+                self.caveats.opaque = true;
+                Some('\'')
+            }
+            same @ ('\\' | '"') => Some(same),
+            _ => None,
+        }
+    }
+
+    fn character_code(&mut self, radix: u32, max_digits: usize) -> Option<char> {
+        let length = self.rest.chars().take(max_digits).take_while(|digit| digit.is_digit(radix)).count();
+        let (digits, rest) = self.rest.split_at(length);
+        self.rest = rest;
+        u8::from_str_radix(digits, radix).ok().filter(|code| (1..128).contains(code)).map(char::from)
+    }
+
+    fn backquoted(&mut self, word: &mut Word) -> Result<(), Unreadable> {
+        let mut script = String::new();
+        loop {
+            match self.take_raw().ok_or(Unreadable)? {
+                '`' => break,
+                '\\' => {
+                    let escaped = self.take_raw().ok_or(Unreadable)?;
+                    // What `\"` means here depends on the shell and on the quotes around it.
+                    self.caveats.opaque |= escaped == '"';
+                    if !matches!(escaped, '$' | '`' | '\\') {
+                        script.push('\\');
+                    }
+                    script.push(escaped);
+                }
+                other => script.push(other),
+            }
+        }
+        word.text.extend(["`", &script, "`"]);
+        word.computed = true;
+        self.nested(|lexer| lexer.over(&script).script(false))
+    }
+
+    /// Reads what follows a `$`.
+    fn expansion(&mut self, word: &mut Word) -> Result<(), Unreadable> {
+        let start = self.rest;
+        if self.take_if('(') {
+            if self.take_if('(') {
+                self.nested(|lexer| lexer.expression(Some('('), ')'))?;
+                // Without its second parenthesis, this was a substitution that starts with a subshell.
+                self.take_if(')').then_some(()).ok_or(Unreadable)?;
+            } else {
+                self.nested(|lexer| lexer.script(true))?;
+            }
+        } else if self.take_if('{') {
+            // `${ …; }`, `${|…; }` and zsh's `${(e)…}` run commands.
+            self.caveats.opaque |= matches!(self.peek(), Some(' ' | '\t' | '\n' | '|' | '('));
+            self.nested(|lexer| lexer.expression(None, '}'))?;
+        } else if self.take_if('[') {
+            self.nested(|lexer| lexer.expression(Some('['), ']'))?;
+        } else if !self.take_if('$') && self.peek().is_none_or(|next| " \t\n\"/|)".contains(next)) {
+            word.text.push('$');
+            return Ok(());
+        }
+        let written = start.strip_suffix(self.rest).unwrap_or_default();
+        // `${name@P}` runs the substitutions in the variable's value.
+        self.caveats.opaque |= written.ends_with("@P}");
+        word.text.extend(["$", written]);
+        word.computed = true;
+        Ok(())
+    }
+
+    /// Reads through the `close` of an arithmetic or parameter expansion, for the substitutions in it.
+    fn expression(&mut self, open: Option<char>, close: char) -> Result<(), Unreadable> {
+        let mut ignored = Word::default();
+        let mut unclosed: usize = 1;
+        while unclosed > 0 {
+            match self.take().ok_or(Unreadable)? {
+                '\\' => drop(self.take_raw()),
+                '"' => self.expanding_text(&mut ignored, Some('"'))?,
+                '`' => self.backquoted(&mut ignored)?,
+                '$' => self.expansion(&mut ignored)?,
+                // Whether these quote, or start a process, depends on the operator and the quotes outside.
+                '\'' => self.caveats.opaque = true,
+                '<' | '>' => self.caveats.opaque |= self.peek() == Some('('),
+                next if next == close => unclosed -= 1,
+                next if Some(next) == open => unclosed += 1,
+                _ => {}
+            }
+        }
+        Ok(())
+    }
+}
