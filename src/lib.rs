@@ -8,5 +8,6 @@ mod client;
 mod enforce;
 mod model;
 pub mod policy;
+mod policy_files;
 
 pub use cli::run;

@@ -1,5 +1,73 @@
-//! The policy engine: text in, decision out.
+//! The policy engine: text in, decision out. It reads no clock, file or network.
+//!
+//! ```
+//! use std::time::SystemTime;
+//!
+//! use sayso::policy::{Action, Facts, PolicySet, Request, Source};
+//!
+//! let text = "
+//! name: Small transfers
+//! conditions:
+//!   action: bank.transfer
+//!   scope.amount: {less_than: 100}
+//! action: auto_approve
+//! ";
+//! let set = PolicySet::compile(vec![Source { name: "bank.yaml".into(), text: text.into() }])?;
+//! let request = Request::parse(r#"{"action": "bank.transfer", "scope": {"amount": 25}}"#)?;
+//!
+//! let decision = set.decide(&request, &Facts::new("billing-agent", SystemTime::now()));
+//! assert_eq!(decision.action(), Action::AutoApprove);
+//! assert_eq!(decision.policy_name(), Some("Small transfers"));
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
 
+pub(crate) mod cases;
+mod condition;
+mod decision;
+mod definition;
+mod diagnostic;
+mod evaluate;
+mod explain;
+mod facts;
+mod field;
+mod grant;
+mod index;
+mod lint;
+mod load;
+mod operator;
+mod paths;
+pub(crate) mod scope;
+mod set;
 mod shell;
+mod yaml;
 
+pub use decision::Decision;
+pub use definition::Action;
+pub use diagnostic::LoadError;
+pub use facts::Facts;
+pub use set::{PolicySet, Source};
+use sha2::{Digest, Sha256};
+
+pub(crate) use self::{
+    decision::{DecisionReport, Doubt},
+    definition::{Approval, Channel, Escalation, Limit, Measure, Policy},
+    diagnostic::{Diagnostic, render, visible},
+    explain::{Step, StepOutcome},
+    field::FieldPath,
+    grant::{Grant, TokenRules},
+    lint::Roster,
+    scope::Uncovered,
+};
 pub use crate::model::{InvalidRequest, Request};
+
+pub(crate) const MAX_FILE_BYTES: usize = 64 << 20;
+
+/// 64 bits of SHA-256, in hex. Each part is prefixed with its length, so that parts cannot run together.
+fn short_hash<'a>(parts: impl IntoIterator<Item = &'a str>) -> String {
+    let mut hasher = Sha256::new();
+    for part in parts {
+        hasher.update((part.len() as u64).to_be_bytes());
+        hasher.update(part);
+    }
+    hex::encode(hasher.finalize().split_at(8).0)
+}

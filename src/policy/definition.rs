@@ -1,0 +1,201 @@
+//! What a policy says, once it is loaded.
+
+use std::fmt;
+use std::sync::Arc;
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+use strum::{IntoStaticStr, VariantArray};
+use utoipa::ToSchema;
+
+use super::condition::Condition;
+use super::diagnostic::Span;
+use super::field::FieldPath;
+use super::short_hash;
+use crate::model::{Number, Object, json};
+
+/// What happens to a request.
+#[derive(
+    Clone,
+    Copy,
+    Debug,
+    PartialEq,
+    Eq,
+    PartialOrd,
+    Ord,
+    Hash,
+    Serialize,
+    Deserialize,
+    ToSchema,
+    IntoStaticStr,
+    VariantArray,
+)]
+#[serde(rename_all = "snake_case")]
+#[strum(serialize_all = "snake_case")]
+pub enum Action {
+    /// It is approved at once.
+    AutoApprove,
+    /// A person decides.
+    RequireApproval,
+    /// It is refused at once.
+    Deny,
+}
+
+impl Action {
+    /// The action as a policy spells it, such as `auto_approve`.
+    pub fn as_str(self) -> &'static str {
+        self.into()
+    }
+}
+
+impl fmt::Display for Action {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.pad(self.as_str())
+    }
+}
+
+#[derive(Debug)]
+pub(crate) struct Policy {
+    pub(crate) name: String,
+    pub(crate) description: Option<String>,
+    pub(crate) action: Action,
+    pub(crate) priority: i64,
+    pub(crate) approval: Approval,
+    pub(crate) limits: Vec<Limit>,
+    pub(super) conditions: Box<[Condition]>,
+    /// Empty if the policy is for every agent.
+    pub(super) agent_ids: Vec<String>,
+    pub(super) scope_template: Object,
+    pub(super) file: Arc<str>,
+    /// Where the name is written.
+    pub(super) span: Span,
+}
+
+impl Policy {
+    /// Changes with what this policy does, and not with its description, layout or neighbours.
+    pub(crate) fn fingerprint(&self) -> String {
+        let mut conditions: Vec<String> = (self.conditions.iter())
+            .flat_map(|condition| condition.tests.iter().map(|test| format!("{} {test}", condition.path)))
+            .collect();
+        conditions.sort_unstable();
+        let settings = (&self.name, self.action, self.priority, &self.agent_ids, &self.approval);
+        let limits: Vec<String> = self.limits.iter().map(Limit::to_string).collect();
+        let template = json::canonical(&self.scope_template);
+        short_hash([json::to_text(&(settings, conditions, limits, template)).as_str()])
+    }
+
+    pub(crate) fn file(&self) -> &str {
+        &self.file
+    }
+
+    pub(crate) fn line(&self) -> usize {
+        self.span.line as usize
+    }
+
+    /// The agents that the policy exists for; empty for all.
+    pub(crate) fn agent_ids(&self) -> &[String] {
+        &self.agent_ids
+    }
+
+    /// One readable line for each field that the policy tests.
+    pub(crate) fn describe_conditions(&self) -> Vec<String> {
+        self.conditions.iter().map(Condition::to_string).collect()
+    }
+
+    /// Whether being in doubt holds back an automatic approval.
+    pub(super) fn is_restrictive(&self) -> bool {
+        self.action != Action::AutoApprove
+    }
+}
+
+/// Who decides a request that goes to a person, and how.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+pub(crate) struct Approval {
+    /// Names or groups; empty for all.
+    pub(crate) approvers: Vec<String>,
+    pub(crate) quorum: u32,
+    pub(crate) timeout: Option<Duration>,
+    /// `None` for all.
+    pub(crate) channels: Option<Vec<Channel>>,
+    pub(crate) escalate: Option<Escalation>,
+    /// The longest standing approval.
+    pub(crate) remember: Option<Duration>,
+}
+
+impl Approval {
+    pub(super) const DEFAULT: Self = Self {
+        approvers: Vec::new(),
+        quorum: 1,
+        timeout: None,
+        channels: None,
+        escalate: None,
+        remember: None,
+    };
+}
+
+impl Default for Approval {
+    fn default() -> Self {
+        Self::DEFAULT
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+pub(crate) struct Escalation {
+    pub(crate) after: Duration,
+    pub(crate) to: Vec<String>,
+}
+
+#[derive(
+    Clone,
+    Copy,
+    Debug,
+    PartialEq,
+    Eq,
+    PartialOrd,
+    Ord,
+    Hash,
+    Serialize,
+    Deserialize,
+    ToSchema,
+    IntoStaticStr,
+    VariantArray,
+)]
+#[serde(rename_all = "lowercase")]
+#[strum(serialize_all = "lowercase")]
+pub(crate) enum Channel {
+    Telegram,
+    Email,
+    Webhook,
+    /// The inbox, which every request reaches anyway. Alone, it means that nobody is notified.
+    Web,
+}
+
+impl Channel {
+    pub(crate) fn as_str(self) -> &'static str {
+        self.into()
+    }
+}
+
+/// A budget for automatic approvals, for each agent over a sliding window.
+#[derive(Clone, Debug)]
+pub(crate) struct Limit {
+    pub(crate) measure: Measure,
+    pub(crate) per: Duration,
+    pub(crate) over: Action,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Measure {
+    Count(u64),
+    Sum { path: FieldPath, max: Number },
+}
+
+impl fmt::Display for Limit {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match &self.measure {
+            Measure::Count(count) => write!(formatter, "at most {count} approvals")?,
+            Measure::Sum { path, max } => write!(formatter, "{path} up to {} in total", max.canonical())?,
+        }
+        write!(formatter, " per {}, then {}", crate::model::duration::format(self.per), self.over)
+    }
+}

@@ -1,0 +1,118 @@
+//! What the server knows about a request, and the view of both that policies read.
+
+use std::cell::{Cell, RefCell};
+use std::collections::BTreeMap;
+use std::sync::OnceLock;
+use std::time::SystemTime;
+
+use jiff::Timestamp;
+use jiff::tz::TimeZone;
+
+use super::field::{FieldPath, Found, Origin};
+use super::shell::Line;
+use crate::model::{Number, Request};
+
+pub(super) const WEEKDAYS: [&str; 7] = ["mon", "tue", "wed", "thu", "fri", "sat", "sun"];
+
+/// What a request cannot say for itself: who is asking, and when.
+#[derive(Clone, Debug)]
+pub struct Facts<'a> {
+    agent_id: &'a str,
+    labels: Option<&'a BTreeMap<String, String>>,
+    now: SystemTime,
+    zone: Option<&'a TimeZone>,
+    /// Worked out only if a policy reads it. `None` for a time beyond the calendar.
+    calendar: OnceLock<Option<Box<Calendar>>>,
+}
+
+#[derive(Clone, Debug)]
+struct Calendar {
+    hour: Number,
+    weekday: &'static str,
+    date: String,
+}
+
+impl<'a> Facts<'a> {
+    /// An agent with no labels, asking at `now`. Policies see the time in UTC.
+    pub fn new(agent_id: &'a str, now: SystemTime) -> Self {
+        Self { agent_id, labels: None, now, zone: None, calendar: OnceLock::new() }
+    }
+
+    /// Gives the agent the labels that policies read as `agent.labels.*`.
+    #[must_use]
+    pub fn with_labels(self, labels: &'a BTreeMap<String, String>) -> Self {
+        Self { labels: Some(labels), ..self }
+    }
+
+    pub(crate) fn in_zone(self, zone: &'a TimeZone) -> Self {
+        Self { zone: Some(zone), calendar: OnceLock::new(), ..self }
+    }
+
+    fn calendar(&self) -> Option<&Calendar> {
+        let read = || {
+            let local = self.zone.unwrap_or(&TimeZone::UTC).to_datetime(Timestamp::try_from(self.now).ok()?);
+            Some(Box::new(Calendar {
+                hour: u64::try_from(local.hour()).ok()?.into(),
+                weekday: WEEKDAYS.get(usize::try_from(local.weekday().to_monday_zero_offset()).ok()?)?,
+                date: local.date().to_string(),
+            }))
+        };
+        self.calendar.get_or_init(read).as_deref()
+    }
+}
+
+const REMEMBERED_FIELDS: usize = 16;
+
+/// One request under decision. It remembers each field that it has looked up.
+pub(super) struct Subject<'a> {
+    request: &'a Request,
+    facts: &'a Facts<'a>,
+    fields: [Cell<Option<(u32, Found<'a>)>>; REMEMBERED_FIELDS],
+    pub(super) lines: ParsedLines<'a>,
+}
+
+impl<'a> Subject<'a> {
+    pub(super) fn new(request: &'a Request, facts: &'a Facts<'a>) -> Self {
+        let fields = [const { Cell::new(None) }; REMEMBERED_FIELDS];
+        Self { request, facts, fields, lines: ParsedLines::default() }
+    }
+
+    pub(super) fn agent_id(&self) -> &str {
+        self.facts.agent_id
+    }
+
+    pub(super) fn find(&self, path: &FieldPath) -> Found<'a> {
+        let slot = self.fields.get(path.id as usize % REMEMBERED_FIELDS);
+        if let Some((id, found)) = slot.and_then(Cell::get)
+            && id == path.id
+        {
+            return found;
+        }
+        let found = self.look_up(path.origin()).unwrap_or(Found::Absent);
+        if let Some(slot) = slot {
+            slot.set(Some((path.id, found)));
+        }
+        found
+    }
+
+    fn look_up(&self, origin: &Origin) -> Option<Found<'a>> {
+        Some(match origin {
+            Origin::Body(parts) => Found::at(self.request.fields(), parts),
+            Origin::AgentId => Found::Text(self.facts.agent_id),
+            Origin::Label(name) => Found::Text(self.facts.labels?.get(&**name)?),
+            Origin::Hour => Found::Number(&self.facts.calendar()?.hour),
+            Origin::Weekday => Found::Text(self.facts.calendar()?.weekday),
+            Origin::Date => Found::Text(&self.facts.calendar()?.date),
+        })
+    }
+}
+
+/// Shell lines, each parsed once however many policies read it.
+#[derive(Default)]
+pub(super) struct ParsedLines<'a>(RefCell<BTreeMap<&'a str, Line>>);
+
+impl<'a> ParsedLines<'a> {
+    pub(super) fn read<T>(&self, text: &'a str, question: impl FnOnce(&Line) -> T) -> T {
+        question(self.0.borrow_mut().entry(text).or_insert_with(|| Line::parse(text)))
+    }
+}

@@ -1,0 +1,148 @@
+//! Builds the tree, splitting at each node on whichever fields tell its policies apart best.
+
+use std::cmp::Reverse;
+use std::collections::BTreeMap;
+
+use foldhash::HashMap;
+
+use super::guard::{Guard, View};
+use super::keys::{Anchor, KeyMap};
+use super::{Node, Rank, Split};
+use crate::policy::definition::Policy;
+
+/// Evaluating this many policies costs about as much as one more lookup.
+const MAX_UNSPLIT: usize = 2;
+const MAX_DEPTH: usize = 4;
+
+/// A policy is filed once under each key of a list. This bounds the product of several lists.
+const MAX_COPIES: usize = 32;
+
+/// A field's id and the way it is read.
+type SplitId = (u32, View);
+
+#[derive(Clone, Copy)]
+pub(super) struct Member<'a> {
+    pub(super) rank: Rank,
+    pub(super) policy: &'a Policy,
+    pub(super) guards: &'a [Guard<'a>],
+    /// In how many places the splits above have filed this policy.
+    pub(super) copies: usize,
+}
+
+/// A split on the way to the node being built, and whether that way is taken when the field is absent.
+#[derive(Clone, Copy)]
+pub(super) struct Turn {
+    split: SplitId,
+    absent: bool,
+}
+
+/// `members` are in rank order.
+pub(super) fn node(members: &[Member<'_>], route: &[Turn]) -> Node {
+    let first = members.first().map_or(Rank::MAX, |member| member.rank);
+    if members.len() <= MAX_UNSPLIT || route.len() >= MAX_DEPTH {
+        return Node {
+            first,
+            unsplit: members.iter().map(|member| member.rank).collect(),
+            splits: Box::default(),
+        };
+    }
+    let mut unsplit: Vec<Rank> = Vec::new();
+    let mut groups: BTreeMap<SplitId, Vec<(Member<'_>, &Guard<'_>)>> = BTreeMap::new();
+    for (member, guard) in members.iter().zip(choose_guards(members, route)) {
+        match guard {
+            Some(guard) => groups.entry(split_id(guard)).or_default().push((*member, guard)),
+            None => unsplit.push(member.rank),
+        }
+    }
+    let mut splits: Vec<Split> = Vec::new();
+    for group in groups.into_values() {
+        match group.first() {
+            Some((_, guard)) if group.len() > MAX_UNSPLIT => splits.push(split(guard, &group, route)),
+            _ => unsplit.extend(group.iter().map(|(member, _)| member.rank)),
+        }
+    }
+    unsplit.sort_unstable();
+    splits.sort_by_key(|split| split.first);
+    Node { first, unsplit: unsplit.into(), splits: splits.into() }
+}
+
+fn split_id(guard: &Guard<'_>) -> SplitId {
+    (guard.path.id, guard.view)
+}
+
+/// For each member, its most selective guard on the field that is most selective overall.
+/// Agreeing on fields matters, because a search pays for every split in a node.
+fn choose_guards<'a>(members: &[Member<'a>], route: &[Turn]) -> Vec<Option<&'a Guard<'a>>> {
+    let usable = |member: &Member<'a>| {
+        let copies = member.copies;
+        member.guards.iter().filter(move |guard| {
+            route.iter().all(|turn| turn.split != split_id(guard))
+                && (copies == 1 || guard.keys.len() == 1 || copies * guard.keys.len() <= MAX_COPIES)
+        })
+    };
+    let keys = |guard: &'a Guard<'a>| {
+        guard.keys.iter().map(move |key| (split_id(guard), guard.anchor, guard.anchor.trim(key)))
+    };
+
+    let mut sharers: HashMap<(SplitId, Anchor, &[u8]), usize> = HashMap::default();
+    for key in members.iter().flat_map(usable).flat_map(keys) {
+        *sharers.entry(key).or_default() += 1;
+    }
+    let crowd =
+        |guard: &'a Guard<'a>| keys(guard).filter_map(|key| sharers.get(&key).copied()).max().unwrap_or(0);
+
+    let best_on_each_split = |member: &Member<'a>| {
+        let mut options: Vec<(usize, &Guard<'_>)> =
+            usable(member).map(|guard| (crowd(guard), guard)).collect();
+        options.sort_by_key(|&(crowd, guard)| (split_id(guard), crowd, guard.anchor));
+        options.dedup_by_key(|(_, guard)| split_id(guard));
+        options
+    };
+    let options: Vec<Vec<(usize, &Guard<'_>)>> = members.iter().map(best_on_each_split).collect();
+
+    // A split's worth is the number of pairs of policies that it tells apart.
+    let mut worth: HashMap<SplitId, usize> = HashMap::default();
+    for &(crowd, guard) in options.iter().flatten() {
+        *worth.entry(split_id(guard)).or_default() += members.len().saturating_sub(crowd);
+    }
+    let preference = |guard: &&Guard<'_>| (worth.get(&split_id(guard)).copied(), Reverse(split_id(guard)));
+    options.iter().map(|options| options.iter().map(|&(_, guard)| guard).max_by_key(preference)).collect()
+}
+
+fn split(on: &Guard<'_>, group: &[(Member<'_>, &Guard<'_>)], route: &[Turn]) -> Split {
+    let turning = |absent| [route, &[Turn { split: split_id(on), absent }]].concat();
+    let (if_found, if_absent) = (turning(false), turning(true));
+
+    let mut filed: BTreeMap<Anchor, HashMap<&[u8], Vec<Member<'_>>>> = BTreeMap::new();
+    for (member, guard) in group {
+        for key in &guard.keys {
+            let bucket = filed.entry(guard.anchor).or_default().entry(guard.anchor.trim(key)).or_default();
+            if bucket.last().is_none_or(|last| last.rank != member.rank) {
+                bucket.push(Member { copies: member.copies * guard.keys.len(), ..*member });
+            }
+        }
+    }
+    let maps = filed.into_iter().map(|(anchor, buckets)| {
+        let children = buckets.into_iter().map(|(key, bucket)| (key.into(), node(&bucket, &if_found)));
+        KeyMap::new(anchor, children.collect())
+    });
+
+    let restrictive =
+        || group.iter().map(|&(member, _)| member).filter(|member| member.policy.is_restrictive());
+    let doubtful: Vec<Member<'_>> =
+        restrictive().filter(|member| !is_unrelated(member.policy, &if_absent)).collect();
+    Split {
+        path: on.path.clone(),
+        view: on.view,
+        first: group.first().map_or(Rank::MAX, |(member, _)| member.rank),
+        maps: maps.collect(),
+        if_absent: node(&doubtful, &if_absent),
+        if_unreadable: restrictive().map(|member| member.rank).collect(),
+    }
+}
+
+/// Whether the route shows every field of the policy to be absent, so that it is skipped.
+fn is_unrelated(policy: &Policy, route: &[Turn]) -> bool {
+    let is_absent = |id: u32| route.iter().any(|turn| turn.absent && turn.split.0 == id);
+    !policy.has_negation() && policy.conditions.iter().all(|condition| is_absent(condition.path.id))
+}

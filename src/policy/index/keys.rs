@@ -1,0 +1,93 @@
+//! Finds which of many keys a value equals, starts with, ends with or contains.
+
+use foldhash::{HashMap, HashSet};
+
+/// Shorter keys are found in too many values to be worth a search.
+pub(super) const MIN_INSIDE_BYTES: usize = 3;
+
+/// Partial keys are cut to this length, which bounds the number of lengths to try.
+const MAX_PARTIAL_BYTES: usize = 64;
+
+const FILTER_WORDS: usize = 128;
+
+/// Where in a value a key must be.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(super) enum Anchor {
+    Whole,
+    Start,
+    End,
+    Inside,
+}
+
+impl Anchor {
+    /// The part of a key that is stored. A value that has the key has this part too.
+    pub(super) fn trim(self, key: &[u8]) -> &[u8] {
+        let kept = key.len().min(MAX_PARTIAL_BYTES);
+        match self {
+            Self::Whole => key,
+            Self::Start | Self::Inside => key.split_at(kept).0,
+            Self::End => key.split_at(key.len() - kept).1,
+        }
+    }
+}
+
+/// Keys with one anchor, each leading to a `T`.
+#[derive(Debug)]
+pub(super) struct KeyMap<T> {
+    anchor: Anchor,
+    entries: HashMap<Box<[u8]>, T>,
+    /// The keys' distinct lengths, ascending.
+    lengths: Box<[usize]>,
+    /// For [`Anchor::Inside`], a bit for each key's first bytes, which dismisses most positions unhashed.
+    filter: Box<[u64]>,
+}
+
+impl<T> KeyMap<T> {
+    pub(super) fn new(anchor: Anchor, entries: HashMap<Box<[u8]>, T>) -> Self {
+        let mut lengths: Vec<usize> = entries.keys().map(|key| key.len()).collect();
+        lengths.sort_unstable();
+        lengths.dedup();
+        let mut filter = vec![0; if anchor == Anchor::Inside { FILTER_WORDS } else { 0 }];
+        for (word, bit) in entries.keys().filter_map(|key| filter_bit(key)) {
+            if let Some(word) = filter.get_mut(word) {
+                *word |= bit;
+            }
+        }
+        Self { anchor, entries, lengths: lengths.into(), filter: filter.into() }
+    }
+
+    /// Calls `hit` once for each key that the value has.
+    pub(super) fn find<'m>(&'m self, value: &[u8], mut hit: impl FnMut(&'m T)) {
+        let lengths_up_to =
+            |most: usize| self.lengths.iter().copied().take_while(move |&length| length <= most);
+        let get = |key: &[u8]| self.entries.get(key);
+        match self.anchor {
+            Anchor::Whole => get(value).into_iter().for_each(hit),
+            Anchor::Start => lengths_up_to(value.len()).filter_map(|n| get(value.get(..n)?)).for_each(hit),
+            Anchor::End => {
+                lengths_up_to(value.len()).filter_map(|n| get(value.get(value.len() - n..)?)).for_each(hit);
+            }
+            Anchor::Inside => {
+                let mut seen: HashSet<&[u8]> = HashSet::default();
+                let tails = (0..value.len()).filter_map(|at| value.get(at..));
+                for tail in tails.filter(|tail| self.may_start_a_key(tail)) {
+                    for key in lengths_up_to(tail.len()).filter_map(|n| tail.get(..n)) {
+                        if let Some(found) = get(key).filter(|_| seen.insert(key)) {
+                            hit(found);
+                        }
+                    }
+                }
+            }
+        }
+    }
+
+    fn may_start_a_key(&self, tail: &[u8]) -> bool {
+        filter_bit(tail).is_some_and(|(word, bit)| self.filter.get(word).is_some_and(|word| word & bit != 0))
+    }
+}
+
+fn filter_bit(bytes: &[u8]) -> Option<(usize, u64)> {
+    let &[a, b, c] = bytes.first_chunk::<MIN_INSIDE_BYTES>()?;
+    let hash = (u32::from_le_bytes([a, b, c, 0]).wrapping_mul(0x9E37_79B1) >> 16) as usize;
+    Some((hash / 64 % FILTER_WORDS, 1 << (hash % 64)))
+}

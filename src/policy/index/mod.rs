@@ -1,0 +1,147 @@
+//! A tree that leads a request to the few policies worth evaluating.
+//!
+//! It never decides anything. It only leaves out policies that the simple evaluator would skip, or
+//! that are `auto_approve` and in doubt; the evaluator runs on the rest.
+
+mod build;
+mod guard;
+mod keys;
+
+use build::Member;
+use guard::{Guard, View};
+use keys::KeyMap;
+
+use super::decision::Unchecked;
+use super::definition::Policy;
+use super::evaluate::Verdict;
+use super::facts::Subject;
+use super::field::{FieldPath, Found};
+
+/// A policy's position in evaluation order.
+type Rank = u32;
+
+#[derive(Debug)]
+pub(super) struct Index {
+    root: Node,
+    agent_id: FieldPath,
+}
+
+#[derive(Debug)]
+struct Node {
+    /// The best rank here or below. Once a better policy has matched, the node is passed over.
+    first: Rank,
+    /// Policies to evaluate whenever this node is reached, in rank order.
+    unsplit: Box<[Rank]>,
+    splits: Box<[Split]>,
+}
+
+/// Policies filed by what one field must hold.
+#[derive(Debug)]
+struct Split {
+    path: FieldPath,
+    view: View,
+    first: Rank,
+    maps: Box<[KeyMap<Node>]>,
+    /// Without a readable field none can match, but the restrictive ones may be in doubt.
+    if_absent: Node,
+    if_unreadable: Box<[Rank]>,
+}
+
+impl Index {
+    pub(super) fn build(policies: &[Policy]) -> Self {
+        let agent_id = FieldPath::agent_id();
+        let guards: Vec<Vec<Guard<'_>>> =
+            policies.iter().map(|policy| guard::guards_of(policy, &agent_id)).collect();
+        let members: Vec<Member<'_>> = (policies.iter().zip(&guards).zip(0..))
+            .map(|((policy, guards), rank)| Member { rank, policy, guards, copies: 1 })
+            .collect();
+        Self { root: build::node(&members, &[]), agent_id: agent_id.clone() }
+    }
+
+    /// The first policy that matches, and the restrictive policies in doubt before it.
+    pub(super) fn search<'p>(
+        &self,
+        policies: &'p [Policy],
+        subject: &Subject<'_>,
+    ) -> (Option<&'p Policy>, Vec<Unchecked<'p>>) {
+        let mut search = Search { policies, subject, best: Rank::MAX, doubts: Vec::new() };
+        search.visit(&self.root);
+        let Search { best, mut doubts, .. } = search;
+        doubts.retain(|&(rank, _)| rank < best);
+        doubts.sort_unstable_by_key(|&(rank, _)| rank);
+        doubts.dedup_by_key(|&mut (rank, _)| rank);
+        (policies.get(best as usize), doubts.into_iter().map(|(_, doubt)| doubt).collect())
+    }
+
+    /// The ranks of the policies filed where a request that matches `policy` would look, in order.
+    /// Lints compare a policy with these, not with the whole set. Each node gives at most `most`.
+    pub(super) fn neighbours(&self, policy: &Policy, most: usize) -> Vec<usize> {
+        let guards = guard::guards_of(policy, &self.agent_id);
+        let mut ranks: Vec<usize> = Vec::new();
+        let mut pending: Vec<&Node> = vec![&self.root];
+        while let Some(node) = pending.pop() {
+            ranks.extend(node.unsplit.iter().take(most).map(|&rank| rank as usize));
+            for split in &node.splits {
+                for guard in guards.iter().filter(|guard| guard.path.as_str() == split.path.as_str()) {
+                    let Some(key) = guard.keys.first() else { continue };
+                    let mut look = |value: &[u8]| split.find(value, |child| pending.push(child));
+                    if guard.view == split.view {
+                        look(key);
+                    } else if let Ok(text) = std::str::from_utf8(key) {
+                        split.view.read(Found::Text(text), look);
+                    }
+                }
+            }
+        }
+        ranks.sort_unstable();
+        ranks.dedup();
+        ranks
+    }
+}
+
+impl Split {
+    fn find<'i>(&'i self, value: &[u8], mut hit: impl FnMut(&'i Node)) {
+        self.maps.iter().for_each(|map| map.find(value, &mut hit));
+    }
+}
+
+/// Nodes are visited in any order, keeping the best match so far, so no candidates need merging.
+struct Search<'p, 's, 'r> {
+    policies: &'p [Policy],
+    subject: &'s Subject<'r>,
+    best: Rank,
+    doubts: Vec<(Rank, Unchecked<'p>)>,
+}
+
+impl Search<'_, '_, '_> {
+    fn visit(&mut self, node: &Node) {
+        if node.first >= self.best {
+            return;
+        }
+        for split in &node.splits {
+            if split.first >= self.best {
+                break;
+            }
+            let found = self.subject.find(&split.path);
+            if !found.is_present() {
+                self.visit(&split.if_absent);
+            } else if split.view.read(found, |value| split.find(value, |child| self.visit(child))).is_none() {
+                self.evaluate(&split.if_unreadable);
+            }
+        }
+        self.evaluate(&node.unsplit);
+    }
+
+    fn evaluate(&mut self, ranks: &[Rank]) {
+        for &rank in ranks {
+            let Some(policy) = self.policies.get(rank as usize).filter(|_| rank < self.best) else { break };
+            match policy.evaluate(self.subject) {
+                Verdict::Matched => self.best = rank,
+                Verdict::InDoubt(condition, cause) if policy.is_restrictive() => {
+                    self.doubts.push((rank, Unchecked { policy, field: &condition.path, cause }));
+                }
+                _ => {}
+            }
+        }
+    }
+}

@@ -1,0 +1,46 @@
+//! Warnings about policies that load, but probably do not do what was meant.
+
+mod approvers;
+mod fields;
+mod logic;
+mod order;
+
+pub(crate) use approvers::Roster;
+
+use super::definition::{Action, Policy};
+use super::diagnostic::Diagnostic;
+use super::set::PolicySet;
+
+pub(super) fn run(set: &PolicySet) -> Vec<Diagnostic> {
+    let mut warnings: Vec<Diagnostic> = Vec::new();
+    for policy in set.policies() {
+        warnings.extend(approves_everything(policy));
+        warnings.extend(contradictions(policy));
+        warnings.extend(approvers::late_escalation(policy, policy.approval.timeout));
+    }
+    warnings.extend(fields::run(set.policies()));
+    warnings.extend(order::run(set));
+    warnings
+}
+
+fn warn(code: &'static str, policy: &Policy, message: &str, help: &str) -> Diagnostic {
+    Diagnostic::warning(code, &policy.file, policy.span, message).with_help(help)
+}
+
+fn approves_everything(policy: &Policy) -> Option<Diagnostic> {
+    (policy.action == Action::AutoApprove && policy.conditions.is_empty()).then(|| {
+        let message = format!("policy `{}` approves every request that reaches it", policy.name);
+        let help =
+            "list what is safe under `conditions`; if this is meant, write `action: {exists: true}` there";
+        warn("approves_everything", policy, &message, help)
+    })
+}
+
+fn contradictions(policy: &Policy) -> impl Iterator<Item = Diagnostic> {
+    let impossible = policy.conditions.iter().filter(|condition| logic::excludes(condition, condition));
+    impossible.map(|condition| {
+        let message = format!("policy `{}` can never match: no value passes `{condition}`", policy.name);
+        Diagnostic::warning("contradiction", &policy.file, condition.span, &message)
+            .with_help("every operator on a field must hold; for alternatives, use `in` or two policies")
+    })
+}

@@ -1,0 +1,71 @@
+//! A policy's `limits`.
+
+use strum::{IntoStaticStr, VariantArray};
+
+use super::conditions::read_path;
+use super::keyword::Fields;
+use super::{Reader, Shared};
+use crate::policy::definition::{Action, Limit, Measure};
+use crate::policy::field::Origin;
+use crate::policy::yaml::Node;
+
+const FORMS: &str = "write `{count: 10, per: 1h}` or `{sum: scope.amount, max: 500, per: 1d}`";
+
+#[derive(Clone, Copy, PartialEq, IntoStaticStr, VariantArray)]
+#[strum(serialize_all = "snake_case")]
+pub(super) enum LimitKey {
+    Count,
+    Sum,
+    Max,
+    Per,
+    Over,
+}
+
+pub(super) fn read(reader: &mut Reader, shared: &mut Shared, node: &Node) -> Option<Vec<Limit>> {
+    reader.one_or_more(node, "limits", |reader, item| {
+        let fields: Fields<LimitKey> = reader.fields(item, "limits")?;
+        let measure =
+            match (fields.get(LimitKey::Count), fields.get(LimitKey::Sum), fields.get(LimitKey::Max)) {
+                (Some(count), None, None) => read_count(reader, count),
+                (None, Some(path), _) => read_sum(reader, shared, path, &fields),
+                _ => reader.fail(
+                    "invalid_value",
+                    item.span,
+                    "a limit has either `count`, or `sum` and `max`",
+                    FORMS,
+                ),
+            };
+        let per = fields.require(reader, LimitKey::Per, FORMS).and_then(|node| reader.duration(node, "per"));
+        let over = fields.optional(reader, LimitKey::Over, read_over).unwrap_or(Action::RequireApproval);
+        Some(Limit { measure: measure?, per: per?, over })
+    })
+}
+
+fn read_count(reader: &mut Reader, node: &Node) -> Option<Measure> {
+    reader.integer(node, "count", 0..=i64::MAX)?.try_into().ok().map(Measure::Count)
+}
+
+fn read_sum(
+    reader: &mut Reader,
+    shared: &mut Shared,
+    node: &Node,
+    fields: &Fields<LimitKey>,
+) -> Option<Measure> {
+    let path = reader.text(node, "sum").and_then(|text| read_path(reader, shared, text, node.span));
+    let max_node = fields.require(reader, LimitKey::Max, FORMS)?;
+    let (max, path) = (reader.number(max_node, "max")?, path?);
+    if max.is_negative() {
+        return reader.mismatch(max_node, "max", "zero or more", "");
+    }
+    if !matches!(path.origin(), Origin::Body(_)) {
+        return reader.mismatch(node, "sum", "a field of the request", FORMS);
+    }
+    Some(Measure::Sum { path, max })
+}
+
+fn read_over(reader: &mut Reader, node: &Node, what: &str) -> Option<Action> {
+    match reader.keyword(node, "action")? {
+        Action::AutoApprove => reader.mismatch(node, what, "`require_approval` or `deny`", ""),
+        action => Some(action),
+    }
+}

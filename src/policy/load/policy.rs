@@ -1,0 +1,169 @@
+//! One policy's top-level keys.
+
+use std::collections::hash_map::Entry;
+
+use strum::{IntoStaticStr, VariantArray};
+
+use super::keyword::{Fields, Keyword, is_spelling_of};
+use super::{Reader, Shared, approval, conditions, limits};
+use crate::model::{Number, Object, Value};
+use crate::policy::definition::{Action, Policy};
+use crate::policy::grant::MAX_USES;
+use crate::policy::yaml::{Node, Shape};
+
+#[derive(Clone, Copy, PartialEq, IntoStaticStr, VariantArray)]
+#[strum(serialize_all = "snake_case")]
+pub(super) enum PolicyKey {
+    Name,
+    Description,
+    Conditions,
+    Action,
+    Priority,
+    ScopeTemplate,
+    AgentId,
+    Enabled,
+    Approval,
+    Limits,
+}
+
+/// `None` for a policy that is disabled or invalid. A disabled one is checked all the same.
+pub(super) fn read(reader: &mut Reader, shared: &mut Shared, node: &Node) -> Option<Policy> {
+    if !matches!(node.shape, Shape::Map(_)) {
+        let message = format!("expected a policy, found {}", node.describe());
+        return reader.fail(
+            "invalid_value",
+            node.span,
+            &message,
+            "a policy has `name`, `conditions` and `action`",
+        );
+    }
+    let fields: Fields<PolicyKey> = reader.fields(node, "policy")?;
+    let name_node = fields.require(reader, PolicyKey::Name, "every policy needs a name of its own");
+    let name = name_node.and_then(|node| read_name(reader, shared, node));
+    let conditions = fields
+        .require(reader, PolicyKey::Conditions, conditions::MATCH_ALL_HELP)
+        .and_then(|node| conditions::read(reader, shared, node));
+    let action = fields
+        .require(reader, PolicyKey::Action, "add `action:` with `auto_approve`, `require_approval` or `deny`")
+        .and_then(|node| reader.keyword(node, "action"));
+
+    let description = fields.optional(reader, PolicyKey::Description, read_description);
+    let priority = fields.optional(reader, PolicyKey::Priority, |reader, node, what| {
+        reader.integer(node, what, i64::MIN..=i64::MAX)
+    });
+    let scope_template = fields.optional(reader, PolicyKey::ScopeTemplate, read_template);
+    let agent_ids = fields.optional(reader, PolicyKey::AgentId, read_names);
+    let enabled = fields.optional(reader, PolicyKey::Enabled, Reader::flag);
+    let approval = fields.optional(reader, PolicyKey::Approval, approval::read);
+    let limits =
+        fields.optional(reader, PolicyKey::Limits, |reader, node, _| limits::read(reader, shared, node));
+
+    let action = action?;
+    check_keys_apply(reader, &fields, action);
+    let policy = Policy {
+        name: name?,
+        description,
+        action,
+        priority: priority.unwrap_or(0),
+        approval: approval.unwrap_or_default(),
+        limits: limits.filter(|_| action == Action::AutoApprove).unwrap_or_default(),
+        conditions: conditions?,
+        agent_ids: agent_ids.unwrap_or_default(),
+        scope_template: scope_template.unwrap_or_default(),
+        file: reader.file.clone(),
+        span: name_node?.span,
+    };
+    enabled.unwrap_or(true).then_some(policy)
+}
+
+/// Switching a policy to `deny` in a hurry must load, so there an idle key is only a warning.
+fn check_keys_apply(reader: &mut Reader, fields: &Fields<PolicyKey>, action: Action) {
+    for key in [PolicyKey::Approval, PolicyKey::Limits] {
+        let Some(entry) = fields.entry(key) else { continue };
+        let message = format!("`{}` has no effect on a `{action}` policy", key.spelling());
+        match (action, key) {
+            (Action::Deny, _) => reader.warn("unused_key", entry.key_span, &message, "remove it"),
+            (Action::RequireApproval, PolicyKey::Limits) => {
+                reader.error(
+                    "unused_key",
+                    entry.key_span,
+                    &message,
+                    "limits count `auto_approve` decisions only",
+                );
+            }
+            _ => {}
+        }
+    }
+}
+
+fn read_name(reader: &mut Reader, shared: &mut Shared, node: &Node) -> Option<String> {
+    let name = reader.name(node, "name")?;
+    match shared.names.entry(name.clone()) {
+        Entry::Vacant(slot) => {
+            slot.insert((reader.file.clone(), node.span.line));
+            Some(name)
+        }
+        Entry::Occupied(first) => {
+            let (file, line) = first.get();
+            let help = format!("the other is at {file}:{line}; rename one");
+            reader.fail("duplicate_name", node.span, &format!("two policies are named `{name}`"), &help)
+        }
+    }
+}
+
+/// Sorted, with no repeats.
+pub(super) fn read_names(reader: &mut Reader, node: &Node, what: &str) -> Option<Vec<String>> {
+    let mut names = reader.one_or_more(node, what, |reader, item| reader.name(item, what))?;
+    names.sort_unstable();
+    names.dedup();
+    Some(names)
+}
+
+fn read_description(reader: &mut Reader, node: &Node, what: &str) -> Option<String> {
+    if matches!(node.shape, Shape::Null) {
+        return None;
+    }
+    let text = reader.text(node, what)?.trim();
+    if text.chars().any(|character| character.is_control() && !character.is_ascii_whitespace()) {
+        return reader.mismatch(node, what, "text with no control characters", "");
+    }
+    (!text.is_empty()).then(|| text.to_owned())
+}
+
+fn read_template(reader: &mut Reader, node: &Node, what: &str) -> Option<Object> {
+    for entry in reader.entries(node, what)? {
+        match &*entry.key {
+            "ttl" => _ = reader.duration(&entry.value, "ttl"),
+            "max_uses" => _ = reader.integer(&entry.value, "max_uses", 1..=MAX_USES.into()),
+            key => {
+                // Scope keys are exact, so a misspelled `ttl` would leave the token its default life.
+                if let Some(meant) = ["ttl", "max_uses"].into_iter().find(|meant| is_spelling_of(key, meant))
+                {
+                    let message = format!("`{key}` would not govern the token");
+                    reader.error("unknown_key", entry.key_span, &message, &format!("write `{meant}`"));
+                }
+                refuse_blanks(reader, &entry.value, key);
+            }
+        }
+    }
+    let mut template = reader.object(node, what)?;
+    if let Some(uses) = template.get_mut("max_uses")
+        && let Some(number) = uses.as_text().and_then(|text| Number::parse_plain(text.trim()))
+    {
+        *uses = Value::Number(number);
+    }
+    Some(template)
+}
+
+/// A blank would replace what the agent asked for with `null`, which services tend to read as no limit.
+fn refuse_blanks(reader: &mut Reader, node: &Node, key: &str) {
+    match &node.shape {
+        Shape::Null => {
+            reader.error("invalid_value", node.span, &format!("`{key}` is blank"), "give it a value")
+        }
+        Shape::Map(entries) => {
+            entries.iter().for_each(|entry| refuse_blanks(reader, &entry.value, &entry.key))
+        }
+        Shape::Scalar(..) | Shape::List(_) => {}
+    }
+}

@@ -1,0 +1,96 @@
+//! A compiled set of policies.
+
+use std::cmp::Reverse;
+use std::sync::OnceLock;
+
+use super::decision::Decision;
+use super::definition::Policy;
+use super::diagnostic::{self, Diagnostic, LoadError};
+use super::facts::{Facts, Subject};
+use super::index::Index;
+use super::load::{self, Loaded};
+use super::{lint, short_hash};
+use crate::model::Request;
+
+/// The text of one policy file.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Source {
+    /// The file's path below the policy folder, with forward slashes. It orders policies of equal priority.
+    pub name: String,
+    /// The YAML.
+    pub text: String,
+}
+
+/// Policies, compiled once and then shared between threads.
+#[derive(Debug)]
+pub struct PolicySet {
+    sources: Vec<Source>,
+    revision: String,
+    /// In evaluation order. A policy's position here is its rank.
+    policies: Vec<Policy>,
+    ranks_by_name: Vec<usize>,
+    pub(super) index: Index,
+    load_warnings: Vec<Diagnostic>,
+    warnings: OnceLock<Vec<Diagnostic>>,
+}
+
+impl PolicySet {
+    /// Compiles policy files, given in any order.
+    ///
+    /// # Errors
+    /// If anything in any file is invalid: loading is all or nothing.
+    pub fn compile(mut sources: Vec<Source>) -> Result<Self, LoadError> {
+        sources.sort_by(|a, b| a.name.cmp(&b.name));
+        let Loaded { mut policies, warnings } = load::load(&sources)?;
+        policies.sort_by_cached_key(|policy| Reverse(policy.priority));
+        policies.shrink_to_fit();
+        let mut ranks_by_name: Vec<usize> = (0..policies.len()).collect();
+        ranks_by_name.sort_unstable_by_key(|&rank| policies.get(rank).map(|policy| &policy.name));
+        Ok(Self {
+            revision: short_hash(sources.iter().flat_map(|source| [&*source.name, &*source.text])),
+            index: Index::build(&policies),
+            sources,
+            policies,
+            ranks_by_name,
+            load_warnings: warnings,
+            warnings: OnceLock::new(),
+        })
+    }
+
+    /// Decides a request. The first policy that matches decides, and if none does the request is denied.
+    ///
+    /// A policy's `limits` are not applied, since they need the history that a server keeps.
+    pub fn decide(&self, request: &Request, facts: &Facts<'_>) -> Decision<'_> {
+        let (policy, unchecked) = self.index.search(&self.policies, &Subject::new(request, facts));
+        Decision { policy, unchecked, revision: &self.revision }
+    }
+
+    /// A short hash of the files' names and texts.
+    pub fn revision(&self) -> &str {
+        &self.revision
+    }
+
+    pub(crate) fn sources(&self) -> &[Source] {
+        &self.sources
+    }
+
+    /// The enabled policies, in evaluation order.
+    pub(crate) fn policies(&self) -> &[Policy] {
+        &self.policies
+    }
+
+    pub(crate) fn get(&self, name: &str) -> Option<&Policy> {
+        let name_at = |&rank: &usize| self.policies.get(rank).map(|policy| policy.name.as_str());
+        let found = self.ranks_by_name.binary_search_by_key(&Some(name), name_at).ok()?;
+        self.policies.get(*self.ranks_by_name.get(found)?)
+    }
+
+    /// What loading noticed, and the lints, which run when first asked for.
+    pub(crate) fn warnings(&self) -> &[Diagnostic] {
+        self.warnings.get_or_init(|| {
+            let mut warnings = [self.load_warnings.clone(), lint::run(self)].concat();
+            diagnostic::tidy(&mut warnings);
+            warnings
+        })
+    }
+}
