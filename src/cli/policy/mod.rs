@@ -1,12 +1,64 @@
 //! Commands that work on policy files, with no server.
 
+mod check;
+mod eval;
+mod junit;
+mod requests;
+mod settings;
+mod test;
+mod text;
+
+use std::io::{self, Write};
+use std::path::Path;
+
 use super::Outcome;
+use crate::policy::PolicySet;
+use crate::policy_files::{self, PolicyError};
+
+/// The agent that asks when `eval` or a test names none.
+const DEFAULT_AGENT: &str = "agent";
+
+const SCHEMA: &str = include_str!("../../../config/policy.schema.json");
 
 #[derive(clap::Subcommand)]
-pub(super) enum Command {}
+pub(super) enum Command {
+    /// Decide requests from a file or standard input, with no server.
+    Eval(eval::Arguments),
+    /// Validate policies, and warn of likely mistakes.
+    Check(check::Arguments),
+    /// Run the policy tests in `*_test.yaml` files.
+    Test(test::Arguments),
+    /// Print the JSON Schema of a policy file, for editors.
+    Schema,
+}
 
 impl Command {
     pub(super) fn run(self) -> anyhow::Result<Outcome> {
-        match self {}
+        match self {
+            Self::Eval(arguments) => eval::run(&arguments),
+            Self::Check(arguments) => check::run(&arguments),
+            Self::Test(arguments) => test::run(&arguments),
+            Self::Schema => print(SCHEMA).map(|_| Outcome::Success),
+        }
+    }
+}
+
+/// `None` if the policies are invalid, which is reported here and is a negative answer.
+fn load_or_report(path: &Path) -> anyhow::Result<Option<PolicySet>> {
+    match policy_files::load(path) {
+        Ok(set) => Ok(Some(set)),
+        Err(PolicyError::Unreadable(error)) => Err(error.into()),
+        Err(PolicyError::Invalid(errors)) => {
+            eprintln!("{errors}\n\nerror: the policies in `{}` are invalid", path.display());
+            Ok(None)
+        }
+    }
+}
+
+/// Writes to standard output. False if the reader has left, as `head` does, which is no error.
+fn print(text: &str) -> anyhow::Result<bool> {
+    match io::stdout().write_all(text.as_bytes()) {
+        Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(false),
+        written => Ok(written.map(|()| true)?),
     }
 }

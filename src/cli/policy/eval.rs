@@ -1,0 +1,102 @@
+//! `sayso eval`: decides requests with no server.
+
+use std::collections::BTreeMap;
+use std::io::{self, IsTerminal, Read};
+use std::path::{Path, PathBuf};
+use std::time::SystemTime;
+
+use anyhow::{Context, bail, ensure};
+
+use super::settings::ConfigArgument;
+use super::{DEFAULT_AGENT, Outcome, load_or_report, print, requests, text};
+use crate::model::{encoding, json};
+use crate::policy::{DecisionReport, Facts, Request, cases, visible};
+
+#[derive(clap::Args)]
+pub(in crate::cli) struct Arguments {
+    /// One JSON request, or JSON Lines [default: standard input]
+    file: Option<PathBuf>,
+    /// A policy file, or a folder of them
+    #[arg(long, value_name = "PATH", env = "SAYSO_POLICIES", default_value = "policies")]
+    policies: PathBuf,
+    /// The agent that asks
+    #[arg(long, value_name = "NAME", default_value = DEFAULT_AGENT)]
+    agent: String,
+    /// A label of that agent; may be repeated
+    #[arg(long = "label", value_name = "KEY=VALUE", value_parser = parse_label)]
+    labels: Vec<(String, String)>,
+    /// Decide as of this time, such as 2030-01-31T18:00:00Z [default: now]
+    #[arg(long, value_name = "TIME")]
+    now: Option<String>,
+    /// Show what each policy made of the request
+    #[arg(long)]
+    explain: bool,
+    /// Print one JSON decision a line
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    config: ConfigArgument,
+}
+
+pub(super) fn run(arguments: &Arguments) -> anyhow::Result<Outcome> {
+    let settings = arguments.config.load()?;
+    let now = match &arguments.now {
+        None => SystemTime::now(),
+        Some(text) => cases::parse_time(text, &settings.zone)
+            .with_context(|| format!("`{text}` is not a time; write `--now` like `2030-01-31T18:00:00Z`"))?,
+    };
+    let Some(set) = load_or_report(&arguments.policies)? else { return Ok(Outcome::Negative) };
+    let labels: BTreeMap<String, String> = arguments.labels.iter().cloned().collect();
+    let facts = Facts::new(&arguments.agent, now).with_labels(&labels).in_zone(&settings.zone);
+
+    let input = read_input(arguments.file.as_deref())?;
+    let mut invalid = 0;
+    for (line, text) in requests::split(&input) {
+        let output = match Request::parse(text) {
+            Ok(request) => {
+                let explanation = arguments.explain.then(|| set.explain(&request, &facts));
+                let report = set.decide(&request, &facts).report(&request, &settings.token_rules);
+                let report = DecisionReport { explanation, ..report };
+                if arguments.json { json::to_text(&report) } else { text::decision(&report).join("\n") }
+            }
+            Err(error) => {
+                invalid += 1;
+                eprintln!("error: the request on line {line}: {}", visible(&error.to_string()));
+                if !arguments.json {
+                    continue;
+                }
+                // Keeps each line of output beside its line of input.
+                serde_json::json!({"error": error.to_string(), "line": line}).to_string()
+            }
+        };
+        if !print(&(output + "\n"))? {
+            break;
+        }
+    }
+    ensure!(invalid == 0, "{} could not be decided", text::count(invalid, "request", "requests"));
+    Ok(Outcome::Success)
+}
+
+fn read_input(file: Option<&Path>) -> anyhow::Result<String> {
+    const EXAMPLE: &str = r#"name a file, or pipe in JSON such as {"action": "email.send"}"#;
+    let mut bytes: Vec<u8> = Vec::new();
+    let name = match file.filter(|&file| file != "-") {
+        Some(file) => {
+            bytes = std::fs::read(file).with_context(|| format!("cannot read `{}`", file.display()))?;
+            format!("`{}`", file.display())
+        }
+        None if file.is_none() && io::stdin().is_terminal() => bail!("no request was given; {EXAMPLE}"),
+        None => {
+            io::stdin().read_to_end(&mut bytes).context("cannot read standard input")?;
+            "standard input".to_owned()
+        }
+    };
+    let input = encoding::decode(&bytes).with_context(|| format!("cannot read {name}"))?;
+    ensure!(!input.trim().is_empty(), "{name} holds no request; {EXAMPLE}");
+    Ok(input)
+}
+
+fn parse_label(text: &str) -> Result<(String, String), &'static str> {
+    let (key, value) = text.split_once('=').ok_or("write it as KEY=VALUE")?;
+    Ok((key.to_owned(), value.to_owned()))
+}

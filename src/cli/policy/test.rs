@@ -1,0 +1,147 @@
+//! `sayso test`: runs policy tests.
+
+use std::collections::BTreeSet;
+use std::path::{Path, PathBuf};
+use std::time::SystemTime;
+
+use serde::Serialize;
+
+use super::settings::{ConfigArgument, Settings};
+use super::text::{self, count};
+use super::{DEFAULT_AGENT, Outcome, junit, load_or_report, print};
+use crate::model::json;
+use crate::policy::cases::{self, Case};
+use crate::policy::{DecisionReport, Facts, PolicySet, Source, visible};
+use crate::policy_files::{self, ReadError};
+
+#[derive(clap::Args)]
+pub(in crate::cli) struct Arguments {
+    /// A folder of policies and tests, a test file, or a policy file with its tests beside it
+    #[arg(env = "SAYSO_POLICIES", default_value = "policies")]
+    path: PathBuf,
+    /// The policies to test, if they are kept apart from the tests
+    #[arg(long, value_name = "PATH")]
+    policies: Option<PathBuf>,
+    /// Print the results as JSON
+    #[arg(long)]
+    json: bool,
+    /// Print the results as JUnit XML
+    #[arg(long, conflicts_with = "json")]
+    junit: bool,
+    #[command(flatten)]
+    config: ConfigArgument,
+}
+
+#[derive(Serialize)]
+pub(super) struct Report<'a> {
+    ok: bool,
+    passed: usize,
+    pub(super) failed: usize,
+    pub(super) tests: Vec<Tested<'a>>,
+    /// The enabled policies that decided no test.
+    unexercised: Vec<&'a str>,
+}
+
+#[derive(Serialize)]
+pub(super) struct Tested<'a> {
+    pub(super) name: &'a str,
+    pub(super) file: &'a str,
+    pub(super) line: usize,
+    pub(super) passed: bool,
+    pub(super) differences: Vec<String>,
+    /// With an explanation, if the test failed.
+    actual: DecisionReport,
+}
+
+pub(super) fn run(arguments: &Arguments) -> anyhow::Result<Outcome> {
+    let settings = arguments.config.load()?;
+    let sources = read_tests(&arguments.path)?;
+    let policies = arguments.policies.as_deref().unwrap_or_else(|| policies_for(&arguments.path));
+    let Some(set) = load_or_report(policies)? else { return Ok(Outcome::Negative) };
+    let cases = match cases::load(&sources, &settings.zone) {
+        Ok(cases) => cases,
+        Err(errors) => {
+            eprintln!("{errors}\n\nerror: the tests in `{}` are invalid", arguments.path.display());
+            return Ok(Outcome::Negative);
+        }
+    };
+    if cases.is_empty() {
+        let path = arguments.path.display();
+        eprintln!("error: found no tests for `{path}`; write them in files named like `mail_test.yaml`");
+    }
+
+    let report = Report::new(&set, cases.iter().map(|case| run_case(case, &set, &settings)).collect());
+    let output = match (arguments.json, arguments.junit) {
+        (true, _) => json::to_text(&report),
+        (_, true) => junit::render(&report),
+        _ => report.to_text(),
+    };
+    print(&(output + "\n"))?;
+    Ok(if report.ok { Outcome::Success } else { Outcome::Negative })
+}
+
+fn read_tests(path: &Path) -> Result<Vec<Source>, ReadError> {
+    if !path.is_file() || policy_files::is_test(path) {
+        return policy_files::read_tests(path);
+    }
+    let stem = path.file_stem().unwrap_or_default().to_string_lossy();
+    let beside = ["yaml", "yml"].map(|ending| path.with_file_name(format!("{stem}_test.{ending}")));
+    let found = beside.iter().filter(|file| file.exists()).map(|file| policy_files::read_tests(file));
+    Ok(found.collect::<Result<Vec<_>, _>>()?.concat())
+}
+
+/// A test file named alone tests the policies in its folder.
+fn policies_for(path: &Path) -> &Path {
+    if path.is_file() && policy_files::is_test(path) {
+        path.parent().filter(|&folder| folder != "").unwrap_or(Path::new("."))
+    } else {
+        path
+    }
+}
+
+fn run_case<'a>(case: &'a Case, set: &PolicySet, settings: &Settings) -> Tested<'a> {
+    let agent = case.agent.as_deref().unwrap_or(DEFAULT_AGENT);
+    let now = case.time.unwrap_or_else(SystemTime::now);
+    let facts = Facts::new(agent, now).with_labels(&case.labels).in_zone(&settings.zone);
+    let mut actual = set.decide(&case.request, &facts).report(&case.request, &settings.token_rules);
+    let differences = case.differences(&actual);
+    let passed = differences.is_empty();
+    actual.explanation = (!passed).then(|| set.explain(&case.request, &facts));
+    Tested { name: &case.name, file: &case.file, line: case.line, passed, differences, actual }
+}
+
+impl<'a> Report<'a> {
+    fn new(set: &'a PolicySet, tests: Vec<Tested<'a>>) -> Self {
+        let exercised: BTreeSet<&str> =
+            tests.iter().filter_map(|test| test.actual.policy.as_deref()).collect();
+        let names = set.policies().iter().map(|policy| policy.name.as_str());
+        let unexercised = names.filter(|name| !exercised.contains(name)).collect();
+        let passed = tests.iter().filter(|test| test.passed).count();
+        let failed = tests.len() - passed;
+        Self { ok: passed > 0 && failed == 0, passed, failed, tests, unexercised }
+    }
+
+    fn to_text(&self) -> String {
+        let mut lines: Vec<String> = Vec::new();
+        for test in self.tests.iter().filter(|test| !test.passed) {
+            lines.push(format!("FAIL {}:{}: {}", test.file, test.line, test.name));
+            lines.extend(test.account().iter().map(|line| format!("  {line}")));
+            lines.push(String::new());
+        }
+        if !self.unexercised.is_empty() && !self.tests.is_empty() {
+            lines.push(format!("{} decided no test:", count(self.unexercised.len(), "policy", "policies")));
+            lines.extend(self.unexercised.iter().map(|name| format!("  {name}")));
+            lines.push(String::new());
+        }
+        let verdict = if self.ok { "ok" } else { "failed" };
+        lines.push(format!("{verdict}: {} passed, {} failed", self.passed, self.failed));
+        lines.join("\n")
+    }
+}
+
+impl Tested<'_> {
+    /// How the decision differs from the expected one, and why it came out as it did.
+    pub(super) fn account(&self) -> Vec<String> {
+        self.differences.iter().map(|line| visible(line)).chain(text::decision(&self.actual)).collect()
+    }
+}
