@@ -25,9 +25,11 @@ pub(in crate::policy) fn parse(file: &str, text: &str, diagnostics: &mut Vec<Dia
         return Vec::new();
     }
     let masked = escapes::mask_unknown(text.trim_start_matches('\u{FEFF}'));
+    let mut options = granit::Options::default();
+    options.set_emit_comments(false);
     let mut builder = Builder {
         file,
-        events: Parser::new_from_str(&masked.text),
+        events: Parser::new_from_str_with_options(&masked.text, options),
         mask: masked.mask,
         anchors: HashMap::default(),
         aliased_bytes: 0,
@@ -143,7 +145,7 @@ impl<'a> Builder<'a> {
         let mut children: Vec<Node> = Vec::new();
         let mut span = Span { width: u32::MAX, ..start };
         while let Some((event, at)) = self.next()? {
-            if !event.is_node() {
+            if matches!(event, Event::MappingEnd { .. } | Event::SequenceEnd { .. }) {
                 if at.line == start.line {
                     span.width = at.column.saturating_add(at.width).saturating_sub(start.column);
                 }
