@@ -1,12 +1,30 @@
 //! Plain types that every other module shares.
 
+mod audit;
+mod delivery;
 pub(crate) mod duration;
 pub(crate) mod encoding;
+mod id;
 pub(crate) mod json;
+mod key;
 mod number;
+mod permission;
 mod request;
+mod review;
+mod standing;
+pub(crate) mod text;
 mod value;
 
+pub(crate) use audit::{AuditRecord, Event};
+pub(crate) use delivery::{Address, Delivery};
+pub(crate) use id::{PermissionId, StandingId};
+pub(crate) use key::{Actor, Key, Labels, Role};
 pub(crate) use number::Number;
+pub(crate) use permission::{Permission, Status};
 pub use request::{InvalidRequest, Request};
+pub(crate) use review::{PlannedEscalation, Review, Verdict, Via, Vote};
+pub(crate) use standing::StandingApproval;
 pub(crate) use value::{Object, Value};
+
+/// A SHA-256 hash or HMAC.
+pub(crate) type Digest = [u8; 32];

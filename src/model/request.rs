@@ -2,7 +2,9 @@
 
 use std::time::Duration;
 
-use super::{Object, Value, duration, json};
+use sha2::{Digest as _, Sha256};
+
+use super::{Digest, Object, Value, duration, json};
 
 const MAX_ACTION_CHARS: usize = 255;
 
@@ -82,6 +84,11 @@ impl Request {
     /// The JSON exactly as it was sent.
     pub(crate) fn text(&self) -> &str {
         &self.text
+    }
+
+    /// The same for identical requests, whatever their key order, spacing and spelling of numbers.
+    pub(crate) fn hash(&self) -> Digest {
+        Sha256::digest(json::canonical(&self.fields)).into()
     }
 
     /// The same request asking for another scope.

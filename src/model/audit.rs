@@ -1,0 +1,58 @@
+//! What the audit trail records.
+
+use jiff::Timestamp;
+use serde::{Deserialize, Serialize};
+use serde_json::value::RawValue;
+
+use super::PermissionId;
+
+macro_rules! events {
+    ($($variant:ident = $name:literal,)*) => {
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
+        #[derive(strum::Display, strum::EnumString, strum::IntoStaticStr, strum::VariantNames)]
+        pub(crate) enum Event {
+            $(#[serde(rename = $name)] #[strum(serialize = $name)] $variant,)*
+        }
+    };
+}
+
+events! {
+    Requested = "permission.requested",
+    Joined = "permission.joined",
+    Escalated = "permission.escalated",
+    Approved = "permission.approved",
+    Denied = "permission.denied",
+    Expired = "permission.expired",
+    Cancelled = "permission.cancelled",
+    Revoked = "permission.revoked",
+    Voted = "vote.cast",
+    VoteRefused = "vote.refused",
+    TokenUsed = "token.used",
+    TokenRefused = "token.refused",
+    StandingCreated = "standing.created",
+    StandingRevoked = "standing.revoked",
+    KeyCreated = "key.created",
+    KeyRevoked = "key.revoked",
+    PoliciesLoaded = "policies.loaded",
+    SecretRotated = "secret.rotated",
+}
+
+#[derive(Clone, Debug, Serialize, utoipa::ToSchema)]
+pub(crate) struct AuditRecord {
+    /// The record's place in the trail. Numbers may be skipped.
+    pub seq: i64,
+    #[schema(value_type = String, format = DateTime)]
+    pub at: Timestamp,
+    pub event: Event,
+    /// A key's name, an approver, `(server)` or `(command line)`.
+    pub actor: String,
+    pub permission_id: Option<PermissionId>,
+    pub agent_id: Option<String>,
+    pub action: Option<String>,
+    #[schema(value_type = Object)]
+    pub detail: Box<RawValue>,
+    /// What the agent sent, on `permission.requested`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<Object>)]
+    pub request: Option<super::Value>,
+}

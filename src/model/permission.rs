@@ -1,0 +1,109 @@
+//! A request together with what became of it.
+
+use std::time::Duration;
+
+use jiff::Timestamp;
+use serde::{Deserialize, Serialize};
+
+use super::{Labels, Object, PermissionId, Request, Review};
+use crate::policy::{Action, Doubt};
+
+#[derive(
+    Clone,
+    Copy,
+    Debug,
+    PartialEq,
+    Eq,
+    PartialOrd,
+    Ord,
+    Hash,
+    Serialize,
+    Deserialize,
+    utoipa::ToSchema,
+    strum::Display,
+    strum::EnumString,
+    strum::IntoStaticStr,
+    strum::VariantArray,
+)]
+#[serde(rename_all = "snake_case")]
+#[strum(serialize_all = "snake_case")]
+pub(crate) enum Status {
+    Pending,
+    Approved,
+    Denied,
+    Expired,
+    Cancelled,
+    Used,
+    Revoked,
+}
+
+impl Status {
+    /// Whether the permission can still change.
+    pub(crate) fn is_live(self) -> bool {
+        matches!(self, Self::Pending | Self::Approved)
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Permission {
+    pub id: PermissionId,
+    pub status: Status,
+    pub agent_id: String,
+    /// The agent's labels when it asked.
+    pub labels: Labels,
+    pub request: Request,
+    /// What the policies said, before budgets, standing approvals and people.
+    pub decision: Action,
+    pub policy: Option<String>,
+    pub policy_revision: String,
+    pub reason: String,
+    pub doubts: Vec<Doubt>,
+    /// What is granted, or would be.
+    pub scope: Object,
+    /// The token's lifetime, counted from the approval.
+    pub ttl: Duration,
+    pub max_uses: u32,
+    pub uses: u32,
+    /// Present if the request was put to people.
+    pub review: Option<Review>,
+    /// The people who settled it; none if a policy or the clock did.
+    pub decided_by: Option<String>,
+    pub created_at: Timestamp,
+    pub decided_at: Option<Timestamp>,
+    /// While pending, the deadline for a decision. Once approved, the end of the token.
+    pub expires_at: Option<Timestamp>,
+}
+
+impl Permission {
+    /// Whether its time is up although it is not yet marked expired.
+    pub(crate) fn is_overdue(&self, now: Timestamp) -> bool {
+        self.status.is_live() && self.expires_at.is_some_and(|deadline| deadline <= now)
+    }
+
+    pub(crate) fn uses_remaining(&self) -> u32 {
+        if self.status == Status::Approved { self.max_uses.saturating_sub(self.uses) } else { 0 }
+    }
+
+    /// How the request was answered, whatever has since become of its token.
+    pub(crate) fn outcome(&self) -> Status {
+        match self.status {
+            Status::Used | Status::Revoked => Status::Approved,
+            Status::Expired if self.decided_at.is_some() => Status::Approved,
+            status => status,
+        }
+    }
+
+    pub(crate) fn approve(&mut self, now: Timestamp) {
+        self.status = if self.max_uses == 0 { Status::Used } else { Status::Approved };
+        self.decided_at = Some(now);
+        self.expires_at = Some(now + self.ttl);
+    }
+
+    /// Ends a request with no token.
+    pub(crate) fn close(&mut self, status: Status, reason: String, now: Timestamp) {
+        self.status = status;
+        self.reason = reason;
+        self.decided_at = Some(now);
+        self.expires_at = None;
+    }
+}

@@ -1,0 +1,49 @@
+//! Makes untrusted text safe to read.
+
+use std::borrow::Cow;
+use std::sync::LazyLock;
+
+use regex::{Captures, Regex};
+
+/// Controls, format characters (bidirectional marks, zero-width ones, tags), anything else that
+/// draws nothing, and every space but the ordinary one.
+#[expect(clippy::expect_used, reason = "the pattern is a constant, and the tests compile it")]
+static HIDDEN: LazyLock<Regex> = LazyLock::new(|| {
+    Regex::new(r"[[\p{C}\p{Z}\p{Default_Ignorable_Code_Point}\x{2800}]--[ ]]").expect("a valid pattern")
+});
+
+/// Replaces each character that could hide, reorder or break up text with an escape such as `\n`
+/// or `\u{202E}`.
+pub(crate) fn visible(text: &str) -> Cow<'_, str> {
+    if text.bytes().all(|byte| matches!(byte, b' '..=b'~')) {
+        return Cow::Borrowed(text);
+    }
+    HIDDEN.replace_all(text, |found: &Captures<'_>| {
+        found.get_match().as_str().chars().map(escape).collect::<String>()
+    })
+}
+
+fn escape(character: char) -> String {
+    match character {
+        '\n' | '\r' | '\t' => character.escape_default().to_string(),
+        _ => format!("\\u{{{:04X}}}", u32::from(character)),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn shows_what_would_be_hidden() {
+        assert_eq!(
+            visible("a\u{202E}b\u{200B}\n\u{1b}[2J\u{3164}\u{E0041}"),
+            r"a\u{202E}b\u{200B}\n\u{001B}[2J\u{3164}\u{E0041}"
+        );
+    }
+
+    #[test]
+    fn leaves_ordinary_writing_alone() {
+        assert_eq!(visible("naïve 東京 😀 <b>&"), "naïve 東京 😀 <b>&");
+    }
+}

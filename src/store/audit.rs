@@ -1,0 +1,113 @@
+//! Writes and lists audit records.
+
+use jiff::Timestamp;
+
+use super::bulk::Rows;
+use super::query::{Cell, Row, sql};
+use super::{Conn, Result};
+use crate::model::{AuditRecord, Event, PermissionId};
+
+/// The stored form of a record, value for value.
+#[derive(Clone)]
+pub(crate) struct AuditRow {
+    pub at: i64,
+    pub event: String,
+    pub actor: String,
+    pub permission_id: Option<String>,
+    pub detail: String,
+    pub state: Option<Vec<u8>>,
+    pub signature: Vec<u8>,
+}
+
+impl AuditRow {
+    pub(super) fn for_insert(records: Vec<Self>) -> Rows {
+        let cells = |Self { at, event, actor, permission_id, detail, state, signature }| -> Vec<Cell> {
+            vec![
+                at.into(),
+                event.into(),
+                actor.into(),
+                permission_id.into(),
+                detail.into(),
+                state.into(),
+                signature.into(),
+            ]
+        };
+        let columns = "at, event, actor, permission_id, detail, state, signature";
+        Rows { table: "audit", columns, rows: records.into_iter().map(cells).collect() }
+    }
+
+    pub(super) fn read(row: &Row) -> Result<Self> {
+        Ok(Self {
+            at: row.get("at")?,
+            event: row.get("event")?,
+            actor: row.get("actor")?,
+            permission_id: row.get("permission_id")?,
+            detail: row.get("detail")?,
+            state: row.get("state")?,
+            signature: row.get("signature")?,
+        })
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct AuditFilter {
+    pub permission_id: Option<PermissionId>,
+    pub agent_id: Option<String>,
+    pub event: Option<Event>,
+    pub since: Option<Timestamp>,
+    pub until: Option<Timestamp>,
+    /// The last `seq` of the previous page.
+    pub cursor: Option<i64>,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) enum Order {
+    NewestFirst,
+    OldestFirst,
+}
+
+impl Conn {
+    pub(crate) async fn insert_audit(&mut self, records: Vec<AuditRow>) -> Result<()> {
+        if records.is_empty() {
+            return Ok(());
+        }
+        self.insert(vec![AuditRow::for_insert(records)]).await
+    }
+
+    pub(crate) async fn audit_records(
+        &mut self,
+        filter: &AuditFilter,
+        order: Order,
+        limit: u32,
+    ) -> Result<Vec<AuditRecord>> {
+        let (beyond_cursor, direction) = match order {
+            Order::NewestFirst => (" AND seq < ", "DESC"),
+            Order::OldestFirst => (" AND seq > ", "ASC"),
+        };
+        let query = sql("SELECT seq, at, event, actor, permission_id, detail, agent_id, action, \
+             CASE WHEN event = $1 THEN request END AS request \
+             FROM audit LEFT JOIN permissions ON permissions.id = permission_id WHERE true")
+        .bind(<&str>::from(Event::Requested))
+        .push_some(" AND permission_id = ", filter.permission_id)
+        .push_some(" AND agent_id = ", filter.agent_id.as_deref())
+        .push_some(" AND event = ", filter.event.map(<&str>::from))
+        .push_some(" AND at >= ", filter.since)
+        .push_some(" AND at < ", filter.until)
+        .push_some(beyond_cursor, filter.cursor);
+        self.all(query.push(&format!(" ORDER BY seq {direction} LIMIT {limit}")), read_record).await
+    }
+}
+
+fn read_record(row: &Row) -> Result<AuditRecord> {
+    Ok(AuditRecord {
+        seq: row.get("seq")?,
+        at: row.time("at")?,
+        event: row.parse("event")?,
+        actor: row.get("actor")?,
+        permission_id: row.optional("permission_id", Row::parse)?,
+        agent_id: row.get("agent_id")?,
+        action: row.get("action")?,
+        detail: row.json("detail")?,
+        request: row.optional("request", Row::json)?,
+    })
+}

@@ -1,0 +1,241 @@
+//! A connection that never waits for ever, with transactions and locks.
+
+use std::time::Duration;
+
+use sqlx::pool::PoolConnection;
+use sqlx::{AssertSqlSafe, Postgres, Sqlite};
+
+use super::query::{Query, Row, arguments, sql};
+use super::{Pools, Result, Store, StoreError};
+use crate::secret;
+
+/// How long a request waits for a connection, and for each statement, before it is answered 503.
+pub(super) const POSTGRES_PATIENCE: Duration = Duration::from_secs(3);
+/// Longer, because there is no network to stall and every write queues behind one disk.
+pub(super) const SQLITE_PATIENCE: Duration = Duration::from_secs(10);
+const OPERATOR_PATIENCE: Duration = Duration::from_secs(300);
+
+/// The time-out frees the locks of a node whose link dies in mid-transaction.
+const POSTGRES_BEGIN: &str =
+    "BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL idle_in_transaction_session_timeout = '5s'";
+
+pub(super) enum Link {
+    Postgres(PoolConnection<Postgres>),
+    Sqlite(PoolConnection<Sqlite>),
+}
+
+/// Runs the same code on whichever connection a [`Link`] holds.
+macro_rules! on_either {
+    ($link:expr, |$connection:ident| $work:expr) => {
+        match $link {
+            Link::Postgres($connection) => $work,
+            Link::Sqlite($connection) => $work,
+        }
+    };
+}
+
+impl Link {
+    async fn run_plain(&mut self, statements: &'static str) -> sqlx::Result<()> {
+        on_either!(self, |connection| sqlx::raw_sql(statements).execute(&mut **connection).await.map(drop))
+    }
+
+    /// Closes the connection without a word, since a stalled link would never acknowledge one.
+    fn discard(self) {
+        on_either!(self, |connection| drop(connection.detach()));
+    }
+}
+
+/// One connection. Dropping it inside a transaction rolls the transaction back.
+pub(crate) struct Conn {
+    link: Option<Link>,
+    patience: Duration,
+    is_postgres: bool,
+    in_transaction: bool,
+    in_statement: bool,
+}
+
+impl Store {
+    /// A connection for reading.
+    pub(crate) async fn read(&self) -> Result<Conn> {
+        Ok(Conn::new(match &self.pools {
+            Pools::Postgres(pool) => Link::Postgres(pool.acquire().await?),
+            Pools::Sqlite { readers, .. } => Link::Sqlite(readers.acquire().await?),
+        }))
+    }
+
+    /// A connection on which each statement commits by itself.
+    pub(crate) async fn write(&self) -> Result<Conn> {
+        match &self.pools {
+            Pools::Postgres(_) => self.read().await,
+            Pools::Sqlite { writer, .. } => Ok(Conn::new(Link::Sqlite(writer.acquire().await?))),
+        }
+    }
+
+    /// Starts a transaction, which [`Conn::commit`] ends.
+    pub(crate) async fn begin(&self) -> Result<Conn> {
+        self.write().await?.start(POSTGRES_BEGIN, "BEGIN IMMEDIATE").await
+    }
+
+    /// A patient reader that sees the database as it was at one moment.
+    pub(crate) async fn snapshot(&self) -> Result<Conn> {
+        self.read().await?.patient().start("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY", "BEGIN").await
+    }
+}
+
+impl Conn {
+    fn new(link: Link) -> Self {
+        let is_postgres = matches!(link, Link::Postgres(_));
+        let patience = if is_postgres { POSTGRES_PATIENCE } else { SQLITE_PATIENCE };
+        Self { link: Some(link), patience, is_postgres, in_transaction: false, in_statement: false }
+    }
+
+    /// Allows the long statements of reports and operators' tools.
+    pub(crate) fn patient(mut self) -> Self {
+        self.patience = OPERATOR_PATIENCE;
+        self
+    }
+
+    pub(crate) async fn commit(mut self) -> Result<()> {
+        self.run_plain("COMMIT").await?;
+        self.in_transaction = false;
+        Ok(())
+    }
+
+    /// Makes transactions that give the same `subject` take turns, on every node.
+    pub(crate) async fn lock(&mut self, subject: &[&str]) -> Result<()> {
+        // On SQLite every transaction already holds the one write lock.
+        if self.is_postgres {
+            let parts: Vec<&[u8]> = subject.iter().map(|part| part.as_bytes()).collect();
+            let key = secret::digest(&parts).first_chunk().copied().map_or(0, i64::from_be_bytes);
+            self.execute(sql("SELECT pg_advisory_xact_lock($1)").bind(key)).await?;
+        }
+        Ok(())
+    }
+
+    pub(super) fn is_postgres(&self) -> bool {
+        self.is_postgres
+    }
+
+    /// Ends a `SELECT` whose rows the transaction will change.
+    pub(super) fn for_update(&self) -> &'static str {
+        if self.is_postgres { " FOR UPDATE" } else { "" }
+    }
+
+    /// Like [`Self::for_update`], leaving out rows that another node is working on.
+    pub(super) fn skip_locked(&self) -> &'static str {
+        if self.is_postgres { " FOR UPDATE SKIP LOCKED" } else { "" }
+    }
+
+    /// Returns the number of rows changed.
+    pub(super) async fn execute(&mut self, Query { text, cells }: Query) -> Result<u64> {
+        let (text, patience) = (AssertSqlSafe(text), self.patience);
+        let link = self.enter()?;
+        let work = async {
+            Ok(match link {
+                Link::Postgres(connection) => sqlx::query_with(text, arguments::<Postgres>(cells)?)
+                    .execute(&mut **connection)
+                    .await?
+                    .rows_affected(),
+                Link::Sqlite(connection) => sqlx::query_with(text, arguments::<Sqlite>(cells)?)
+                    .execute(&mut **connection)
+                    .await?
+                    .rows_affected(),
+            })
+        };
+        let result = tokio::time::timeout(patience, Box::pin(work)).await;
+        self.leave(result)
+    }
+
+    pub(super) async fn all<T>(&mut self, query: Query, read: impl Fn(&Row) -> Result<T>) -> Result<Vec<T>> {
+        self.fetch(query).await?.iter().map(read).collect()
+    }
+
+    pub(super) async fn first<T>(
+        &mut self,
+        query: Query,
+        read: impl Fn(&Row) -> Result<T>,
+    ) -> Result<Option<T>> {
+        self.fetch(query).await?.first().map(read).transpose()
+    }
+
+    /// For a query that always gives a row, such as a count.
+    pub(super) async fn one<T>(&mut self, query: Query, read: impl Fn(&Row) -> Result<T>) -> Result<T> {
+        self.first(query, read).await?.ok_or_else(|| sqlx::Error::RowNotFound.into())
+    }
+
+    /// Runs a statement whose arguments only PostgreSQL has types for.
+    pub(super) async fn execute_postgres(
+        &mut self,
+        text: String,
+        arguments: sqlx::postgres::PgArguments,
+    ) -> Result<()> {
+        let patience = self.patience;
+        let Link::Postgres(connection) = self.enter()? else { return Err(sqlx::Error::WorkerCrashed.into()) };
+        let work = sqlx::query_with(AssertSqlSafe(text), arguments).execute(&mut **connection);
+        let result = tokio::time::timeout(patience, work).await;
+        self.leave(result).map(drop)
+    }
+
+    async fn fetch(&mut self, Query { text, cells }: Query) -> Result<Vec<Row>> {
+        let (text, patience) = (AssertSqlSafe(text), self.patience);
+        let link = self.enter()?;
+        let work = async {
+            Ok(match link {
+                Link::Postgres(connection) => {
+                    let rows =
+                        sqlx::query_with(text, arguments::<Postgres>(cells)?).fetch_all(&mut **connection);
+                    rows.await?.into_iter().map(Row::Postgres).collect()
+                }
+                Link::Sqlite(connection) => {
+                    let rows =
+                        sqlx::query_with(text, arguments::<Sqlite>(cells)?).fetch_all(&mut **connection);
+                    rows.await?.into_iter().map(Row::Sqlite).collect()
+                }
+            })
+        };
+        let result = tokio::time::timeout(patience, Box::pin(work)).await;
+        self.leave(result)
+    }
+
+    async fn start(mut self, postgres: &'static str, sqlite: &'static str) -> Result<Self> {
+        self.in_transaction = true;
+        self.run_plain(if self.is_postgres { postgres } else { sqlite }).await?;
+        Ok(self)
+    }
+
+    async fn run_plain(&mut self, statements: &'static str) -> Result<()> {
+        let result = tokio::time::timeout(self.patience, self.enter()?.run_plain(statements)).await;
+        self.leave(result)
+    }
+
+    fn enter(&mut self) -> Result<&mut Link> {
+        self.in_statement = true;
+        self.link.as_mut().ok_or(StoreError::TimedOut)
+    }
+
+    fn leave<T>(
+        &mut self,
+        result: std::result::Result<sqlx::Result<T>, tokio::time::error::Elapsed>,
+    ) -> Result<T> {
+        self.in_statement = false;
+        if result.is_err()
+            && let Some(link) = self.link.take()
+        {
+            link.discard();
+        }
+        Ok(result.map_err(|_| StoreError::TimedOut)??)
+    }
+}
+
+impl Drop for Conn {
+    fn drop(&mut self) {
+        let Some(mut link) = self.link.take_if(|_| self.in_transaction || self.in_statement) else { return };
+        let Ok(runtime) = tokio::runtime::Handle::try_current() else { return link.discard() };
+        let patience = self.patience;
+        runtime.spawn(async move {
+            if !matches!(tokio::time::timeout(patience, link.run_plain("ROLLBACK")).await, Ok(Ok(()))) {
+                link.discard();
+            }
+        });
+    }
+}

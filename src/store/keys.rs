@@ -1,0 +1,68 @@
+//! API keys, by hash.
+
+use jiff::Timestamp;
+
+use super::query::{Row, sql};
+use super::{Conn, Result};
+use crate::model::{Actor, Digest, Key, json};
+
+impl Conn {
+    pub(crate) async fn insert_key(&mut self, key: &Key, hash: Digest) -> Result<()> {
+        let query = sql(
+            "INSERT INTO keys (id, name, role, labels, hash, created_at) VALUES ($1, $2, $3, $4, $5, $6)",
+        )
+        .bind(key.id.as_str())
+        .bind(key.holder.name.as_str())
+        .bind(key.holder.role.to_string())
+        .bind(json::to_text(&key.holder.labels))
+        .bind(hash)
+        .bind(key.created_at);
+        self.execute(query).await.map(drop)
+    }
+
+    /// Every key ever made, oldest first, with its hash.
+    pub(crate) async fn keys(&mut self) -> Result<Vec<(Key, Vec<u8>)>> {
+        let query = sql(
+            "SELECT id, name, role, labels, hash, created_at, revoked_at FROM keys ORDER BY created_at, id",
+        );
+        self.all(query, |row| Ok((read_key(row)?, row.get("hash")?))).await
+    }
+
+    /// Grows whenever a key is created or revoked. Zero until the first key is made.
+    pub(crate) async fn key_changes(&mut self) -> Result<u32> {
+        self.one(sql("SELECT count(*) + count(revoked_at) AS n FROM keys"), |row| row.count("n")).await
+    }
+
+    pub(crate) async fn revoke_key(&mut self, id: &str, now: Timestamp) -> Result<bool> {
+        let query =
+            sql("UPDATE keys SET revoked_at = $1 WHERE id = $2 AND revoked_at IS NULL").bind(now).bind(id);
+        Ok(self.execute(query).await? == 1)
+    }
+
+    /// When each of the agent's keys was made and revoked, oldest first.
+    pub(crate) async fn agent_key_spans(
+        &mut self,
+        name: &str,
+    ) -> Result<Vec<(Timestamp, Option<Timestamp>)>> {
+        let text =
+            "SELECT created_at, revoked_at FROM keys WHERE name = $1 AND role = 'agent' ORDER BY created_at";
+        self.all(sql(text).bind(name), |row| {
+            Ok((row.time("created_at")?, row.optional("revoked_at", Row::time)?))
+        })
+        .await
+    }
+
+    pub(crate) async fn agent_has_key(&mut self, name: &str) -> Result<bool> {
+        let text = "SELECT id FROM keys WHERE name = $1 AND role = 'agent' AND revoked_at IS NULL LIMIT 1";
+        Ok(self.first(sql(text).bind(name), |_| Ok(())).await?.is_some())
+    }
+}
+
+fn read_key(row: &Row) -> Result<Key> {
+    Ok(Key {
+        id: row.get("id")?,
+        holder: Actor { name: row.get("name")?, role: row.parse("role")?, labels: row.json("labels")? },
+        created_at: row.time("created_at")?,
+        revoked_at: row.optional("revoked_at", Row::time)?,
+    })
+}

@@ -1,0 +1,113 @@
+//! SQL, for PostgreSQL and SQLite alike.
+//!
+//! Each query is written once, as a method on [`Conn`]. The dialects differ only in `conn` (locks),
+//! `bulk`, `clock`, `open`, `wakeups` and the start of `seals`.
+
+mod audit;
+mod bulk;
+mod clock;
+mod conn;
+mod idempotency;
+mod keys;
+mod open;
+mod outbox;
+mod permission_lists;
+mod permission_row;
+mod permissions;
+mod query;
+mod retention;
+mod revisions;
+mod seals;
+mod settings;
+mod spending;
+mod standing;
+mod wakeups;
+
+use std::sync::Arc;
+
+use jiff::Timestamp;
+use sqlx::{PgPool, SqlitePool};
+
+pub(crate) use audit::{AuditFilter, AuditRow, Order};
+pub(crate) use conn::Conn;
+pub(crate) use open::Location;
+pub(crate) use permission_lists::PermissionFilter;
+pub(crate) use permission_row::PermissionRow;
+pub(crate) use permissions::Sweep;
+pub(crate) use revisions::Revision;
+pub(crate) use seals::{Seal, StoredRecord};
+pub(crate) use wakeups::Wakeup;
+
+pub(crate) type Result<T> = std::result::Result<T, StoreError>;
+
+#[derive(Clone, Debug, thiserror::Error)]
+pub(crate) enum StoreError {
+    #[error("{0}")]
+    Database(Arc<sqlx::Error>),
+    #[error("the database did not answer in time")]
+    TimedOut,
+    #[error("too much work is queued for the database")]
+    Busy,
+    #[error("the stored `{column}` cannot be read: {problem}")]
+    Corrupt { column: &'static str, problem: String },
+}
+
+impl StoreError {
+    /// Whether the database itself said no, so that nothing was written and other rows may pass.
+    pub(crate) fn is_refusal(&self) -> bool {
+        matches!(self, Self::Database(error) if error.as_database_error().is_some())
+    }
+}
+
+impl From<sqlx::Error> for StoreError {
+    fn from(error: sqlx::Error) -> Self {
+        match error {
+            sqlx::Error::PoolTimedOut => Self::TimedOut,
+            other => Self::Database(Arc::new(other)),
+        }
+    }
+}
+
+#[derive(Clone)]
+pub(crate) struct Store {
+    pools: Pools,
+    clock: Arc<clock::Clock>,
+}
+
+#[derive(Clone)]
+enum Pools {
+    Postgres(PgPool),
+    /// SQLite has one writer at a time. Queueing for one connection is fairer and faster than
+    /// contending for its lock.
+    Sqlite {
+        readers: SqlitePool,
+        writer: SqlitePool,
+    },
+}
+
+impl Store {
+    /// The present by the database's clock, which every deadline follows.
+    pub(crate) fn now(&self) -> Timestamp {
+        self.clock.now()
+    }
+
+    pub(crate) fn is_postgres(&self) -> bool {
+        matches!(self.pools, Pools::Postgres(_))
+    }
+
+    /// Closes every connection, which lets SQLite fold its log into the main file.
+    pub(crate) async fn close(&self) {
+        let closing = async {
+            match &self.pools {
+                Pools::Postgres(pool) => pool.close().await,
+                Pools::Sqlite { readers, writer } => {
+                    readers.close().await;
+                    writer.close().await;
+                }
+            }
+        };
+        if tokio::time::timeout(conn::POSTGRES_PATIENCE, closing).await.is_err() {
+            tracing::warn!("some database connections did not close");
+        }
+    }
+}

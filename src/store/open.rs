@@ -1,0 +1,144 @@
+//! Connects to a database and brings its schema up to date.
+
+use std::fmt;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::Duration;
+
+use sqlx::migrate::{MigrateError, Migrator};
+use sqlx::postgres::{PgConnectOptions, PgPoolOptions};
+use sqlx::sqlite::{SqliteConnectOptions, SqliteJournalMode, SqlitePoolOptions, SqliteSynchronous};
+use sqlx::{ConnectOptions as _, Connection as _};
+
+use super::clock::Clock;
+use super::conn::{POSTGRES_PATIENCE, SQLITE_PATIENCE};
+use super::{Pools, Store, StoreError};
+use crate::private_file;
+
+static POSTGRES_MIGRATIONS: Migrator = sqlx::migrate!("migrations/postgres");
+static SQLITE_MIGRATIONS: Migrator = sqlx::migrate!("migrations/sqlite");
+
+const POSTGRES_CONNECTIONS: u32 = 16;
+const SQLITE_READERS: u32 = 4;
+const FIRST_CONNECTION_PATIENCE: Duration = Duration::from_secs(10);
+/// A connection that has been idle this long is pinged before use. A busy one has just proved itself.
+const TRUSTED_IDLE: Duration = Duration::from_millis(250);
+
+#[derive(Clone)]
+pub(crate) enum Location {
+    Postgres(Box<PgConnectOptions>),
+    Sqlite(PathBuf),
+}
+
+impl Location {
+    /// The error never repeats the URL, which may hold a password.
+    pub(crate) fn parse(url: &str) -> Result<Self, String> {
+        match url.split_once(':') {
+            Some(("postgres" | "postgresql", _)) => match url.parse::<PgConnectOptions>() {
+                Ok(options) => Ok(Self::Postgres(Box::new(options.disable_statement_logging()))),
+                Err(error) => Err(format!("not a valid PostgreSQL URL ({error})")),
+            },
+            Some(("sqlite", path)) if !path.contains(":memory:") => {
+                let path = path.strip_prefix("//").unwrap_or(path);
+                Ok(Self::Sqlite(path.split_once('?').map_or(path, |(path, _)| path).into()))
+            }
+            _ => Err("write `postgres://USER@HOST/DATABASE` or `sqlite:FILE`".to_owned()),
+        }
+    }
+}
+
+impl fmt::Display for Location {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Postgres(options) => {
+                let database = options.get_database().unwrap_or(options.get_username());
+                write!(
+                    formatter,
+                    "PostgreSQL database `{database}` at {}:{}",
+                    options.get_host(),
+                    options.get_port()
+                )
+            }
+            Self::Sqlite(path) => write!(formatter, "SQLite database `{}`", path.display()),
+        }
+    }
+}
+
+#[derive(Debug, thiserror::Error)]
+#[error("cannot open the {location}: {problem}\nhelp: {remedy}")]
+pub(crate) struct OpenError {
+    location: String,
+    problem: String,
+    remedy: &'static str,
+}
+
+impl Store {
+    /// Opens the database, creating or migrating its tables. Safe when several processes start together.
+    pub(crate) async fn open(location: &Location) -> Result<Self, OpenError> {
+        let (opened, remedy) = match location {
+            Location::Postgres(options) => (
+                Box::pin(open_postgres(options)).await,
+                "check that PostgreSQL is running, and that `database` names a database that this user may create tables in",
+            ),
+            Location::Sqlite(path) => (
+                Box::pin(open_sqlite(path)).await,
+                "check that this user may write to its folder, or choose another with `--data-dir`",
+            ),
+        };
+        opened.map_err(|error| {
+            let is_newer = matches!(error.downcast_ref(), Some(MigrateError::VersionMissing(_)));
+            let remedy =
+                if is_newer { "a newer Sayso has upgraded this database; run that version" } else { remedy };
+            OpenError { location: location.to_string(), problem: error.to_string(), remedy }
+        })
+    }
+}
+
+async fn open_postgres(options: &PgConnectOptions) -> anyhow::Result<Store> {
+    // The pool would hide a refused connection behind a time-out.
+    let connecting = tokio::time::timeout(FIRST_CONNECTION_PATIENCE, options.connect());
+    let mut connection = connecting.await.map_err(|_| StoreError::TimedOut)??;
+    POSTGRES_MIGRATIONS.run_direct(None, &mut connection, false).await?;
+    connection.close().await?;
+
+    let pool = PgPoolOptions::new()
+        .max_connections(POSTGRES_CONNECTIONS)
+        .acquire_timeout(POSTGRES_PATIENCE)
+        .test_before_acquire(false)
+        .before_acquire(|connection, age| {
+            Box::pin(async move {
+                if age.idle_for > TRUSTED_IDLE {
+                    connection.ping().await?;
+                }
+                Ok(true)
+            })
+        })
+        .connect_lazy_with(options.clone());
+    let store = Store { pools: Pools::Postgres(pool), clock: Arc::new(Clock::remote()) };
+    store.synchronize_clock().await?;
+    Ok(store)
+}
+
+async fn open_sqlite(path: &Path) -> anyhow::Result<Store> {
+    // SQLite has no lock for migrations, so processes that start together take turns by this file.
+    let turn = private_file::open(&path.with_added_extension("lock"))?;
+    let turn = tokio::task::spawn_blocking(move || turn.lock().map(|()| turn)).await??;
+    if !path.exists() {
+        // SQLite gives its log the main file's permissions.
+        private_file::open(path)?;
+    }
+    let options = SqliteConnectOptions::new()
+        .filename(path)
+        .journal_mode(SqliteJournalMode::Wal)
+        .synchronous(SqliteSynchronous::Full)
+        .busy_timeout(SQLITE_PATIENCE / 2)
+        .disable_statement_logging();
+    let pool = || SqlitePoolOptions::new().acquire_timeout(SQLITE_PATIENCE).test_before_acquire(false);
+    let writer = pool().max_connections(1).connect_with(options.clone()).await?;
+    SQLITE_MIGRATIONS.run(&writer).await?;
+    drop(turn);
+
+    let readers =
+        pool().max_connections(SQLITE_READERS).connect_lazy_with(options.pragma("query_only", "on"));
+    Ok(Store { pools: Pools::Sqlite { readers, writer }, clock: Arc::new(Clock::System) })
+}

@@ -1,0 +1,149 @@
+//! Creates, finds and changes single permissions, and ends them in bulk.
+
+use jiff::Timestamp;
+
+use super::permission_row::{COLUMNS, read_permission};
+use super::query::sql;
+use super::{AuditRow, Conn, PermissionRow, Result, Store};
+use crate::model::{Digest, Permission, PermissionId, Review, Status};
+
+const MUTABLE_COLUMNS: [&str; 11] = [
+    "status",
+    "reason",
+    "scope",
+    "ttl_seconds",
+    "max_uses",
+    "uses",
+    "review",
+    "escalate_at",
+    "decided_by",
+    "decided_at",
+    "expires_at",
+];
+
+/// Which live permissions to end.
+#[derive(Clone, Copy)]
+pub(crate) enum Sweep<'a> {
+    Overdue,
+    OneOverdue(PermissionId),
+    OfAgent(&'a str),
+}
+
+impl Store {
+    /// Commits permissions that were settled on arrival, each with its audit record.
+    pub(crate) async fn insert_settled(&self, rows: Vec<(PermissionRow, AuditRow)>) -> Result<()> {
+        let (permissions, records): (Vec<PermissionRow>, Vec<AuditRow>) = rows.into_iter().unzip();
+        self.insert_together(vec![PermissionRow::for_insert(permissions), AuditRow::for_insert(records)])
+            .await
+    }
+}
+
+impl Conn {
+    pub(crate) async fn insert_permission(&mut self, row: PermissionRow) -> Result<()> {
+        self.insert(vec![PermissionRow::for_insert([row])]).await
+    }
+
+    pub(crate) async fn permission(&mut self, id: PermissionId) -> Result<Option<Permission>> {
+        self.first(sql(format!("SELECT {COLUMNS} FROM permissions WHERE id = $1")).bind(id), read_permission)
+            .await
+    }
+
+    /// Reads a permission and keeps others from changing it until the transaction ends.
+    pub(crate) async fn lock_permission(&mut self, id: PermissionId) -> Result<Option<Permission>> {
+        let text = format!("SELECT {COLUMNS} FROM permissions WHERE id = $1{}", self.for_update());
+        self.first(sql(text).bind(id), read_permission).await
+    }
+
+    /// Writes a change only if the permission still has the status `from`, a use left and time to run.
+    pub(crate) async fn update_permission(
+        &mut self,
+        row: PermissionRow,
+        from: Status,
+        now: Timestamp,
+    ) -> Result<bool> {
+        let id = row.id;
+        let changes = row.into_columns().filter(|(column, _)| MUTABLE_COLUMNS.contains(column));
+        let query = changes
+            .enumerate()
+            .fold(sql("UPDATE permissions SET"), |query, (position, (column, cell))| {
+                query.push_bind(&format!("{} {column} = ", if position == 0 { "" } else { "," }), cell)
+            })
+            .push_bind(" WHERE id = ", id)
+            .push_bind(" AND status = ", <&str>::from(from))
+            .push_bind(" AND (status = 'pending' OR uses < max_uses) AND expires_at > ", now);
+        Ok(self.execute(query).await? == 1)
+    }
+
+    /// Moves up to `limit` permissions from one status to another, and returns them as they now are.
+    /// A `reason` replaces theirs.
+    pub(crate) async fn end_permissions(
+        &mut self,
+        sweep: Sweep<'_>,
+        (from, to): (Status, Status),
+        reason: Option<&str>,
+        now: Timestamp,
+        limit: u32,
+    ) -> Result<Vec<PermissionRow>> {
+        // Statuses are written into the text so that the planners can use the partial indexes.
+        let query = sql(format!(
+            "UPDATE permissions SET status = '{to}', reason = coalesce($1, reason), escalate_at = NULL \
+             WHERE id IN (SELECT id FROM permissions WHERE status = '{from}'"
+        ))
+        .bind(reason);
+        let (query, lock) = match sweep {
+            Sweep::Overdue => {
+                (query.push_bind(" AND expires_at <= ", now).push(" ORDER BY expires_at"), self.skip_locked())
+            }
+            Sweep::OneOverdue(id) => {
+                (query.push_bind(" AND expires_at <= ", now).push_bind(" AND id = ", id), self.for_update())
+            }
+            Sweep::OfAgent(agent) => (
+                query.push_bind(" AND expires_at > ", now).push_bind(" AND agent_id = ", agent),
+                self.for_update(),
+            ),
+        };
+        self.all(query.push(&format!(" LIMIT {limit}{lock}) RETURNING {COLUMNS}")), PermissionRow::read).await
+    }
+
+    pub(crate) async fn any_overdue(&mut self, status: Status, now: Timestamp) -> Result<bool> {
+        let text = format!(
+            "SELECT id FROM permissions WHERE status = '{status}' AND expires_at <= $1 ORDER BY expires_at LIMIT 1"
+        );
+        Ok(self.first(sql(text).bind(now), |_| Ok(())).await?.is_some())
+    }
+
+    /// The last time that this agent put this very request to people.
+    pub(crate) async fn latest_review(
+        &mut self,
+        agent: &str,
+        request_hash: Digest,
+    ) -> Result<Option<Permission>> {
+        let text = format!(
+            "SELECT {COLUMNS} FROM permissions WHERE agent_id = $1 AND request_hash = $2 ORDER BY created_at DESC LIMIT 1"
+        );
+        self.first(sql(text).bind(agent).bind(request_hash), read_permission).await
+    }
+
+    pub(crate) async fn count_pending(&mut self, agent: &str, now: Timestamp) -> Result<u32> {
+        let text = "SELECT count(*) AS n FROM permissions WHERE agent_id = $1 AND status = 'pending' AND expires_at > $2";
+        self.one(sql(text).bind(agent).bind(now), |row| row.count("n")).await
+    }
+
+    pub(crate) async fn pending_ids(&mut self) -> Result<Vec<PermissionId>> {
+        self.all(sql("SELECT id FROM permissions WHERE status = 'pending'"), |row| row.parse("id")).await
+    }
+
+    pub(crate) async fn due_escalations(&mut self, now: Timestamp) -> Result<Vec<PermissionId>> {
+        let text = "SELECT id FROM permissions WHERE escalate_at <= $1 ORDER BY escalate_at LIMIT 100";
+        self.all(sql(text).bind(now), |row| row.parse("id")).await
+    }
+
+    /// Lets the review's present audiences find the permission in their lists.
+    pub(crate) async fn add_audiences(&mut self, id: PermissionId, review: &Review) -> Result<()> {
+        let text = "INSERT INTO audiences (permission_id, audience) VALUES ($1, $2) ON CONFLICT DO NOTHING";
+        for audience in review.audiences().collect::<Vec<&str>>() {
+            self.execute(sql(text).bind(id).bind(audience)).await?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,22 @@
+//! Single values that every node shares.
+
+use super::query::sql;
+use super::{Conn, Result, Store};
+
+impl Conn {
+    pub(crate) async fn setting(&mut self, name: &str) -> Result<Option<String>> {
+        self.first(sql("SELECT value FROM settings WHERE name = $1").bind(name), |row| row.get("value")).await
+    }
+
+    pub(crate) async fn set_setting(&mut self, name: &str, value: &str) -> Result<()> {
+        let text = "INSERT INTO settings (name, value) VALUES ($1, $2) ON CONFLICT (name) DO UPDATE SET value = excluded.value";
+        self.execute(sql(text).bind(name).bind(value)).await.map(drop)
+    }
+}
+
+impl Store {
+    /// A database that answers may still be full or read-only, and only a write shows that.
+    pub(crate) async fn try_writing(&self) -> Result<()> {
+        self.write().await?.set_setting("last_probe", &self.now().to_string()).await
+    }
+}
