@@ -1,0 +1,244 @@
+//! Settings. Flags win over `SAYSO_*` variables, which win over the file.
+
+pub(crate) mod channels;
+mod section;
+
+use std::collections::BTreeMap;
+use std::net::SocketAddr;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use jiff::tz::TimeZone;
+use secrecy::{ExposeSecret as _, SecretString};
+use tracing::Level;
+use url::Url;
+
+use crate::model::{Actor, encoding};
+use crate::policy::{Roster, TokenRules};
+use crate::secret::Secret;
+use crate::store::Location;
+use channels::{Channels, Contact};
+use section::{Reader, Section};
+
+/// Looked for in the working folder when no file is named.
+const USUAL_FILES: [&str; 2] = ["sayso.yaml", "config/sayso.yaml"];
+const LOG_LEVELS: [(&str, Level); 4] =
+    [("error", Level::ERROR), ("warn", Level::WARN), ("info", Level::INFO), ("debug", Level::DEBUG)];
+const MAX_FILE_BYTES: u64 = 1 << 20;
+
+pub(crate) struct Config {
+    /// The file that was read, if any.
+    pub file: Option<PathBuf>,
+    pub listen: SocketAddr,
+    pub public_url: Option<Url>,
+    pub policies: PathBuf,
+    pub data_dir: PathBuf,
+    pub database: Location,
+    pub secret: Option<SecretString>,
+    pub previous_secrets: Vec<SecretString>,
+    pub timezone: TimeZone,
+    pub tokens: TokenRules,
+    pub approvals: Approvals,
+    pub limits: Limits,
+    pub audit_retention: Option<Duration>,
+    pub log: Log,
+    pub approvers: BTreeMap<String, Approver>,
+    pub channels: Channels,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Approvals {
+    pub timeout: Duration,
+    pub denial_cooldown: Duration,
+}
+
+/// For the counts, zero turns the limit off.
+#[derive(Clone, Copy)]
+pub(crate) struct Limits {
+    pub body_bytes: u32,
+    pub requests_per_second: u32,
+    pub pending_per_agent: u32,
+    pub failed_sign_ins_per_minute: u32,
+    pub waiters: u32,
+    pub connections: u32,
+    /// For a request's headers, and again for its body.
+    pub read_timeout: Duration,
+}
+
+pub(crate) struct Log {
+    pub level: Level,
+    pub json: bool,
+}
+
+#[derive(Clone)]
+pub(crate) struct Approver {
+    pub groups: Vec<String>,
+    pub contact: Contact,
+}
+
+#[derive(Debug, thiserror::Error)]
+#[error("the configuration is not valid:\n  {}", .0.join("\n  "))]
+pub(crate) struct ConfigError(Vec<String>);
+
+impl Config {
+    pub(crate) fn load(file: Option<&Path>) -> Result<Self, ConfigError> {
+        Self::load_with_flags(file, BTreeMap::new())
+    }
+
+    /// `flags` holds values from the command line, by the name of the setting.
+    pub(crate) fn load_with_flags(
+        file: Option<&Path>,
+        flags: BTreeMap<&'static str, String>,
+    ) -> Result<Self, ConfigError> {
+        let variables: BTreeMap<String, String> = std::env::vars_os()
+            .filter_map(|(name, value)| Some((name.into_string().ok()?, value.into_string().ok()?)))
+            .collect();
+        let file = file
+            .map(Path::to_owned)
+            .or_else(|| variables.get("SAYSO_CONFIG").filter(|path| !path.is_empty()).map(PathBuf::from))
+            .or_else(|| USUAL_FILES.iter().map(PathBuf::from).find(|path| path.exists()));
+        let name = file.as_ref().map(|path| path.display().to_string()).unwrap_or_default();
+        let text = file
+            .as_deref()
+            .map(read_file)
+            .transpose()
+            .map_err(|problem| ConfigError(vec![format!("{name}: {problem}")]))?;
+        let reader = Reader::new(name, text.unwrap_or_default(), variables, flags);
+        let config = reader.read(|root| Self::read(root, file));
+        config.map_err(ConfigError)
+    }
+
+    pub(crate) fn token_rules(&self) -> TokenRules {
+        self.tokens
+    }
+
+    pub(crate) fn roster(&self) -> Roster {
+        let people =
+            self.approvers.iter().map(|(name, approver)| (name.clone(), approver.groups.clone())).collect();
+        Roster { people, default_timeout: self.approvals.timeout }
+    }
+
+    /// The start of every link, with no final slash. `address` is where the server listens.
+    pub(crate) fn base_url(&self, address: SocketAddr) -> String {
+        match &self.public_url {
+            Some(url) => url.as_str().trim_end_matches('/').to_owned(),
+            None => local_url(address),
+        }
+    }
+
+    fn read(root: &mut Section<'_>, file: Option<PathBuf>) -> Self {
+        let data_dir: PathBuf = root.parse("data_dir").unwrap_or_else(|| ".sayso".into());
+        let approvers = read_approvers(root);
+        Self {
+            file,
+            listen: root.value("listen", listen_address).unwrap_or(([127, 0, 0, 1], 8080).into()),
+            public_url: root.value("public_url", http_url),
+            policies: root.parse("policies").unwrap_or_else(|| "policies".into()),
+            database: root
+                .value("database", Location::parse)
+                .unwrap_or_else(|| Location::Sqlite(data_dir.join("sayso.db"))),
+            data_dir,
+            secret: root.value("secret", server_secret),
+            previous_secrets: root.list("previous_secrets", server_secret),
+            timezone: root.value("timezone", time_zone).unwrap_or(TimeZone::UTC),
+            tokens: root.section("tokens", read_tokens),
+            approvals: root.section("approvals", |approvals| Approvals {
+                timeout: approvals.period("timeout").unwrap_or(Duration::from_mins(15)),
+                denial_cooldown: approvals.duration("denial_cooldown").unwrap_or(Duration::from_mins(5)),
+            }),
+            limits: root.section("limits", read_limits),
+            audit_retention: root.section("audit", |audit| audit.period("retention")),
+            log: root.section("log", |log| Log {
+                level: log.choice("level", &LOG_LEVELS).unwrap_or(Level::INFO),
+                json: log.choice("format", &[("text", false), ("json", true)]).unwrap_or(false),
+            }),
+            channels: Channels::read(root, &approvers),
+            approvers,
+        }
+    }
+}
+
+/// How this machine reaches a server that listens on `address`.
+pub(crate) fn local_url(address: SocketAddr) -> String {
+    if address.ip().is_unspecified() {
+        format!("http://127.0.0.1:{}", address.port())
+    } else {
+        format!("http://{address}")
+    }
+}
+
+fn read_file(path: &Path) -> Result<String, String> {
+    use std::io::Read as _;
+    let mut bytes: Vec<u8> = Vec::new();
+    let read =
+        std::fs::File::open(path).and_then(|file| file.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes));
+    if read.map_err(|error| format!("cannot read the file: {error}"))? as u64 > MAX_FILE_BYTES {
+        return Err(format!("the file is larger than the limit of {MAX_FILE_BYTES} bytes"));
+    }
+    encoding::decode(&bytes).map_err(|error| error.to_string())
+}
+
+fn read_tokens(tokens: &mut Section<'_>) -> TokenRules {
+    let defaults = TokenRules::default();
+    TokenRules {
+        default_ttl: tokens.period("default_ttl").unwrap_or(defaults.default_ttl),
+        max_ttl: tokens.period("max_ttl").unwrap_or(defaults.max_ttl),
+    }
+}
+
+fn read_limits(limits: &mut Section<'_>) -> Limits {
+    Limits {
+        body_bytes: limits.count("body_bytes").unwrap_or(1 << 20),
+        requests_per_second: limits.count("requests_per_second").unwrap_or(1_000),
+        pending_per_agent: limits.count("pending_per_agent").unwrap_or(100),
+        failed_sign_ins_per_minute: limits.count("failed_sign_ins_per_minute").unwrap_or(60),
+        waiters: limits.count("waiters").unwrap_or(20_000),
+        connections: limits.count("connections").unwrap_or(30_000),
+        read_timeout: limits.period("read_timeout").unwrap_or(Duration::from_secs(30)),
+    }
+}
+
+fn read_approvers(root: &mut Section<'_>) -> BTreeMap<String, Approver> {
+    let name = |text: &str| Actor::check_name(text).map(|()| text.to_owned());
+    let approvers: BTreeMap<String, Approver> = root.named_sections("approvers", |approver| Approver {
+        groups: approver.list("groups", name),
+        contact: Contact::read(approver),
+    });
+    for approver in approvers.keys() {
+        if let Err(problem) = Actor::check_name(approver) {
+            root.refuse("approvers", &problem);
+        }
+        if approvers.values().any(|other| other.groups.contains(approver)) {
+            root.refuse("approvers", &format!("`{approver}` is both a person and a group; rename one"));
+        }
+    }
+    approvers
+}
+
+fn listen_address(text: &str) -> Result<SocketAddr, String> {
+    let numeric =
+        text.strip_prefix("localhost:").map_or_else(|| text.to_owned(), |port| format!("127.0.0.1:{port}"));
+    numeric.parse().map_err(|_| format!("`{text}` is not an address and port, such as `127.0.0.1:8080`"))
+}
+
+/// The error does not repeat the URL, whose path may be a credential.
+fn http_url(text: &str) -> Result<Url, String> {
+    let url = Url::parse(text).ok().filter(|url| matches!(url.scheme(), "http" | "https"));
+    url.ok_or_else(|| "must be a URL that starts with `https://` or `http://`".to_owned())
+}
+
+fn server_secret(text: &str) -> Result<SecretString, String> {
+    let secret = SecretString::from(text);
+    if secret.expose_secret().chars().count() < Secret::MIN_CHARS {
+        return Err(format!(
+            "must be {} characters or more; `openssl rand -hex 32` makes one",
+            Secret::MIN_CHARS
+        ));
+    }
+    Ok(secret)
+}
+
+fn time_zone(name: &str) -> Result<TimeZone, String> {
+    TimeZone::get(name)
+        .map_err(|_| format!("`{name}` is not a time zone; use an IANA name such as `Europe/Paris`"))
+}

@@ -1,0 +1,273 @@
+//! Reads settings from flags, variables and YAML, and collects every problem on the way.
+
+use std::cell::RefCell;
+use std::collections::BTreeMap;
+use std::fmt::Display;
+use std::str::FromStr;
+use std::time::Duration;
+
+use serde_yaml::{Mapping, Value};
+
+use crate::model::duration;
+
+pub(super) struct Reader {
+    file_name: String,
+    text: String,
+    variables: BTreeMap<String, String>,
+    flags: BTreeMap<&'static str, String>,
+    problems: RefCell<Vec<String>>,
+}
+
+impl Reader {
+    pub(super) fn new(
+        file_name: String,
+        text: String,
+        variables: BTreeMap<String, String>,
+        flags: BTreeMap<&'static str, String>,
+    ) -> Self {
+        Self { file_name, text, variables, flags, problems: RefCell::default() }
+    }
+
+    pub(super) fn read<T>(self, read: impl FnOnce(&mut Section<'_>) -> T) -> Result<T, Vec<String>> {
+        let parsed =
+            serde_yaml::from_str::<Value>(&self.text).and_then(|mut root| root.apply_merge().map(|()| root));
+        let root = parsed.map_err(|error| vec![format!("{}: {error}", self.file_name)])?;
+        let settings = self.within(String::new(), root, read);
+        let problems = self.problems.into_inner();
+        if problems.is_empty() { Ok(settings) } else { Err(problems) }
+    }
+
+    fn within<T>(&self, path: String, value: Value, read: impl FnOnce(&mut Section<'_>) -> T) -> T {
+        let mut section =
+            Section { reader: self, entries: self.mapping(&path, value), path, known: Vec::new() };
+        let settings = read(&mut section);
+        section.refuse_unknown_keys();
+        settings
+    }
+
+    fn mapping(&self, path: &str, value: Value) -> Mapping {
+        match value {
+            Value::Mapping(entries) => return entries,
+            Value::Null => {}
+            _ => self.report(path, "expected keys with values"),
+        }
+        Mapping::new()
+    }
+
+    fn report(&self, path: &str, problem: &str) {
+        let place = match self.override_of(path) {
+            Some((source, _)) => source,
+            None if path.is_empty() => self.file_name.clone(),
+            None => format!(
+                "{}{}: `{path}`",
+                self.file_name,
+                self.line_of(path).map_or(String::new(), |line| format!(":{line}"))
+            ),
+        };
+        self.problems.borrow_mut().push(format!("{}: {problem}", place.trim_start_matches(": ")));
+    }
+
+    /// The flag or variable that sets `path`, and its value.
+    fn override_of(&self, path: &str) -> Option<(String, &str)> {
+        if let Some(value) = self.flags.get(path) {
+            return Some((format!("--{}", path.replace('_', "-")), value));
+        }
+        let name = format!(
+            "SAYSO_{}",
+            path.to_uppercase().replace(|character: char| !character.is_alphanumeric(), "_")
+        );
+        let value = self.variables.get(&name).filter(|value| !value.is_empty())?;
+        Some((name, value))
+    }
+
+    /// `serde_yaml` keeps no positions, so follow the path's keys down the text.
+    fn line_of(&self, path: &str) -> Option<usize> {
+        let lines = self.text.lines().map(|line| folded(line.split('#').next().unwrap_or(line)));
+        let keys = path.split('.').filter(|key| key.parse::<usize>().is_err());
+        let line = keys.map(|key| folded(key) + ":").try_fold(0, |start, key| {
+            lines.clone().skip(start).position(|line| line.contains(&key)).map(|offset| start + offset)
+        });
+        line.map(|index| index + 1)
+    }
+
+    /// Replaces each `${NAME}` with the variable's value.
+    fn expand(&self, text: &str) -> Result<String, String> {
+        let Some((before, rest)) = text.split_once("${") else { return Ok(text.to_owned()) };
+        let (name, after) = rest.split_once('}').ok_or("`${` has no closing `}`")?;
+        let value = self
+            .variables
+            .get(name.trim())
+            .ok_or_else(|| format!("the environment variable `{name}` is not set"))?;
+        Ok(format!("{before}{value}{}", self.expand(after)?))
+    }
+}
+
+/// Keys and keywords ignore letter case and separators.
+fn folded(text: &str) -> String {
+    text.chars().filter(|character| !"-_ \t\"'".contains(*character)).flat_map(char::to_lowercase).collect()
+}
+
+fn scalar_text(value: &Value) -> Option<String> {
+    match value {
+        Value::String(text) => Some(text.clone()),
+        Value::Number(number) => Some(number.to_string()),
+        Value::Bool(flag) => Some(flag.to_string()),
+        _ => None,
+    }
+}
+
+/// One YAML mapping. Reading a key takes it out, and what is left at the end is unknown.
+///
+/// A reader returns `None` both for a key that is unset and, having reported it, for a bad value.
+pub(super) struct Section<'a> {
+    reader: &'a Reader,
+    path: String,
+    entries: Mapping,
+    known: Vec<&'static str>,
+}
+
+impl Section<'_> {
+    pub(super) fn value<T>(
+        &mut self,
+        key: &'static str,
+        convert: impl Fn(&str) -> Result<T, String>,
+    ) -> Option<T> {
+        let (value, path) = (self.take(key), self.path_to(key));
+        match self.reader.override_of(&path) {
+            Some((_, text)) => convert(text.trim()).map_err(|problem| self.refuse(key, &problem)).ok(),
+            None if value.is_null() => None,
+            None => self.convert(key, &value, &convert),
+        }
+    }
+
+    /// A list, or one item by itself. In a variable, commas part the items.
+    pub(super) fn list<T>(
+        &mut self,
+        key: &'static str,
+        convert: impl Fn(&str) -> Result<T, String>,
+    ) -> Vec<T> {
+        let written = self.take(key);
+        let items: Vec<Value> = match self.reader.override_of(&self.path_to(key)) {
+            Some((_, text)) => text.split(',').map(Value::from).collect(),
+            None => items_of(written),
+        };
+        items.iter().filter_map(|item| self.convert(key, item, &convert)).collect()
+    }
+
+    pub(super) fn parse<T: FromStr<Err: Display>>(&mut self, key: &'static str) -> Option<T> {
+        self.value(key, |text| text.parse().map_err(|error| format!("`{text}` is not valid: {error}")))
+    }
+
+    pub(super) fn count(&mut self, key: &'static str) -> Option<u32> {
+        self.value(key, |text| {
+            text.parse().map_err(|_| format!("`{text}` is not a whole number from 0 to {}", u32::MAX))
+        })
+    }
+
+    pub(super) fn duration(&mut self, key: &'static str) -> Option<Duration> {
+        self.value(key, |text| duration::parse(text).map_err(|error| error.to_string()))
+    }
+
+    /// A duration that is more than zero.
+    pub(super) fn period(&mut self, key: &'static str) -> Option<Duration> {
+        let period = self.duration(key)?;
+        if period.is_zero() {
+            self.refuse(key, "must be at least one second");
+        }
+        Some(period)
+    }
+
+    pub(super) fn choice<T: Copy>(&mut self, key: &'static str, choices: &[(&str, T)]) -> Option<T> {
+        self.value(key, |text| {
+            choices
+                .iter()
+                .find(|(name, _)| folded(name) == folded(text))
+                .map(|&(_, choice)| choice)
+                .ok_or_else(|| {
+                    let names: Vec<&str> = choices.iter().map(|&(name, _)| name).collect();
+                    format!("`{text}` is not one of `{}`", names.join("`, `"))
+                })
+        })
+    }
+
+    /// Reads a nested mapping even if the file has none, since variables may set its keys.
+    pub(super) fn section<T>(&mut self, key: &'static str, read: impl FnOnce(&mut Section<'_>) -> T) -> T {
+        self.reader.within(self.path_to(key), self.take(key), read)
+    }
+
+    /// A list of mappings.
+    pub(super) fn sections<T>(&mut self, key: &'static str, read: impl Fn(&mut Section<'_>) -> T) -> Vec<T> {
+        let (items, path) = (items_of(self.take(key)), self.path_to(key));
+        items
+            .into_iter()
+            .enumerate()
+            .map(|(index, item)| self.reader.within(format!("{path}.{index}"), item, &read))
+            .collect()
+    }
+
+    /// A mapping from names of the user's choosing to mappings.
+    pub(super) fn named_sections<T>(
+        &mut self,
+        key: &'static str,
+        read: impl Fn(&mut Section<'_>) -> T,
+    ) -> BTreeMap<String, T> {
+        let (value, path) = (self.take(key), self.path_to(key));
+        let read_entry = |(name, value): (Value, Value)| {
+            let name = scalar_text(&name).unwrap_or_default();
+            let settings = self.reader.within(format!("{path}.{name}"), value, &read);
+            (name, settings)
+        };
+        self.reader.mapping(&path, value).into_iter().map(read_entry).collect()
+    }
+
+    pub(super) fn refuse(&self, key: &str, problem: &str) {
+        self.reader.report(&self.path_to(key), problem);
+    }
+
+    fn convert<T>(
+        &self,
+        key: &str,
+        value: &Value,
+        convert: &impl Fn(&str) -> Result<T, String>,
+    ) -> Option<T> {
+        let text = scalar_text(value).ok_or_else(|| "expected a single value".to_owned());
+        let converted = text.and_then(|text| self.reader.expand(&text)).and_then(|text| convert(text.trim()));
+        converted.map_err(|problem| self.refuse(key, &problem)).ok()
+    }
+
+    fn take(&mut self, key: &'static str) -> Value {
+        self.known.push(key);
+        let is_key =
+            |written: &&Value| written.as_str().is_some_and(|written| folded(written) == folded(key));
+        let spellings: Vec<Value> = self.entries.keys().filter(is_key).cloned().collect();
+        if spellings.len() > 1 {
+            self.refuse(key, "is given more than once");
+        }
+        spellings
+            .iter()
+            .fold(Value::Null, |_, spelling| self.entries.shift_remove(spelling).unwrap_or_default())
+    }
+
+    fn path_to(&self, key: &str) -> String {
+        if self.path.is_empty() { key.to_owned() } else { format!("{}.{key}", self.path) }
+    }
+
+    fn refuse_unknown_keys(&self) {
+        for key in self.entries.keys().map(|key| scalar_text(key).unwrap_or_default()) {
+            let distance = |known: &&&str| strsim::damerau_levenshtein(&folded(known), &folded(&key));
+            let help = match self.known.iter().min_by_key(distance).filter(|known| distance(known) <= 2) {
+                Some(near) => format!("did you mean `{near}`?"),
+                None => format!("the keys here are `{}`", self.known.join("`, `")),
+            };
+            self.refuse(&key, &format!("unknown key; {help}"));
+        }
+    }
+}
+
+fn items_of(value: Value) -> Vec<Value> {
+    match value {
+        Value::Null => Vec::new(),
+        Value::Sequence(items) => items,
+        single => vec![single],
+    }
+}
