@@ -1,0 +1,100 @@
+//! A policy's `limits`. Everything here runs under the agent's lock.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use bigdecimal::BigDecimal;
+
+use super::change::Change;
+use crate::model::{Digest, Request, duration};
+use crate::policy::{Action, Limit, Measure, Policy};
+use crate::secret;
+use crate::store;
+
+/// A limit that a request would pass.
+pub(super) struct Overrun {
+    pub action: Action,
+    pub reason: String,
+}
+
+/// What one request would add to one limit.
+struct Charge<'a> {
+    limit: &'a Limit,
+    /// Names the running total: limits on the same measure share one, whatever their windows.
+    budget: Digest,
+    unit: String,
+    max: BigDecimal,
+    /// `None` if the summed field is absent, negative or not a number.
+    amount: Option<BigDecimal>,
+}
+
+fn charges<'a>(agent: &str, policy: &'a Policy, request: &Request) -> Vec<Charge<'a>> {
+    let charge = |limit: &'a Limit| {
+        let (unit, max, amount) = match &limit.measure {
+            Measure::Count(max) => ("requests".to_owned(), BigDecimal::from(*max), Some(BigDecimal::from(1))),
+            Measure::Sum { path, max } => {
+                let amount = path.number_in(request).filter(|amount| !amount.is_negative());
+                (format!("in `{path}`"), max.exact(), amount.map(|amount| amount.exact()))
+            }
+        };
+        let budget = secret::digest(&[agent.as_bytes(), policy.name.as_bytes(), unit.as_bytes()]);
+        Charge { limit, budget, unit, max, amount }
+    };
+    policy.limits.iter().map(charge).collect()
+}
+
+impl Change<'_> {
+    /// The strictest limit that the request would pass, if any.
+    pub(super) async fn overrun(
+        &mut self,
+        agent: &str,
+        policy: &Policy,
+        request: &Request,
+    ) -> store::Result<Option<Overrun>> {
+        let mut strictest: Option<Overrun> = None;
+        for Charge { limit, budget, unit, max, amount } in charges(agent, policy, request) {
+            let since = self.now() - limit.per;
+            let spent = self.conn.spent_since(budget, since).await?;
+            let excess = match amount {
+                Some(amount) if &spent + &amount <= max => continue,
+                Some(amount) => format!("this request adds {}", amount.to_plain_string()),
+                None => "this request's amount is absent, negative or not a number".to_owned(),
+            };
+            let reason = format!(
+                "over the limit of {} {unit} per {} in policy `{}`: {} already spent, and {excess}",
+                max.to_plain_string(),
+                duration::format(limit.per),
+                policy.name,
+                spent.normalized().to_plain_string(),
+            );
+            if strictest
+                .as_ref()
+                .is_none_or(|found| found.action != Action::Deny && limit.over == Action::Deny)
+            {
+                strictest = Some(Overrun { action: limit.over, reason });
+            }
+        }
+        Ok(strictest)
+    }
+
+    /// Counts an approved request against the policy's limits, whoever approved it.
+    pub(super) async fn charge(
+        &mut self,
+        agent: &str,
+        policy: &Policy,
+        request: &Request,
+    ) -> store::Result<()> {
+        let mut totals: BTreeMap<Digest, (BigDecimal, Duration)> = BTreeMap::new();
+        for Charge { limit, budget, amount, .. } in charges(agent, policy, request) {
+            if let Some(amount) = amount {
+                let (_, longest) = totals.entry(budget).or_insert((amount, limit.per));
+                *longest = limit.per.max(*longest);
+            }
+        }
+        for (budget, (amount, window)) in totals {
+            let now = self.now();
+            self.conn.spend(budget, &amount, now, window).await?;
+        }
+        Ok(())
+    }
+}

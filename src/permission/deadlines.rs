@@ -1,0 +1,64 @@
+//! What happens when time passes. Each transition checks its own deadline, so this only tells people.
+
+use super::change::SWEEP_SIZE;
+use super::{Error, Permissions, Result};
+use crate::audit::{self, Entry};
+use crate::model::{Event, Permission, PermissionId, Status};
+use crate::store::{self, Sweep};
+
+impl Permissions {
+    /// A permission as it stands. If its time is up, that is committed before anyone is told so.
+    pub(crate) async fn current(&self, id: PermissionId) -> Result<Permission> {
+        let read =
+            async || self.store.read().await?.permission(id).await?.ok_or(Error::NotFound("permission"));
+        let permission = read().await?;
+        if !permission.is_overdue(self.store.now()) {
+            return Ok(permission);
+        }
+        Box::pin(self.expire(Sweep::OneOverdue(id), permission.status)).await?;
+        read().await
+    }
+
+    /// Expires every permission with this status whose time is up.
+    pub(crate) async fn expire_overdue(&self, status: Status) -> Result<()> {
+        let mut more = self.store.read().await?.any_overdue(status, self.store.now()).await?;
+        while more {
+            more = self.expire(Sweep::Overdue, status).await? == SWEEP_SIZE as usize;
+        }
+        Ok(())
+    }
+
+    /// Widens the audience of each request that has waited past its `escalate.after`.
+    pub(crate) async fn escalate_overdue(&self) -> Result<()> {
+        let due = self.store.read().await?.due_escalations(self.store.now()).await?;
+        for id in due {
+            match self.escalate(id).await {
+                Ok(()) | Err(Error::Settled(_)) => {}
+                Err(error) => return Err(error),
+            }
+        }
+        Ok(())
+    }
+
+    async fn expire(&self, sweep: Sweep<'_>, from: Status) -> store::Result<usize> {
+        let reason = (from == Status::Pending).then_some("nobody decided before the deadline");
+        let entry = || Entry::new(Event::Expired, audit::SERVER).with(&serde_json::json!({"was": from}));
+        let mut change = self.begin().await?;
+        let count = change.sweep(sweep, (from, Status::Expired), reason, entry).await?;
+        self.commit(change).await.map(|()| count)
+    }
+
+    async fn escalate(&self, id: PermissionId) -> Result<()> {
+        let mut change = self.begin().await?;
+        let mut permission = change.lock_permission(id).await?;
+        let planned = permission.review.as_mut().and_then(|review| review.escalation.as_mut());
+        // Another node may have got here first.
+        let Some(escalation) = planned.filter(|escalation| !escalation.done) else { return Ok(()) };
+        escalation.done = true;
+        let entry =
+            Entry::new(Event::Escalated, audit::SERVER).with(&serde_json::json!({"to": escalation.to}));
+        change.update(&permission, Status::Pending, entry).await?;
+        self.route(&mut change, &permission).await?;
+        Ok(self.commit(change).await?)
+    }
+}

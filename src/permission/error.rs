@@ -1,0 +1,36 @@
+//! Why something asked of a permission was not done.
+
+use crate::model::Status;
+use crate::store::StoreError;
+
+pub(crate) type Result<T> = std::result::Result<T, Error>;
+
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum Error {
+    #[error("no such {0}")]
+    NotFound(&'static str),
+    #[error("{0}")]
+    Forbidden(String),
+    #[error("the key has been revoked")]
+    KeyRevoked,
+    #[error("the permission is already {0}")]
+    Settled(Status),
+    #[error("the request is still pending, so there is no token to revoke; deny or cancel it instead")]
+    StillPending,
+    #[error("an approver can grant less than was asked, never more: {0}")]
+    ScopeWider(String),
+    #[error("the policies refuse the narrowed request: {0}")]
+    ScopeDenied(String),
+    #[error("{0}")]
+    CannotRemember(String),
+    #[error("the reason is longer than {0} characters")]
+    ReasonTooLong(usize),
+    #[error("this `Idempotency-Key` was first sent with another request")]
+    IdempotencyConflict,
+    #[error("this agent already has {0} requests waiting for people; wait for one or cancel one")]
+    TooManyPending(u32),
+    #[error("too many callers are waiting on this node; try again shortly")]
+    TooManyWaiters,
+    #[error(transparent)]
+    Store(#[from] StoreError),
+}

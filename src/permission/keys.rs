@@ -1,0 +1,103 @@
+//! Creating and revoking keys. These need only the database, so they work with no server running.
+
+use secrecy::{ExposeSecret as _, SecretString};
+use sha2::{Digest as _, Sha256};
+
+use super::change::{Change, SWEEP_SIZE};
+use crate::audit::{self, Entry};
+use crate::model::{Actor, Digest, Event, Key, Role, Status};
+use crate::secret::{self, Secret};
+use crate::store::{self, PermissionFilter, Store, Sweep};
+
+/// A key that has been made up but not yet stored.
+pub(crate) struct NewKey {
+    pub holder: Actor,
+    pub text: SecretString,
+}
+
+impl NewKey {
+    pub(crate) fn generate(holder: Actor) -> Self {
+        Self { text: format!("sayso_{}_{}", holder.role, secret::random_text()).into(), holder }
+    }
+}
+
+/// A key holds 256 random bits, so a fast hash is enough.
+pub(crate) fn hash(key: &str) -> Digest {
+    Sha256::digest(key).into()
+}
+
+pub(crate) async fn create(store: &Store, secret: Option<&Secret>, new: &NewKey) -> store::Result<Key> {
+    let mut change = Change::begin(store, secret).await?;
+    let key = insert(&mut change, new, audit::COMMAND_LINE).await?;
+    change.commit().await.map(|_| key)
+}
+
+/// Stores `keys` if the database has never had any, and says whether it did. `save` runs before the
+/// commit, so that no key is stored without its file.
+pub(crate) async fn create_first(
+    store: &Store,
+    secret: &Secret,
+    keys: &[NewKey],
+    save: impl FnOnce() -> anyhow::Result<()>,
+) -> anyhow::Result<bool> {
+    let mut change = Change::begin(store, Some(secret)).await?;
+    change.conn.lock(&["first keys"]).await?;
+    if change.conn.key_changes().await? > 0 {
+        return Ok(false);
+    }
+    for key in keys {
+        insert(&mut change, key, audit::SERVER).await?;
+    }
+    save()?;
+    change.commit().await?;
+    Ok(true)
+}
+
+/// Revokes a key. An agent's last key takes its requests, tokens and standing approvals with it.
+/// Returns how many permissions that ended.
+pub(crate) async fn revoke(store: &Store, secret: Option<&Secret>, key: &Key) -> store::Result<usize> {
+    let agent = key.holder.name.as_str();
+    let mut change = Change::begin(store, secret).await?;
+    change.lock_agent(agent).await?;
+    if !change.conn.revoke_key(&key.id, store.now()).await? {
+        return Ok(0);
+    }
+    change.record(key_entry(Event::KeyRevoked, audit::COMMAND_LINE, key));
+    let mut ended: usize = 0;
+    if key.holder.role == Role::Agent && !change.conn.agent_has_key(agent).await? {
+        let reason = "the agent's last key was revoked";
+        for (statuses, event) in [
+            ((Status::Pending, Status::Cancelled), Event::Cancelled),
+            ((Status::Approved, Status::Revoked), Event::Revoked),
+        ] {
+            let entry =
+                || Entry::new(event, audit::COMMAND_LINE).with(&serde_json::json!({"reason": reason}));
+            loop {
+                let count = change.sweep(Sweep::OfAgent(agent), statuses, Some(reason), entry).await?;
+                ended += count;
+                if count < SWEEP_SIZE as usize {
+                    break;
+                }
+            }
+        }
+        let own = PermissionFilter { agent_id: Some(agent.to_owned()), ..PermissionFilter::default() };
+        for standing in change.conn.standing_approvals(&own, None, store.now()).await? {
+            change.end_standing(&standing, audit::COMMAND_LINE).await?;
+        }
+    }
+    change.commit().await.map(|_| ended)
+}
+
+async fn insert(change: &mut Change<'_>, new: &NewKey, actor: &str) -> store::Result<Key> {
+    let id = format!("key_{}", hex::encode(rand::random::<[u8; 6]>()));
+    let key = Key { id, holder: new.holder.clone(), created_at: change.now(), revoked_at: None };
+    change.conn.insert_key(&key, hash(new.text.expose_secret())).await?;
+    change.record(key_entry(Event::KeyCreated, actor, &key));
+    Ok(key)
+}
+
+fn key_entry(event: Event, actor: &str, key: &Key) -> Entry {
+    let Actor { name, role, labels } = &key.holder;
+    Entry::new(event, actor)
+        .with(&serde_json::json!({"key_id": key.id, "name": name, "role": role, "labels": labels}))
+}

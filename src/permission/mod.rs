@@ -1,0 +1,111 @@
+//! The life of a request: submit, wait, vote, expire, and spend the token.
+//!
+//! Locks are always taken in one order: the agent's, then the permission's row.
+
+mod access;
+mod batch;
+mod budget;
+mod change;
+mod deadlines;
+mod error;
+pub(crate) mod keys;
+mod standing;
+mod submit;
+mod tokens;
+mod view;
+mod vote;
+mod waiting;
+mod withdraw;
+
+use std::sync::Arc;
+
+use arc_swap::ArcSwap;
+use jiff::Timestamp;
+use tokio::sync::watch;
+use tokio_util::sync::CancellationToken;
+
+use crate::config::Config;
+use crate::model::{Address, Labels, Permission, Request};
+use crate::policy::{Decision, Facts, PolicySet};
+use crate::secret::Secret;
+use crate::store::Store;
+
+pub(crate) use access::require;
+pub(crate) use error::{Error, Result};
+pub(crate) use tokens::{Presentation, Refusal, TokenCheck};
+pub(crate) use view::{PermissionView, approval_url};
+pub(crate) use vote::Ballot;
+
+/// Knows where the people who may decide a request can be reached.
+pub(crate) trait AddressBook: Send + Sync {
+    /// Called when a request is put to people, and again when it is escalated.
+    fn addresses(&self, permission: &Permission) -> Vec<Address>;
+}
+
+/// Every route, page and channel acts on permissions through this.
+pub(crate) struct Permissions {
+    store: Store,
+    secret: Secret,
+    config: Arc<Config>,
+    policies: ArcSwap<PolicySet>,
+    address_book: Arc<dyn AddressBook>,
+    batches: batch::Batches,
+    turns: change::Turns,
+    waiters: waiting::Waiters,
+    activity: watch::Sender<()>,
+    stopping: CancellationToken,
+}
+
+impl Permissions {
+    /// Waiters are answered with their current state once `stopping` is cancelled.
+    pub(crate) fn new(
+        store: Store,
+        secret: Secret,
+        config: Arc<Config>,
+        policies: PolicySet,
+        address_book: Arc<dyn AddressBook>,
+        stopping: CancellationToken,
+    ) -> Self {
+        Self {
+            batches: batch::Batches::start(&store),
+            turns: change::Turns::default(),
+            waiters: waiting::Waiters::new(config.limits.waiters),
+            activity: watch::Sender::new(()),
+            policies: ArcSwap::from_pointee(policies),
+            store,
+            secret,
+            config,
+            address_book,
+            stopping,
+        }
+    }
+
+    /// The live set. Hold it for the whole of a decision, so that a reload cannot mix two sets.
+    pub(crate) fn policies(&self) -> Arc<PolicySet> {
+        self.policies.load_full()
+    }
+
+    pub(crate) fn replace_policies(&self, policies: Arc<PolicySet>) {
+        self.policies.store(policies);
+    }
+
+    /// What policies may know of an agent at a moment.
+    pub(crate) fn facts<'a>(&'a self, agent: &'a str, labels: &'a Labels, now: Timestamp) -> Facts<'a> {
+        Facts::new(agent, now.into()).with_labels(labels).in_zone(&self.config.timezone)
+    }
+
+    /// Signals after any change, on any node, to a request that was put to people.
+    pub(crate) fn activity(&self) -> watch::Receiver<()> {
+        self.activity.subscribe()
+    }
+
+    /// What `policies` say today of a request by the agent of `permission`.
+    fn decide_again<'p>(
+        &self,
+        policies: &'p PolicySet,
+        permission: &Permission,
+        request: &Request,
+    ) -> Decision<'p> {
+        policies.decide(request, &self.facts(&permission.agent_id, &permission.labels, self.store.now()))
+    }
+}

@@ -1,0 +1,243 @@
+//! A request arrives.
+
+use jiff::Timestamp;
+use serde::Serialize;
+
+use super::change::Change;
+use super::{Error, Permissions, Result};
+use crate::audit::Entry;
+use crate::model::{
+    Actor, Event, Object, Permission, PermissionId, PlannedEscalation, Request, Review, Role, Status,
+};
+use crate::policy::{Action, Approval, Decision, Policy, PolicySet};
+use crate::store::PermissionRow;
+
+/// What the policies said, as far as the later steps need it.
+struct Ruling<'p> {
+    policy: Option<&'p Policy>,
+    approval: &'p Approval,
+}
+
+impl Permissions {
+    /// Decides a request and stores the outcome. Returns only what has been committed.
+    pub(crate) async fn submit(
+        &self,
+        agent: &Actor,
+        request: Request,
+        idempotency_key: Option<&str>,
+    ) -> Result<Permission> {
+        super::access::require(agent, &[Role::Agent], "ask for permission")?;
+        let policies = self.policies();
+        let (mut permission, ruling) = self.draft(&policies, agent, request);
+        let has_limits = ruling.policy.is_some_and(|policy| !policy.limits.is_empty());
+        if permission.decision == Action::RequireApproval || has_limits || idempotency_key.is_some() {
+            return Box::pin(self.submit_in_turn(permission, &ruling, idempotency_key)).await;
+        }
+        // Nothing stored can alter this answer, so it needs no lock and can share a commit.
+        let now = permission.created_at;
+        settle_as_decided(&mut permission, now);
+        let row = PermissionRow::new(&permission);
+        let record = requested(&permission).leaving(&row).sign(now, Some(&self.secret));
+        self.batches.commit(row, record, permission.request.text().len()).await?;
+        Ok(permission)
+    }
+
+    fn draft<'p>(
+        &self,
+        policies: &'p PolicySet,
+        agent: &Actor,
+        request: Request,
+    ) -> (Permission, Ruling<'p>) {
+        let now = self.store.now();
+        let decision: Decision<'p> = policies.decide(&request, &self.facts(&agent.name, &agent.labels, now));
+        let grant = decision.grant(&request, &self.config.tokens);
+        let permission = Permission {
+            id: PermissionId::new(now),
+            status: Status::Pending,
+            agent_id: agent.name.clone(),
+            labels: agent.labels.clone(),
+            request,
+            decision: decision.action(),
+            policy: decision.policy_name().map(str::to_owned),
+            policy_revision: policies.revision().to_owned(),
+            reason: decision.reason(),
+            doubts: decision.doubts(),
+            scope: grant.scope,
+            ttl: grant.ttl,
+            max_uses: grant.max_uses,
+            uses: 0,
+            review: None,
+            decided_by: None,
+            created_at: now,
+            decided_at: None,
+            expires_at: None,
+        };
+        (permission, Ruling { policy: decision.policy(), approval: decision.approval() })
+    }
+
+    /// The answer depends on what this agent has asked before, so its requests take turns.
+    async fn submit_in_turn(
+        &self,
+        draft: Permission,
+        ruling: &Ruling<'_>,
+        idempotency_key: Option<&str>,
+    ) -> Result<Permission> {
+        let (agent, hash) = (draft.agent_id.clone(), draft.request.hash());
+        let mut change = self.begin_for(&agent).await?;
+        if !change.conn.agent_has_key(&agent).await? {
+            return Err(Error::KeyRevoked);
+        }
+        if let Some(key) = idempotency_key
+            && let Some((first_hash, id)) = change.conn.idempotent_answer(&agent, key).await?
+        {
+            if first_hash != hash {
+                return Err(Error::IdempotencyConflict);
+            }
+            change.record(
+                Entry::new(Event::Joined, &agent)
+                    .about(id)
+                    .with(&serde_json::json!({"by": "idempotency_key"})),
+            );
+            self.commit(change).await?;
+            return self.current(id).await;
+        }
+
+        let earlier = if draft.decision == Action::Deny {
+            None
+        } else {
+            change.conn.latest_review(&agent, hash).await?
+        };
+        let permission = match earlier.filter(|earlier| self.still_answers(earlier, change.now())) {
+            Some(earlier) => {
+                change.record(
+                    Entry::new(Event::Joined, &agent)
+                        .about(earlier.id)
+                        .with(&serde_json::json!({"by": "identical_request"})),
+                );
+                earlier
+            }
+            None => self.admit(&mut change, draft, ruling).await?,
+        };
+        if let Some(key) = idempotency_key {
+            change.conn.keep_idempotent_answer(&agent, key, hash, permission.id).await?;
+        }
+        self.commit(change).await?;
+        Ok(permission)
+    }
+
+    /// Whether an identical earlier request stands as the answer, so that nobody is asked twice.
+    fn still_answers(&self, earlier: &Permission, now: Timestamp) -> bool {
+        match earlier.status {
+            Status::Pending | Status::Approved => earlier.uses == 0 && !earlier.is_overdue(now),
+            Status::Denied => {
+                let denial = earlier.review.as_ref().and_then(Review::denial);
+                denial.is_some_and(|denial| now < denial.at + self.config.approvals.denial_cooldown)
+            }
+            _ => false,
+        }
+    }
+
+    /// Applies budgets and standing approvals to a new request, and stores it.
+    async fn admit(
+        &self,
+        change: &mut Change<'_>,
+        mut permission: Permission,
+        ruling: &Ruling<'_>,
+    ) -> Result<Permission> {
+        let mut action = permission.decision;
+        if let Some(policy) = ruling.policy
+            && let Some(overrun) = change.overrun(&permission.agent_id, policy, &permission.request).await?
+        {
+            (action, permission.reason) = (overrun.action, overrun.reason);
+        }
+        match (action, ruling.policy) {
+            (Action::RequireApproval, Some(policy)) => {
+                if !change.apply_standing_approval(&mut permission, policy).await? {
+                    return self.put_to_people(change, permission, policy, ruling.approval).await;
+                }
+            }
+            (Action::AutoApprove, _) => permission.approve(change.now()),
+            _ => deny(&mut permission, change.now()),
+        }
+        if let Some(policy) = ruling.policy.filter(|_| permission.status == Status::Approved) {
+            change.charge(&permission.agent_id, policy, &permission.request).await?;
+        }
+        change.insert(&permission, requested(&permission)).await?;
+        Ok(permission)
+    }
+
+    async fn put_to_people(
+        &self,
+        change: &mut Change<'_>,
+        mut permission: Permission,
+        policy: &Policy,
+        approval: &Approval,
+    ) -> Result<Permission> {
+        let (now, allowed) = (change.now(), self.config.limits.pending_per_agent);
+        if allowed > 0 && change.conn.count_pending(&permission.agent_id, now).await? >= allowed {
+            return Err(Error::TooManyPending(allowed));
+        }
+        permission.expires_at = Some(now + approval.timeout.unwrap_or(self.config.approvals.timeout));
+        permission.review = Some(Review {
+            approvers: approval.approvers.clone(),
+            channels: approval.channels.clone(),
+            quorum: approval.quorum,
+            escalation: approval.escalate.as_ref().map(|plan| PlannedEscalation {
+                at: now + plan.after,
+                to: plan.to.clone(),
+                done: false,
+            }),
+            remember_seconds: approval
+                .remember
+                .filter(|_| permission.doubts.is_empty())
+                .map(|longest| longest.as_secs()),
+            description: policy.description.clone(),
+            policy_fingerprint: policy.fingerprint(),
+            narrowed: false,
+            votes: Vec::new(),
+        });
+        change.insert(&permission, requested(&permission)).await?;
+        self.route(change, &permission).await?;
+        tracing::info!(id = %permission.id, agent = permission.agent_id, action = ?permission.request.action(), "waiting for a person");
+        Ok(permission)
+    }
+
+    /// Puts a pending request before everyone who may now decide it.
+    pub(super) async fn route(&self, change: &mut Change<'_>, permission: &Permission) -> Result<()> {
+        if let Some(review) = &permission.review {
+            change.conn.add_audiences(permission.id, review).await?;
+        }
+        Ok(change
+            .conn
+            .enqueue(permission.id, &self.address_book.addresses(permission), self.store.now())
+            .await?)
+    }
+}
+
+fn settle_as_decided(permission: &mut Permission, now: Timestamp) {
+    if permission.decision == Action::AutoApprove { permission.approve(now) } else { deny(permission, now) }
+}
+
+fn deny(permission: &mut Permission, now: Timestamp) {
+    let reason = std::mem::take(&mut permission.reason);
+    permission.close(Status::Denied, reason, now);
+    permission.scope = Object::new();
+}
+
+fn requested(permission: &Permission) -> Entry {
+    #[derive(Serialize)]
+    struct Detail<'a> {
+        status: Status,
+        policy: Option<&'a str>,
+        policy_revision: &'a str,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        reason: Option<&'a str>,
+    }
+    let is_routine = permission.status == Status::Approved && permission.decided_by.is_none();
+    Entry::new(Event::Requested, &permission.agent_id).with(&Detail {
+        status: permission.status,
+        policy: permission.policy.as_deref(),
+        policy_revision: &permission.policy_revision,
+        reason: (!is_routine).then_some(&permission.reason),
+    })
+}

@@ -1,0 +1,93 @@
+//! A permission as JSON, for the API and for webhooks.
+
+use jiff::Timestamp;
+use serde::Serialize;
+
+use crate::model::{Delivery, Object, Permission, PermissionId, Status, Vote};
+use crate::policy::Doubt;
+
+/// A request and what became of it.
+#[derive(Serialize, utoipa::ToSchema)]
+#[schema(as = Permission)]
+pub(crate) struct PermissionView<'a> {
+    id: PermissionId,
+    status: Status,
+    agent_id: &'a str,
+    action: &'a str,
+    resource: Option<&'a str>,
+    /// What is granted, or would be.
+    #[schema(value_type = Object)]
+    scope: &'a Object,
+    #[schema(value_type = Object)]
+    context: &'a Object,
+    /// Everything that the agent asked with.
+    #[schema(value_type = Object)]
+    request: &'a Object,
+    /// The policy that matched; null for the default denial.
+    policy: Option<&'a str>,
+    policy_revision: &'a str,
+    reason: &'a str,
+    doubts: &'a [Doubt],
+    /// The people who decided; null if a policy or the clock did.
+    decided_by: Option<&'a str>,
+    #[schema(value_type = String, format = DateTime)]
+    created_at: Timestamp,
+    #[schema(value_type = Option<String>, format = DateTime)]
+    decided_at: Option<Timestamp>,
+    /// While pending, the deadline for a decision. Once approved, the end of the token.
+    #[schema(value_type = Option<String>, format = DateTime)]
+    expires_at: Option<Timestamp>,
+    /// While approved, and only for the agent that asked.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub token: Option<String>,
+    /// While approved.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    uses_remaining: Option<u32>,
+    /// While pending. It asks for sign-in, and grants nothing by itself.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    approval_url: Option<String>,
+    /// While pending.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub deliveries: Option<Vec<Delivery>>,
+    /// How many people must approve, if the request was put to people.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    quorum: Option<u32>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    votes: Option<&'a [Vote]>,
+}
+
+impl<'a> PermissionView<'a> {
+    /// Without the token and the deliveries.
+    pub(crate) fn new(permission: &'a Permission, base_url: &str) -> Self {
+        let Permission { id, status, request, review, .. } = permission;
+        Self {
+            id: *id,
+            status: *status,
+            agent_id: &permission.agent_id,
+            action: request.action(),
+            resource: request.resource(),
+            scope: &permission.scope,
+            context: request.context(),
+            request: request.fields(),
+            policy: permission.policy.as_deref(),
+            policy_revision: &permission.policy_revision,
+            reason: &permission.reason,
+            doubts: &permission.doubts,
+            decided_by: permission.decided_by.as_deref(),
+            created_at: permission.created_at,
+            decided_at: permission.decided_at,
+            expires_at: permission.expires_at,
+            token: None,
+            uses_remaining: (*status == Status::Approved).then(|| permission.uses_remaining()),
+            approval_url: (*status == Status::Pending).then(|| approval_url(base_url, *id)),
+            deliveries: None,
+            quorum: review.as_ref().map(|review| review.quorum),
+            votes: review.as_ref().map(|review| review.votes.as_slice()),
+        }
+    }
+}
+
+/// The request's page in the web inbox.
+pub(crate) fn approval_url(base_url: &str, id: PermissionId) -> String {
+    format!("{base_url}/requests/{id}")
+}

@@ -1,0 +1,246 @@
+//! A person decides. Every channel comes through [`Permissions::vote`].
+
+use std::time::Duration;
+
+use serde::Serialize;
+
+use super::change::Change;
+use super::{Error, Permissions, Result};
+use crate::audit::{self, Entry};
+use crate::model::{
+    Actor, Event, Object, Permission, PermissionId, Request, Review, Status, Value, Verdict, Via, Vote,
+    duration,
+};
+use crate::policy::{Action, Policy, PolicySet, scope};
+
+const MAX_REASON_CHARS: usize = 4_096;
+
+pub(crate) struct Ballot {
+    pub verdict: Verdict,
+    pub via: Via,
+    pub reason: Option<String>,
+    /// Laid over the grant, to approve less than was asked.
+    pub scope: Option<Object>,
+    pub remember: Option<Duration>,
+}
+
+impl Ballot {
+    pub(crate) fn new(verdict: Verdict, via: Via) -> Self {
+        Self { verdict, via, reason: None, scope: None, remember: None }
+    }
+}
+
+/// What today's policies make of a request that a person is approving.
+enum Recheck<'p> {
+    Denied(String),
+    Allowed { quorum: u32, policy: Option<&'p Policy> },
+}
+
+impl Permissions {
+    /// Casts a vote and returns the permission as it then stands. A voter who is refused is recorded.
+    pub(crate) async fn vote(&self, voter: &Actor, id: PermissionId, ballot: Ballot) -> Result<Permission> {
+        let via = ballot.via;
+        let outcome = Box::pin(self.try_vote(voter, id, ballot)).await;
+        if let Err(Error::Forbidden(why)) = &outcome {
+            self.record_refused_vote(&voter.name, id, via, why).await?;
+        }
+        outcome
+    }
+
+    /// `who` need not be a name that Sayso knows.
+    pub(crate) async fn record_refused_vote(
+        &self,
+        who: &str,
+        id: PermissionId,
+        via: Via,
+        why: &str,
+    ) -> Result<()> {
+        let entry = Entry::new(Event::VoteRefused, who)
+            .about(id)
+            .with(&serde_json::json!({"via": via, "reason": why}));
+        Ok(self.record(entry).await?)
+    }
+
+    async fn try_vote(&self, voter: &Actor, id: PermissionId, ballot: Ballot) -> Result<Permission> {
+        let reason = ballot.reason.as_deref().map(str::trim).filter(|reason| !reason.is_empty());
+        if reason.is_some_and(|reason| reason.chars().count() > MAX_REASON_CHARS) {
+            return Err(Error::ReasonTooLong(MAX_REASON_CHARS));
+        }
+        let seen = self.current(id).await?;
+        self.check_voter(voter, &seen, ballot.verdict)?;
+
+        let mut change = self.begin_for(&seen.agent_id).await?;
+        let mut permission = change.lock_permission(id).await?;
+        let Some(mut review) = permission.review.take().filter(|_| permission.status == Status::Pending)
+        else {
+            return Err(Error::Settled(permission.status));
+        };
+        let vote = Vote {
+            approver: voter.name.clone(),
+            verdict: ballot.verdict,
+            via: ballot.via,
+            reason: reason.map(str::to_owned),
+            remember_seconds: check_remember(&review, ballot.remember)?,
+            at: change.now(),
+        };
+        review.cast(vote.clone());
+        let settled_by = match ballot.verdict {
+            Verdict::Approve => {
+                self.count_approval(&mut change, &mut permission, &mut review, voter, ballot.scope.as_ref())
+                    .await?
+            }
+            Verdict::Deny => {
+                let words = vote.reason.as_ref().map_or(String::new(), |reason| format!(": {reason}"));
+                permission.close(Status::Denied, format!("denied by {}{words}", voter.name), vote.at);
+                permission.decided_by = Some(voter.name.clone());
+                Some(voter.name.as_str())
+            }
+        };
+        permission.review = Some(review);
+
+        let voted =
+            Entry::new(Event::Voted, &voter.name).with(&VoteDetail { vote: &vote, scope: &permission.scope });
+        let last = match settled_by {
+            Some(actor) => {
+                change.record(voted.about(id));
+                let event = if permission.status == Status::Denied { Event::Denied } else { Event::Approved };
+                Entry::new(event, actor).with(&serde_json::json!({"reason": permission.reason}))
+            }
+            None => voted,
+        };
+        change.update(&permission, Status::Pending, last).await?;
+        change.update_standing_approvals(&permission, &voter.name).await?;
+        self.commit(change).await?;
+        tracing::info!(%id, approver = voter.name, via = %ballot.via, status = %permission.status, "vote cast");
+        Ok(permission)
+    }
+
+    /// Returns who settled the request, if this approval did.
+    async fn count_approval<'v>(
+        &self,
+        change: &mut Change<'_>,
+        permission: &mut Permission,
+        review: &mut Review,
+        voter: &'v Actor,
+        narrower: Option<&Object>,
+    ) -> Result<Option<&'v str>> {
+        if let Some(narrower) = narrower {
+            review.narrowed |= narrow(permission, narrower)?;
+        }
+        let policies = self.policies();
+        let narrowed: Option<Request> =
+            review.narrowed.then(|| permission.request.with_scope(permission.scope.clone()));
+        let (quorum, policy) = match self.recheck(&policies, permission, narrowed.as_ref(), review, voter)? {
+            Recheck::Allowed { quorum, policy } => (quorum, policy),
+            Recheck::Denied(reason) => return Ok(Some(overrule(permission, &reason, change))),
+        };
+        review.quorum = review.quorum.max(quorum);
+        if !review.has_quorum() {
+            return Ok(None);
+        }
+        if let Some(policy) = policy {
+            let request = narrowed.as_ref().unwrap_or(&permission.request);
+            let overrun = change.overrun(&permission.agent_id, policy, request).await?;
+            if let Some(overrun) = overrun.filter(|overrun| overrun.action == Action::Deny) {
+                return Ok(Some(overrule(permission, &overrun.reason, change)));
+            }
+            change.charge(&permission.agent_id, policy, request).await?;
+        }
+        let names = review.approvals().map(|vote| vote.approver.as_str()).collect::<Vec<&str>>().join(", ");
+        let words =
+            review.approvals().filter_map(|vote| vote.reason.as_deref()).collect::<Vec<&str>>().join("; ");
+        permission.reason = format!("approved by {names}{}{words}", if words.is_empty() { "" } else { ": " });
+        permission.decided_by = Some(names);
+        permission.approve(change.now());
+        Ok(Some(&voter.name))
+    }
+
+    /// The policies may have changed since the request was made. They can only make things stricter.
+    fn recheck<'p>(
+        &self,
+        policies: &'p PolicySet,
+        permission: &Permission,
+        narrowed: Option<&Request>,
+        review: &mut Review,
+        voter: &Actor,
+    ) -> Result<Recheck<'p>> {
+        let decision = self.decide_again(policies, permission, &permission.request);
+        let mut quorum = 1;
+        match decision.action() {
+            Action::Deny => return Ok(Recheck::Denied(decision.reason())),
+            Action::AutoApprove => {}
+            Action::RequireApproval => {
+                let approval = decision.approval();
+                let named = approval
+                    .approvers
+                    .iter()
+                    .chain(approval.escalate.iter().flat_map(|escalation| &escalation.to));
+                let still_counts = |name: &str| {
+                    approval.approvers.is_empty()
+                        || self.audiences_of(name).any(|own| named.clone().any(|named| named == own))
+                };
+                if !still_counts(&voter.name) {
+                    let why = format!(
+                        "the policies have changed, and `{}` may no longer approve this request",
+                        voter.name
+                    );
+                    return Err(Error::Forbidden(why));
+                }
+                review.votes.retain(|vote| still_counts(&vote.approver));
+                quorum = approval.quorum;
+            }
+        }
+        let Some(narrowed) = narrowed else {
+            return Ok(Recheck::Allowed { quorum, policy: decision.policy() });
+        };
+        let narrowed = self.decide_again(policies, permission, narrowed);
+        match narrowed.action() {
+            Action::Deny => return Err(Error::ScopeDenied(narrowed.reason())),
+            Action::RequireApproval => quorum = quorum.max(narrowed.approval().quorum),
+            Action::AutoApprove => {}
+        }
+        Ok(Recheck::Allowed { quorum, policy: decision.policy() })
+    }
+}
+
+#[derive(Serialize)]
+struct VoteDetail<'a> {
+    #[serde(flatten)]
+    vote: &'a Vote,
+    scope: &'a Object,
+}
+
+/// Denies what a person was approving, in the server's name.
+fn overrule(permission: &mut Permission, reason: &str, change: &Change<'_>) -> &'static str {
+    permission.close(
+        Status::Denied,
+        format!("the current policies deny this request: {reason}"),
+        change.now(),
+    );
+    audit::SERVER
+}
+
+fn check_remember(review: &Review, asked: Option<Duration>) -> Result<Option<u64>> {
+    let Some(asked) = asked.filter(|asked| !asked.is_zero()) else { return Ok(None) };
+    let problem = match review.remember_seconds.map(Duration::from_secs) {
+        Some(longest) if asked <= longest => return Ok(Some(asked.as_secs())),
+        Some(longest) => format!("the policy lets an approval be remembered for at most {}", duration::format(longest)),
+        None => "this approval cannot be remembered: the policy has no `approval.remember`, or something is in doubt".to_owned(),
+    };
+    Err(Error::CannotRemember(problem))
+}
+
+/// The stored scope only ever narrows, so each earlier vote was cast for at least what is granted.
+/// Returns whether anything changed.
+fn narrow(permission: &mut Permission, narrower: &Object) -> Result<bool> {
+    let scope =
+        scope::overlay(&permission.scope, narrower).map_err(|wider| Error::ScopeWider(wider.to_string()))?;
+    if let Some(ttl) = scope.get("ttl") {
+        let ttl = duration::from_value(ttl).map_err(|error| Error::ScopeWider(format!("`ttl`: {error}")))?;
+        permission.ttl = permission.ttl.min(ttl);
+    }
+    if let Some(Value::Number(uses)) = scope.get("max_uses") {
+        permission.max_uses = permission.max_uses.min(uses.nearest() as u32);
+    }
+    Ok(std::mem::replace(&mut permission.scope, scope) != permission.scope)
+}
