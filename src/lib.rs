@@ -3,11 +3,25 @@
 //! The crate exports the [`policy`] engine, which is pure and can be embedded, and [`run`], the
 //! entry point of the `sayso` program.
 
+mod app;
+mod audit;
 mod cli;
 mod client;
+mod config;
 mod enforce;
+mod http;
+mod keyring;
+mod metrics;
 mod model;
+mod notify;
+mod permission;
 pub mod policy;
 mod policy_files;
+mod private_file;
+mod replay;
+mod secret;
+mod server;
+mod store;
+mod web;
 
 pub use cli::run;

@@ -1,11 +1,22 @@
 //! The command line: one file a command.
 
+mod audit;
 mod client;
+mod doctor;
+mod init;
+mod key;
+mod moment;
 mod policy;
+mod replay;
+mod serve;
+mod settings;
+mod sign_in;
+mod table;
 
+use std::io::{self, Write as _};
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory as _, Parser, Subcommand};
 
 /// Approve, deny or ask a person: permission decisions for AI agents.
 #[derive(Parser)]
@@ -17,10 +28,26 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Run the server
+    Serve(serve::Args),
+    /// Write a starter configuration and policies, overwriting nothing
+    Init(init::Args),
+    /// Create, list and revoke keys
+    Key(key::Args),
+    /// Print a one-time link that signs in to the web pages
+    SignIn(sign_in::Args),
     #[command(flatten)]
     Policy(policy::Command),
+    /// Decide recorded requests again under other policies, and show what would change
+    Replay(replay::Args),
     #[command(flatten)]
     Client(client::Command),
+    /// Read, export and verify the audit trail
+    Audit(audit::Args),
+    /// Check the configuration, database, policies and channels
+    Doctor(doctor::Args),
+    /// Print a shell's completion script
+    Completions { shell: clap_complete::Shell },
 }
 
 /// How a command that could run came out. One that could not returns an error, which exits with 2.
@@ -34,17 +61,40 @@ enum Outcome {
 /// Runs the `sayso` program with the process's arguments.
 pub fn run() -> ExitCode {
     let outcome: anyhow::Result<Outcome> = match Cli::parse().command {
+        Command::Serve(args) => serve::run(args),
+        Command::Init(args) => init::run(args),
+        Command::SignIn(args) => block_on(sign_in::run(args)),
+        Command::Doctor(args) => block_on(doctor::run(args)),
+        Command::Key(args) => block_on(key::run(args)),
+        Command::Replay(args) => block_on(replay::run(args)),
+        Command::Audit(args) => block_on(audit::run(args)),
+        Command::Completions { shell } => print_completions(shell),
         Command::Policy(command) => command.run(),
         Command::Client(command) => command.run(),
     };
     match outcome {
         Ok(Outcome::Success) => ExitCode::SUCCESS,
         Ok(Outcome::Negative) => ExitCode::from(1),
+        // The reader has gone, as with `| head`, and wants no complaint.
+        Err(error)
+            if error
+                .downcast_ref()
+                .is_some_and(|error: &io::Error| error.kind() == io::ErrorKind::BrokenPipe) =>
+        {
+            ExitCode::from(2)
+        }
         Err(error) => {
             eprintln!("error: {error:#}");
             ExitCode::from(2)
         }
     }
+}
+
+fn print_completions(shell: clap_complete::Shell) -> anyhow::Result<Outcome> {
+    let mut script: Vec<u8> = Vec::new();
+    clap_complete::generate(shell, &mut Cli::command(), "sayso", &mut script);
+    io::stdout().write_all(&script)?;
+    Ok(Outcome::Success)
 }
 
 /// Runs a short-lived command's async work on this thread, which starts faster than a thread pool.

@@ -1,0 +1,160 @@
+//! `sayso audit`
+
+use std::io::Write as _;
+
+use anyhow::anyhow;
+use futures_util::TryStreamExt as _;
+use jiff::Timestamp;
+use strum::VariantNames as _;
+
+use super::settings::Settings;
+use super::{Outcome, moment, table};
+use crate::audit::export::{self, Format};
+use crate::audit::{self, Head};
+use crate::config::Config;
+use crate::model::{Event, PermissionId, json};
+use crate::server::secrets;
+use crate::store::{AuditFilter, Order, Store};
+
+#[derive(clap::Args)]
+pub(super) struct Args {
+    #[command(subcommand)]
+    command: Command,
+    /// Print JSON
+    #[arg(long, global = true)]
+    json: bool,
+    #[command(flatten)]
+    settings: Settings,
+}
+
+#[derive(clap::Subcommand)]
+enum Command {
+    /// Show the latest records
+    List {
+        /// How many
+        #[arg(long, default_value_t = 50)]
+        limit: u32,
+        #[command(flatten)]
+        filter: Filter,
+    },
+    /// Write records to standard output, oldest first
+    Export {
+        #[arg(long, value_enum, default_value_t, conflicts_with = "json")]
+        format: Format,
+        #[command(flatten)]
+        filter: Filter,
+    },
+    /// Check that no record or stored request was altered, removed or inserted
+    Verify {
+        /// A head from an earlier run, which must still be in the chain
+        #[arg(long)]
+        head: Option<Head>,
+    },
+}
+
+#[derive(clap::Args)]
+struct Filter {
+    /// Only this permission's records
+    #[arg(long, value_name = "ID")]
+    permission: Option<PermissionId>,
+    /// Only records of this agent's permissions
+    #[arg(long, value_name = "NAME")]
+    agent: Option<String>,
+    /// Only this kind of record, such as token.used
+    #[arg(long, value_parser = event)]
+    event: Option<Event>,
+    /// From this age (7d), date or time
+    #[arg(long, value_name = "WHEN", value_parser = moment::parse)]
+    since: Option<Timestamp>,
+    /// Up to this age, date or time
+    #[arg(long, value_name = "WHEN", value_parser = moment::parse)]
+    until: Option<Timestamp>,
+}
+
+impl From<Filter> for AuditFilter {
+    fn from(Filter { permission, agent, event, since, until }: Filter) -> Self {
+        Self { permission_id: permission, agent_id: agent, event, since, until, cursor: None }
+    }
+}
+
+pub(super) async fn run(Args { command, json, settings }: Args) -> anyhow::Result<Outcome> {
+    let (config, store) = settings.open_existing().await?;
+    match command {
+        Command::List { limit, filter } => list(&store, &filter.into(), limit, json).await?,
+        Command::Export { format, filter } => {
+            let mut pages = std::pin::pin!(export::stream(store, filter.into(), format));
+            while let Some(page) = pages.try_next().await? {
+                std::io::stdout().write_all(&page)?;
+            }
+        }
+        Command::Verify { head } => return verify(&config, &store, head.as_ref(), json).await,
+    }
+    Ok(Outcome::Success)
+}
+
+async fn list(store: &Store, filter: &AuditFilter, limit: u32, as_json: bool) -> anyhow::Result<()> {
+    let mut records = store.read().await?.patient().audit_records(filter, Order::NewestFirst, limit).await?;
+    records.reverse();
+    if as_json {
+        return Ok(records
+            .iter()
+            .try_for_each(|record| writeln!(std::io::stdout(), "{}", json::to_text(record)))?);
+    }
+    let rows = records.into_iter().map(|record| {
+        let id = record.permission_id.map(|id| id.to_string()).unwrap_or_default();
+        [
+            format!("{:.0}", record.at),
+            record.event.to_string(),
+            record.actor,
+            id,
+            record.action.unwrap_or_default(),
+            record.detail.to_string(),
+        ]
+    });
+    Ok(table::print(["TIME", "EVENT", "ACTOR", "PERMISSION", "ACTION", "DETAIL"], rows)?)
+}
+
+async fn verify(
+    config: &Config,
+    store: &Store,
+    kept: Option<&Head>,
+    as_json: bool,
+) -> anyhow::Result<Outcome> {
+    let secret = secrets::in_use(config, store).await?.map_err(|problem| anyhow!(problem))?;
+    let report = audit::verify(store, &secrets::with_previous(config, secret), kept).await?;
+    let outcome = if report.problem_count == 0 { Outcome::Success } else { Outcome::Negative };
+    let mut output = std::io::stdout();
+    if as_json {
+        writeln!(output, "{}", json::to_text(&report))?;
+        return Ok(outcome);
+    }
+    for problem in &report.problems {
+        writeln!(output, "problem: {}", crate::model::text::visible(problem))?;
+    }
+    match report.problem_count {
+        0 => writeln!(output, "the trail is intact; records checked: {}", report.records)?,
+        count => writeln!(
+            output,
+            "the trail has been tampered with; records checked: {}, problems: {count}",
+            report.records
+        )?,
+    }
+    if report.unsealed > 0 {
+        writeln!(output, "not sealed yet, so their removal would go unnoticed: {}", report.unsealed)?;
+    }
+    if report.unsigned > 0 {
+        writeln!(
+            output,
+            "written by `sayso key` without the secret, so protected only once sealed: {}",
+            report.unsigned
+        )?;
+    }
+    if let Some(head) = report.head.filter(|_| outcome == Outcome::Success) {
+        writeln!(output, "head: {head}")?;
+    }
+    Ok(outcome)
+}
+
+fn event(text: &str) -> Result<Event, String> {
+    text.parse().map_err(|_| format!("the events are {}", Event::VARIANTS.join(", ")))
+}

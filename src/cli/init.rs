@@ -1,0 +1,69 @@
+//! `sayso init`
+
+use std::fs::File;
+use std::io::{ErrorKind, Write as _};
+use std::path::{Path, PathBuf};
+
+use anyhow::Context as _;
+
+use super::Outcome;
+
+/// Pairs each file's name with its text.
+macro_rules! embed {
+    ($folder:literal: $($name:literal),*) => {
+        &[$(($name, include_str!(concat!("../../", $folder, "/", $name)))),*]
+    };
+}
+
+const CONFIG: &str = include_str!("../../config/sayso.yaml");
+
+#[derive(clap::Args)]
+pub(super) struct Args {
+    /// Where to write
+    #[arg(default_value = ".")]
+    dir: PathBuf,
+    /// Which policies to start from
+    #[arg(long, value_enum, default_value_t)]
+    pack: Pack,
+}
+
+#[derive(Clone, Copy, Default, clap::ValueEnum)]
+enum Pack {
+    /// Email, files, payments and shell commands
+    #[default]
+    Starter,
+}
+
+impl Pack {
+    fn files(self) -> &'static [(&'static str, &'static str)] {
+        match self {
+            Self::Starter => {
+                embed!("policies": "bank.yaml", "bank_test.yaml", "email.yaml", "email_test.yaml",
+                "files.yaml", "files_test.yaml", "shell.yaml", "shell_test.yaml")
+            }
+        }
+    }
+}
+
+pub(super) fn run(Args { dir, pack }: Args) -> anyhow::Result<Outcome> {
+    let policies = dir.join("policies");
+    std::fs::create_dir_all(&policies).with_context(|| format!("cannot create `{}`", policies.display()))?;
+    // A new `sayso.yaml` would silently take the place of this one.
+    let nested = Some(dir.join("config/sayso.yaml")).filter(|path| path.exists());
+    write_new(&nested.unwrap_or_else(|| dir.join("sayso.yaml")), CONFIG)?;
+    for (name, text) in pack.files() {
+        write_new(&policies.join(name), text)?;
+    }
+    let place = if dir == Path::new(".") { String::new() } else { format!(" in `{}`", dir.display()) };
+    eprintln!("next, run `sayso serve`{place}");
+    Ok(Outcome::Success)
+}
+
+fn write_new(path: &Path, text: &str) -> anyhow::Result<()> {
+    let verb = match File::create_new(path).and_then(|mut file| file.write_all(text.as_bytes())) {
+        Ok(()) => "wrote",
+        Err(error) if error.kind() == ErrorKind::AlreadyExists => "kept ",
+        Err(error) => return Err(error).with_context(|| format!("cannot write `{}`", path.display())),
+    };
+    Ok(writeln!(std::io::stdout(), "{verb} {}", path.strip_prefix(".").unwrap_or(path).display())?)
+}

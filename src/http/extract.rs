@@ -1,0 +1,158 @@
+//! Reads the parts of a request, refusing with problem documents.
+
+use std::net::IpAddr;
+use std::ops::Deref;
+use std::str::FromStr;
+use std::sync::Arc;
+
+use axum::body::HttpBody as _;
+use axum::extract::{FromRequest, FromRequestParts, Path, Request};
+use axum::http::StatusCode;
+use axum::http::header::AUTHORIZATION;
+use axum::http::request::Parts;
+use http_body_util::{BodyExt as _, LengthLimitError, Limited};
+use serde::de::DeserializeOwned;
+
+use super::problem::Problem;
+use crate::app::App;
+use crate::keyring::LiveKey;
+use crate::model::{self, Actor, Role, encoding, json};
+use crate::permission;
+
+/// The address at the other end of the connection.
+#[derive(Clone, Copy)]
+pub(crate) struct Peer(pub IpAddr);
+
+/// The holder of the bearer key.
+pub(crate) struct Caller(pub Arc<LiveKey>);
+
+impl Deref for Caller {
+    type Target = Actor;
+
+    fn deref(&self) -> &Actor {
+        &self.0.key.holder
+    }
+}
+
+impl FromRequestParts<Arc<App>> for Caller {
+    type Rejection = Problem;
+
+    async fn from_request_parts(parts: &mut Parts, app: &Arc<App>) -> Result<Self, Problem> {
+        let header = parts.headers.get(AUTHORIZATION).and_then(|value| value.to_str().ok()?.split_once(' '));
+        let Some((_, key)) = header.filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer")) else {
+            return Err(Problem::unauthorized("send a key as `Authorization: Bearer KEY`"));
+        };
+        let address = parts.extensions.get::<Peer>().map_or(IpAddr::from([0; 4]), |peer| peer.0);
+        Ok(Self(app.keyring.authenticate(key.trim(), address).await?))
+    }
+}
+
+/// A caller with an admin key.
+pub(crate) struct Admin;
+
+impl FromRequestParts<Arc<App>> for Admin {
+    type Rejection = Problem;
+
+    async fn from_request_parts(parts: &mut Parts, app: &Arc<App>) -> Result<Self, Problem> {
+        let caller = Caller::from_request_parts(parts, app).await?;
+        permission::require(&caller, &[Role::Admin], "use this route")?;
+        Ok(Self)
+    }
+}
+
+/// The one parameter in the route's path. Text that is no id names nothing, so it is not found.
+pub(crate) struct Id<T>(pub T);
+
+impl<T: FromStr> FromRequestParts<Arc<App>> for Id<T> {
+    type Rejection = Problem;
+
+    async fn from_request_parts(parts: &mut Parts, app: &Arc<App>) -> Result<Self, Problem> {
+        let id = Path::<String>::from_request_parts(parts, app)
+            .await
+            .ok()
+            .and_then(|Path(text)| text.parse().ok());
+        id.map(Self).ok_or_else(|| Problem::new(StatusCode::NOT_FOUND, "not_found", "nothing has this id"))
+    }
+}
+
+/// The query string. A parameter with no value counts as absent, as a blank form field should.
+pub(crate) struct Query<T>(pub T);
+
+impl<T: DeserializeOwned> FromRequestParts<Arc<App>> for Query<T> {
+    type Rejection = Problem;
+
+    async fn from_request_parts(parts: &mut Parts, _: &Arc<App>) -> Result<Self, Problem> {
+        let pairs = url::form_urlencoded::parse(parts.uri.query().unwrap_or_default().as_bytes());
+        let given = url::form_urlencoded::Serializer::new(String::new())
+            .extend_pairs(pairs.filter(|(_, value)| !value.is_empty()))
+            .finish();
+        let reader = serde_urlencoded::Deserializer::new(url::form_urlencoded::parse(given.as_bytes()));
+        serde_path_to_error::deserialize(reader)
+            .map(Self)
+            .map_err(|error| Problem::invalid(format!("in the query: {error}")))
+    }
+}
+
+/// The body as text, within the limits on size and time.
+pub(crate) struct Text(pub String);
+
+impl FromRequest<Arc<App>> for Text {
+    type Rejection = Problem;
+
+    async fn from_request(request: Request, app: &Arc<App>) -> Result<Self, Problem> {
+        let limits = &app.config.limits;
+        let most = if limits.body_bytes == 0 { u32::MAX } else { limits.body_bytes };
+        let too_large = || {
+            Problem::new(
+                StatusCode::PAYLOAD_TOO_LARGE,
+                "body_too_large",
+                format!("the body is over {most} bytes"),
+            )
+        };
+        if request.body().size_hint().lower() > u64::from(most) {
+            return Err(too_large());
+        }
+        let reading = Limited::new(request.into_body(), most as usize).collect();
+        let bytes = match tokio::time::timeout(limits.read_timeout, reading).await {
+            Ok(Ok(body)) => body.to_bytes(),
+            Ok(Err(error)) if error.is::<LengthLimitError>() => return Err(too_large()),
+            Ok(Err(error)) => return Err(Problem::invalid(format!("the body could not be read: {error}"))),
+            Err(_) => {
+                return Err(Problem::new(
+                    StatusCode::REQUEST_TIMEOUT,
+                    "body_too_slow",
+                    "the body did not arrive in time",
+                ));
+            }
+        };
+        encoding::decode(&bytes).map(Self).map_err(|error| Problem::invalid(format!("in the body: {error}")))
+    }
+}
+
+/// A JSON object as the body. An empty body stands for `{}`.
+pub(crate) struct Body<T>(pub T);
+
+impl<T: DeserializeOwned> FromRequest<Arc<App>> for Body<T> {
+    type Rejection = Problem;
+
+    async fn from_request(request: Request, app: &Arc<App>) -> Result<Self, Problem> {
+        let Text(text) = Text::from_request(request, app).await?;
+        let text = if text.trim().is_empty() { "{}" } else { &text };
+        // `serde_json` alone would let a repeated key in `scope` through.
+        let value = json::parse(text).map_err(|error| Problem::invalid(format!("invalid JSON: {error}")))?;
+        if value.as_object().is_none() {
+            return Err(Problem::invalid(format!("the body must be a JSON object, not {}", value.kind())));
+        }
+        serde_path_to_error::deserialize(&mut serde_json::Deserializer::from_str(text))
+            .map(Self)
+            .map_err(Problem::invalid)
+    }
+}
+
+impl FromRequest<Arc<App>> for model::Request {
+    type Rejection = Problem;
+
+    async fn from_request(request: Request, app: &Arc<App>) -> Result<Self, Problem> {
+        Self::parse(&Text::from_request(request, app).await?.0).map_err(Problem::invalid)
+    }
+}

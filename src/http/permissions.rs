@@ -1,0 +1,254 @@
+//! Asking, waiting, reading and deciding.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use axum::Json;
+use axum::extract::State;
+use axum::http::{HeaderMap, StatusCode};
+use axum::response::{IntoResponse as _, Response};
+use jiff::Timestamp;
+use serde::Deserialize;
+use utoipa::{IntoParams, ToSchema};
+
+use super::extract::{Body, Caller, Id, Query};
+use super::openapi::RequestSchema;
+use super::problem::Problem;
+use super::{List, page_size};
+use crate::app::App;
+use crate::model::{Object, Permission, PermissionId, Request, Status, Value, Verdict, Via, duration};
+use crate::permission::{self, Ballot, Error, PermissionView};
+use crate::store::PermissionFilter;
+
+const MAX_IDEMPOTENCY_KEY_BYTES: usize = 255;
+
+#[derive(Deserialize, IntoParams)]
+#[serde(deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
+pub(super) struct Wait {
+    /// Hold the answer until the request is decided, for up to this many seconds.
+    #[param(maximum = 4294967295_u32)]
+    wait: Option<u32>,
+}
+
+/// Ask for permission
+#[utoipa::path(
+    post, path = "/v1/permissions/request", tag = "permissions", operation_id = "request_permission",
+    params(Wait, ("Idempotency-Key" = Option<String>, Header, max_length = 255, description = "Makes a retry return the first answer")),
+    request_body = RequestSchema,
+    responses(
+        (status = 200, description = "Approved", body = PermissionView),
+        (status = 202, description = "Waiting for a person", body = PermissionView),
+        (status = 403, description = "Not approved; or a problem if the key is not an agent's", body = PermissionView),
+        (status = 409, description = "The `Idempotency-Key` was first sent with another request"),
+    ),
+)]
+pub(super) async fn request(
+    State(app): State<Arc<App>>,
+    caller: Caller,
+    Query(Wait { wait }): Query<Wait>,
+    headers: HeaderMap,
+    request: Request,
+) -> Result<Response, Problem> {
+    let submitted = app.permissions.submit(&caller, request, idempotency_key(&headers)?).await?;
+    drop(headers);
+    app.metrics.requested(submitted.status);
+    let permission = match hold(&app, &caller, &submitted, wait).await {
+        // The request is stored by now, so the agent must learn its id.
+        Ok(None) | Err(Error::TooManyWaiters) => submitted,
+        Ok(Some(later)) => later,
+        Err(error) => return Err(error.into()),
+    };
+    let status = match permission.status {
+        Status::Approved => StatusCode::OK,
+        Status::Pending => StatusCode::ACCEPTED,
+        _ => StatusCode::FORBIDDEN,
+    };
+    Ok((status, Json(view(&app, &caller, &permission).await)).into_response())
+}
+
+/// Read a permission, or wait for it
+#[utoipa::path(
+    get, path = "/v1/permissions/{id}", tag = "permissions", operation_id = "get_permission",
+    params(("id" = PermissionId, Path), Wait),
+    responses((status = 200, description = "The permission", body = PermissionView)),
+)]
+pub(super) async fn get(
+    State(app): State<Arc<App>>,
+    caller: Caller,
+    Id(id): Id<PermissionId>,
+    Query(Wait { wait }): Query<Wait>,
+) -> Result<Response, Problem> {
+    let permission = Box::pin(app.permissions.get(&caller, id)).await?;
+    let later = hold(&app, &caller, &permission, wait).await?;
+    Ok(show(&app, &caller, &later.unwrap_or(permission)).await)
+}
+
+#[derive(Deserialize, IntoParams)]
+#[serde(deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
+pub(super) struct Listing {
+    #[param(inline)]
+    status: Option<Status>,
+    agent_id: Option<String>,
+    action: Option<String>,
+    policy: Option<String>,
+    /// Made at or after this time.
+    #[param(value_type = Option<String>, format = DateTime)]
+    since: Option<Timestamp>,
+    /// Made before this time.
+    #[param(value_type = Option<String>, format = DateTime)]
+    until: Option<Timestamp>,
+    #[param(minimum = 1, maximum = 500, default = 50)]
+    limit: Option<u32>,
+    cursor: Option<PermissionId>,
+}
+
+/// List permissions, newest first
+#[utoipa::path(
+    get, path = "/v1/permissions", tag = "permissions", operation_id = "list_permissions", params(Listing),
+    responses((status = 200, description = "Those that the caller may see", body = List<PermissionView>)),
+)]
+pub(super) async fn list(
+    State(app): State<Arc<App>>,
+    caller: Caller,
+    Query(listing): Query<Listing>,
+) -> Result<Response, Problem> {
+    let Listing { status, agent_id, action, policy, since, until, limit, cursor } = listing;
+    let filter = PermissionFilter { status, agent_id, action, policy, since, until, cursor, audiences: None };
+    let page = app.permissions.list(&caller, filter, page_size(limit)?).await?;
+    let mut data: Vec<PermissionView<'_>> = Vec::new();
+    for permission in &page.permissions {
+        data.push(view(&app, &caller, permission).await);
+    }
+    Ok(Json(List { data, next_cursor: page.next.map(|id| id.to_string()) }).into_response())
+}
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Approval {
+    #[schema(max_length = 4096)]
+    reason: Option<String>,
+    /// Laid over the grant, to approve less than was asked.
+    scope: Option<Object>,
+    /// Approve the same request for this long, where the policy allows: seconds, or text such as `1h`.
+    #[schema(value_type = Option<super::openapi::DurationSchema>)]
+    remember: Option<Value>,
+}
+
+/// Approve a request
+#[utoipa::path(
+    post, path = "/v1/permissions/{id}/approve", tag = "permissions", operation_id = "approve_permission",
+    params(("id" = PermissionId, Path)), request_body = Option<Approval>,
+    responses(
+        (status = 200, description = "The permission, still pending if short of its quorum", body = PermissionView),
+        (status = 409, description = "Already settled"),
+    ),
+)]
+pub(super) async fn approve(
+    State(app): State<Arc<App>>,
+    caller: Caller,
+    Id(id): Id<PermissionId>,
+    Body(Approval { reason, scope, remember }): Body<Approval>,
+) -> Result<Response, Problem> {
+    let remember = remember.as_ref().map(duration::from_value).transpose();
+    let remember = remember.map_err(|error| Problem::invalid(format!("`remember`: {error}")))?;
+    let ballot = Ballot { reason, scope, remember, ..Ballot::new(Verdict::Approve, Via::Api) };
+    Ok(show(&app, &caller, &app.permissions.vote(&caller, id, ballot).await?).await)
+}
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Denial {
+    /// Passed on to the agent.
+    #[schema(max_length = 4096)]
+    reason: Option<String>,
+}
+
+/// Deny a request
+#[utoipa::path(
+    post, path = "/v1/permissions/{id}/deny", tag = "permissions", operation_id = "deny_permission",
+    params(("id" = PermissionId, Path)), request_body = Option<Denial>,
+    responses((status = 200, description = "The permission", body = PermissionView), (status = 409, description = "Already settled")),
+)]
+pub(super) async fn deny(
+    State(app): State<Arc<App>>,
+    caller: Caller,
+    Id(id): Id<PermissionId>,
+    Body(Denial { reason }): Body<Denial>,
+) -> Result<Response, Problem> {
+    let ballot = Ballot { reason, ..Ballot::new(Verdict::Deny, Via::Api) };
+    Ok(show(&app, &caller, &app.permissions.vote(&caller, id, ballot).await?).await)
+}
+
+/// Cancel a pending request
+#[utoipa::path(
+    post, path = "/v1/permissions/{id}/cancel", tag = "permissions", operation_id = "cancel_permission",
+    params(("id" = PermissionId, Path)),
+    responses((status = 200, description = "The permission", body = PermissionView), (status = 409, description = "Already settled")),
+)]
+pub(super) async fn cancel(
+    State(app): State<Arc<App>>,
+    caller: Caller,
+    Id(id): Id<PermissionId>,
+) -> Result<Response, Problem> {
+    Ok(show(&app, &caller, &app.permissions.cancel(&caller, id).await?).await)
+}
+
+/// Revoke a token
+#[utoipa::path(
+    post, path = "/v1/permissions/{id}/revoke", tag = "permissions", operation_id = "revoke_permission",
+    params(("id" = PermissionId, Path)),
+    responses((status = 200, description = "The permission", body = PermissionView), (status = 409, description = "It has no usable token")),
+)]
+pub(super) async fn revoke(
+    State(app): State<Arc<App>>,
+    caller: Caller,
+    Id(id): Id<PermissionId>,
+) -> Result<Response, Problem> {
+    Ok(show(&app, &caller, &app.permissions.revoke(&caller, id).await?).await)
+}
+
+fn idempotency_key(headers: &HeaderMap) -> Result<Option<&str>, Problem> {
+    let Some(value) = headers.get("idempotency-key").filter(|value| !value.is_empty()) else {
+        return Ok(None);
+    };
+    let key = value.to_str().ok().filter(|key| key.len() <= MAX_IDEMPOTENCY_KEY_BYTES);
+    key.map(Some).ok_or_else(|| {
+        Problem::invalid(format!(
+            "`Idempotency-Key` must be at most {MAX_IDEMPOTENCY_KEY_BYTES} ASCII characters"
+        ))
+    })
+}
+
+/// Waits if the caller asked to and there is anything to wait for.
+async fn hold(
+    app: &App,
+    caller: &Caller,
+    permission: &Permission,
+    wait: Option<u32>,
+) -> permission::Result<Option<Permission>> {
+    let Some(seconds) = wait.filter(|&seconds| seconds > 0 && permission.status == Status::Pending) else {
+        return Ok(None);
+    };
+    let later = Box::pin(app.permissions.wait(permission.id, Duration::from_secs(seconds.into()))).await?;
+    // A key that was revoked during the wait must not collect the token.
+    if later.status == Status::Approved && !app.keyring.still_works(&caller.0).await? {
+        return Err(Error::KeyRevoked);
+    }
+    Ok(Some(later))
+}
+
+async fn show(app: &App, caller: &Caller, permission: &Permission) -> Response {
+    Json(view(app, caller, permission).await).into_response()
+}
+
+async fn view<'a>(app: &App, caller: &Caller, permission: &'a Permission) -> PermissionView<'a> {
+    let mut view = PermissionView::new(permission, &app.base_url);
+    view.token = app.permissions.token_for(caller, permission);
+    if permission.status == Status::Pending {
+        // What has been committed is worth answering even if this detail cannot be read.
+        view.deliveries = Box::pin(app.permissions.deliveries(permission.id)).await.ok();
+    }
+    view
+}

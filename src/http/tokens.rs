@@ -1,0 +1,97 @@
+//! Checking and spending tokens.
+
+use std::sync::Arc;
+
+use axum::Json;
+use axum::extract::State;
+use axum::http::StatusCode;
+use axum::response::{IntoResponse as _, Response};
+use jiff::Timestamp;
+use serde::Serialize;
+
+use super::extract::{Body, Caller};
+use super::problem::Problem;
+use crate::app::App;
+use crate::model::{Object, Permission, PermissionId};
+use crate::permission::{Presentation, Refusal, TokenCheck};
+
+/// What a token stands for. For an unknown token, everything after `reason` is null.
+#[derive(Serialize, utoipa::ToSchema)]
+struct TokenStatus<'a> {
+    valid: bool,
+    /// If not valid: `token_unknown`, `token_expired`, `token_used`, `token_revoked` or `token_mismatch`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    code: Option<&'static str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    reason: Option<String>,
+    permission_id: Option<PermissionId>,
+    agent_id: Option<&'a str>,
+    action: Option<&'a str>,
+    resource: Option<&'a str>,
+    #[schema(value_type = Option<Object>)]
+    scope: Option<&'a Object>,
+    #[schema(value_type = Option<Object>)]
+    context: Option<&'a Object>,
+    uses_remaining: Option<u32>,
+    #[schema(value_type = Option<String>, format = DateTime)]
+    expires_at: Option<Timestamp>,
+}
+
+fn describe(permission: Option<&Permission>, refusal: Option<&Refusal>) -> Response {
+    let is_usable = matches!(refusal, None | Some(Refusal::Mismatch(_)));
+    Json(TokenStatus {
+        valid: refusal.is_none(),
+        code: refusal.map(Refusal::code),
+        reason: refusal.map(Refusal::to_string),
+        permission_id: permission.map(|permission| permission.id),
+        agent_id: permission.map(|permission| permission.agent_id.as_str()),
+        action: permission.map(|permission| permission.request.action()),
+        resource: permission.and_then(|permission| permission.request.resource()),
+        scope: permission.map(|permission| &permission.scope),
+        context: permission.map(|permission| permission.request.context()),
+        uses_remaining: permission.map(|permission| if is_usable { permission.uses_remaining() } else { 0 }),
+        expires_at: permission.and_then(|permission| permission.expires_at),
+    })
+    .into_response()
+}
+
+/// Check a token without using it
+#[utoipa::path(
+    post, path = "/v1/tokens/verify", tag = "tokens", operation_id = "verify_token", request_body = Presentation,
+    responses((status = 200, description = "Whether a use would succeed", body = TokenStatus)),
+)]
+pub(super) async fn verify(
+    State(app): State<Arc<App>>,
+    caller: Caller,
+    Body(presented): Body<Presentation>,
+) -> Result<Response, Problem> {
+    Ok(match app.permissions.verify_token(&caller, &presented).await? {
+        TokenCheck::Valid(permission) => describe(Some(&permission), None),
+        TokenCheck::Refused(refusal, permission) => describe(permission.as_ref(), Some(&refusal)),
+    })
+}
+
+/// Use a token
+#[utoipa::path(
+    post, path = "/v1/tokens/use", tag = "tokens", operation_id = "use_token", request_body = Presentation,
+    responses(
+        (status = 200, description = "One use was consumed", body = TokenStatus),
+        (status = 403, description = "`token_unknown`, `token_expired`, `token_used`, `token_revoked` or `token_mismatch`; nothing was consumed"),
+    ),
+)]
+pub(super) async fn spend(
+    State(app): State<Arc<App>>,
+    caller: Caller,
+    Body(presented): Body<Presentation>,
+) -> Result<Response, Problem> {
+    match app.permissions.use_token(&caller, &presented).await? {
+        TokenCheck::Valid(permission) => {
+            app.metrics.token_presented("used");
+            Ok(describe(Some(&permission), None))
+        }
+        TokenCheck::Refused(refusal, _) => {
+            app.metrics.token_presented(refusal.code());
+            Err(Problem::new(StatusCode::FORBIDDEN, refusal.code(), refusal))
+        }
+    }
+}

@@ -1,0 +1,95 @@
+//! Work that every node repeats for as long as it runs. The database settles who does each piece.
+
+use std::fmt::Display;
+use std::sync::Arc;
+use std::time::Duration;
+
+use tokio::task::JoinSet;
+
+use super::secrets;
+use crate::app::App;
+use crate::model::Status;
+use crate::{audit, keyring};
+
+const DEADLINE_INTERVAL: Duration = Duration::from_millis(250);
+const SLOW_INTERVAL: Duration = Duration::from_secs(1);
+const POLL_INTERVAL: Duration = Duration::from_secs(2);
+const PRUNE_INTERVAL: Duration = Duration::from_secs(60);
+
+type Background = JoinSet<anyhow::Result<()>>;
+
+pub(super) fn start(app: &Arc<App>, background: &mut Background) {
+    repeat(app, background, "reading keys", keyring::REFRESH_INTERVAL, |app| async move {
+        let outcome = app.keyring.refresh().await;
+        app.metrics.database_up.set(outcome.is_ok().into());
+        outcome
+    });
+    repeat(app, background, "reading the database's clock", POLL_INTERVAL, |app| async move {
+        app.store.synchronize_clock().await
+    });
+    repeat(app, background, "expiring and escalating requests", DEADLINE_INTERVAL, |app| async move {
+        app.permissions.expire_overdue(Status::Pending).await?;
+        app.permissions.escalate_overdue().await
+    });
+    // Apart from requests, so that a flood of unused tokens cannot delay a waiting agent's answer.
+    repeat(app, background, "expiring tokens", SLOW_INTERVAL, |app| async move {
+        app.permissions.expire_overdue(Status::Approved).await
+    });
+    repeat(app, background, "polling for waiters", POLL_INTERVAL, |app| async move {
+        app.permissions.wake_the_missed().await
+    });
+    repeat(app, background, "sealing the audit trail", SLOW_INTERVAL, |app| async move {
+        audit::seal_new_records(&app.store, &app.secret).await
+    });
+    if let Some(retention) = app.config.audit_retention {
+        repeat(
+            app,
+            background,
+            "pruning the audit trail",
+            PRUNE_INTERVAL.min(retention),
+            move |app| async move {
+                audit::prune(&app.store, &secrets::with_previous(&app.config, app.secret.clone()), retention)
+                    .await
+            },
+        );
+    }
+    let app = Arc::clone(app);
+    background.spawn(async move {
+        app.stopping.run_until_cancelled(app.permissions.follow_other_nodes()).await;
+        Ok(())
+    });
+}
+
+/// Logs only the first failure of a run, and the recovery.
+fn repeat<Work, Failure: Display>(
+    app: &Arc<App>,
+    background: &mut Background,
+    chore: &'static str,
+    pause: Duration,
+    work: impl Fn(Arc<App>) -> Work + Send + Sync + 'static,
+) where
+    Work: Future<Output = Result<(), Failure>> + Send,
+{
+    let app = Arc::clone(app);
+    background.spawn(async move {
+        let for_ever = async {
+            let mut is_failing = false;
+            loop {
+                match (work(Arc::clone(&app)).await, is_failing) {
+                    (Err(error), false) => {
+                        tracing::error!(%error, "{chore} fails; retrying");
+                        is_failing = true;
+                    }
+                    (Ok(()), true) => {
+                        tracing::info!("{chore} works again");
+                        is_failing = false;
+                    }
+                    _ => {}
+                }
+                tokio::time::sleep(pause).await;
+            }
+        };
+        app.stopping.run_until_cancelled(for_ever).await;
+        Ok(())
+    });
+}

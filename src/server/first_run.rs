@@ -1,0 +1,86 @@
+//! The first keys, and a few commands to try them with.
+
+use std::io::Write as _;
+use std::net::SocketAddr;
+use std::path::PathBuf;
+
+use anyhow::Context as _;
+use secrecy::ExposeSecret as _;
+
+use crate::app::App;
+use crate::model::{Actor, Labels, Role};
+use crate::permission::keys::{self, NewKey};
+use crate::{config, private_file};
+
+/// Makes an agent's key and an admin's if the database has never had a key. Says whether it did.
+pub(super) async fn create_keys(app: &App) -> anyhow::Result<bool> {
+    let first = [("my-agent", Role::Agent), ("admin", Role::Admin)]
+        .map(|(name, role)| NewKey::generate(Actor { name: name.to_owned(), role, labels: Labels::new() }));
+    let save = || {
+        first.iter().try_for_each(|key| {
+            let path = key_file(app, key.holder.role);
+            private_file::write(&path, key.text.expose_secret())
+                .with_context(|| format!("cannot write `{}`; choose another `--data-dir`", path.display()))
+        })
+    };
+    let created = keys::create_first(&app.store, &app.secret, &first, save).await?;
+    app.keyring.refresh().await?;
+    Ok(created)
+}
+
+/// The commands read the keys from their files, so that no key reaches a log or a shell's history.
+pub(super) async fn greet(app: &App, address: SocketAddr) -> anyhow::Result<()> {
+    let url = config::local_url(address);
+    let [agent, admin] = [Role::Agent, Role::Admin].map(|role| {
+        let path = key_file(app, role);
+        shell_word(&std::path::absolute(&path).unwrap_or(path).to_string_lossy())
+    });
+    let program = shell_word(
+        &std::env::current_exe().map_or("sayso".into(), |path| path.to_string_lossy().into_owned()),
+    );
+    let ask = |query: &str, body: &str| {
+        format!(
+            "curl -s '{url}/v1/permissions/request{query}' -H \"Authorization: Bearer $(cat {agent})\" \\\n    -d '{body}'"
+        )
+    };
+    let approved = ask("", r#"{"action": "bank.transfer", "scope": {"amount": 25, "currency": "USD"}}"#);
+    let denied = ask("", r#"{"action": "shell.execute", "scope": {"command": "rm -rf ./build"}}"#);
+    let waiting =
+        ask("?wait=300", r#"{"action": "bank.transfer", "scope": {"amount": 5000, "currency": "USD"}}"#);
+    let greeting = format!(
+        "
+Sayso is ready. It made two keys, which only you can read:
+  {agent} for an agent
+  {admin} for you
+
+With the starter policies, in another terminal:
+
+  # Approved at once, with a token.
+  {approved}
+
+  # Denied, with the reason.
+  {denied}
+
+  # Waits for you.
+  {waiting}
+
+Answer that one from a third terminal:
+
+  export SAYSO_URL={url} SAYSO_KEY=$(cat {admin})
+  {program} pending
+  {program} approve ID
+"
+    );
+    // Nobody may be reading, and that is no reason to stop serving.
+    let _ = writeln!(std::io::stdout(), "{greeting}");
+    Ok(())
+}
+
+fn key_file(app: &App, role: Role) -> PathBuf {
+    app.config.data_dir.join(format!("{role}.key"))
+}
+
+fn shell_word(text: &str) -> String {
+    let is_plain = text.chars().all(|character| character.is_alphanumeric() || "/._-".contains(character));
+    if is_plain { text.to_owned() } else { format!("'{}'", text.replace('\'', r"'\''")) }
+}
