@@ -1,5 +1,10 @@
 //! The integration tests, in one binary so that they link once.
 #![allow(clippy::expect_used, clippy::indexing_slicing, clippy::panic, clippy::unwrap_used)]
 
+mod api;
+mod approvals;
 mod enforce;
+mod notify;
 mod policy;
+mod support;
+mod web;
