@@ -1,5 +1,5 @@
-use proptest::prelude::*;
-use proptest::test_runner::RngSeed;
+mod bounds;
+mod generated;
 
 use super::*;
 
@@ -286,28 +286,6 @@ fn any_command_is_unknown_for_what_only_running_tells() {
 }
 
 #[test]
-fn deep_or_huge_lines_are_unknown() {
-    let openers =
-        ["$(", "\"$(", "${a:-", "${a[", "$((", "$[", "<(", "( ", "(", "{ ", "if ", "f() { ", "case a in a) "];
-    for opener in openers.into_iter().chain(["env ", "eval ", "find -exec ", "coproc ", "a[", "ls;"]) {
-        let line = format!("{} shred x", opener.repeat(20_000));
-        assert_ne!(any(&line), Some(false), "{opener}");
-        assert_ne!(every(&line), Some(true), "{opener}");
-    }
-    let doubling = (0..15).fold("ls".to_owned(), |inner, _| format!("eval \"$({inner})\""));
-    assert_eq!(any(&doubling), None);
-    assert_eq!(every(&format!("echo {}", "a".repeat(MAX_BYTES))), None);
-}
-
-#[test]
-fn the_deepest_readable_line_fits_a_small_stack() {
-    let nested = format!("{}shred x{}", "if ls; then ".repeat(32), "; fi".repeat(32));
-    let line = format!("{}sh -c '{nested}'", "env ".repeat(MAX_DEPTH - 1));
-    let thread = std::thread::Builder::new().stack_size(1024 * 1024).spawn(move || any(&line));
-    assert_eq!(thread.unwrap().join().unwrap(), Some(true));
-}
-
-#[test]
 fn a_pattern_is_one_command_of_literal_words() {
     assert_eq!(CommandPattern::parse(" git  'status'\n"), CommandPattern::parse("git status"));
     for (text, cause) in [
@@ -320,19 +298,5 @@ fn a_pattern_is_one_command_of_literal_words() {
     ] {
         let error = CommandPattern::parse(text).unwrap_err();
         assert!(error.contains(cause), "{text}: {error}");
-    }
-}
-
-proptest! {
-    #![proptest_config(ProptestConfig { cases: 2_000, rng_seed: RngSeed::Fixed(9), ..ProptestConfig::default() })]
-
-    #[test]
-    fn no_line_is_both_allowed_and_possibly_forbidden(pieces in prop::collection::vec(prop::sample::select(vec![
-        "ls", "echo ", "shred", " ", " ", "\n", ";", "&", "|", "(", ")", "{ ", "}", "'", "\"", "\\", "`", "$", "<", ">",
-        "<<", "#", "=", "é", "99999999999", "sh -c ", "env ", "if ", "then ", "fi", "case ", "in ", "for ", "function ",
-    ]), 0..12)) {
-        let line = format!("echo {}", pieces.concat());
-        let forbidden = any(&line);
-        prop_assert!(every(&line) != Some(true) || forbidden == Some(false), "{line:?}");
     }
 }
