@@ -1,1 +1,134 @@
 //! The HTTP client of a Sayso server.
+
+mod transport;
+mod types;
+
+use std::time::Duration;
+
+use jiff::Timestamp;
+use reqwest::{Method, StatusCode};
+use secrecy::SecretString;
+use serde::Serialize;
+use serde::de::{DeserializeOwned, IgnoredAny};
+use serde_json::value::RawValue;
+use tokio::time::{Instant, sleep_until};
+pub(crate) use transport::ClientError;
+use transport::Transport;
+use types::Page;
+pub(crate) use types::{Ballot, Document, Permission, StandingApproval, TokenUse};
+use url::Url;
+use uuid::Uuid;
+
+use crate::model::{Request, Status, json};
+
+/// Shorter than the idle time-outs of common proxies.
+const LONG_POLL: Duration = Duration::from_secs(25);
+
+/// The least time between two polls, so that a server that is draining or away is not hammered.
+const POLL_SPACING: Duration = Duration::from_millis(500);
+
+/// How long past a request's deadline an absent server is still awaited: it may have decided in time.
+const OUTAGE_GRACE: Duration = Duration::from_secs(60);
+
+pub(crate) struct Client {
+    transport: Transport,
+}
+
+impl Client {
+    pub(crate) fn new(url: &Url, key: &SecretString) -> Result<Self, ClientError> {
+        Ok(Self { transport: Transport::new(url, key)? })
+    }
+
+    /// Asks for permission, and returns at once even if a person must decide.
+    pub(crate) async fn request(&self, request: &Request) -> Result<Document<Permission>, ClientError> {
+        let answer = self.transport.send(Method::POST, "permissions/request", request.text()).await?;
+        // A 403 is a denied permission, unless it is a problem with the key.
+        match answer.document() {
+            Ok(denied) if answer.status == StatusCode::FORBIDDEN => Ok(denied),
+            _ => answer.success()?.document(),
+        }
+    }
+
+    /// Waits until the permission is no longer pending, through restarts of the server.
+    /// To stop sooner, drop the future.
+    pub(crate) async fn settled(&self, pending: &Permission) -> Result<Document<Permission>, ClientError> {
+        let path = format!("permissions/{}?wait={}", pending.id, LONG_POLL.as_secs());
+        let give_up = pending.expires_at.and_then(|deadline| deadline.checked_add(OUTAGE_GRACE).ok());
+        loop {
+            let next_poll = Instant::now() + POLL_SPACING;
+            match self.get::<Permission>(&path).await {
+                Ok(permission) if permission.status == Status::Pending => {}
+                Err(error) if error.is_passing() && give_up.is_some_and(|time| Timestamp::now() < time) => {
+                    tokio::time::sleep(error.retry_after()).await;
+                }
+                outcome => return outcome,
+            }
+            sleep_until(next_poll).await;
+        }
+    }
+
+    pub(crate) async fn approve(
+        &self,
+        id: Uuid,
+        ballot: &Ballot,
+    ) -> Result<Document<Permission>, ClientError> {
+        self.post(&format!("permissions/{id}/approve"), ballot).await
+    }
+
+    pub(crate) async fn deny(&self, id: Uuid, ballot: &Ballot) -> Result<Document<Permission>, ClientError> {
+        self.post(&format!("permissions/{id}/deny"), ballot).await
+    }
+
+    /// Withdraws a request if it is still pending. A failure is not reported: the request then expires.
+    pub(crate) async fn withdraw(&self, id: Uuid) {
+        let _ = self.transport.send(Method::POST, &format!("permissions/{id}/cancel"), "{}").await;
+    }
+
+    pub(crate) async fn use_token(&self, token_use: &TokenUse<'_>) -> Result<(), ClientError> {
+        self.post::<IgnoredAny>("tokens/use", token_use).await.map(drop)
+    }
+
+    /// Every pending request that the key may see, newest first.
+    pub(crate) async fn pending(&self) -> Result<Vec<Document<Permission>>, ClientError> {
+        self.list("permissions?status=pending&limit=500").await
+    }
+
+    pub(crate) async fn standing_approvals(&self) -> Result<Vec<Document<StandingApproval>>, ClientError> {
+        self.list("standing-approvals?limit=500").await
+    }
+
+    pub(crate) async fn revoke_standing_approval(
+        &self,
+        id: Uuid,
+    ) -> Result<Document<IgnoredAny>, ClientError> {
+        let answer =
+            self.transport.send(Method::POST, &format!("standing-approvals/{id}/revoke"), "{}").await?;
+        answer.success()?.document()
+    }
+
+    async fn get<T: DeserializeOwned>(&self, path: &str) -> Result<Document<T>, ClientError> {
+        self.transport.send(Method::GET, path, "").await?.success()?.document()
+    }
+
+    async fn post<T: DeserializeOwned>(
+        &self,
+        path: &str,
+        body: &impl Serialize,
+    ) -> Result<Document<T>, ClientError> {
+        self.transport.send(Method::POST, path, &json::to_text(body)).await?.success()?.document()
+    }
+
+    async fn list<T: DeserializeOwned>(&self, first_page: &str) -> Result<Vec<Document<T>>, ClientError> {
+        let mut items: Vec<Document<T>> = Vec::new();
+        let mut path = first_page.to_owned();
+        loop {
+            let page = self.get::<Page<Box<RawValue>>>(&path).await?;
+            for item in &page.data {
+                items.push(Document::parse(item.get())?);
+            }
+            let Some(cursor) = &page.next_cursor else { return Ok(items) };
+            let cursor: String = url::form_urlencoded::byte_serialize(cursor.as_bytes()).collect();
+            path = format!("{first_page}&cursor={cursor}");
+        }
+    }
+}

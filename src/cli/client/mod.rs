@@ -1,12 +1,62 @@
 //! Commands that talk to a running server.
 
-use super::Outcome;
+mod ask;
+mod connection;
+mod hook;
+mod mcp;
+mod output;
+mod pending;
+mod standing;
+mod vote;
+
+use std::time::Duration;
+
+use super::{Outcome, block_on};
+use crate::model::{Object, Value, duration, json};
 
 #[derive(clap::Subcommand)]
-pub(super) enum Command {}
+pub(super) enum Command {
+    /// Ask for permission as an agent, wait for the answer and print the token
+    Ask(Box<ask::Args>),
+    /// List the requests that wait for a decision
+    Pending(pending::Args),
+    /// Approve a pending request
+    Approve(Box<vote::ApproveArgs>),
+    /// Deny a pending request
+    Deny(vote::Args),
+    /// List or revoke remembered approvals
+    #[command(subcommand)]
+    Standing(standing::Command),
+    /// Guard a coding agent's tools, as its host's hook
+    Hook(hook::Args),
+    /// Guard an MCP server's tools, as a stdio gateway in front of it
+    Mcp(mcp::Args),
+}
 
 impl Command {
     pub(super) fn run(self) -> anyhow::Result<Outcome> {
-        match self {}
+        match self {
+            Self::Ask(args) => block_on(args.run()),
+            Self::Pending(args) => block_on(args.run()),
+            Self::Approve(args) => block_on(args.run()),
+            Self::Deny(args) => block_on(args.deny()),
+            Self::Standing(command) => block_on(command.run()),
+            Self::Hook(args) => args.run(),
+            Self::Mcp(args) => block_on(args.run()),
+        }
+    }
+}
+
+fn parse_object(text: &str) -> Result<Object, String> {
+    match json::parse(text).map_err(|error| error.to_string())? {
+        Value::Object(object) => Ok(object),
+        other => Err(format!("expected a JSON object, not {}", other.kind())),
+    }
+}
+
+fn parse_duration(text: &str) -> Result<Duration, String> {
+    match duration::parse(text).map_err(|error| error.to_string())? {
+        Duration::ZERO => Err("it must be at least one second".to_owned()),
+        duration => Ok(duration),
     }
 }

@@ -1,0 +1,83 @@
+//! Prints what agents wrote, so that it cannot drive the terminal or pass for another field.
+
+use std::fmt::Write as _;
+use std::io::{self, Write as _};
+
+use jiff::Timestamp;
+
+use crate::client::Document;
+use crate::model::text::visible;
+
+/// Prints a line. A reader that has seen enough, such as `head`, is no failure.
+pub(super) fn print(line: &str) -> io::Result<()> {
+    match writeln!(io::stdout(), "{line}") {
+        Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),
+        outcome => outcome,
+    }
+}
+
+/// Prints the server's document on one line, with hidden characters as JSON escapes.
+pub(super) fn print_json<T>(document: &Document<T>) -> io::Result<()> {
+    let mut line = String::new();
+    for character in document.json().trim().chars() {
+        let mut bytes = [0; 4];
+        let text = &*character.encode_utf8(&mut bytes);
+        if character.is_ascii_whitespace() {
+            line.push(' ');
+        } else if character.is_ascii_graphic() || visible(text) == text {
+            line.push(character);
+        } else {
+            for unit in character.encode_utf16(&mut [0; 2]) {
+                let _ = write!(line, "\\u{unit:04x}");
+            }
+        }
+    }
+    print(&line)
+}
+
+/// A heading and labelled lines below it.
+pub(super) struct Card(String);
+
+impl Card {
+    pub(super) fn new(heading: impl ToString) -> Self {
+        Self(heading.to_string())
+    }
+
+    pub(super) fn field(&mut self, label: &str, value: &str) -> &mut Self {
+        let _ = write!(self.0, "\n  {label:<10} {}", visible(value));
+        self
+    }
+
+    pub(super) fn optional(&mut self, label: &str, value: Option<&str>) -> &mut Self {
+        match value {
+            Some(value) => self.field(label, value),
+            None => self,
+        }
+    }
+
+    pub(super) fn expiry(&mut self, time: Timestamp) -> &mut Self {
+        let left = match time.duration_since(Timestamp::now()).as_secs().max(0) {
+            seconds @ ..120 => format!("{seconds}s"),
+            seconds @ ..7_200 => format!("{}m", seconds / 60),
+            seconds => format!("{}h", seconds / 3_600),
+        };
+        self.field("expires", &format!("in {left}, at {time:.0}"))
+    }
+}
+
+/// Prints a list: as JSON Lines, or as cards, or `when_empty` on standard error.
+pub(super) fn print_list<T>(
+    items: &[Document<T>],
+    json: bool,
+    card: fn(&T) -> Card,
+    when_empty: &str,
+) -> io::Result<()> {
+    if json {
+        items.iter().try_for_each(print_json)
+    } else if items.is_empty() {
+        eprintln!("{when_empty}");
+        Ok(())
+    } else {
+        print(&items.iter().map(|item| card(item).0).collect::<Vec<_>>().join("\n\n"))
+    }
+}

@@ -1,0 +1,62 @@
+//! `sayso pending`: what waits for a decision.
+
+use super::Outcome;
+use super::connection::Connection;
+use super::output::{self, Card};
+use crate::client::Permission;
+use crate::model::{Object, Value, json};
+
+#[derive(clap::Args)]
+pub(in crate::cli) struct Args {
+    /// Print one permission a line, as JSON
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    connection: Connection,
+}
+
+impl Args {
+    pub(super) async fn run(self) -> anyhow::Result<Outcome> {
+        let mut pending = self.connection.client()?.pending().await?;
+        // The newest ends up next to the prompt.
+        pending.reverse();
+        output::print_list(&pending, self.json, card, "nothing is waiting")?;
+        Ok(Outcome::Success)
+    }
+}
+
+/// Nothing is cut: what is approved must be what was shown.
+fn card(permission: &Permission) -> Card {
+    let mut rest = permission.request.clone();
+    // The server discards an agent's own claims about who it is, so they must not be shown as facts.
+    rest.retain(|key, _| !["action", "resource", "agent_id", "agent", "now"].contains(&key.as_str()));
+    let mut take =
+        |key: &str| rest.remove(key).as_ref().and_then(Value::as_object).cloned().unwrap_or_default();
+    let (asked, context) = (take("scope"), take("context"));
+    let granted = permission.scope.clone().unwrap_or_default();
+    let shown = |object: &Object| (!object.is_empty()).then(|| json::to_text(object));
+
+    let mut card = Card::new(permission.id);
+    card.field("agent", &permission.agent_id)
+        .field("action", &permission.action)
+        .optional("resource", permission.resource.as_deref())
+        .optional("scope", shown(&granted).as_deref())
+        .optional("asked for", shown(&asked).filter(|_| asked != granted).as_deref())
+        .optional("context", shown(&context).as_deref())
+        .optional("also", shown(&rest).as_deref())
+        .optional("policy", permission.policy.as_deref())
+        .optional("reason", permission.reason.as_deref());
+    for doubt in &permission.doubts {
+        card.field(
+            "doubt",
+            &format!("\"{}\" could not check {}: {}", doubt.policy, doubt.field, doubt.cause),
+        );
+    }
+    if let Some(quorum) = permission.quorum.filter(|&quorum| quorum > 1) {
+        card.field("approvals", &format!("{} of {quorum}", permission.votes.len()));
+    }
+    if let Some(time) = permission.expires_at {
+        card.expiry(time);
+    }
+    card
+}

@@ -1,0 +1,86 @@
+//! `sayso approve` and `sayso deny`.
+
+use std::time::Duration;
+
+use uuid::Uuid;
+
+use super::connection::Connection;
+use super::{Outcome, output, parse_duration, parse_object};
+use crate::client::{Ballot, ClientError, Document, Permission};
+use crate::model::text::visible;
+use crate::model::{Object, Status};
+
+#[derive(clap::Args)]
+#[group(id = "vote")]
+pub(in crate::cli) struct Args {
+    /// The request's id, as `sayso pending` shows it
+    id: Uuid,
+    /// Why, for the agent and the audit trail
+    #[arg(long)]
+    reason: Option<String>,
+    /// Print the permission as JSON
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    connection: Connection,
+}
+
+#[derive(clap::Args)]
+pub(in crate::cli) struct ApproveArgs {
+    /// Grant less than was asked; keys left out stay as they are
+    #[arg(long, value_name = "JSON", value_parser = parse_object)]
+    scope: Option<Object>,
+    /// Also approve the same request for this long, such as `1h`, if the policy allows it
+    #[arg(long, value_name = "DURATION", value_parser = parse_duration)]
+    remember: Option<Duration>,
+    #[command(flatten)]
+    vote: Args,
+}
+
+impl ApproveArgs {
+    pub(super) async fn run(self) -> anyhow::Result<Outcome> {
+        let Self { scope, remember, vote } = self;
+        let ballot =
+            Ballot { reason: vote.reason.clone(), scope, remember: remember.map(|time| time.as_secs()) };
+        let answer = vote.connection.client()?.approve(vote.id, &ballot).await;
+        vote.report(answer, &[Status::Approved, Status::Used, Status::Pending])
+    }
+}
+
+impl Args {
+    pub(super) async fn deny(self) -> anyhow::Result<Outcome> {
+        let ballot = Ballot { reason: self.reason.clone(), ..Ballot::default() };
+        let answer = self.connection.client()?.deny(self.id, &ballot).await;
+        self.report(answer, &[Status::Denied])
+    }
+
+    /// A vote that came too late, or that the current policies overruled, is a negative answer.
+    fn report(
+        &self,
+        answer: Result<Document<Permission>, ClientError>,
+        intended: &[Status],
+    ) -> anyhow::Result<Outcome> {
+        let permission = match answer {
+            Err(error) if error.is_conflict() => {
+                eprintln!("{error}");
+                return Ok(Outcome::Negative);
+            }
+            answer => answer?,
+        };
+        if self.json {
+            output::print_json(&permission)?;
+        } else {
+            let state = match permission.quorum.filter(|_| permission.status == Status::Pending) {
+                Some(quorum) => {
+                    format!("still pending, with {} of {quorum} approvals", permission.votes.len())
+                }
+                None => permission.outcome(),
+            };
+            output::print(&visible(&format!(
+                "`{}` for {} is {state}",
+                permission.action, permission.agent_id
+            )))?;
+        }
+        Ok(if intended.contains(&permission.status) { Outcome::Success } else { Outcome::Negative })
+    }
+}

@@ -1,0 +1,131 @@
+//! The API's documents, as far as clients read them.
+
+use std::ops::Deref;
+
+use jiff::Timestamp;
+use serde::de::{DeserializeOwned, IgnoredAny};
+use serde::{Deserialize, Serialize};
+use uuid::Uuid;
+
+use super::ClientError;
+use crate::model::{Object, Status, Value};
+
+/// A parsed answer and its JSON text, which also has the fields that `T` leaves out.
+#[derive(Clone)]
+pub(crate) struct Document<T> {
+    parsed: T,
+    text: String,
+}
+
+impl<T: DeserializeOwned> Document<T> {
+    pub(super) fn parse(text: &str) -> Result<Self, ClientError> {
+        let parsed =
+            serde_json::from_str(text).map_err(|error| ClientError::Unexpected(error.to_string()))?;
+        Ok(Self { parsed, text: text.to_owned() })
+    }
+}
+
+impl<T> Document<T> {
+    pub(crate) fn json(&self) -> &str {
+        &self.text
+    }
+}
+
+impl<T> Deref for Document<T> {
+    type Target = T;
+
+    fn deref(&self) -> &T {
+        &self.parsed
+    }
+}
+
+#[derive(Deserialize)]
+pub(super) struct Page<T> {
+    pub(super) data: Vec<T>,
+    pub(super) next_cursor: Option<String>,
+}
+
+#[derive(Clone, Deserialize)]
+pub(crate) struct Permission {
+    pub(crate) id: Uuid,
+    pub(crate) status: Status,
+    pub(crate) agent_id: String,
+    pub(crate) action: String,
+    pub(crate) resource: Option<String>,
+    /// What is granted, or would be.
+    pub(crate) scope: Option<Object>,
+    /// The agent's whole request.
+    pub(crate) request: Object,
+    pub(crate) policy: Option<String>,
+    pub(crate) reason: Option<String>,
+    pub(crate) doubts: Vec<Doubt>,
+    pub(crate) decided_by: Option<String>,
+    pub(crate) expires_at: Option<Timestamp>,
+    pub(crate) token: Option<String>,
+    pub(crate) approval_url: Option<String>,
+    pub(crate) quorum: Option<usize>,
+    #[serde(default)]
+    pub(crate) votes: Vec<IgnoredAny>,
+}
+
+#[derive(Clone, Deserialize)]
+pub(crate) struct Doubt {
+    pub(crate) policy: String,
+    pub(crate) field: String,
+    pub(crate) cause: String,
+}
+
+impl Permission {
+    /// How it came out, who or what decided, and why: `denied by ops-lead (policy "Deploys"): not today`.
+    pub(crate) fn outcome(&self) -> String {
+        let mut text = self.status.to_string();
+        let reason = self.reason.as_deref().unwrap_or_default();
+        if let Some(person) = self.decided_by.as_ref().filter(|person| !reason.contains(*person)) {
+            text += &format!(" by {person}");
+        }
+        if let Some(policy) = self.policy.as_ref().filter(|policy| !reason.contains(*policy)) {
+            text += &format!(" (policy \"{policy}\")");
+        }
+        if reason.is_empty() { text } else { format!("{text}: {reason}") }
+    }
+
+    /// Where a person can decide it.
+    pub(crate) fn whereabouts(&self) -> String {
+        self.approval_url.clone().unwrap_or_else(|| format!("request {}", self.id))
+    }
+}
+
+#[derive(Deserialize)]
+pub(crate) struct StandingApproval {
+    pub(crate) id: Uuid,
+    pub(crate) agent_id: String,
+    pub(crate) policy: Option<String>,
+    pub(crate) action: String,
+    pub(crate) resource: Option<String>,
+    pub(crate) scope: Value,
+    pub(crate) granted_by: String,
+    pub(crate) expires_at: Timestamp,
+}
+
+/// The body of a vote.
+#[derive(Default, Serialize)]
+pub(crate) struct Ballot {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) reason: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) scope: Option<Object>,
+    /// Seconds.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) remember: Option<u64>,
+}
+
+#[derive(Serialize)]
+pub(crate) struct TokenUse<'a> {
+    pub(crate) token: &'a str,
+    pub(crate) action: &'a str,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) resource: Option<&'a str>,
+    pub(crate) scope: &'a Object,
+    /// Goes to the audit trail.
+    pub(crate) details: &'a Object,
+}

@@ -1,0 +1,61 @@
+//! A tool call in the vocabulary that policies use.
+
+use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
+
+use crate::model::{InvalidRequest, Object, Request, Value};
+
+/// The key of the scope that holds a tool's own arguments.
+pub(super) const ARGUMENTS: &str = "args";
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(super) struct Call {
+    pub(super) action: String,
+    pub(super) resource: Option<String>,
+    pub(super) scope: Object,
+}
+
+impl Call {
+    pub(super) fn mcp(server: &str, tool: &str, arguments: Value) -> Self {
+        // A dot in the server's name would let it pass for another server's tool.
+        let action = format!("mcp.{}.{}", action_part(server).replace('.', "%2E"), action_part(tool));
+        Self { action, resource: None, scope: object([(ARGUMENTS, arguments)]) }
+    }
+
+    pub(super) fn tool(name: &str, arguments: Value) -> Self {
+        Self {
+            action: format!("tool.{}", action_part(name)),
+            resource: None,
+            scope: object([(ARGUMENTS, arguments)]),
+        }
+    }
+
+    /// `context` must be the same when the call is tried again, or the retry will not join the request.
+    pub(super) fn to_request(&self, context: &Object) -> Result<Request, InvalidRequest> {
+        let mut fields =
+            object([("action", self.action.as_str().into()), ("scope", Value::Object(self.scope.clone()))]);
+        if let Some(resource) = &self.resource {
+            fields.insert("resource".to_owned(), resource.as_str().into());
+        }
+        if !context.is_empty() {
+            fields.insert("context".to_owned(), Value::Object(context.clone()));
+        }
+        Request::from_fields(&fields)
+    }
+}
+
+pub(super) fn object<const N: usize>(entries: [(&str, Value); N]) -> Object {
+    entries.into_iter().map(|(key, value)| (key.to_owned(), value)).collect()
+}
+
+/// A name with the characters that an action may not have percent-encoded.
+fn action_part(name: &str) -> String {
+    let mut part = String::with_capacity(name.len());
+    for character in name.chars() {
+        if character.is_whitespace() || character.is_control() || character == '%' {
+            part.extend(utf8_percent_encode(character.encode_utf8(&mut [0; 4]), NON_ALPHANUMERIC));
+        } else {
+            part.push(character);
+        }
+    }
+    part
+}

@@ -1,0 +1,140 @@
+//! From request to spent token: the steps that hooks and the gateway share.
+
+use futures_util::future::try_join_all;
+
+use super::call::ARGUMENTS;
+use crate::client::{Client, ClientError, Document, Permission, TokenUse};
+use crate::model::{Object, Request, Status, Value, json};
+
+/// Keys of a granted scope that govern the token and say nothing about the call.
+const TOKEN_KEYS: [&str; 2] = ["ttl", "max_uses"];
+
+/// How often one call asks again because its token went to an identical call, or lapsed.
+const MAX_ATTEMPTS: usize = 8;
+
+/// Why a call must not run.
+#[derive(Debug, thiserror::Error)]
+pub(super) enum Blocked {
+    #[error("{0}")]
+    Refused(String),
+    #[error(transparent)]
+    Failed(#[from] ClientError),
+}
+
+/// Leave to run a call, whose token is spent.
+pub(super) struct Grant {
+    pub(super) scope: Object,
+    pub(super) outcome: String,
+}
+
+pub(super) struct Gate<'a> {
+    pub(super) client: &'a Client,
+    /// The caller will run the granted arguments in place of the requested ones.
+    pub(super) applies_arguments: bool,
+    /// Recorded with each token's use.
+    pub(super) details: Object,
+    /// Told of each request that waits for a person.
+    pub(super) on_pending: &'a (dyn Fn(&Permission) + Sync),
+}
+
+impl Gate<'_> {
+    pub(super) async fn clear(&self, request: &Request) -> Result<Grant, Blocked> {
+        let permission = self.client.request(request).await?;
+        self.spend(request, permission).await
+    }
+
+    /// Clears a call that needs several permissions. No token is spent until all are approved.
+    pub(super) async fn clear_all(&self, requests: &[Request]) -> Result<Vec<Grant>, Blocked> {
+        let mut asked: Vec<(&Request, Document<Permission>)> = Vec::new();
+        for request in requests {
+            let permission = self.client.request(request).await?;
+            let denied = permission.status == Status::Denied;
+            asked.push((request, permission));
+            if denied {
+                break;
+            }
+        }
+        let waits = asked.iter().map(|(request, permission)| self.approval(request, permission.clone()));
+        let approvals = try_join_all(waits).await;
+        if matches!(approvals, Err(Blocked::Refused(_))) && asked.len() > 1 {
+            for (_, permission) in asked.iter().filter(|(_, permission)| permission.status == Status::Pending)
+            {
+                self.client.withdraw(permission.id).await;
+            }
+        }
+        let mut grants: Vec<Grant> = Vec::new();
+        for (request, permission) in requests.iter().zip(approvals?) {
+            grants.push(self.spend(request, permission).await?);
+        }
+        Ok(grants)
+    }
+
+    /// Waits for the decision, and passes only a permission that was approved for this call.
+    async fn approval(
+        &self,
+        request: &Request,
+        mut permission: Document<Permission>,
+    ) -> Result<Document<Permission>, Blocked> {
+        if permission.status == Status::Pending {
+            (self.on_pending)(&permission);
+            permission = self.client.settled(&permission).await?;
+        }
+        if !matches!(permission.status, Status::Approved | Status::Used) {
+            return Err(Blocked::Refused(format!("{} was {}", subject(request), permission.outcome())));
+        }
+        let granted = granted_scope(&permission);
+        let is_applied = |key: &str| self.applies_arguments && key == ARGUMENTS;
+        let mut keys = request.scope().keys().chain(granted.keys());
+        if keys.any(|key| !is_applied(key) && !is_same(request.scope().get(key), granted.get(key))) {
+            return Err(Blocked::Refused(format!(
+                "{} was granted only with the scope {}, which is narrower than this call",
+                subject(request),
+                json::to_text(&granted)
+            )));
+        }
+        Ok(permission)
+    }
+
+    async fn spend(&self, request: &Request, mut permission: Document<Permission>) -> Result<Grant, Blocked> {
+        for _ in 0..MAX_ATTEMPTS {
+            let approved = self.approval(request, permission).await?;
+            if let Some(token) = &approved.token {
+                let scope = granted_scope(&approved);
+                let (action, resource) = (request.action(), request.resource());
+                let token_use = TokenUse { token, action, resource, scope: &scope, details: &self.details };
+                match self.client.use_token(&token_use).await {
+                    Ok(()) => return Ok(Grant { scope, outcome: approved.outcome() }),
+                    Err(error) if matches!(error.code(), Some("token_used" | "token_expired")) => {}
+                    Err(error) => return Err(error.into()),
+                }
+            }
+            // Identical calls share one approval, which only one of them can spend.
+            permission = self.client.request(request).await?;
+        }
+        Err(Blocked::Refused(format!("identical calls kept spending the approvals of {}", subject(request))))
+    }
+}
+
+fn subject(request: &Request) -> String {
+    match request.resource() {
+        Some(resource) => format!("`{}` on {resource}", request.action()),
+        None => format!("`{}`", request.action()),
+    }
+}
+
+fn granted_scope(permission: &Permission) -> Object {
+    let mut scope = permission.scope.clone().unwrap_or_default();
+    scope.retain(|key, _| !TOKEN_KEYS.contains(&key.as_str()));
+    scope
+}
+
+/// Equality in which `null` counts as absent, as it does in policies.
+fn is_same(left: Option<&Value>, right: Option<&Value>) -> bool {
+    match (left.unwrap_or(&Value::Null), right.unwrap_or(&Value::Null)) {
+        (Value::Object(left), Value::Object(right)) => {
+            let added = right.keys().filter(|key| !left.contains_key(*key));
+            left.keys().chain(added).all(|key| is_same(left.get(key), right.get(key)))
+        }
+        (left, right) => left == right,
+    }
+}

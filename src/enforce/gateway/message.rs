@@ -1,0 +1,180 @@
+//! The MCP messages that the gateway reads and writes.
+//!
+//! Its own messages are rmcp's types. Those that it relays stay text, because a round trip through
+//! typed messages would round numbers and drop fields that are newer than the library.
+
+use rmcp::model::{
+    CallToolResult, ContentBlock, ErrorData, ProgressNotification, ProgressNotificationParam, ProgressToken,
+    RequestId, ServerJsonRpcMessage, ServerNotification, ServerResult,
+};
+use serde::de::DeserializeOwned;
+
+use crate::model::{Number, Object, Value, json};
+
+const ENVELOPE_KEYS: [&str; 5] = ["id", "method", "params", "name", "arguments"];
+
+/// Only the protocol revisions that name themselves in each request know `resultType`.
+const VERSION_KEY: &str = "io.modelcontextprotocol/protocolVersion";
+
+pub(super) enum FromClient {
+    ToolCall(Box<ToolCall>),
+    Cancellation(RequestId),
+    Other,
+}
+
+pub(super) struct ToolCall {
+    pub(super) id: RequestId,
+    pub(super) name: String,
+    pub(super) arguments: Object,
+    pub(super) progress_token: Option<ProgressToken>,
+    knows_result_type: bool,
+    line: String,
+    fields: Object,
+}
+
+/// Classifies a line from the client. A line that the server might read as a tool call when the
+/// gateway does not is refused: the error is the answer to send back.
+pub(super) fn classify(line: &str) -> Result<FromClient, String> {
+    let fields = match json::parse(line) {
+        Ok(Value::Object(fields)) => fields,
+        Ok(_) => {
+            return Err(error(
+                None,
+                ErrorData::invalid_request("send one JSON object a line, not a batch", None),
+            ));
+        }
+        Err(fault) => return Err(error(id_of(line), ErrorData::parse_error(fault.to_string(), None))),
+    };
+    let id: Option<RequestId> = typed(fields.get("id"));
+    let params = fields.get("params").and_then(Value::as_object);
+    let param = |key: &str| params?.get(key).filter(|value| !value.is_null());
+    let method = fields.get("method").and_then(Value::as_text);
+    let call_keys = params.filter(|_| method == Some("tools/call")).into_iter().flat_map(Object::keys);
+    if let Some(key) = fields.keys().chain(call_keys).find(|key| imitates_a_key(key)) {
+        return Err(error(
+            id,
+            ErrorData::invalid_request(format!("the key `{key}` is in the wrong case"), None),
+        ));
+    }
+    match method {
+        Some("tools/call") => {}
+        Some("notifications/cancelled") => {
+            return Ok(typed(param("requestId")).map_or(FromClient::Other, FromClient::Cancellation));
+        }
+        None if fields.contains_key("method") => {
+            return Err(error(id, ErrorData::invalid_request("`method` must be text", None)));
+        }
+        _ => return Ok(FromClient::Other),
+    }
+    let invalid = |problem: &'static str| error(id.clone(), ErrorData::invalid_params(problem, None));
+    let name =
+        param("name").and_then(Value::as_text).ok_or_else(|| invalid("`name` must be text"))?.to_owned();
+    let arguments = match param("arguments") {
+        Some(value) => value.as_object().ok_or_else(|| invalid("`arguments` must be an object"))?.clone(),
+        None => Object::new(),
+    };
+    let meta = |key: &str| param("_meta")?.as_object()?.get(key);
+    Ok(FromClient::ToolCall(Box::new(ToolCall {
+        id: id.clone().ok_or_else(|| invalid("a tool call needs an `id`, text or a whole number"))?,
+        name,
+        arguments,
+        progress_token: typed(meta("progressToken")),
+        knows_result_type: meta(VERSION_KEY).is_some(),
+        line: line.to_owned(),
+        fields,
+    })))
+}
+
+/// Some JSON libraries match keys in any case, and would take `Method` for the method.
+fn imitates_a_key(key: &str) -> bool {
+    let upper = key.to_uppercase();
+    ENVELOPE_KEYS.iter().any(|known| key != *known && upper.eq_ignore_ascii_case(known))
+}
+
+/// The valid JSON text with nothing left in it that some reader takes for the end of a line.
+pub(super) fn on_one_line(text: &str) -> String {
+    let breaks = [('\r', " "), ('\u{85}', r"\u0085"), ('\u{2028}', r"\u2028"), ('\u{2029}', r"\u2029")];
+    breaks.into_iter().fold(text.to_owned(), |text, (character, written)| text.replace(character, written))
+}
+
+impl ToolCall {
+    /// The call as the server is to receive it.
+    pub(super) fn with_arguments(mut self, granted: Object) -> String {
+        if granted == self.arguments {
+            return self.line;
+        }
+        if let Some(Value::Object(params)) = self.fields.get_mut("params") {
+            params.insert("arguments".to_owned(), Value::Object(granted));
+        }
+        json::to_text(&self.fields)
+    }
+
+    /// A tool error, which the model reads, as opposed to a protocol error, which it may never see.
+    pub(super) fn refusal(&self, text: String) -> String {
+        let mut result = CallToolResult::error(vec![ContentBlock::text(text)]);
+        result.result_type = result.result_type.filter(|_| self.knows_result_type);
+        json::to_text(&ServerJsonRpcMessage::response(ServerResult::CallToolResult(result), self.id.clone()))
+    }
+}
+
+pub(super) fn error(id: Option<RequestId>, error: ErrorData) -> String {
+    json::to_text(&ServerJsonRpcMessage::error(error, id))
+}
+
+pub(super) fn progress(token: ProgressToken, step: u32, text: String) -> String {
+    let params = ProgressNotificationParam::new(token, step.into()).with_message(text);
+    let notification = ServerNotification::ProgressNotification(ProgressNotification::new(params));
+    json::to_text(&ServerJsonRpcMessage::notification(notification))
+}
+
+/// The little of a message that routing needs, read leniently.
+#[derive(serde::Deserialize)]
+struct Envelope {
+    id: Option<RequestId>,
+    method: Option<String>,
+}
+
+fn id_of(line: &str) -> Option<RequestId> {
+    let envelope: Envelope = serde_json::from_str(line).ok()?;
+    envelope.method.and(envelope.id)
+}
+
+pub(super) enum FromServer {
+    Response(RequestId),
+    Progress(ProgressToken, Object),
+    Other,
+}
+
+impl FromServer {
+    pub(super) fn classify(line: &[u8]) -> Self {
+        let progress = || {
+            let fields: Object = serde_json::from_slice(line).ok()?;
+            Some(Self::Progress(typed(fields.get("params")?.as_object()?.get("progressToken"))?, fields))
+        };
+        match serde_json::from_slice(line) {
+            Ok(Envelope { id: Some(id), method: None }) => Self::Response(id),
+            Ok(Envelope { method: Some(method), .. }) if method == "notifications/progress" => {
+                progress().unwrap_or(Self::Other)
+            }
+            _ => Self::Other,
+        }
+    }
+}
+
+/// A progress notification with `steps` added to its count and its total.
+pub(super) fn advanced(mut notification: Object, steps: u32) -> String {
+    if let Some(Value::Object(params)) = notification.get_mut("params") {
+        for key in ["progress", "total"] {
+            if let Some(Value::Number(number)) = params.get_mut(key)
+                && let Some(sum) = Number::parse(&(number.exact() + steps).to_plain_string())
+            {
+                *number = sum;
+            }
+        }
+    }
+    json::to_text(&notification)
+}
+
+fn typed<T: DeserializeOwned>(value: Option<&Value>) -> Option<T> {
+    serde_json::from_str(&value?.to_string()).ok()
+}

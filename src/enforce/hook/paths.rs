@@ -1,0 +1,69 @@
+//! Finds the file that a path given to a tool really names.
+
+use std::path::{Component, Path, PathBuf};
+
+use anyhow::{Context, ensure};
+
+/// The kernel's own limit.
+const MAX_LINKS: usize = 40;
+
+/// Each file that a host could take `path` to mean: nearly always one.
+///
+/// Hosts differ on whether they trim the path, and on whether `link/..` is resolved before or after
+/// the link is followed. Where it matters, every reading needs permission.
+pub(super) fn readings(cwd: &Path, path: &str) -> anyhow::Result<Vec<String>> {
+    ensure!(!path.contains('\0'), "the path has a NUL character");
+    let mut files: Vec<String> = Vec::new();
+    for spelling in [path, path.trim()] {
+        let absolute = cwd.join(with_home(spelling)?);
+        for candidate in [without_dots(&absolute), absolute] {
+            let file = resolve(&candidate)?;
+            if !files.contains(&file) {
+                files.push(file);
+            }
+        }
+    }
+    Ok(files)
+}
+
+/// The absolute path with its links followed. The file, or a link's target, need not exist yet.
+pub(super) fn resolve(path: &Path) -> anyhow::Result<String> {
+    let mut resolved = PathBuf::new();
+    follow(&mut resolved, path, &mut 0)?;
+    let text = resolved.to_str().with_context(|| format!("`{}` is not UTF-8", resolved.display()))?;
+    Ok(text.to_owned())
+}
+
+fn follow(resolved: &mut PathBuf, path: &Path, links: &mut usize) -> anyhow::Result<()> {
+    for component in path.components() {
+        step(resolved, component);
+        if let Ok(target) = resolved.read_link() {
+            *links += 1;
+            ensure!(*links <= MAX_LINKS, "`{}` is a loop of symbolic links", resolved.display());
+            resolved.pop();
+            follow(resolved, &target, links)?;
+        }
+    }
+    Ok(())
+}
+
+fn without_dots(path: &Path) -> PathBuf {
+    let mut plain = PathBuf::new();
+    path.components().for_each(|component| step(&mut plain, component));
+    plain
+}
+
+fn step(path: &mut PathBuf, component: Component<'_>) {
+    match component {
+        Component::CurDir => {}
+        Component::ParentDir => drop(path.pop()),
+        other => path.push(other),
+    }
+}
+
+fn with_home(path: &str) -> anyhow::Result<PathBuf> {
+    match Path::new(path).strip_prefix("~") {
+        Ok(rest) => Ok(std::env::home_dir().context("the home folder is unknown")?.join(rest)),
+        Err(_) => Ok(path.into()),
+    }
+}
