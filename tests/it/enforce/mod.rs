@@ -1,1 +1,9 @@
-//! The client commands, hooks and MCP gateway.
+//! The client commands, hooks and MCP gateway, as processes in front of a real server.
+
+mod commands;
+mod examples;
+mod gateway;
+mod hook_requests;
+mod hooks;
+mod mcp_peers;
+mod stage;

@@ -1,0 +1,52 @@
+//! The Python and TypeScript examples.
+
+use super::stage::{Printed, Stage, Who, Who::*, finish, id};
+
+const POLICIES: &str = include_str!("../../../examples/refunds.yaml");
+
+/// The same story in either language.
+async fn refunds(stage: &Stage, interpreter: &str, agent: &str, service: &str) {
+    let start = |who: Who, script: &str, amount: &str, input: &str| {
+        finish(stage.program(who, interpreter).args([script, "1042", amount]), input)
+    };
+    let ask = |amount: &str| start(Agent, agent, amount, "");
+    let refund = async |amount: &str, token: &str| start(Service, service, amount, token).await.unwrap();
+
+    let token = ask("20").await.unwrap().expect(0).stdout;
+    refund("2000", &token).await.expect(1).complains("token_mismatch");
+    assert!(refund("20", &token).await.expect(0).stdout.starts_with("refunded 20 on order 1042"));
+    refund("20", &token).await.expect(1).complains("token_used");
+
+    let waiting = ask("500");
+    stage
+        .run(Approver, &["approve", id(&stage.one_pending().await), "--scope", r#"{"amount": 100}"#], "")
+        .await
+        .expect(0);
+    let token = waiting.await.unwrap().expect(0).complains("granted 100").stdout;
+    refund("100", &token).await.expect(0);
+
+    let waiting = ask("900");
+    stage
+        .run(Approver, &["deny", id(&stage.one_pending().await), "--reason", "too much"], "")
+        .await
+        .expect(0);
+    waiting.await.unwrap().expect(1).complains("too much");
+    ask("900").await.unwrap().expect(1).complains("denied: ");
+}
+
+#[tokio::test]
+#[ignore = "needs python3"]
+async fn the_python_example_works() {
+    let stage = Stage::start(POLICIES).await;
+    stage.copy("examples/python");
+    refunds(&stage, "python3", "agent.py", "service.py").await;
+}
+
+#[tokio::test]
+#[ignore = "needs Node.js, and npm to install the TypeScript compiler"]
+async fn the_typescript_example_type_checks_and_works() {
+    let stage = Stage::start(POLICIES).await;
+    stage.install("examples/typescript").await;
+    finish(stage.program(Nobody, "npm").args(["run", "build"]), "").await.unwrap().expect(0);
+    refunds(&stage, "node", "dist/agent.js", "dist/service.js").await;
+}

@@ -1,0 +1,170 @@
+//! How `sayso hook` answers its host.
+
+use std::process::Stdio;
+
+use serde_json::{Value, json};
+use tokio::process::Command;
+
+use super::stage::{Printed, Stage, Who::*, finish, id};
+use crate::support::Ran;
+
+const PACK: &str = include_str!("../../../packs/coding-agent/coding-agent.yaml");
+const CLAUDE: [&str; 2] = ["hook", "claude-code"];
+
+fn bash(command: &str, call_id: &str) -> String {
+    let input = json!({"command": command, "description": format!("attempt {call_id}")});
+    json!({"tool_name": "Bash", "tool_input": input, "tool_use_id": call_id, "session_id": "s", "cwd": "/"})
+        .to_string()
+}
+
+/// The reason in Claude Code's or Codex's answer, whose decision must be `expected`.
+#[track_caller]
+fn decided(run: Ran, expected: &str) -> String {
+    let answer = &run.expect(0).document()["hookSpecificOutput"];
+    assert_eq!(
+        (&answer["hookEventName"], &answer["permissionDecision"]),
+        (&json!("PreToolUse"), &json!(expected))
+    );
+    answer["permissionDecisionReason"].as_str().unwrap().to_owned()
+}
+
+#[tokio::test]
+async fn each_host_is_answered_in_its_own_format() {
+    let stage = Stage::start(PACK).await;
+    let (harmless, harmful) = (bash("git status", "1"), bash("rm -rf /", "2"));
+    assert!(decided(stage.run(Agent, &CLAUDE, &harmless).await, "allow").contains("Reading commands"));
+    assert_eq!(stage.permissions("used").await.len(), 1);
+    for silent in [&["hook", "codex"][..], &["hook", "claude-code", "--keep-prompts"]] {
+        assert_eq!(stage.run(Agent, silent, &harmless).await.expect(0).stdout, "");
+        assert!(decided(stage.run(Agent, silent, &harmful).await, "deny").contains("Destructive commands"));
+    }
+    for (input, decision) in [(harmless, "allow"), (harmful, "deny")] {
+        let input = input.replace("Bash", "run_shell_command");
+        let answer = stage.run(Agent, &["hook", "gemini"], &input).await.expect(0).document();
+        assert_eq!(answer["decision"], decision);
+        assert!(answer["reason"].as_str().unwrap().starts_with("Sayso: "));
+    }
+}
+
+#[tokio::test]
+async fn the_deadline_blocks_and_a_retry_joins_the_same_request() {
+    let stage = Stage::start(PACK).await;
+    let first = stage.run(Agent, &["hook", "claude-code", "--wait", "2s"], &bash("git push", "first")).await;
+    let pending = stage.one_pending().await;
+    assert!(decided(first, "deny").contains(id(&pending)));
+
+    let retry = stage.spawn(Agent, &CLAUDE, &bash("git push", "second"));
+    stage.run(Approver, &["approve", id(&pending)], "").await.expect(0);
+    decided(retry.await.unwrap(), "allow");
+    assert_eq!(stage.permissions("used").await[0]["id"], pending["id"]);
+    assert!(stage.app.admin.get("/v1/audit").await.text.contains("second"));
+}
+
+#[tokio::test]
+async fn one_approval_lets_one_of_two_identical_calls_run() {
+    let stage = Stage::start(PACK).await;
+    let twins = ["1", "2"].map(|call_id| stage.spawn(Agent, &CLAUDE, &bash("git push", call_id)));
+    stage.run(Approver, &["approve", id(&stage.one_pending().await)], "").await.expect(0);
+    stage
+        .run(Approver, &["deny", id(&stage.one_pending().await), "--reason", "once is enough"], "")
+        .await
+        .expect(0);
+    let mut answers = Vec::new();
+    for twin in twins {
+        answers.push(twin.await.unwrap().expect(0).stdout);
+    }
+    assert_eq!(answers.iter().filter(|answer| answer.contains(r#""allow""#)).count(), 1, "{answers:?}");
+    assert_eq!(answers.iter().filter(|answer| answer.contains("once is enough")).count(), 1, "{answers:?}");
+}
+
+#[tokio::test]
+async fn a_narrower_grant_blocks_and_is_not_spent() {
+    let stage = Stage::start(
+        "
+- {name: Other, conditions: {scope.command: a}, action: auto_approve, scope_template: {command: ls}}
+- {name: Added, conditions: {scope.command: b}, action: auto_approve, scope_template: {read_only: true}}
+- {name: Token, conditions: {scope.command: c}, action: auto_approve, scope_template: {ttl: 60, max_uses: 2}}",
+    )
+    .await;
+    assert!(
+        decided(stage.run(Agent, &CLAUDE, &bash("a", "1")).await, "deny").contains(r#"{"command":"ls"}"#)
+    );
+    assert!(
+        decided(stage.run(Agent, &CLAUDE, &bash("b", "2")).await, "deny").contains(r#""read_only":true"#)
+    );
+    assert!(stage.permissions("used").await.is_empty());
+    decided(stage.run(Agent, &CLAUDE, &bash("c", "3")).await, "allow");
+}
+
+#[tokio::test]
+async fn a_patch_with_one_denied_file_leaves_nothing_waiting() {
+    let stage = Stage::start(PACK).await;
+    let patch = "*** Begin Patch\n*** Add File: a.txt\n+a\n*** Add File: z/.env\n+b\n*** End Patch";
+    let input = json!({"tool_name": "apply_patch", "tool_input": {"command": patch}, "cwd": stage.folder()});
+    let reason = decided(stage.run(Agent, &["hook", "codex"], &input.to_string()).await, "deny");
+    assert!(reason.contains("z/.env"), "{reason}");
+    assert!(stage.permissions("pending").await.is_empty());
+    assert_eq!(stage.permissions("cancelled").await.len(), 1);
+}
+
+#[tokio::test]
+async fn every_failure_blocks_with_its_cause() {
+    let mut stage = Stage::start("{name: All, conditions: {}, action: auto_approve}").await;
+    let blocks = |run: Ran, cause: &str| assert_eq!(run.expect(2).complains(cause).stdout, "");
+    std::os::unix::fs::symlink("loop", stage.folder().join("loop")).unwrap();
+    let looping = json!({"tool_name": "Read", "tool_input": {"file_path": stage.folder().join("loop")}});
+    for (input, cause) in [
+        ("", "cannot read the tool call"),
+        ("[]", "expected a JSON object"),
+        (r#"{"tool_input": {}}"#, "`tool_name` is missing"),
+        (r#"{"tool_name": "Bash", "tool_input": {"command": 1}}"#, "must be text"),
+        (r#"{"tool_name": "Bash", "tool_input": {"command": "a", "command": "b"}}"#, "duplicate key"),
+        (r#"{"tool_name": "Write", "tool_input": {}}"#, "names no file"),
+        (r#"{"hook_event_name": "BeforeTool"}"#, "answers `PreToolUse` events"),
+        (&looping.to_string(), "loop of symbolic links"),
+        (&bash(&"x".repeat(1_100_000), "1"), "Sayso blocked this call"),
+    ] {
+        blocks(stage.run(Agent, &CLAUDE, input).await, cause);
+    }
+    let call = bash("ls", "1");
+    blocks(stage.run(Nobody, &CLAUDE, &call).await, "holds no key");
+    blocks(finish(stage.command(Agent, &CLAUDE).env("SAYSO_KEY", "wrong"), &call).await.unwrap(), "key");
+
+    let mut starved = stage.command(Agent, &["hook", "claude-code", "--wait", "1"]);
+    let mut starved = starved.stdin(Stdio::piped()).stderr(Stdio::null()).spawn().unwrap();
+    let _input_never_ends = starved.stdin.take();
+    assert_eq!(starved.wait().await.unwrap().code(), Some(2));
+
+    stage.app.node.kill().await;
+    blocks(stage.run(Agent, &CLAUDE, &call).await, "no answer from the Sayso server");
+}
+
+#[tokio::test]
+async fn the_printed_settings_work_as_they_are() {
+    let stage = Stage::start(PACK).await;
+    let key_file = stage.folder().join("the agent's key");
+    std::fs::write(&key_file, format!("{}\r\n", stage.key(Agent))).unwrap();
+    for (host, event, timeout) in
+        [("claude-code", "PreToolUse", 600), ("codex", "PreToolUse", 600), ("gemini", "BeforeTool", 600_000)]
+    {
+        let arguments = ["hook", host, "--print-settings", "--key-file", key_file.to_str().unwrap()];
+        let settings: Value = stage.run(Nobody, &arguments, "").await.expect(0).document();
+        let hook = &settings["hooks"][event][0]["hooks"][0];
+        assert_eq!(hook["timeout"], timeout);
+
+        let line = hook["command"].as_str().unwrap();
+        let shell = |line: &str| {
+            finish(Command::new("/bin/sh").args(["-c", line]).env_clear(), &bash("shred x", "1"))
+        };
+        assert!(shell(line).await.unwrap().expect(0).stdout.contains("Destructive commands"));
+        shell(&format!("/missing{line}")).await.unwrap().expect(2);
+    }
+}
+
+#[tokio::test]
+async fn the_pack_passes_its_own_checks() {
+    let pack = concat!(env!("CARGO_MANIFEST_DIR"), "/packs/coding-agent");
+    for arguments in [&["check", "--strict", pack][..], &["test", pack]] {
+        finish(Command::new(env!("CARGO_BIN_EXE_sayso")).args(arguments), "").await.unwrap().expect(0);
+    }
+}
