@@ -53,13 +53,12 @@ pub(crate) struct Permission {
     pub(crate) action: String,
     pub(crate) resource: Option<String>,
     /// What is granted, or would be.
-    pub(crate) scope: Option<Object>,
+    pub(crate) scope: Object,
     /// The agent's whole request.
     pub(crate) request: Object,
     pub(crate) policy: Option<String>,
-    pub(crate) reason: Option<String>,
+    pub(crate) reason: String,
     pub(crate) doubts: Vec<Doubt>,
-    pub(crate) decided_by: Option<String>,
     pub(crate) expires_at: Option<Timestamp>,
     pub(crate) token: Option<String>,
     pub(crate) approval_url: Option<String>,
@@ -76,17 +75,14 @@ pub(crate) struct Doubt {
 }
 
 impl Permission {
-    /// How it came out, who or what decided, and why: `denied by ops-lead (policy "Deploys"): not today`.
+    /// How it came out and why. Most reasons start with the status: `denied by ops-lead: not today`.
     pub(crate) fn outcome(&self) -> String {
-        let mut text = self.status.to_string();
-        let reason = self.reason.as_deref().unwrap_or_default();
-        if let Some(person) = self.decided_by.as_ref().filter(|person| !reason.contains(*person)) {
-            text += &format!(" by {person}");
+        let status = self.status.to_string();
+        if self.reason.starts_with(&status) {
+            self.reason.clone()
+        } else {
+            format!("{status}: {}", self.reason)
         }
-        if let Some(policy) = self.policy.as_ref().filter(|policy| !reason.contains(*policy)) {
-            text += &format!(" (policy \"{policy}\")");
-        }
-        if reason.is_empty() { text } else { format!("{text}: {reason}") }
     }
 
     /// Where a person can decide it.

@@ -123,7 +123,7 @@ fn subject(request: &Request) -> String {
 }
 
 fn granted_scope(permission: &Permission) -> Object {
-    let mut scope = permission.scope.clone().unwrap_or_default();
+    let mut scope = permission.scope.clone();
     scope.retain(|key, _| !TOKEN_KEYS.contains(&key.as_str()));
     scope
 }

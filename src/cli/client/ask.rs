@@ -58,7 +58,7 @@ impl Args {
             }
         }
         if self.json {
-            output::print_json(&permission)?;
+            output::print_json(permission.json())?;
         }
         let Some(token) = &permission.token else {
             match permission.status {
@@ -71,8 +71,8 @@ impl Args {
         };
         if !self.json {
             output::print(token)?;
-            if let Some(scope) = permission.scope.as_ref().filter(|granted| is_narrowed(&request, granted)) {
-                eprintln!("granted less than was asked: {}", visible(&json::to_text(scope)));
+            if is_narrowed(&request, &permission.scope) {
+                eprintln!("granted less than was asked: {}", visible(&json::to_text(&permission.scope)));
             }
         }
         Ok(Outcome::Success)

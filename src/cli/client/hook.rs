@@ -41,9 +41,8 @@ impl Args {
     }
 
     fn answer(&self) -> anyhow::Result<()> {
-        let client = self.connection.client()?;
         let wait = self.wait.unwrap_or(self.host.default_wait());
-        let verdict = block_on(hook::decide(self.host, &client, wait))?;
+        let verdict = block_on(hook::decide(self.host, self.connection.client(), wait))?;
         if let Some(answer) = self.host.answer(&verdict, self.keep_prompts) {
             writeln!(std::io::stdout(), "{answer}")?;
         }

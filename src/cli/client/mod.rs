@@ -11,6 +11,8 @@ mod vote;
 
 use std::time::Duration;
 
+use uuid::Uuid;
+
 use super::{Outcome, block_on};
 use crate::model::{Object, Value, duration, json};
 
@@ -45,6 +47,10 @@ impl Command {
             Self::Mcp(args) => block_on(args.run()),
         }
     }
+}
+
+fn parse_id(text: &str) -> Result<Uuid, &'static str> {
+    text.trim().parse().map_err(|_| "expected a whole id, of 36 characters")
 }
 
 fn parse_object(text: &str) -> Result<Object, String> {

@@ -16,10 +16,10 @@ pub(super) fn print(line: &str) -> io::Result<()> {
     }
 }
 
-/// Prints the server's document on one line, with hidden characters as JSON escapes.
-pub(super) fn print_json<T>(document: &Document<T>) -> io::Result<()> {
+/// Prints the server's JSON on one line, with hidden characters as JSON escapes.
+pub(super) fn print_json(json: &str) -> io::Result<()> {
     let mut line = String::new();
-    for character in document.json().trim().chars() {
+    for character in json.trim().chars() {
         let mut bytes = [0; 4];
         let text = &*character.encode_utf8(&mut bytes);
         if character.is_ascii_whitespace() {
@@ -65,7 +65,7 @@ impl Card {
     }
 }
 
-/// Prints a list: as JSON Lines, or as cards, or `when_empty` on standard error.
+/// Prints a list: as JSON, or as cards, or `when_empty` on standard error.
 pub(super) fn print_list<T>(
     items: &[Document<T>],
     json: bool,
@@ -73,7 +73,7 @@ pub(super) fn print_list<T>(
     when_empty: &str,
 ) -> io::Result<()> {
     if json {
-        items.iter().try_for_each(print_json)
+        print_json(&format!("[{}]", items.iter().map(Document::json).collect::<Vec<_>>().join(",")))
     } else if items.is_empty() {
         eprintln!("{when_empty}");
         Ok(())

@@ -8,7 +8,7 @@ use crate::model::{Object, Value, json};
 
 #[derive(clap::Args)]
 pub(in crate::cli) struct Args {
-    /// Print one permission a line, as JSON
+    /// Print the permissions as a JSON list
     #[arg(long)]
     json: bool,
     #[command(flatten)]
@@ -28,24 +28,23 @@ impl Args {
 /// Nothing is cut: what is approved must be what was shown.
 fn card(permission: &Permission) -> Card {
     let mut rest = permission.request.clone();
-    // The server discards an agent's own claims about who it is, so they must not be shown as facts.
-    rest.retain(|key, _| !["action", "resource", "agent_id", "agent", "now"].contains(&key.as_str()));
+    rest.retain(|key, _| !matches!(key.as_str(), "action" | "resource"));
     let mut take =
         |key: &str| rest.remove(key).as_ref().and_then(Value::as_object).cloned().unwrap_or_default();
     let (asked, context) = (take("scope"), take("context"));
-    let granted = permission.scope.clone().unwrap_or_default();
+    let granted = &permission.scope;
     let shown = |object: &Object| (!object.is_empty()).then(|| json::to_text(object));
 
     let mut card = Card::new(permission.id);
     card.field("agent", &permission.agent_id)
         .field("action", &permission.action)
         .optional("resource", permission.resource.as_deref())
-        .optional("scope", shown(&granted).as_deref())
-        .optional("asked for", shown(&asked).filter(|_| asked != granted).as_deref())
+        .optional("scope", shown(granted).as_deref())
+        .optional("asked for", shown(&asked).filter(|_| asked != *granted).as_deref())
         .optional("context", shown(&context).as_deref())
         .optional("also", shown(&rest).as_deref())
         .optional("policy", permission.policy.as_deref())
-        .optional("reason", permission.reason.as_deref());
+        .field("reason", &permission.reason);
     for doubt in &permission.doubts {
         card.field(
             "doubt",

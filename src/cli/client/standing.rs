@@ -11,7 +11,7 @@ use crate::client::StandingApproval;
 pub(in crate::cli) enum Command {
     /// List the standing approvals in force
     List {
-        /// Print one approval a line, as JSON
+        /// Print the approvals as a JSON list
         #[arg(long)]
         json: bool,
         #[command(flatten)]
@@ -20,6 +20,7 @@ pub(in crate::cli) enum Command {
     /// End a standing approval, so that the next request asks a person again
     Revoke {
         /// The approval's id, as `sayso standing list` shows it
+        #[arg(value_parser = super::parse_id)]
         id: Uuid,
         /// Print the revoked approval as JSON
         #[arg(long)]
@@ -39,7 +40,7 @@ impl Command {
             Self::Revoke { id, json, connection } => {
                 let revoked = connection.client()?.revoke_standing_approval(id).await?;
                 if json {
-                    output::print_json(&revoked)?;
+                    output::print_json(revoked.json())?;
                 } else {
                     output::print(&format!("revoked standing approval {id}"))?;
                 }

@@ -5,7 +5,7 @@ use std::time::Duration;
 use uuid::Uuid;
 
 use super::connection::Connection;
-use super::{Outcome, output, parse_duration, parse_object};
+use super::{Outcome, output, parse_duration, parse_id, parse_object};
 use crate::client::{Ballot, ClientError, Document, Permission};
 use crate::model::text::visible;
 use crate::model::{Object, Status};
@@ -14,6 +14,7 @@ use crate::model::{Object, Status};
 #[group(id = "vote")]
 pub(in crate::cli) struct Args {
     /// The request's id, as `sayso pending` shows it
+    #[arg(value_parser = parse_id)]
     id: Uuid,
     /// Why, for the agent and the audit trail
     #[arg(long)]
@@ -68,7 +69,7 @@ impl Args {
             answer => answer?,
         };
         if self.json {
-            output::print_json(&permission)?;
+            output::print_json(permission.json())?;
         } else {
             let state = match permission.quorum.filter(|_| permission.status == Status::Pending) {
                 Some(quorum) => {

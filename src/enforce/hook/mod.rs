@@ -22,7 +22,11 @@ pub(crate) enum Verdict {
 
 /// Reads the host's tool call from standard input and decides it within `limit`.
 /// An error must block the call as a denial does.
-pub(crate) async fn decide(host: Host, client: &Client, limit: Duration) -> anyhow::Result<Verdict> {
+pub(crate) async fn decide(
+    host: Host,
+    client: anyhow::Result<Client>,
+    limit: Duration,
+) -> anyhow::Result<Verdict> {
     let waiting_at: OnceLock<String> = OnceLock::new();
     let on_pending = |permission: &Permission| drop(waiting_at.set(permission.whereabouts()));
     let Ok(verdict) = tokio::time::timeout(limit, clear(host, client, &on_pending)).await else {
@@ -39,7 +43,7 @@ pub(crate) async fn decide(host: Host, client: &Client, limit: Duration) -> anyh
 
 async fn clear(
     host: Host,
-    client: &Client,
+    client: anyhow::Result<Client>,
     on_pending: &(dyn Fn(&Permission) + Sync),
 ) -> anyhow::Result<Verdict> {
     // Standard input and the file system can both hang, and the deadline must still fire.
@@ -49,7 +53,8 @@ async fn clear(
         anyhow::Ok((call.requests()?, call.details()))
     });
     let (requests, details) = read.await?.context("cannot read the tool call")?;
-    let gate = Gate { client, applies_arguments: false, details, on_pending };
+    // Only now is a missing key reported: a host that cannot finish writing may count the hook as crashed.
+    let gate = Gate { client: &client?, applies_arguments: false, details, on_pending };
     match gate.clear_all(&requests).await {
         Ok(grants) => {
             let grant = grants.into_iter().next().context("the tool call names nothing to ask about")?;

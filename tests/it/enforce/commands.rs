@@ -81,13 +81,13 @@ async fn pending_shows_everything_and_lets_no_escape_through() {
     stage.run(Agent, &["ask", "-", "--no-wait"], &request.to_string()).await.expect(1);
 
     let text = stage.run(Approver, &["pending"], "").await.expect(0).stdout;
-    let lines = stage.run(Approver, &["pending", "--json"], "").await.expect(0);
-    for output in [&text, &lines.stdout] {
+    let listed = stage.run(Approver, &["pending", "--json"], "").await.expect(0);
+    for output in [&text, &listed.stdout] {
         assert!(output.chars().all(|character| matches!(character, ' '..='~' | '\n')), "{output:?}");
     }
     assert_eq!(text.lines().filter(|line| line.starts_with("  agent")).count(), 1, "{text}");
     assert!(text.contains(r"\u{202E}") && text.contains(r#"{"amount":7}"#), "{text}");
-    assert_eq!(lines.document()["resource"], hostile);
+    assert_eq!(listed.document()[0]["resource"], hostile);
 }
 
 #[tokio::test]
@@ -105,7 +105,7 @@ async fn a_remembered_approval_is_listed_and_revoked() {
 
     assert!(stage.run(Admin, &["standing", "list"], "").await.expect(0).stdout.contains("Payments"));
     let standing = stage.run(Admin, &["standing", "list", "--json"], "").await.expect(0).document();
-    stage.run(Admin, &["standing", "revoke", id(&standing)], "").await.expect(0);
+    stage.run(Admin, &["standing", "revoke", id(&standing[0])], "").await.expect(0);
     stage.run(Agent, &["ask", "pay", "--no-wait"], "").await.expect(1).complains("still pending");
 }
 
