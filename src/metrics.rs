@@ -29,6 +29,7 @@ pub(crate) struct Metrics {
     token_uses: Family<Labels<1>, Counter>,
     deliveries: Family<Labels<2>, Counter>,
     pub waiters: Gauge,
+    pub polled_wakeups: Counter,
     pub policies: Gauge,
     pub policy_reloads: Counter,
     pub policy_reload_failures: Counter,
@@ -66,6 +67,12 @@ impl Metrics {
                 Family::default(),
             ),
             waiters: add(all, "waiters", "Callers waiting on this node", Gauge::default()),
+            polled_wakeups: add(
+                all,
+                "polled_wakeups",
+                "Decisions found by polling, not push",
+                Counter::default(),
+            ),
             policies: add(all, "policies", "Enabled policies in the live set", Gauge::default()),
             policy_reloads: add(all, "policy_reloads", "Policy edits that went live", Counter::default()),
             policy_reload_failures: add(

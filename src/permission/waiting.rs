@@ -96,15 +96,16 @@ impl Permissions {
             .await;
     }
 
-    /// The backstop for lost wake-ups: one query, however many are waiting.
-    pub(crate) async fn wake_the_missed(&self) -> Result<()> {
-        let awaited: Vec<PermissionId> = self.waiters.room().bells.keys().copied().collect();
-        if !awaited.is_empty() {
-            let pending: HashSet<PermissionId> =
-                self.store.read().await?.pending_ids().await?.into_iter().collect();
-            awaited.into_iter().filter(|id| !pending.contains(id)).for_each(|id| self.wake(id));
+    /// The backstop for lost wake-ups: one query, however many are waiting. Returns how many it found.
+    pub(crate) async fn wake_the_missed(&self) -> Result<usize> {
+        let mut missed: HashSet<PermissionId> = self.waiters.room().bells.keys().copied().collect();
+        if !missed.is_empty() {
+            for id in self.store.read().await?.pending_ids().await? {
+                missed.remove(&id);
+            }
         }
-        Ok(())
+        missed.iter().for_each(|&id| self.wake(id));
+        Ok(missed.len())
     }
 
     pub(super) fn wake(&self, id: PermissionId) {

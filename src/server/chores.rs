@@ -36,7 +36,10 @@ pub(super) fn start(app: &Arc<App>, background: &mut Background) {
         app.permissions.expire_overdue(Status::Approved).await
     });
     repeat(app, background, "polling for waiters", POLL_INTERVAL, |app| async move {
-        app.permissions.wake_the_missed().await
+        app.permissions
+            .wake_the_missed()
+            .await
+            .map(|count| drop(app.metrics.polled_wakeups.inc_by(count as u64)))
     });
     repeat(app, background, "sealing the audit trail", SLOW_INTERVAL, |app| async move {
         audit::seal_new_records(&app.store, &app.secret).await

@@ -5,6 +5,7 @@ mod api;
 mod approvals;
 mod enforce;
 mod notify;
+mod operations;
 mod policy;
 mod support;
 mod web;

@@ -84,6 +84,13 @@ impl Node {
         Ran::of(Command::new("sh").args(["-c", &format!("kill -{name} {}", self.pid())])).await.expect(0);
     }
 
+    /// Makes every write to a file fail, or work again.
+    #[cfg(target_os = "linux")]
+    pub fn fill_disk(&self, is_full: bool) {
+        let limits = (if is_full { 0 } else { rlimit::INFINITY }, rlimit::INFINITY);
+        rlimit::prlimit(self.pid().cast_signed(), rlimit::Resource::FSIZE, Some(limits), None).unwrap();
+    }
+
     /// Sends SIGTERM and waits for the end.
     pub async fn stop(&mut self) -> ExitStatus {
         self.signal("TERM").await;

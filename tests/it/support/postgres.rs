@@ -2,7 +2,7 @@
 
 use std::os::unix::fs::MetadataExt as _;
 use std::os::unix::process::CommandExt as _;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
 use std::sync::atomic::{AtomicU32, Ordering};
 
@@ -93,7 +93,7 @@ impl Drop for Cluster {
     }
 }
 
-fn as_owner(program: PathBuf, folder: &PathBuf) -> Command {
+fn as_owner(program: PathBuf, folder: &Path) -> Command {
     let mut command = Command::new(program);
     if folder.metadata().unwrap().uid() == NOBODY {
         command.uid(NOBODY).gid(NOBODY);
@@ -111,8 +111,7 @@ fn binary(name: &str) -> PathBuf {
         .collect();
     versions.sort();
     let path = std::env::var_os("PATH").unwrap_or_default();
-    let folder = std::env::split_paths(&path)
-        .chain(versions.into_iter().rev())
-        .find(|folder| folder.join("initdb").exists());
-    folder.expect("PostgreSQL's `initdb` is not installed").join(name)
+    let mut folders = std::env::split_paths(&path).chain(versions.into_iter().rev());
+    let initdb = folders.find_map(|folder| folder.join("initdb").canonicalize().ok());
+    initdb.expect("PostgreSQL's `initdb` is not installed").with_file_name(name)
 }

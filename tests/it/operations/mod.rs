@@ -1,0 +1,11 @@
+//! Running Sayso: starting, configuring, changing policies, scaling out and surviving faults.
+
+mod audit_chain;
+mod configuration;
+mod limits;
+mod nodes;
+mod outages;
+mod reload;
+mod replay;
+mod security;
+mod start_and_stop;

@@ -1,0 +1,73 @@
+//! Trying new policies on recorded history.
+
+use serde_json::{Value, json};
+
+use crate::support::{Db, Ran, TestApp, on_both_stores};
+
+on_both_stores!(
+    replay_leads_with_denials_that_would_be_approved,
+    replay_uses_each_requests_own_time_and_agent
+);
+
+async fn replay(app: &TestApp, policies: &str, flags: &[&str]) -> Ran {
+    std::fs::write(app.path("new.yaml"), policies).unwrap();
+    app.run(&[&["replay", "--policies", "new.yaml"], flags].concat()).await
+}
+
+fn kinds(ran: &Ran) -> Vec<(String, u64)> {
+    let report: Value = serde_json::from_str(&ran.stdout).unwrap();
+    let groups = report["groups"].as_array().unwrap();
+    groups
+        .iter()
+        .map(|group| (group["kind"].as_str().unwrap().to_owned(), group["count"].as_u64().unwrap()))
+        .collect()
+}
+
+async fn replay_leads_with_denials_that_would_be_approved(db: Db) {
+    let old = "
+- {name: Metered, action: auto_approve, conditions: {action: meter}, limits: [{count: 1, per: 1d, over: deny}]}
+- {name: Reads, action: auto_approve, conditions: {action: {in: [read, list]}}}
+- {name: Deploys, action: require_approval, conditions: {action: deploy}}";
+    let app = TestApp::on(db).policies(old).start().await;
+    for action in ["meter", "meter", "read", "list", "wipe", "wipe", "deploy"] {
+        app.agent.ask(json!({"action": action})).await;
+    }
+    let refused = app.agent.open(json!({"action": "deploy", "resource": "prod"})).await;
+    app.admin.deny(&refused, "no").await;
+
+    let same = replay(&app, old, &["--fail-on-dangerous"]).await.expect(0).stdout;
+    assert!(same.starts_with("Requests replayed: 8. Changed: 0.") && same.contains("budgets"), "{same}");
+
+    let new = "
+- {name: Metered, action: auto_approve, conditions: {action: meter}, limits: [{count: 1, per: 1d, over: deny}]}
+- {name: Reads, action: auto_approve, conditions: {action: read}, scope_template: {max_rows: 5}}
+- {name: Careless, action: auto_approve, conditions: {action: {in: [deploy, wipe]}}}";
+    let expected = [("dangerous", 2), ("dangerous", 1), ("looser", 1), ("stricter", 1), ("other_scope", 1)];
+    assert_eq!(
+        kinds(&replay(&app, new, &["--json"]).await.expect(0)),
+        expected.map(|(kind, count)| (kind.to_owned(), count))
+    );
+    let text = replay(&app, new, &["--since", "7d", "--fail-on-dangerous"]).await.expect(1).stdout;
+    assert!(
+        text.starts_with("DANGEROUS") && text.contains("a person denied it") && text.contains(&refused),
+        "{text}"
+    );
+
+    replay(&app, new, &["--since", "2999-01-01", "--fail-on-dangerous"]).await.expect(0);
+    assert!(replay(&app, "name: x", &[]).await.expect(1).stderr.contains("new.yaml"));
+}
+
+async fn replay_uses_each_requests_own_time_and_agent(db: Db) {
+    let app = TestApp::on(db).policies("").start().await;
+    let key = app.run(&["key", "create", "builder", "--role", "agent", "--label", "env=ci"]).await.stdout;
+    let builder = crate::support::Api { key: key.trim().to_owned(), ..app.stranger() };
+    let old = builder.ask(json!({"action": "x"})).await.id();
+    builder.ask(json!({"action": "x"})).await;
+    let unlabelled = app.agent.ask(json!({"action": "x"})).await.id();
+    app.sql(format!("UPDATE permissions SET created_at = 0 WHERE id IN ('{old}', '{unlabelled}')")).await;
+
+    let new =
+        "{name: Then, action: auto_approve, conditions: {now.date: '1970-01-01', agent.labels.env: ci}}";
+    let ran = replay(&app, new, &["--json"]).await.expect(0);
+    assert!(kinds(&ran) == [("dangerous".to_owned(), 1)] && ran.stdout.contains(&old), "{}", ran.stdout);
+}
