@@ -1,5 +1,8 @@
 //! Drains the outbox: tells approvers of requests, and takes their answers.
 
+mod mask;
+mod summary;
+
 use std::sync::Arc;
 
 use utoipa_axum::router::OpenApiRouter;
@@ -9,6 +12,8 @@ use crate::config::Config;
 use crate::model::{Address, Permission};
 use crate::permission::AddressBook;
 use crate::policy::PolicySet;
+
+pub(crate) use summary::{Field, Masking, Summary};
 
 pub(crate) struct Routing;
 

@@ -1,0 +1,134 @@
+//! Keeps credentials out of chat, mail and webhooks.
+//!
+//! An agent could try to pass off something harmful as a secret, to have it hidden. So only one run
+//! of letters, digits and inert punctuation is ever masked, and never one that reads as a path, an
+//! option or a variable. When in doubt, the text is shown.
+
+use std::borrow::Cow;
+use std::sync::LazyLock;
+
+use regex::{Captures, Regex};
+
+use crate::model::{Object, Value};
+
+pub(super) const MASK: &str = "[masked]";
+
+/// Names under which any single word is a credential.
+const CREDENTIAL_NAMES: &str = "password|passwd|passphrase|api[_-]?key|(?:secret|private|access)[_-]?key\
+    |(?:access|refresh|auth|api|session|bot)[_-]?token|(?:client|webhook)[_-]?secret";
+/// Names that may just as well say which currency or which stored secret is meant.
+const AMBIGUOUS_NAMES: &str = "token|secret";
+const WORD: &str = "[A-Za-z0-9][A-Za-z0-9._~+/=-]*";
+
+/// The one named group of each branch is the candidate, and its name says how sure the branch is.
+static IN_TEXT: LazyLock<Regex> = LazyLock::new(|| {
+    let header = "(?i:authorization: ?(?:bearer|basic|token) |x-api-key: ?)";
+    pattern(&format!(
+        r#"(?:^|(?:-H|--header)[ =]?["']){header}(?<sure_header>{WORD})|(?:{header}|^(?i:bearer|basic) )(?<likely_header>{WORD})|://[A-Za-z0-9._~%+-]*:(?<sure_url>[A-Za-z0-9._~%+=-]+)@|(?i:{CREDENTIAL_NAMES})(?:=["']?|": ?")(?<sure_named>{WORD})|(?i:{AMBIGUOUS_NAMES})(?:=["']?|": ?")(?<likely_named>{WORD})|(?-u:\b)(?:sk-|[sr]k_live_|gh[opsu]_|github_pat_|glpat-|xox[abps]-|whsec_|sayso_[a-z]+_)(?<likely_prefixed>[A-Za-z0-9_+=-]{{20,}})"#
+    ))
+});
+static CREDENTIAL_NAME: LazyLock<Regex> = LazyLock::new(|| pattern(&format!("(?i)(?:{CREDENTIAL_NAMES})$")));
+static AMBIGUOUS_NAME: LazyLock<Regex> = LazyLock::new(|| pattern(&format!("(?i)(?:{AMBIGUOUS_NAMES})$")));
+static ONE_WORD: LazyLock<Regex> = LazyLock::new(|| pattern("^[A-Za-z0-9][A-Za-z0-9._~+/=!@#%^-]*$"));
+
+#[expect(clippy::expect_used, reason = "the patterns are constants, and the tests compile them")]
+fn pattern(text: &str) -> Regex {
+    Regex::new(text).expect("a valid pattern")
+}
+
+/// Masks the credentials inside free text, such as a command or a URL.
+pub(super) fn text(text: &str) -> Cow<'_, str> {
+    IN_TEXT.replace_all(text, |found: &Captures<'_>| {
+        let whole = found.get_match();
+        let candidate = IN_TEXT.capture_names().flatten().find_map(|name| Some((name, found.name(name)?)));
+        match candidate.filter(|(branch, word)| is_secret(word.as_str(), branch.starts_with("sure"))) {
+            Some((_, word)) => {
+                [&text[whole.start()..word.start()], MASK, &text[word.end()..whole.end()]].concat()
+            }
+            None => whole.as_str().to_owned(),
+        }
+    })
+}
+
+/// Masks the credentials in every text of an object, at any depth.
+pub(super) fn object(object: &Object) -> Object {
+    object.iter().map(|(name, inner)| (name.clone(), value(name, inner))).collect()
+}
+
+fn value(name: &str, inner: &Value) -> Value {
+    match inner {
+        Value::Text(word) if is_named_secret(name, word) => Value::from(MASK),
+        Value::Text(words) => Value::Text(text(words).into_owned()),
+        Value::List(items) => Value::List(items.iter().map(|item| value(name, item)).collect()),
+        Value::Object(fields) => Value::Object(object(fields)),
+        other => other.clone(),
+    }
+}
+
+fn is_named_secret(name: &str, word: &str) -> bool {
+    let sure = CREDENTIAL_NAME.is_match(name);
+    (sure || AMBIGUOUS_NAME.is_match(name)) && ONE_WORD.is_match(word) && is_secret(word, sure)
+}
+
+fn is_secret(word: &str, sure: bool) -> bool {
+    let has = |class: fn(&u8) -> bool| word.as_bytes().iter().any(class);
+    let is_base64 = word.len() >= 20
+        && !word.contains('.')
+        && has(u8::is_ascii_digit)
+        && has(u8::is_ascii_uppercase)
+        && has(u8::is_ascii_lowercase);
+    let is_path = word.contains("..") || (word.contains('/') && !is_base64);
+    // `0x…` is an account or a contract, which is what an approver most needs to see.
+    let is_random = word.len() >= 12 && has(u8::is_ascii_digit) && !word.starts_with("0x");
+    !is_path && (sure || is_random)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::model::json;
+
+    #[test]
+    fn hides_the_secret_and_nothing_else() {
+        for (written, shown) in [
+            (
+                "curl -H 'Authorization: Bearer abc' x.test; rm -rf /",
+                "curl -H 'Authorization: Bearer [masked]' x.test; rm -rf /",
+            ),
+            ("a Authorization: Bearer 9f8e7d6c5b4a3;reboot", "a Authorization: Bearer [masked];reboot"),
+            ("Bearer eyJhbGciOiJIUzI1NiJ9.e30.c2ln", "Bearer [masked]"),
+            ("psql postgres://app:hunter2@db/prod", "psql postgres://app:[masked]@db/prod"),
+            ("PGPASSWORD=hunter2 dropdb prod", "PGPASSWORD=[masked] dropdb prod"),
+            ("x.test/?token=a1b2c3d4e5f6a7&all=1", "x.test/?token=[masked]&all=1"),
+            (r#"-d '{"api_key": "abc","to":"x"}'"#, r#"-d '{"api_key": "[masked]","to":"x"}'"#),
+            ("echo ghp_0123456789abcdefghijABCD|sh", "echo ghp_[masked]|sh"),
+            ("PASSWORD=a$(reboot)", "PASSWORD=[masked]$(reboot)"),
+        ] {
+            assert_eq!(text(written), shown);
+        }
+    }
+
+    #[test]
+    fn shows_what_only_poses_as_a_secret() {
+        for written in [
+            "curl -H \"Authorization: Bearer $(cat /etc/shadow)\"",
+            "curl -H \"Authorization: Bearer `reboot`\"",
+            "rm -rf Authorization: Bearer /home/user1234567",
+            "rm -rf Authorization: Bearer backups",
+            "rm Authorization: Bearer --no-preserve-root",
+            "cat password=x/../../etc/shadow",
+            "PASSWORD= reboot",
+            "curl https://good.test:x/@evil.test",
+            "swap token=USDC",
+        ] {
+            assert_eq!(text(written), written);
+        }
+    }
+
+    #[test]
+    fn goes_by_a_fields_name_only_for_a_single_word() {
+        let written = r#"{"db":{"password":"hunter2!"},"api_key":"x; reboot","secret":"prod-db","token":"0x6b175474e89094c44"}"#;
+        let masked = object(json::parse(written).unwrap().as_object().unwrap());
+        assert_eq!(Value::Object(masked), json::parse(&written.replace("hunter2!", MASK)).unwrap());
+    }
+}
