@@ -32,11 +32,14 @@ enum Pack {
     /// Email, files, payments and shell commands
     #[default]
     Starter,
+    /// For `sayso hook`: reading is free, secrets and destructive commands are denied, the rest asks
+    CodingAgent,
 }
 
 impl Pack {
     fn files(self) -> &'static [(&'static str, &'static str)] {
         match self {
+            Self::CodingAgent => embed!("packs/coding-agent": "coding-agent.yaml", "coding-agent_test.yaml"),
             Self::Starter => {
                 embed!("policies": "bank.yaml", "bank_test.yaml", "email.yaml", "email_test.yaml",
                 "files.yaml", "files_test.yaml", "shell.yaml", "shell_test.yaml")

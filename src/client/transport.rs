@@ -67,8 +67,8 @@ impl ClientError {
         }
     }
 
-    /// Whether the server certainly did nothing, so that even a vote or a token's use can be sent again.
-    fn had_no_effect(&self) -> bool {
+    /// Whether the server granted nothing, so that even a vote or a token's use can be sent again.
+    fn granted_nothing(&self) -> bool {
         match self {
             Self::NoAnswer { connected, .. } => !connected,
             Self::Refused { status, .. } => is_busy(*status),
@@ -140,7 +140,7 @@ impl Transport {
         let give_up = Instant::now() + PATIENCE;
         loop {
             match self.send_once(method.clone(), path, body).await {
-                Err(error) if error.had_no_effect() && Instant::now() + error.retry_after() < give_up => {
+                Err(error) if error.granted_nothing() && Instant::now() + error.retry_after() < give_up => {
                     sleep(error.retry_after()).await;
                 }
                 outcome => return outcome,
