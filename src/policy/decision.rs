@@ -96,7 +96,7 @@ impl<'a> Decision<'a> {
         };
         for unchecked in self.unchecked.iter().take(DOUBTS_IN_A_REASON) {
             reason.truncate(reason.trim_end_matches('.').len());
-            reason += &format!("; policy {}", unchecked.to_doubt());
+            reason += &format!("; policy {}", unchecked.describe());
         }
         if self.unchecked.len() > DOUBTS_IN_A_REASON {
             reason += &format!("; {} more could not be checked", self.unchecked.len() - DOUBTS_IN_A_REASON);
@@ -109,7 +109,7 @@ impl<'a> Decision<'a> {
     }
 
     pub(crate) fn doubts(&self) -> Vec<Doubt> {
-        self.unchecked.iter().map(Unchecked::to_doubt).collect()
+        self.unchecked.iter().map(Unchecked::describe).collect()
     }
 
     /// How a person decides. A doubt's settings come first, so that omitting a field cannot lower a quorum.
@@ -140,7 +140,7 @@ impl<'a> Decision<'a> {
 }
 
 impl Unchecked<'_> {
-    fn to_doubt(&self) -> Doubt {
+    fn describe(&self) -> Doubt {
         Doubt {
             policy: self.policy.name.clone(),
             field: self.field.to_string(),

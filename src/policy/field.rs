@@ -109,9 +109,9 @@ pub(super) enum Found<'a> {
 impl<'a> Found<'a> {
     pub(super) fn at(fields: &'a Object, parts: &[Box<str>]) -> Self {
         let Some((root, rest)) = parts.split_first() else { return Self::Absent };
-        let value = member(fields, root).and_then(|root| {
+        let value = fields.get(&**root).and_then(|root| {
             rest.iter().try_fold(root, |value, part| match value {
-                Value::Object(object) => member(object, part),
+                Value::Object(object) => object.get(&**part),
                 Value::List(items) => items.get(part.parse::<usize>().ok()?),
                 _ => None,
             })
@@ -141,14 +141,6 @@ impl<'a> Found<'a> {
             Self::Object => "an object",
         }
     }
-}
-
-/// In a small object, comparing lengths rules out most keys sooner than ordering them does.
-fn member<'a>(object: &'a Object, key: &str) -> Option<&'a Value> {
-    if object.len() > 8 {
-        return object.get(key);
-    }
-    object.iter().find_map(|(name, value)| (name == key).then_some(value))
 }
 
 impl<'a> From<&'a Value> for Found<'a> {

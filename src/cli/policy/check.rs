@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use serde::Serialize;
 
-use super::settings::ConfigArgument;
+use super::settings::{ConfigArgument, Settings};
 use super::text::count;
 use super::{Outcome, print};
 use crate::model::json;
@@ -13,9 +13,8 @@ use crate::policy_files;
 
 #[derive(clap::Args)]
 pub(in crate::cli) struct Arguments {
-    /// A policy file, or a folder of them
-    #[arg(env = "SAYSO_POLICIES", default_value = "policies")]
-    path: PathBuf,
+    /// A policy file, or a folder of them [default: the configured policies]
+    path: Option<PathBuf>,
     /// Fail on warnings too, and on finding no policies
     #[arg(long)]
     strict: bool,
@@ -37,8 +36,8 @@ struct Report<'a> {
 }
 
 pub(super) fn run(arguments: &Arguments) -> anyhow::Result<Outcome> {
-    let roster = arguments.config.load()?.roster;
-    let compiled = PolicySet::compile(policy_files::read(&arguments.path)?);
+    let Settings { path, roster, .. } = arguments.config.load(arguments.path.as_deref())?;
+    let compiled = PolicySet::compile(policy_files::read(&path)?);
     let warnings: Vec<Diagnostic>;
     let report = match &compiled {
         Err(errors) => {

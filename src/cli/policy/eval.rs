@@ -16,9 +16,9 @@ use crate::policy::{DecisionReport, Facts, Request, cases, visible};
 pub(in crate::cli) struct Arguments {
     /// One JSON request, or JSON Lines [default: standard input]
     file: Option<PathBuf>,
-    /// A policy file, or a folder of them
-    #[arg(long, value_name = "PATH", env = "SAYSO_POLICIES", default_value = "policies")]
-    policies: PathBuf,
+    /// A policy file, or a folder of them [default: the configured policies]
+    #[arg(long, value_name = "PATH")]
+    policies: Option<PathBuf>,
     /// The agent that asks
     #[arg(long, value_name = "NAME", default_value = DEFAULT_AGENT)]
     agent: String,
@@ -39,13 +39,13 @@ pub(in crate::cli) struct Arguments {
 }
 
 pub(super) fn run(arguments: &Arguments) -> anyhow::Result<Outcome> {
-    let settings = arguments.config.load()?;
+    let settings = arguments.config.load(arguments.policies.as_deref())?;
     let now = match &arguments.now {
         None => SystemTime::now(),
         Some(text) => cases::parse_time(text, &settings.zone)
             .with_context(|| format!("`{text}` is not a time; write `--now` like `2030-01-31T18:00:00Z`"))?,
     };
-    let Some(set) = load_or_report(&arguments.policies)? else { return Ok(Outcome::Negative) };
+    let Some(set) = load_or_report(&settings.path)? else { return Ok(Outcome::Negative) };
     let labels: BTreeMap<String, String> = arguments.labels.iter().cloned().collect();
     let facts = Facts::new(&arguments.agent, now).with_labels(&labels).in_zone(&settings.zone);
 

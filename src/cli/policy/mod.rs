@@ -22,13 +22,13 @@ const SCHEMA: &str = include_str!("../../../config/policy.schema.json");
 
 #[derive(clap::Subcommand)]
 pub(super) enum Command {
-    /// Decide requests from a file or standard input, with no server.
+    /// Decide requests from a file or standard input, with no server
     Eval(eval::Arguments),
-    /// Validate policies, and warn of likely mistakes.
+    /// Validate policies, and warn of likely mistakes
     Check(check::Arguments),
-    /// Run the policy tests in `*_test.yaml` files.
+    /// Run the policy tests in `*_test.yaml` files
     Test(test::Arguments),
-    /// Print the JSON Schema of a policy file, for editors.
+    /// Print the JSON Schema of a policy file, for editors
     Schema,
 }
 

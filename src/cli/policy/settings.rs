@@ -1,21 +1,44 @@
 //! The parts of a server's configuration that bear on decisions.
 
+use std::path::{Path, PathBuf};
+
 use jiff::tz::TimeZone;
 
+use crate::config::Config;
 use crate::policy::{Roster, TokenRules};
 
 #[derive(clap::Args)]
-pub(super) struct ConfigArgument {}
+pub(super) struct ConfigArgument {
+    /// The configuration file [default: sayso.yaml or config/sayso.yaml, if there is one]
+    #[arg(long, value_name = "FILE", env = "SAYSO_CONFIG")]
+    config: Option<PathBuf>,
+}
 
 pub(super) struct Settings {
+    /// The path given on the command line, or else the configured policies.
+    pub(super) path: PathBuf,
     pub(super) zone: TimeZone,
     pub(super) token_rules: TokenRules,
-    /// `None` without a configuration.
+    /// Only if a configuration was named.
     pub(super) roster: Option<Roster>,
 }
 
 impl ConfigArgument {
-    pub(super) fn load(&self) -> anyhow::Result<Settings> {
-        Ok(Settings { zone: TimeZone::UTC, token_rules: TokenRules::default(), roster: None })
+    pub(super) fn load(&self, path: Option<&Path>) -> anyhow::Result<Settings> {
+        match (Config::load(self.config.as_deref()), path) {
+            (Ok(config), _) => Ok(Settings {
+                path: path.unwrap_or(&config.policies).to_owned(),
+                token_rules: config.token_rules(),
+                roster: self.config.is_some().then(|| config.roster()),
+                zone: config.timezone,
+            }),
+            // A CI job lacks the server's secrets, and must still be able to check policies.
+            (Err(error), Some(path)) if self.config.is_none() => {
+                eprintln!("warning: using UTC and the default token lifetimes, because {error}");
+                let token_rules = TokenRules::default();
+                Ok(Settings { path: path.to_owned(), zone: TimeZone::UTC, token_rules, roster: None })
+            }
+            (Err(error), _) => Err(error.into()),
+        }
     }
 }

@@ -16,9 +16,8 @@ use crate::policy_files::{self, ReadError};
 
 #[derive(clap::Args)]
 pub(in crate::cli) struct Arguments {
-    /// A folder of policies and tests, a test file, or a policy file with its tests beside it
-    #[arg(env = "SAYSO_POLICIES", default_value = "policies")]
-    path: PathBuf,
+    /// A folder, a test file, or a policy file with its tests beside it [default: the configured policies]
+    path: Option<PathBuf>,
     /// The policies to test, if they are kept apart from the tests
     #[arg(long, value_name = "PATH")]
     policies: Option<PathBuf>,
@@ -54,19 +53,19 @@ pub(super) struct Tested<'a> {
 }
 
 pub(super) fn run(arguments: &Arguments) -> anyhow::Result<Outcome> {
-    let settings = arguments.config.load()?;
-    let sources = read_tests(&arguments.path)?;
-    let policies = arguments.policies.as_deref().unwrap_or_else(|| policies_for(&arguments.path));
+    let settings = arguments.config.load(arguments.path.as_deref())?;
+    let sources = read_tests(&settings.path)?;
+    let policies = arguments.policies.as_deref().unwrap_or_else(|| policies_for(&settings.path));
     let Some(set) = load_or_report(policies)? else { return Ok(Outcome::Negative) };
     let cases = match cases::load(&sources, &settings.zone) {
         Ok(cases) => cases,
         Err(errors) => {
-            eprintln!("{errors}\n\nerror: the tests in `{}` are invalid", arguments.path.display());
+            eprintln!("{errors}\n\nerror: the tests in `{}` are invalid", settings.path.display());
             return Ok(Outcome::Negative);
         }
     };
     if cases.is_empty() {
-        let path = arguments.path.display();
+        let path = settings.path.display();
         eprintln!("error: found no tests for `{path}`; write them in files named like `mail_test.yaml`");
     }
 
