@@ -18,7 +18,7 @@ use crate::model::{Object, Request, json};
 
 #[derive(Clone, Copy, PartialEq, IntoStaticStr, VariantArray)]
 #[strum(serialize_all = "snake_case")]
-pub(super) enum CaseKey {
+enum CaseKey {
     Name,
     Request,
     Agent,

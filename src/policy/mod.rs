@@ -39,6 +39,8 @@ mod paths;
 pub(crate) mod scope;
 mod set;
 mod shell;
+#[cfg(test)]
+mod tests;
 mod yaml;
 
 pub use decision::Decision;

@@ -4,12 +4,12 @@ use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
 use super::logic;
-use crate::model::Number;
-use crate::policy::condition::{Check, Condition};
+use crate::model::{Number, Value};
+use crate::policy::condition::{Check, Condition, Test};
 use crate::policy::definition::{Measure, Policy};
 use crate::policy::diagnostic::{Diagnostic, Span};
 use crate::policy::facts::WEEKDAYS;
-use crate::policy::field::{FieldPath, Found, Origin};
+use crate::policy::field::{FieldPath, Found, Origin, is_invisible};
 
 /// A path used once is compared with this many of the most used.
 const MAX_COMMON_PATHS: usize = 64;
@@ -49,6 +49,16 @@ pub(super) fn run(policies: &[Policy]) -> Vec<Diagnostic> {
             }
         }
         for condition in &policy.conditions {
+            if condition.tests.iter().any(has_pasted_text) {
+                let message =
+                    format!("`{condition}` has a no-break space, an invisible character or curly quotes");
+                warn(
+                    "pasted_text",
+                    condition.span,
+                    &message,
+                    "values are exact; type this one again by hand",
+                );
+            }
             if let Some(help) = impossible_value(condition) {
                 let message = format!("`{condition}` tests for a value that the field never has");
                 warn("impossible_value", condition.span, &message, help);
@@ -94,6 +104,21 @@ fn is_slip_of(path: &str, other: &str) -> bool {
         && strsim::osa_distance(path, other) == 1
 }
 
+/// Chat programs and word processors leave characters that look right and match nothing.
+fn has_pasted_text(test: &Test) -> bool {
+    let is_pasted = |text: &str| {
+        text.starts_with(['“', '‘'])
+            || text
+                .chars()
+                .any(|character| character == '\u{A0}' || (is_invisible(character) && !character.is_ascii()))
+    };
+    match (&test.check, &*test.operand) {
+        (Check::AllItems(tests) | Check::AnyItem(tests), _) => tests.iter().any(has_pasted_text),
+        (_, Value::List(items)) => items.iter().filter_map(Value::as_text).any(is_pasted),
+        (_, operand) => operand.as_text().is_some_and(is_pasted),
+    }
+}
+
 /// For a field whose values are known in advance, what they are, if the condition expects others.
 fn impossible_value(condition: &Condition) -> Option<&'static str> {
     let is_outside = |domain: &[Found<'_>]| {
@@ -111,7 +136,17 @@ fn impossible_value(condition: &Condition) -> Option<&'static str> {
             check => matches!(check, Check::AllItems(_) | Check::AnyItem(_)),
         })
     };
+    let expects_a_space = || {
+        condition.tests.iter().any(|test| match &test.check {
+            Check::OneOf(choices) => choices.texts.iter().any(|text| text.contains(' ')),
+            Check::Prefix { text, .. } | Check::Suffix(text) | Check::Substring(text) => text.contains(' '),
+            _ => false,
+        })
+    };
     match (condition.path.origin(), condition.path.as_str()) {
+        (_, "action") if expects_a_space() => {
+            Some("an action has no spaces; for several, write `{in: [a, b]}`")
+        }
         (Origin::Weekday, _) => is_outside(&WEEKDAYS.map(Found::Text))
             .then_some("it is `mon`, `tue`, `wed`, `thu`, `fri`, `sat` or `sun`"),
         (Origin::Hour, _) => {

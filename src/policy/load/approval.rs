@@ -12,7 +12,7 @@ const MAX_QUORUM: i64 = 1_000;
 
 #[derive(Clone, Copy, PartialEq, IntoStaticStr, VariantArray)]
 #[strum(serialize_all = "snake_case")]
-pub(super) enum ApprovalKey {
+pub(in crate::policy) enum ApprovalKey {
     Approvers,
     Quorum,
     Timeout,
@@ -23,7 +23,7 @@ pub(super) enum ApprovalKey {
 
 #[derive(Clone, Copy, PartialEq, IntoStaticStr, VariantArray)]
 #[strum(serialize_all = "snake_case")]
-pub(super) enum EscalateKey {
+pub(in crate::policy) enum EscalateKey {
     After,
     To,
 }

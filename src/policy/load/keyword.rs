@@ -51,6 +51,9 @@ pub(in crate::policy) trait Keyword:
     fn advice(text: &str) -> String {
         match Self::nearest(text) {
             Some(keyword) => format!("did you mean `{}`?", keyword.spelling()),
+            None if text.len() == 3 && text.bytes().all(|byte| byte.is_ascii_digit()) => {
+                "a comma ends a value here; write numbers with no separator".to_owned()
+            }
             None => {
                 let all: Vec<&str> = Self::VARIANTS.iter().map(|keyword| keyword.spelling()).collect();
                 format!("expected one of `{}`", all.join("`, `"))

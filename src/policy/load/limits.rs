@@ -13,7 +13,7 @@ const FORMS: &str = "write `{count: 10, per: 1h}` or `{sum: scope.amount, max: 5
 
 #[derive(Clone, Copy, PartialEq, IntoStaticStr, VariantArray)]
 #[strum(serialize_all = "snake_case")]
-pub(super) enum LimitKey {
+pub(in crate::policy) enum LimitKey {
     Count,
     Sum,
     Max,

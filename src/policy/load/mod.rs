@@ -13,6 +13,13 @@ use std::sync::Arc;
 use foldhash::HashMap;
 pub(super) use keyword::Fields;
 pub(super) use reader::Reader;
+#[cfg(test)]
+pub(super) use {
+    approval::{ApprovalKey, EscalateKey},
+    keyword::Keyword,
+    limits::LimitKey,
+    policy::PolicyKey,
+};
 
 use super::definition::Policy;
 use super::diagnostic::{self, Diagnostic, LoadError};

@@ -9,11 +9,11 @@ use super::{Reader, Shared, approval, conditions, limits};
 use crate::model::{Number, Object, Value};
 use crate::policy::definition::{Action, Policy};
 use crate::policy::grant::MAX_USES;
-use crate::policy::yaml::{Node, Shape};
+use crate::policy::yaml::{Node, Shape, scalar_value};
 
 #[derive(Clone, Copy, PartialEq, IntoStaticStr, VariantArray)]
 #[strum(serialize_all = "snake_case")]
-pub(super) enum PolicyKey {
+pub(in crate::policy) enum PolicyKey {
     Name,
     Description,
     Conditions,
@@ -142,7 +142,7 @@ fn read_template(reader: &mut Reader, node: &Node, what: &str) -> Option<Object>
                     let message = format!("`{key}` would not govern the token");
                     reader.error("unknown_key", entry.key_span, &message, &format!("write `{meant}`"));
                 }
-                refuse_blanks(reader, &entry.value, key);
+                check_constraint(reader, &entry.value, key);
             }
         }
     }
@@ -155,14 +155,28 @@ fn read_template(reader: &mut Reader, node: &Node, what: &str) -> Option<Object>
     Some(template)
 }
 
-/// A blank would replace what the agent asked for with `null`, which services tend to read as no limit.
-fn refuse_blanks(reader: &mut Reader, node: &Node, key: &str) {
+fn check_constraint(reader: &mut Reader, node: &Node, key: &str) {
     match &node.shape {
+        // It would replace what the agent asked for with `null`, which services tend to read as no limit.
         Shape::Null => {
             reader.error("invalid_value", node.span, &format!("`{key}` is blank"), "give it a value")
         }
         Shape::Map(entries) => {
-            entries.iter().for_each(|entry| refuse_blanks(reader, &entry.value, &entry.key))
+            entries.iter().for_each(|entry| check_constraint(reader, &entry.value, &entry.key))
+        }
+        Shape::Scalar(text, quoting) if key.starts_with("max_") || key.starts_with("min_") => {
+            let looks_numeric =
+                text.chars().all(|character| character.is_ascii_digit() || ",._ ".contains(character));
+            if looks_numeric && scalar_value(text, *quoting).as_text().is_some() {
+                let message =
+                    format!("`{key}` is text, so it replaces a requested number instead of limiting it");
+                reader.warn(
+                    "text_limit",
+                    node.span,
+                    &message,
+                    "write plain digits, with no quotes or separator",
+                );
+            }
         }
         Shape::Scalar(..) | Shape::List(_) => {}
     }

@@ -37,7 +37,13 @@ pub(in crate::policy) fn parse(file: &str, text: &str, diagnostics: &mut Vec<Dia
     };
     let mut documents: Vec<Node> = Vec::new();
     if let Err(fault) = builder.read_documents(&mut documents) {
-        builder.diagnostics.push(*fault);
+        // Bare text just before a fault is the start of the broken part, not a document.
+        documents.pop_if(|last| matches!(last.shape, Shape::Scalar(..)));
+        let pasted = (fault.code == "syntax").then(|| pasted_text_help(text)).flatten();
+        builder.diagnostics.push(match pasted {
+            Some(help) => fault.with_help(&help),
+            None => *fault,
+        });
     }
     documents
 }
@@ -227,6 +233,19 @@ fn between(start: granit::Marker, end: granit::Marker) -> Span {
     let width =
         if end.line() == start.line() { small(end.col().saturating_sub(start.col())) } else { u32::MAX };
     Span { line: small(start.line()), column: small(start.col() + 1), width }
+}
+
+/// The parser trips some way after what a paste from a web page or a chat left behind.
+fn pasted_text_help(text: &str) -> Option<String> {
+    text.lines().zip(1_usize..).find_map(|(line, number)| {
+        if line.starts_with("```") {
+            Some(format!("remove the Markdown fence on line {number}"))
+        } else if line.contains(":\u{A0}") || line.trim_start_matches([' ', '-']).starts_with('\u{A0}') {
+            Some(format!("line {number} has a no-break space; type an ordinary one"))
+        } else {
+            None
+        }
+    })
 }
 
 fn syntax_help(message: &str) -> &'static str {

@@ -1,0 +1,36 @@
+//! Tests that need the engine's insides. Those that a user could run are in `tests/it/policy`.
+
+mod deciding;
+mod generate;
+mod lints;
+mod loading;
+mod narrowing;
+mod settings;
+
+use std::fmt::Debug;
+
+use proptest::prelude::*;
+use proptest::test_runner::{Config, RngSeed, TestRunner};
+
+use super::{PolicySet, Source};
+
+fn source(name: &str, text: &str) -> Source {
+    Source { name: name.to_owned(), text: text.to_owned() }
+}
+
+fn compile(text: &str) -> PolicySet {
+    PolicySet::compile(vec![source("policies.yaml", text)]).unwrap_or_else(|errors| panic!("{errors}"))
+}
+
+/// Runs a property on the same inputs every time. `PROPTEST_RNG_SEED` tries others.
+fn for_all<T: Debug>(cases: u32, inputs: impl Strategy<Value = T>, property: impl Fn(T)) {
+    let mut config = Config { cases, failure_persistence: None, ..Config::default() };
+    if config.rng_seed == RngSeed::Random {
+        config.rng_seed = RngSeed::Fixed(1);
+    }
+    let outcome = TestRunner::new(config).run(&inputs, |input| {
+        property(input);
+        Ok(())
+    });
+    outcome.unwrap_or_else(|failure| panic!("{failure}"));
+}

@@ -1,0 +1,5 @@
+version: 1
+policies:
+  - {name: repeated, conditions: {}, action: deny}
+---
+policies:

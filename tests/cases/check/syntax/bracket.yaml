@@ -1,0 +1,3 @@
+name: open
+conditions: {action: a
+action: deny

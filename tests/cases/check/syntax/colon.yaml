@@ -1,0 +1,2 @@
+name: colon
+description: Note: this needs quotes

@@ -1,0 +1,2 @@
+conditions:
+  resource: {ends_with: *.pdf}

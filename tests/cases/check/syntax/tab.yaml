@@ -1,0 +1,3 @@
+name: tabs
+conditions:
+	action: a

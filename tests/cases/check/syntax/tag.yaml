@@ -1,0 +1,2 @@
+conditions:
+  state: !blocked x

@@ -1,0 +1,72 @@
+//! `sayso check`. Each folder under `tests/cases/check` has a snapshot of its diagnostics.
+
+use serde_json::json;
+
+use super::Folder;
+
+const CASES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/cases/check");
+
+/// The output without its revision, which changes with every edit to a case.
+fn diagnostics(case: &str, code: i32) -> String {
+    let path = format!("{CASES}/{case}");
+    let output = Folder::new().run(&["check", &path]).expect(code).stdout;
+    Folder::new().run(&["check", "--strict", &path]).expect(1);
+    output.split(", revision").next().unwrap().to_owned()
+}
+
+#[test]
+fn errors() {
+    for case in ["syntax", "keys", "conditions", "patterns", "settings"] {
+        insta::assert_snapshot!(case, diagnostics(case, 1));
+    }
+}
+
+#[test]
+fn warnings() {
+    insta::assert_snapshot!(diagnostics("warnings", 0));
+}
+
+#[test]
+fn approvers_are_checked_against_a_named_configuration() {
+    let approval = "{approvers: [finnance, ops-lead], quorum: 2, escalate: {after: 1h, to: ops-lead}}";
+    let folder = Folder::with_policies(format!(
+        "name: Pay\naction: require_approval\nconditions: {{}}\napproval: {approval}"
+    ))
+    .with("sayso.yaml", "approvers:\n  ops-lead: {groups: [finance]}\n");
+    folder.run(&["check", "--strict"]).expect(0);
+    insta::assert_snapshot!(folder.run(&["check", "--strict", "--config", "sayso.yaml"]).expect(1).stdout);
+}
+
+#[test]
+fn named_policies_can_be_checked_without_the_secrets_of_the_server() {
+    let folder = Folder::with_policies("{name: a, action: deny, conditions: {}}")
+        .with("sayso.yaml", "secret: ${UNSET}");
+    assert!(folder.run(&["check", "policies"]).expect(0).stderr.contains("using UTC"));
+    assert!(folder.run(&["check"]).expect(2).stderr.contains("UNSET"));
+    folder.run(&["check", "policies", "--config", "sayso.yaml"]).expect(2);
+}
+
+#[test]
+fn reports_as_json() {
+    let folder = Folder::with_policies("name: a\naction: deny\nconditions:\n  amount: {greater_then: 5}\n");
+    let diagnostic = json!({
+        "severity": "error", "code": "unknown_operator", "message": "unknown operator `greater_then`",
+        "file": "main.yaml", "line": 4, "column": 12, "help": "did you mean `greater_than`?",
+    });
+    assert_eq!(
+        folder.run(&["check", "--json"]).expect(1).json(),
+        json!({"ok": false, "policies": null, "revision": null, "diagnostics": [diagnostic]})
+    );
+}
+
+#[test]
+fn an_empty_set_is_valid_but_fails_a_strict_check() {
+    let folder = Folder::with_policies("# Nothing yet.");
+    assert!(folder.run(&["check"]).expect(0).stdout.contains("every request would be denied"));
+    folder.run(&["check", "--strict"]).expect(1);
+}
+
+#[test]
+fn prints_the_schema() {
+    assert_eq!(Folder::new().run(&["schema"]).expect(0).json()["title"], "Sayso policy file");
+}
