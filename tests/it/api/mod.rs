@@ -1,6 +1,7 @@
 //! The main job, through HTTP.
 
 mod bad_input;
+mod cases;
 mod lifecycle;
 mod lists;
 mod tokens;
