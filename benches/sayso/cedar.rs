@@ -43,7 +43,7 @@ fn run_cedar(workload: &Workload) -> anyhow::Result<Output> {
     // Each action gets a set of only the rules that could apply to it, which is Cedar at its best.
     let mut sets: BTreeMap<&str, Vec<usize>> = BTreeMap::new();
     for action in workload.requests.iter().filter_map(|request| request.get("action")?.as_str()) {
-        let applicable = workload.rules.iter().enumerate().filter(|(_, rule)| applies_to(rule, action));
+        let applicable = workload.rules.iter().enumerate().filter(|(_, rule)| rule.could_apply_to(action));
         sets.entry(action).or_insert_with(|| applicable.map(|(position, _)| position).collect());
     }
     let policies: Vec<String> = workload.rules.iter().map(translate).collect();
@@ -69,14 +69,6 @@ fn run_cedar(workload: &Workload) -> anyhow::Result<Output> {
         .context("cannot run cargo")?;
     ensure!(output.status.success(), "the Cedar package did not build or run");
     Ok(serde_json::from_slice(&output.stdout)?)
-}
-
-fn applies_to(rule: &Rule, action: &str) -> bool {
-    rule.tests.iter().all(|test| match test {
-        ("action", Test::Equals(text)) => action == text,
-        ("action", Test::StartsWith(text)) => action.starts_with(text),
-        _ => true,
-    })
 }
 
 /// Cedar has no priorities, so every rule permits, and the earliest that is satisfied is the answer.

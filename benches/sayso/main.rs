@@ -6,6 +6,7 @@ mod cedar;
 mod in_process;
 mod loading;
 mod scan;
+mod server;
 mod table;
 mod timing;
 mod workload;
@@ -14,12 +15,26 @@ use anyhow::{Context, ensure};
 
 use table::Table;
 
+/// As in the `sayso` program, so that the baselines are measured on equal terms.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 type Section = fn(&mut Table) -> anyhow::Result<()>;
 
-const SECTIONS: &[(&str, Section)] =
-    &[("in-process", in_process::run), ("cedar", cedar::run), ("loading", loading::run)];
+const SECTIONS: &[(&str, Section)] = &[
+    ("in-process", in_process::run),
+    ("cedar", cedar::run),
+    ("loading", loading::run),
+    ("evaluate", server::evaluate),
+    ("durable", server::durable),
+    ("lone", server::lone),
+    ("waiters", server::waiters),
+    ("history", server::history),
+    ("hook", server::hook),
+];
 
 fn main() -> anyhow::Result<()> {
+    server::serve_if_asked()?;
     let arguments: Vec<String> = std::env::args().skip(1).collect();
     // `cargo test --benches` runs this unoptimized and without the flag, so it only checks the answers.
     if !arguments.iter().any(|argument| argument == "--bench") {

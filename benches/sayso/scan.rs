@@ -2,6 +2,7 @@
 //! Its answers are the ones that every engine must give.
 
 use regex::Regex;
+use sayso::policy::Action;
 use serde_json::Value;
 
 use crate::workload::{Rule, Test};
@@ -30,6 +31,10 @@ impl<'w> Scan<'w> {
     pub fn decide(&self, request: &Value) -> Option<&'w Rule> {
         let matches = |tests: &[Compiled<'_>]| tests.iter().all(|test| test.holds(request) == Some(true));
         self.rules.iter().find(|(_, tests)| matches(tests)).map(|&(rule, _)| rule)
+    }
+
+    pub fn approves(&self, request: &Value) -> bool {
+        self.decide(request).is_some_and(|rule| rule.action == Action::AutoApprove)
     }
 }
 

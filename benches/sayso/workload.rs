@@ -95,6 +95,17 @@ impl Workload {
     }
 }
 
+impl Rule {
+    /// Whether the rule's tests of `action` pass, which lets a peer keep a set for each action.
+    pub fn could_apply_to(&self, action: &str) -> bool {
+        self.tests.iter().all(|test| match test {
+            ("action", Test::Equals(text)) => action == text,
+            ("action", Test::StartsWith(text)) => action.starts_with(text),
+            _ => true,
+        })
+    }
+}
+
 impl Test {
     fn operator(&self) -> Value {
         match self {
