@@ -6,7 +6,7 @@ use std::time::Duration;
 use bigdecimal::BigDecimal;
 
 use super::change::Change;
-use crate::model::{Digest, Request, duration};
+use crate::model::{Digest, Permission, duration};
 use crate::policy::{Action, Limit, Measure, Policy};
 use crate::secret;
 use crate::store;
@@ -28,16 +28,21 @@ struct Charge<'a> {
     amount: Option<BigDecimal>,
 }
 
-fn charges<'a>(agent: &str, policy: &'a Policy, request: &Request) -> Vec<Charge<'a>> {
+fn charges<'a>(permission: &Permission, policy: &'a Policy) -> Vec<Charge<'a>> {
     let charge = |limit: &'a Limit| {
         let (unit, max, amount) = match &limit.measure {
             Measure::Count(max) => ("requests".to_owned(), BigDecimal::from(*max), Some(BigDecimal::from(1))),
             Measure::Sum { path, max } => {
-                let amount = path.number_in(request).filter(|amount| !amount.is_negative());
+                // A template may grant another amount than was asked, and the grant is what can be spent.
+                let granted = permission.request.with_scope(permission.scope.clone());
+                let [asked, granted] = [&permission.request, &granted]
+                    .map(|request| path.number_in(request).filter(|amount| !amount.is_negative()));
+                let amount = asked.and(granted);
                 (format!("in `{path}`"), max.exact(), amount.map(|amount| amount.exact()))
             }
         };
-        let budget = secret::digest(&[agent.as_bytes(), policy.name.as_bytes(), unit.as_bytes()]);
+        let budget =
+            secret::digest(&[permission.agent_id.as_bytes(), policy.name.as_bytes(), unit.as_bytes()]);
         Charge { limit, budget, unit, max, amount }
     };
     policy.limits.iter().map(charge).collect()
@@ -47,12 +52,11 @@ impl Change<'_> {
     /// The strictest limit that the request would pass, if any.
     pub(super) async fn overrun(
         &mut self,
-        agent: &str,
+        permission: &Permission,
         policy: &Policy,
-        request: &Request,
     ) -> store::Result<Option<Overrun>> {
         let mut strictest: Option<Overrun> = None;
-        for Charge { limit, budget, unit, max, amount } in charges(agent, policy, request) {
+        for Charge { limit, budget, unit, max, amount } in charges(permission, policy) {
             let since = self.now() - limit.per;
             let spent = self.conn.spent_since(budget, since).await?;
             let excess = match amount {
@@ -78,14 +82,9 @@ impl Change<'_> {
     }
 
     /// Counts an approved request against the policy's limits, whoever approved it.
-    pub(super) async fn charge(
-        &mut self,
-        agent: &str,
-        policy: &Policy,
-        request: &Request,
-    ) -> store::Result<()> {
+    pub(super) async fn charge(&mut self, permission: &Permission, policy: &Policy) -> store::Result<()> {
         let mut totals: BTreeMap<Digest, (BigDecimal, Duration)> = BTreeMap::new();
-        for Charge { limit, budget, amount, .. } in charges(agent, policy, request) {
+        for Charge { limit, budget, amount, .. } in charges(permission, policy) {
             if let Some(amount) = amount {
                 let (_, longest) = totals.entry(budget).or_insert((amount, limit.per));
                 *longest = limit.per.max(*longest);

@@ -146,7 +146,7 @@ impl Permissions {
     ) -> Result<Permission> {
         let mut action = permission.decision;
         if let Some(policy) = ruling.policy
-            && let Some(overrun) = change.overrun(&permission.agent_id, policy, &permission.request).await?
+            && let Some(overrun) = change.overrun(&permission, policy).await?
         {
             (action, permission.reason) = (overrun.action, overrun.reason);
         }
@@ -160,7 +160,7 @@ impl Permissions {
             _ => deny(&mut permission, change.now()),
         }
         if let Some(policy) = ruling.policy.filter(|_| permission.status == Status::Approved) {
-            change.charge(&permission.agent_id, policy, &permission.request).await?;
+            change.charge(&permission, policy).await?;
         }
         change.insert(&permission, requested(&permission)).await?;
         Ok(permission)

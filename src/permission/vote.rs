@@ -8,8 +8,7 @@ use super::change::Change;
 use super::{Error, Permissions, Result};
 use crate::audit::{self, Entry};
 use crate::model::{
-    Actor, Event, Object, Permission, PermissionId, Request, Review, Status, Value, Verdict, Via, Vote,
-    duration,
+    Actor, Event, Object, Permission, PermissionId, Review, Status, Value, Verdict, Via, Vote, duration,
 };
 use crate::policy::{Action, Policy, PolicySet, scope};
 
@@ -128,9 +127,7 @@ impl Permissions {
             review.narrowed |= narrow(permission, narrower)?;
         }
         let policies = self.policies();
-        let narrowed: Option<Request> =
-            review.narrowed.then(|| permission.request.with_scope(permission.scope.clone()));
-        let (quorum, policy) = match self.recheck(&policies, permission, narrowed.as_ref(), review, voter)? {
+        let (quorum, policy) = match self.recheck(&policies, permission, review, voter)? {
             Recheck::Allowed { quorum, policy } => (quorum, policy),
             Recheck::Denied(reason) => return Ok(Some(overrule(permission, &reason, change))),
         };
@@ -139,12 +136,11 @@ impl Permissions {
             return Ok(None);
         }
         if let Some(policy) = policy {
-            let request = narrowed.as_ref().unwrap_or(&permission.request);
-            let overrun = change.overrun(&permission.agent_id, policy, request).await?;
+            let overrun = change.overrun(permission, policy).await?;
             if let Some(overrun) = overrun.filter(|overrun| overrun.action == Action::Deny) {
                 return Ok(Some(overrule(permission, &overrun.reason, change)));
             }
-            change.charge(&permission.agent_id, policy, request).await?;
+            change.charge(permission, policy).await?;
         }
         let names = review.approvals().map(|vote| vote.approver.as_str()).collect::<Vec<&str>>().join(", ");
         let words =
@@ -160,7 +156,6 @@ impl Permissions {
         &self,
         policies: &'p PolicySet,
         permission: &Permission,
-        narrowed: Option<&Request>,
         review: &mut Review,
         voter: &Actor,
     ) -> Result<Recheck<'p>> {
@@ -190,14 +185,14 @@ impl Permissions {
                 quorum = approval.quorum;
             }
         }
-        let Some(narrowed) = narrowed else {
-            return Ok(Recheck::Allowed { quorum, policy: decision.policy() });
-        };
-        let narrowed = self.decide_again(policies, permission, narrowed);
-        match narrowed.action() {
-            Action::Deny => return Err(Error::ScopeDenied(narrowed.reason())),
-            Action::RequireApproval => quorum = quorum.max(narrowed.approval().quorum),
-            Action::AutoApprove => {}
+        if review.narrowed {
+            let request = permission.request.with_scope(permission.scope.clone());
+            let narrowed = self.decide_again(policies, permission, &request);
+            match narrowed.action() {
+                Action::Deny => return Err(Error::ScopeDenied(narrowed.reason())),
+                Action::RequireApproval => quorum = quorum.max(narrowed.approval().quorum),
+                Action::AutoApprove => {}
+            }
         }
         Ok(Recheck::Allowed { quorum, policy: decision.policy() })
     }

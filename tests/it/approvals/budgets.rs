@@ -10,6 +10,7 @@ on_both_stores!(
     sums_are_exact_and_a_bad_amount_is_over,
     the_window_slides,
     what_a_person_approves_is_spent_too,
+    the_granted_amount_is_what_is_charged,
     a_doubt_does_not_get_round_a_hard_limit,
 );
 
@@ -81,6 +82,17 @@ async fn what_a_person_approves_is_spent_too(db: Db) {
     app.admin.act("approve", &id, json!({"scope": {"amount": 90}})).await.expect(200);
     assert!(app.agent.ask(pay(11)).await.expect(202).string("reason").contains("90 already spent"));
     app.agent.ask(pay(10)).await.expect(200);
+}
+
+async fn the_granted_amount_is_what_is_charged(db: Db) {
+    let policy = limited("{sum: scope.amount, max: 250, per: 1d, over: deny}")
+        .replace("limits:", "scope_template: {amount: 100}, limits:");
+    let app = TestApp::on(db).policies(policy).start().await;
+    // Text is not narrowed as a number, so the template's amount replaces it.
+    for asked in [json!("1"), json!(5000)] {
+        assert_eq!(app.agent.ask(pay(asked)).await.expect(200)["scope"]["amount"], 100);
+    }
+    assert!(app.agent.ask(pay("1")).await.expect(403).string("reason").contains("200 already spent"));
 }
 
 async fn a_doubt_does_not_get_round_a_hard_limit(db: Db) {
