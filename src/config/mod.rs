@@ -222,7 +222,7 @@ fn listen_address(text: &str) -> Result<SocketAddr, String> {
 }
 
 /// The error does not repeat the URL, whose path may be a credential.
-fn http_url(text: &str) -> Result<Url, String> {
+pub(crate) fn http_url(text: &str) -> Result<Url, String> {
     let url = Url::parse(text).ok().filter(|url| matches!(url.scheme(), "http" | "https"));
     url.ok_or_else(|| "must be a URL that starts with `https://` or `http://`".to_owned())
 }

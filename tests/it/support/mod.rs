@@ -11,7 +11,7 @@ use std::sync::atomic::{AtomicU32, Ordering};
 use std::time::{Duration, Instant};
 
 pub use api::{Api, Reply};
-pub use app::{Db, TestApp};
+pub use app::{Builder, Db, TestApp};
 pub use node::{Node, Ran, sayso};
 pub use postgres::Cluster;
 pub use proxy::Proxy;
