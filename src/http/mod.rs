@@ -3,7 +3,7 @@
 pub(crate) mod audit;
 pub(crate) mod extract;
 mod observe;
-mod openapi;
+pub(crate) mod openapi;
 mod operations;
 mod permissions;
 mod policies;
@@ -13,8 +13,8 @@ mod tokens;
 
 use std::sync::Arc;
 
-use axum::Router;
 use axum::http::StatusCode;
+use axum::{Extension, Router};
 use serde::Serialize;
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
@@ -72,8 +72,9 @@ pub(crate) fn router(app: Arc<App>, channels: OpenApiRouter<Arc<App>>, pages: Ro
         .routes(routes!(operations::metrics))
         .merge(channels)
         .split_for_parts();
-    api.merge(openapi::routes(description))
-        .merge(pages)
+    let description = Arc::new(openapi::Description::complete(description, &app));
+    api.merge(openapi::routes(&description))
+        .merge(pages.layer(Extension(description)))
         .fallback(async || {
             Problem::new(StatusCode::NOT_FOUND, "not_found", "no such route; `/docs` lists them")
         })

@@ -5,11 +5,50 @@ use std::sync::Arc;
 use axum::Router;
 use axum::http::header::CONTENT_TYPE;
 use axum::routing::get;
+use serde_json::{Map, Value, json};
 use utoipa::ToSchema;
 use utoipa::openapi::OpenApi;
 
+use super::problem::{self, Problem};
 use crate::app::App;
-use crate::model::{Object, json};
+use crate::model::Object;
+
+const OVERVIEW: &str = "\
+An agent asks with `POST /v1/permissions/request`. Policies approve the request, deny it or put it to a \
+person, and `?wait=SECONDS` holds the answer until that person decides. An approval carries a short-lived \
+token, which whatever does the work spends with `POST /v1/tokens/use`.
+
+Send a key as `Authorization: Bearer KEY`. `sayso key create` makes one, with the role `agent`, `approver`, \
+`service` or `admin`.
+
+Errors are RFC 9457 problem documents with a stable `code`. A list is `{\"data\": […], \"next_cursor\": …}`; \
+pass `next_cursor` as `cursor` for the next page. Times are RFC 3339. An unknown query parameter is \
+refused, and a blank one counts as absent.";
+
+/// The order in which a newcomer needs them. Any other tag follows.
+const FIRST_TAGS: [&str; 6] =
+    ["permissions", "tokens", "standing approvals", "policies", "audit", "operations"];
+
+/// Which operations can give a problem.
+#[derive(Clone, Copy)]
+enum Takes {
+    Input,
+    Key,
+    Id,
+    Body,
+}
+
+/// The problems that the extractors give, so that no handler has to list them.
+const SHARED_PROBLEMS: [(Takes, &str, &str); 8] = [
+    (Takes::Input, "400", "The query, a header or the body is not valid"),
+    (Takes::Key, "401", "The key is missing, unknown or revoked"),
+    (Takes::Key, "403", "The key's holder may not do this"),
+    (Takes::Id, "404", "Nothing that the caller may see has this id"),
+    (Takes::Body, "408", "The body did not arrive within `limits.read_timeout`"),
+    (Takes::Body, "413", "The body is over `limits.body_bytes`"),
+    (Takes::Key, "429", "A limit was reached; see `Retry-After`"),
+    (Takes::Key, "503", "The database could not be used, so nothing is granted; see `Retry-After`"),
+];
 
 /// What an agent asks for. Any other field may be added, for policies to read.
 #[derive(ToSchema)]
@@ -17,7 +56,12 @@ use crate::model::{Object, json};
 #[expect(dead_code, reason = "it only describes the JSON; `model::Request` reads it")]
 pub(super) struct RequestSchema {
     /// No white space or control characters.
-    #[schema(min_length = 1, max_length = 255, example = "email.send")]
+    #[schema(
+        min_length = 1,
+        max_length = 255,
+        pattern = r"^[^\s\x00-\x1f\x7f-\x9f]+$",
+        example = "email.send"
+    )]
     action: String,
     resource: Option<String>,
     scope: Option<Object>,
@@ -36,7 +80,84 @@ pub(super) enum DurationSchema {
     Text(String),
 }
 
-pub(super) fn routes(description: OpenApi) -> Router<Arc<App>> {
-    let text = json::to_text(&description);
+/// What only the document as a whole can say.
+#[derive(utoipa::OpenApi)]
+#[openapi(components(schemas(Problem)))]
+struct Shared;
+
+/// The OpenAPI document.
+pub(crate) struct Description {
+    pub document: Value,
+}
+
+impl Description {
+    /// Adds what all operations share to what the handlers say of themselves.
+    pub(super) fn complete(mut handlers: OpenApi, app: &App) -> Self {
+        handlers.merge(<Shared as utoipa::OpenApi>::openapi());
+        let mut document = json!(handlers);
+        let mut tags: Vec<Value> = FIRST_TAGS.map(|name| json!({"name": name})).into();
+        let paths = document.get_mut("paths").into_iter().flat_map(members);
+        for operation in paths.flat_map(members) {
+            let tag = json!({"name": operation.pointer("/tags/0")});
+            if !tags.contains(&tag) {
+                tags.push(tag);
+            }
+            add_problems(operation);
+        }
+        let root = app.config.public_url.as_ref().map_or("/", url::Url::path);
+        let bearer =
+            json!({"type": "http", "scheme": "bearer", "description": "A key from `sayso key create`"});
+        let info = json!({"title": "Sayso", "version": env!("CARGO_PKG_VERSION"), "description": OVERVIEW});
+        for (parent, name, value) in [
+            ("", "info", info),
+            ("", "servers", json!([{"url": root}])),
+            ("", "tags", json!(tags)),
+            ("", "security", json!([{"key": []}])),
+            ("/components", "securitySchemes", json!({"key": bearer})),
+        ] {
+            object_at(&mut document, parent).map(|parent| parent.insert(name.to_owned(), value));
+        }
+        Self { document }
+    }
+}
+
+pub(super) fn routes(description: &Description) -> Router<Arc<App>> {
+    let text = description.document.to_string();
     Router::new().route("/openapi.json", get(([(CONTENT_TYPE, "application/json")], text)))
+}
+
+fn add_problems(operation: &mut Value) {
+    let parameters = || operation.get("parameters").and_then(Value::as_array).into_iter().flatten();
+    let in_path = |parameter: &Value| parameter.get("in").is_some_and(|place| place == "path");
+    let has_body = operation.get("requestBody").is_some();
+    let applies = |takes: Takes| match takes {
+        Takes::Input => has_body || !parameters().all(in_path),
+        // Only an operation that needs no key has a `security` of its own.
+        Takes::Key => operation.get("security").is_none(),
+        Takes::Id => parameters().any(in_path),
+        Takes::Body => has_body,
+    };
+    let shared: Vec<(Takes, &str, &str)> =
+        SHARED_PROBLEMS.into_iter().filter(|&(takes, ..)| applies(takes)).collect();
+    let Some(responses) = object_at(operation, "/responses") else { return };
+    for (_, status, description) in shared {
+        responses.entry(status).or_insert(json!({"description": description}));
+    }
+    let failures = responses.iter_mut().filter(|(status, _)| status.starts_with(['4', '5']));
+    for response in failures.filter_map(|(_, response)| response.as_object_mut()) {
+        if let Some(content) = response.entry("content").or_insert(json!({})).as_object_mut() {
+            content.insert(
+                problem::MEDIA_TYPE.to_owned(),
+                json!({"schema": {"$ref": "#/components/schemas/Problem"}}),
+            );
+        }
+    }
+}
+
+fn members(object: &mut Value) -> impl Iterator<Item = &mut Value> {
+    object.as_object_mut().into_iter().flat_map(Map::values_mut)
+}
+
+fn object_at<'a>(value: &'a mut Value, pointer: &str) -> Option<&'a mut Map<String, Value>> {
+    value.pointer_mut(pointer)?.as_object_mut()
 }

@@ -1,6 +1,6 @@
 //! The first keys, and a few commands to try them with.
 
-use std::io::Write as _;
+use std::io::{IsTerminal as _, Write as _};
 use std::net::SocketAddr;
 use std::path::PathBuf;
 
@@ -10,7 +10,7 @@ use secrecy::ExposeSecret as _;
 use crate::app::App;
 use crate::model::{Actor, Labels, Role};
 use crate::permission::keys::{self, NewKey};
-use crate::{config, private_file};
+use crate::{config, private_file, web};
 
 /// Makes an agent's key and an admin's if the database has never had a key. Says whether it did.
 pub(super) async fn create_keys(app: &App) -> anyhow::Result<bool> {
@@ -47,6 +47,7 @@ pub(super) async fn greet(app: &App, address: SocketAddr) -> anyhow::Result<()> 
     let denied = ask("", r#"{"action": "shell.execute", "scope": {"command": "rm -rf ./build"}}"#);
     let waiting =
         ask("?wait=300", r#"{"action": "bank.transfer", "scope": {"amount": 5000, "currency": "USD"}}"#);
+    let sign_in = how_to_sign_in(app, &program).await;
     let greeting = format!(
         "
 Sayso is ready. It made two keys, which only you can read:
@@ -64,7 +65,9 @@ With the starter policies, in another terminal:
   # Waits for you.
   {waiting}
 
-Answer that one from a third terminal:
+Answer that one in your browser. {sign_in}
+
+Or answer it from a third terminal:
 
   export SAYSO_URL={url} SAYSO_KEY=$(cat {admin})
   {program} pending
@@ -76,11 +79,24 @@ Answer that one from a third terminal:
     Ok(())
 }
 
+/// A link is as good as a key while it lasts, so it is shown to a person and never to a log.
+async fn how_to_sign_in(app: &App, program: &str) -> String {
+    if std::io::stdout().is_terminal()
+        && let Ok(Some(admin)) = app.keyring.find(web::may_sign_in).await
+        && let Ok(link) = web::sign_in_link(&app.store, &app.base_url, &admin.key).await
+    {
+        let minutes = web::LINK_LIFETIME.as_secs() / 60;
+        return format!("This link signs you in once, within {minutes} minutes:\n\n  {link}");
+    }
+    let command = format!("{program} sign-in --url {}", shell_word(&app.base_url));
+    format!("With this server's folder and settings, this prints a sign-in link:\n\n  {command}")
+}
+
 fn key_file(app: &App, role: Role) -> PathBuf {
     app.config.data_dir.join(format!("{role}.key"))
 }
 
 fn shell_word(text: &str) -> String {
-    let is_plain = text.chars().all(|character| character.is_alphanumeric() || "/._-".contains(character));
+    let is_plain = text.chars().all(|character| character.is_alphanumeric() || "/:._-".contains(character));
     if is_plain { text.to_owned() } else { format!("'{}'", text.replace('\'', r"'\''")) }
 }

@@ -41,7 +41,7 @@ pub(crate) async fn serve(config: Config) -> anyhow::Result<()> {
     chores::start(&app, &mut background);
     background.spawn(notify::run(Arc::clone(&app)));
     background.spawn(watcher.run(Arc::clone(&app), signals.hangups));
-    let router = http::router(Arc::clone(&app), notify::routes(), web::routes());
+    let router = http::router(Arc::clone(&app), notify::routes(), web::routes(&app));
     let address = listener.local_addr()?;
     let serving = tokio::spawn(connections::serve(listener, router, Arc::clone(&app)));
     tracing::info!(database = %app.config.database, "listening on http://{address}");

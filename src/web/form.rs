@@ -1,0 +1,58 @@
+//! Submitted forms.
+
+use std::sync::Arc;
+
+use axum::extract::{FromRequest, Request};
+use axum::http::StatusCode;
+
+use super::Result;
+use super::session::Session;
+use crate::app::App;
+use crate::http::extract::Text;
+use crate::http::problem::Problem;
+
+/// The fields in the order sent. Checkboxes repeat a name.
+pub(super) struct Form(Vec<(String, String)>);
+
+impl Form {
+    /// Trimmed. A blank field counts as absent.
+    pub(super) fn get(&self, name: &str) -> Option<&str> {
+        self.all(name).next().map(str::trim).filter(|value| !value.is_empty())
+    }
+
+    pub(super) fn all(&self, name: &str) -> impl Iterator<Item = &str> {
+        self.0.iter().filter(move |(field, _)| field == name).map(|(_, value)| value.as_str())
+    }
+
+    pub(super) fn names(&self) -> impl Iterator<Item = &str> {
+        self.0.iter().map(|(name, _)| name.as_str())
+    }
+}
+
+impl FromRequest<Arc<App>> for Form {
+    type Rejection = Problem;
+
+    async fn from_request(request: Request, app: &Arc<App>) -> Result<Self> {
+        let Text(text) = Text::from_request(request, app).await?;
+        let fields = url::form_urlencoded::parse(text.as_bytes());
+        // Browsers send every line break as CRLF.
+        Ok(Self(fields.map(|(name, value)| (name.into_owned(), value.replace("\r\n", "\n"))).collect()))
+    }
+}
+
+/// A form that came from a page of the current session.
+pub(super) struct OwnForm(pub Form);
+
+impl FromRequest<Arc<App>> for OwnForm {
+    type Rejection = Problem;
+
+    async fn from_request(request: Request, app: &Arc<App>) -> Result<Self> {
+        let session = request.extensions().get::<Session>().cloned();
+        let form = Form::from_request(request, app).await?;
+        if session.is_some_and(|session| session.issued(app, &form)) {
+            return Ok(Self(form));
+        }
+        let detail = "this form belongs to another session; reload its page and send it again";
+        Err(Problem::new(StatusCode::FORBIDDEN, "forbidden", detail))
+    }
+}

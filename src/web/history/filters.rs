@@ -1,0 +1,131 @@
+//! Which requests History shows, as a query string and as a form.
+
+use std::time::Duration;
+
+use jiff::Timestamp;
+use jiff::civil::DateTime;
+use maud::{Markup, html};
+use serde::{Deserialize, Serialize};
+use strum::VariantArray;
+
+use crate::app::App;
+use crate::http::problem::Problem;
+use crate::model::{PermissionId, Status};
+use crate::store::PermissionFilter;
+use crate::web::Result;
+
+const MAX_SUGGESTIONS: usize = 200;
+
+#[derive(Clone, Copy, Default, PartialEq, Serialize, Deserialize, VariantArray, strum::Display)]
+#[serde(rename_all = "lowercase")]
+#[strum(serialize_all = "lowercase")]
+enum Period {
+    Hour,
+    Day,
+    #[default]
+    Week,
+    Month,
+    All,
+}
+
+impl Period {
+    fn label_and_hours(self) -> (&'static str, Option<u64>) {
+        match self {
+            Self::Hour => ("Last hour", Some(1)),
+            Self::Day => ("Last 24 hours", Some(24)),
+            Self::Week => ("Last 7 days", Some(7 * 24)),
+            Self::Month => ("Last 30 days", Some(30 * 24)),
+            Self::All => ("All time", None),
+        }
+    }
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub(in crate::web) struct Filters {
+    agent_id: Option<String>,
+    action: Option<String>,
+    status: Option<Status>,
+    policy: Option<String>,
+    #[serde(default)]
+    period: Period,
+    /// These two are in the configured time zone, and either replaces `period`.
+    from: Option<DateTime>,
+    to: Option<DateTime>,
+    cursor: Option<PermissionId>,
+}
+
+impl Filters {
+    pub(super) fn resolve(&self, app: &App) -> Result<PermissionFilter> {
+        let instant = |local: DateTime| app.config.timezone.to_timestamp(local).map_err(Problem::invalid);
+        let (from, until) = (self.from.map(instant).transpose()?, self.to.map(instant).transpose()?);
+        if from.zip(until).is_some_and(|(from, until)| from >= until) {
+            return Err(Problem::invalid("`From` must be earlier than `To`"));
+        }
+        let hours = self.period.label_and_hours().1.filter(|_| !self.has_dates());
+        let since: Option<Timestamp> =
+            hours.map(|hours| app.store.now() - Duration::from_secs(hours * 3_600));
+        let trimmed = |text: &Option<String>| text.as_deref().map(|text| text.trim().to_owned());
+        Ok(PermissionFilter {
+            status: self.status,
+            agent_id: trimmed(&self.agent_id),
+            action: trimmed(&self.action),
+            policy: self.policy.clone(),
+            since: from.or(since),
+            until,
+            audiences: None,
+            cursor: self.cursor,
+        })
+    }
+
+    pub(super) fn page_url(&self, cursor: Option<PermissionId>) -> String {
+        let query = serde_urlencoded::to_string(Self { cursor, ..self.clone() });
+        format!("history?{}", query.unwrap_or_default())
+    }
+
+    pub(super) fn policy_url(&self, policy: &str) -> String {
+        Self { policy: Some(policy.to_owned()), ..self.clone() }.page_url(None)
+    }
+
+    pub(super) fn form(&self, app: &App) -> Markup {
+        let policies = app.permissions.policies();
+        html! {
+            form.card.filters action="history" role="search" {
+                label.field { span { "Agent" } input name="agent_id" value=[&self.agent_id] placeholder="Any" autocapitalize="off"; }
+                label.field { span { "Action" } input name="action" value=[&self.action] placeholder="Any" autocapitalize="off"; }
+                label.field { span { "Policy" } input name="policy" value=[&self.policy] placeholder="Any" list="policy-names"; }
+                datalist #policy-names { @for policy in policies.policies().iter().take(MAX_SUGGESTIONS) { option value=(policy.name) {} } }
+                label.field {
+                    span { "Status" }
+                    select name="status" {
+                        option value="" { "Any" }
+                        @for &status in Status::VARIANTS { option selected[self.status == Some(status)] { (status) } }
+                    }
+                }
+                label.field {
+                    span { "Period" }
+                    select name="period" {
+                        @for &period in Period::VARIANTS {
+                            option value=(period) selected[self.period == period] { (period.label_and_hours().0) }
+                        }
+                    }
+                }
+                details open[self.has_dates()] {
+                    summary { "Exact times, in place of the period" }
+                    div.dates {
+                        @for (name, label, value) in [("from", "From", self.from), ("to", "To", self.to)] {
+                            label.field {
+                                span { (label) " " span.muted { (app.config.timezone.iana_name().unwrap_or_default()) } }
+                                input type="datetime-local" name=(name) value=[value];
+                            }
+                        }
+                    }
+                }
+                button.primary { "Filter" }
+            }
+        }
+    }
+
+    fn has_dates(&self) -> bool {
+        self.from.is_some() || self.to.is_some()
+    }
+}

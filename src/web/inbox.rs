@@ -1,0 +1,90 @@
+//! What waits for this person.
+
+use std::sync::Arc;
+
+use axum::extract::State;
+use maud::{Markup, html};
+use serde::Deserialize;
+
+use super::layout::Tab;
+use super::parts::{empty, glimpse};
+use super::session::Session;
+use super::{Page, Result, request, time};
+use crate::app::App;
+use crate::http::extract::Query;
+use crate::model::text::visible;
+use crate::model::{Permission, PermissionId, Status, Verdict};
+use crate::store::PermissionFilter;
+
+const PAGE_SIZE: u32 = 100;
+
+#[derive(Deserialize)]
+pub(super) struct Place {
+    cursor: Option<PermissionId>,
+}
+
+pub(super) async fn show(
+    State(app): State<Arc<App>>,
+    session: Session,
+    Query(Place { cursor }): Query<Place>,
+) -> Result {
+    let filter = PermissionFilter { status: Some(Status::Pending), cursor, ..PermissionFilter::default() };
+    let mut page = app.permissions.list(&session, filter, PAGE_SIZE).await?;
+    page.permissions.sort_by_key(|permission| permission.expires_at);
+    let (mine, others): (Vec<&Permission>, Vec<&Permission>) =
+        page.permissions.iter().partition(|permission| {
+            app.permissions.check_voter(&session, permission, Verdict::Approve).is_ok()
+                && !request::has_approved(&session, permission)
+        });
+    let content = html! {
+        div #inbox .stack data-live {
+            header.heading {
+                h1 { "Inbox" @if !mine.is_empty() { span.count { (mine.len()) @if page.next.is_some() { "+" } } } }
+                p.muted { "Requests that wait for your answer, the most urgent first." }
+            }
+            @if !mine.is_empty() {
+                (list(&app, &mine))
+            } @else if page.next.is_none() {
+                (empty("Nothing waits for you", html! { "When an agent needs your approval, its request appears here by itself." }))
+            }
+            @if !others.is_empty() {
+                h2 { "Waiting for others" }
+                (list(&app, &others))
+            }
+            nav.paging aria-label="Pages" {
+                @if cursor.is_some() { a.button href="./" { "Newest" } }
+                @if let Some(next) = page.next { a.button href={ "./?cursor=" (next) } { "Older requests" } }
+            }
+        }
+    };
+    let title = if mine.is_empty() { "Inbox".to_owned() } else { format!("({}) Inbox", mine.len()) };
+    Ok(Page::new(title, content).under(Tab::Inbox).live(true))
+}
+
+fn list(app: &App, permissions: &[&Permission]) -> Markup {
+    html! { ul.card.rows { @for permission in permissions { li { (row(app, permission)) } } } }
+}
+
+fn row(app: &App, permission: &Permission) -> Markup {
+    let Permission { id, request, review, .. } = permission;
+    html! {
+        a.row id={ "request-" (id) } href={ "requests/" (id) } {
+            div.what {
+                strong.action { (visible(request.action())) }
+                span.glimpse { (glimpse(request.resource(), &permission.scope)) }
+                span.muted.small {
+                    (permission.agent_id)
+                    @if let Some(policy) = &permission.policy { " · " (visible(policy)) }
+                }
+            }
+            div.marks {
+                @if !permission.doubts.is_empty() { span.badge.warn { "In doubt" } }
+                @if let Some(review) = review {
+                    @if review.escalation.as_ref().is_some_and(|plan| plan.done) { span.badge.bad { "Escalated" } }
+                    @if review.quorum > 1 { span.badge.plain { (review.approvals().count()) " of " (review.quorum) " approvals" } }
+                }
+                @if let Some(deadline) = permission.expires_at { span.left { (time::left(app, deadline)) " left" } }
+            }
+        }
+    }
+}

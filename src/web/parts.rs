@@ -1,0 +1,78 @@
+//! Small pieces that several pages show.
+
+use maud::{Markup, html};
+
+use crate::http::problem::Problem;
+use crate::model::text::visible;
+use crate::model::{Object, Permission, Status, Value};
+
+const MAX_GLIMPSE_CHARS: usize = 140;
+
+/// One of Sayso's own messages, with a capital, and with what it quotes in backticks set as code.
+pub(super) fn prose(message: &str) -> Markup {
+    let message = visible(message);
+    let mut characters = message.chars();
+    let sentence: String =
+        characters.next().into_iter().flat_map(char::to_uppercase).chain(characters).collect();
+    if !sentence.matches('`').count().is_multiple_of(2) {
+        return html! { (sentence) };
+    }
+    html! {
+        @for (position, part) in sentence.split('`').enumerate() {
+            @if position.is_multiple_of(2) { (part) } @else { code { (part) } }
+        }
+    }
+}
+
+/// Why a form was not accepted, if it was not.
+pub(super) fn refusal(problem: Option<&Problem>) -> Markup {
+    html! { @if let Some(problem) = problem { p.notice.bad role="alert" { (prose(&problem.detail)) } } }
+}
+
+pub(super) fn empty(title: &str, explanation: Markup) -> Markup {
+    html! { div.card.empty { h2 { (title) } p.muted { (explanation) } } }
+}
+
+/// The permission's state in a word or two, and the class that colours it.
+pub(super) fn standing_of(permission: &Permission) -> (&'static str, &'static str) {
+    match permission.status {
+        Status::Pending => ("Pending", "warn"),
+        Status::Approved => ("Approved", "good"),
+        Status::Used => ("Used", "good"),
+        Status::Denied => ("Denied", "bad"),
+        Status::Revoked => ("Revoked", "bad"),
+        Status::Expired if permission.outcome() == Status::Approved => ("Token expired", "plain"),
+        Status::Expired => ("Expired", "plain"),
+        Status::Cancelled => ("Cancelled", "plain"),
+    }
+}
+
+pub(super) fn status_badge(permission: &Permission) -> Markup {
+    let (label, tone) = standing_of(permission);
+    html! { span.badge.(tone) { (label) } }
+}
+
+/// Text as it is, and anything else as JSON, with hidden characters shown.
+pub(super) fn plain(value: &Value) -> String {
+    visible(&value.as_text().map_or_else(|| value.to_string(), str::to_owned)).into_owned()
+}
+
+/// Enough of a request to tell it from its neighbours in a list.
+pub(super) fn glimpse(resource: Option<&str>, scope: &Object) -> String {
+    let fields = scope.iter().map(|(name, value)| format!("{}: {}", visible(name), plain(value)));
+    let parts = resource.map(|resource| visible(resource).into_owned()).into_iter().chain(fields);
+    let text = parts.take(MAX_GLIMPSE_CHARS).collect::<Vec<String>>().join(" · ");
+    match text.char_indices().nth(MAX_GLIMPSE_CHARS) {
+        Some((cut, _)) => format!("{}…", text.split_at(cut).0),
+        None => text,
+    }
+}
+
+/// Such as `1 use` or `1,200 uses`.
+pub(super) fn counted(count: u64, noun: &str) -> String {
+    format!("{} {noun}{}", grouped(count), if count == 1 { "" } else { "s" })
+}
+
+pub(super) fn grouped(count: u64) -> String {
+    if count < 1_000 { count.to_string() } else { format!("{},{:03}", grouped(count / 1_000), count % 1_000) }
+}

@@ -1,0 +1,102 @@
+//! The form that approves or denies, and the vote that it becomes.
+
+use std::time::Duration;
+
+use maud::{Markup, html};
+
+use super::{View, has_approved, narrowing};
+use crate::app::App;
+use crate::http::problem::Problem;
+use crate::model::{Actor, PermissionId, Verdict, Via, duration};
+use crate::permission::Ballot;
+use crate::web::form::Form;
+use crate::web::parts::prose;
+use crate::web::{Result, time};
+
+/// Offered where they are shorter than the policy's longest.
+const REMEMBER_SECONDS: [u64; 5] = [900, 3_600, 8 * 3_600, 86_400, 7 * 86_400];
+
+/// A vote that was not counted, kept so that nobody has to type it again.
+pub(in crate::web) struct Refused {
+    pub problem: Problem,
+    form: Form,
+}
+
+pub(in crate::web) async fn cast(
+    app: &App,
+    voter: &Actor,
+    id: PermissionId,
+    via: Via,
+    form: Form,
+) -> std::result::Result<(), Refused> {
+    try_cast(app, voter, id, via, &form).await.map_err(|problem| Refused { problem, form })
+}
+
+async fn try_cast(app: &App, voter: &Actor, id: PermissionId, via: Via, form: &Form) -> Result<()> {
+    let verdict = match form.all("verdict").collect::<Vec<&str>>().as_slice() {
+        ["approve"] => Verdict::Approve,
+        ["deny"] => Verdict::Deny,
+        _ => return Err(Problem::invalid("`verdict` must be `approve` or `deny`")),
+    };
+    let mut ballot = Ballot { reason: form.get("reason").map(str::to_owned), ..Ballot::new(verdict, via) };
+    if verdict == Verdict::Approve {
+        ballot.scope = narrowing::read(&app.permissions.get(voter, id).await?.scope, form)?;
+        ballot.remember = form.get("remember").map(duration::parse).transpose().map_err(Problem::invalid)?;
+    }
+    app.permissions.vote(voter, id, ballot).await?;
+    Ok(())
+}
+
+pub(super) fn form(&View { app, viewer, session, permission, refused }: &View<'_>) -> Markup {
+    let [approving, denying] = [Verdict::Approve, Verdict::Deny]
+        .map(|verdict| app.permissions.check_voter(viewer, permission, verdict));
+    let typed = refused.map(|refused| &refused.form);
+    let has_approved = has_approved(viewer, permission);
+    let may_approve = approving.is_ok() && !has_approved;
+    let longest = permission.review.as_ref().and_then(|review| review.remember_seconds);
+    html! {
+        form.card.decision method="post" {
+            h2 { "Your decision" @if session.is_none() { span.muted.small { "as " (viewer.name) } } }
+            @if let Some(session) = session { (session.csrf_field()) }
+            // Enter presses a form's first button, and must not approve.
+            button disabled hidden {}
+            @if has_approved {
+                p.notice.good role="status" { "Your approval is counted. The request waits for others, and you can still deny it." }
+            } @else if let Err(why) = &approving {
+                p.notice.plain { (prose(&why.to_string())) "." @if denying.is_ok() { " As an admin, you can still deny it." } }
+            }
+            @if may_approve {
+                (narrowing::fields(&permission.scope, typed))
+                @if let Some(longest) = longest { (remember_field(longest, typed)) }
+            }
+            @if denying.is_ok() {
+                label.field {
+                    span { "Reason " span.muted { "(optional; the agent reads it)" } }
+                    textarea #reason name="reason" rows="2" maxlength="4096" { (typed.and_then(|form| form.get("reason")).unwrap_or_default()) }
+                }
+                div.verdicts {
+                    button.danger name="verdict" value="deny" { "Deny" }
+                    @if may_approve { button.primary name="verdict" value="approve" { "Approve" } }
+                }
+            }
+        }
+    }
+}
+
+fn remember_field(longest: u64, typed: Option<&Form>) -> Markup {
+    let choices = REMEMBER_SECONDS.into_iter().filter(|&seconds| seconds < longest).chain([longest]);
+    let chosen: Option<u64> = typed.and_then(|form| form.get("remember")?.parse().ok());
+    html! {
+        label.field {
+            span { "Remember this approval" }
+            select name="remember" {
+                option value="" { "No, ask every time" }
+                @for seconds in choices {
+                    option value=(seconds) selected[chosen == Some(seconds)] {
+                        "Approve the same request for " (time::span(Duration::from_secs(seconds)))
+                    }
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,192 @@
+//! Granting less than was asked, with ordinary form fields.
+//!
+//! A field is named by its position, since a scope's keys can hold anything. The form carries a hash
+//! of the scope that it was made from, so a position never comes to mean another key.
+
+use std::collections::HashSet;
+
+use axum::http::StatusCode;
+use maud::{Markup, html};
+
+use crate::http::problem::Problem;
+use crate::model::text::visible;
+use crate::model::{Number, Object, Value, duration, json};
+use crate::policy::scope;
+use crate::secret;
+use crate::web::Result;
+use crate::web::form::Form;
+use crate::web::parts::plain;
+
+const PREFIX: &str = "scope.";
+/// Past these, a form would be of no use to a person.
+const MAX_FIELDS: usize = 100;
+const MAX_CHECKBOXES: usize = 500;
+
+/// A part of the scope that a person can make smaller.
+struct Limit<'a> {
+    /// The keys of the objects around it.
+    parents: Vec<&'a str>,
+    key: &'a str,
+    granted: &'a Value,
+    control: Control<'a>,
+}
+
+enum Control<'a> {
+    Number,
+    Duration,
+    Allowed(&'a [Value]),
+    Forbidden(&'a [Value]),
+}
+
+/// `typed` is the form as it was last sent.
+pub(super) fn fields(scope: &Object, typed: Option<&Form>) -> Markup {
+    let (limits, seen) = (limits(scope), fingerprint(scope));
+    let typed = typed.filter(|form| form.get("seen") == Some(&seen));
+    html! {
+        @if !limits.is_empty() {
+            details.narrowing open[typed.is_some()] {
+                summary { "Grant less than this" }
+                input type="hidden" name="seen" value=(seen);
+                @for (name, limit) in &limits { (limit.field(name, typed)) }
+            }
+        }
+    }
+}
+
+/// The values that the person changed. Whether they are narrower is for the vote to judge.
+pub(super) fn read(scope: &Object, form: &Form) -> Result<Option<Object>> {
+    if !form.names().any(|name| name == "seen" || name.starts_with(PREFIX)) {
+        return Ok(None);
+    }
+    if form.get("seen") != Some(&fingerprint(scope)) {
+        let detail =
+            "someone narrowed this request after you opened it, so your answer was not counted; look again";
+        return Err(Problem::new(StatusCode::CONFLICT, "scope_changed", detail));
+    }
+    let mut changes = Object::new();
+    for (name, limit) in limits(scope) {
+        let value =
+            limit.read(&name, form).map_err(|why| Problem::invalid(format!("`{}`: {why}", limit.label())))?;
+        if value != *limit.granted {
+            insert(&mut changes, &limit.parents, limit.key, value);
+        }
+    }
+    Ok(Some(changes).filter(|changes| !changes.is_empty()))
+}
+
+impl Limit<'_> {
+    fn label(&self) -> String {
+        visible(&[self.parents.as_slice(), &[self.key]].concat().join(".")).into_owned()
+    }
+
+    fn field(&self, name: &str, typed: Option<&Form>) -> Markup {
+        let (label, text) = (self.label(), typed.map(|form| form.get(name).unwrap_or_default()));
+        html! {
+            @match self.control {
+                Control::Number | Control::Duration => label.field {
+                    @let granted = plain(self.granted);
+                    span { (label) " " span.muted { @if self.key.starts_with("min_") { "at least " } @else { "at most " } (granted) } }
+                    input name=(name) value=(text.unwrap_or(&granted)) autocomplete="off"
+                        inputmode=[matches!(self.control, Control::Number).then_some("decimal")];
+                },
+                Control::Allowed(items) => fieldset {
+                    legend { (label) }
+                    @let kept = typed.map(|form| ticked(form, name));
+                    @for (position, item) in items.iter().enumerate() {
+                        label.choice {
+                            input type="checkbox" name=(name) value=(position) checked[kept.as_ref().is_none_or(|kept| kept.contains(&position))];
+                            span { (plain(item)) }
+                        }
+                    }
+                },
+                Control::Forbidden(_) => label.field {
+                    span { (label) " " span.muted { "add more, one a line" } }
+                    textarea name=(name) rows="2" { (text.unwrap_or_default()) }
+                },
+            }
+        }
+    }
+
+    fn read(&self, name: &str, form: &Form) -> std::result::Result<Value, String> {
+        let text = form.get(name).unwrap_or_default();
+        match self.control {
+            Control::Number | Control::Duration if text == plain(self.granted).trim() => {
+                Ok(self.granted.clone())
+            }
+            Control::Number => read_number(text),
+            Control::Duration => {
+                duration::parse(text).map(|ttl| ttl.as_secs().into()).map_err(|error| error.to_string())
+            }
+            Control::Allowed(items) => {
+                let kept = ticked(form, name);
+                let items = items.iter().enumerate().filter(|(position, _)| kept.contains(position));
+                Ok(Value::List(items.map(|(_, item)| item.clone()).collect()))
+            }
+            Control::Forbidden(items) => {
+                let holds_numbers = matches!(items.first(), Some(Value::Number(_)));
+                let lines = text.lines().map(str::trim).filter(|line| !line.is_empty());
+                let added = lines.map(|line| if holds_numbers { read_number(line) } else { Ok(line.into()) });
+                items
+                    .iter()
+                    .cloned()
+                    .map(Ok)
+                    .chain(added)
+                    .collect::<std::result::Result<_, _>>()
+                    .map(Value::List)
+            }
+        }
+    }
+}
+
+fn read_number(text: &str) -> std::result::Result<Value, String> {
+    let number = Number::parse_plain(text).map(Value::Number);
+    number.ok_or_else(|| "write a plain number, such as `1200` or `99.5`".to_owned())
+}
+
+fn ticked(form: &Form, name: &str) -> HashSet<usize> {
+    form.all(name).filter_map(|position| position.parse().ok()).collect()
+}
+
+/// Each with the name of its field.
+fn limits(scope: &Object) -> Vec<(String, Limit<'_>)> {
+    let mut found: Vec<Limit<'_>> = Vec::new();
+    collect(scope, &[], &mut found);
+    found.into_iter().enumerate().map(|(position, limit)| (format!("{PREFIX}{position}"), limit)).collect()
+}
+
+fn collect<'a>(object: &'a Object, parents: &[&'a str], found: &mut Vec<Limit<'a>>) {
+    for (key, granted) in object {
+        let control = match granted {
+            _ if found.len() >= MAX_FIELDS => return,
+            Value::Object(inner) => {
+                collect(inner, &[parents, &[key.as_str()]].concat(), found);
+                continue;
+            }
+            _ if key == "ttl" && duration::from_value(granted).is_ok() => Control::Duration,
+            Value::Number(_) => Control::Number,
+            Value::List(items) if narrows_by_growing(key) => Control::Forbidden(items),
+            Value::List(items) if (1..=MAX_CHECKBOXES).contains(&items.len()) => Control::Allowed(items),
+            _ => continue,
+        };
+        found.push(Limit { parents: parents.to_vec(), key, granted, control });
+    }
+}
+
+/// Asks the policy engine, which alone knows the keys that name what is forbidden.
+fn narrows_by_growing(key: &str) -> bool {
+    let holding = |items: Vec<Value>| Object::from([(key.to_owned(), Value::List(items))]);
+    scope::covers(&holding(Vec::new()), &holding(vec!["more".into()])).is_ok()
+}
+
+fn insert(object: &mut Object, parents: &[&str], key: &str, value: Value) {
+    let Some((&first, rest)) = parents.split_first() else {
+        return drop(object.insert(key.to_owned(), value));
+    };
+    if let Value::Object(inner) = object.entry(first.to_owned()).or_insert(Value::Object(Object::new())) {
+        insert(inner, rest, key, value);
+    }
+}
+
+fn fingerprint(scope: &Object) -> String {
+    hex::encode(secret::digest(&[json::canonical(scope).as_bytes()]))
+}

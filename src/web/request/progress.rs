@@ -1,0 +1,68 @@
+//! How far a request has got with people: votes, escalation and notifications.
+
+use std::time::Duration;
+
+use maud::{Markup, html};
+
+use crate::app::App;
+use crate::model::text::visible;
+use crate::model::{Delivery, Permission, Status, Verdict, Vote};
+use crate::web::parts::counted;
+use crate::web::time;
+
+pub(super) fn votes(app: &App, permission: &Permission) -> Markup {
+    let Some(review) = &permission.review else { return html! {} };
+    let approvals = review.approvals().count();
+    let names = |names: &[String]| visible(&names.join(", ")).into_owned();
+    html! {
+        section.card {
+            h2 { "Approvals" span.muted.small { (approvals) " of " (review.quorum) } }
+            progress value=(approvals) max=(review.quorum) aria-label="Approvals so far" {}
+            @if !review.votes.is_empty() { ul.events { @for cast in &review.votes { (vote(app, cast)) } } }
+            p.muted.small {
+                @if review.approvers.is_empty() { "Open to every approver." } @else { "Routed to " strong { (names(&review.approvers)) } "." }
+                @match &review.escalation {
+                    Some(plan) if plan.done => { " Escalated to " strong { (names(&plan.to)) } " on " (time::moment(app, plan.at)) "." }
+                    Some(plan) if permission.status == Status::Pending => {
+                        " Escalates to " strong { (names(&plan.to)) } " in " (time::left(app, plan.at)) "."
+                    }
+                    _ => {}
+                }
+            }
+        }
+    }
+}
+
+fn vote(app: &App, vote: &Vote) -> Markup {
+    let (verb, tone) =
+        if vote.verdict == Verdict::Approve { ("approved", "good") } else { ("denied", "bad") };
+    html! {
+        li.(tone) {
+            p {
+                strong { (vote.approver) } " " (verb) " by " (vote.via)
+                @if let Some(seconds) = vote.remember_seconds { ", to be remembered for " (time::span(Duration::from_secs(seconds))) }
+            }
+            @if let Some(reason) = &vote.reason { q { (visible(reason)) } }
+            p.muted.small { (time::moment(app, vote.at)) }
+        }
+    }
+}
+
+pub(super) fn deliveries(app: &App, deliveries: &[Delivery]) -> Markup {
+    html! {
+        @if !deliveries.is_empty() {
+            section.card {
+                h2 { "Notifications" }
+                ul.events {
+                    @for Delivery { channel, recipient, state, attempts, error, sent_at } in deliveries {
+                        li.(if error.is_some() { "bad" } else if sent_at.is_some() { "good" } else { "plain" }) {
+                            p { strong { (visible(recipient)) } " by " (channel) ": " (state) }
+                            @if let Some(error) = error { p.small { (visible(error)) " (" (counted((*attempts).into(), "attempt")) ")" } }
+                            @if let Some(at) = sent_at { p.muted.small { (time::moment(app, *at)) } }
+                        }
+                    }
+                }
+            }
+        }
+    }
+}

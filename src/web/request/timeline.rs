@@ -1,0 +1,52 @@
+//! A request's audit records, for admins.
+
+use maud::{Markup, html};
+
+use crate::app::App;
+use crate::model::text::visible;
+use crate::model::{AuditRecord, Event, PermissionId};
+use crate::store::{AuditFilter, Order};
+use crate::web::{Result, time};
+
+/// A token with many uses leaves a record for each.
+const MAX_RECORDS: u32 = 100;
+
+pub(super) async fn load(app: &App, id: PermissionId) -> Result<Markup> {
+    let filter = AuditFilter { permission_id: Some(id), ..AuditFilter::default() };
+    let records = app.store.read().await?.audit_records(&filter, Order::OldestFirst, MAX_RECORDS + 1).await?;
+    Ok(html! {
+        section.card {
+            h2 { "Timeline" a.small href={ "history/export?permission_id=" (id) } { "Export" } }
+            ol.events { @for record in records.iter().take(MAX_RECORDS as usize) { (entry(app, record)) } }
+            @if records.len() > MAX_RECORDS as usize { p.muted.small { "These are the first " (MAX_RECORDS) " events. The export has them all." } }
+        }
+    })
+}
+
+fn entry(app: &App, record: &AuditRecord) -> Markup {
+    let (label, tone) = match record.event {
+        Event::Requested => ("Requested", "plain"),
+        Event::Joined => ("Asked again", "plain"),
+        Event::Escalated => ("Escalated", "warn"),
+        Event::Voted => ("Vote cast", "plain"),
+        Event::VoteRefused => ("Vote refused", "bad"),
+        Event::Approved => ("Approved", "good"),
+        Event::Denied => ("Denied", "bad"),
+        Event::Expired => ("Expired", "plain"),
+        Event::Cancelled => ("Cancelled", "plain"),
+        Event::Revoked => ("Token revoked", "bad"),
+        Event::TokenUsed => ("Token used", "good"),
+        Event::TokenRefused => ("Token refused", "bad"),
+        Event::StandingCreated => ("Remembered", "good"),
+        Event::StandingRevoked => ("Standing approval revoked", "bad"),
+        other => (other.into(), "plain"),
+    };
+    html! {
+        li.(tone) {
+            details id={ "event-" (record.seq) } {
+                summary { strong { (label) } " " span.muted.small { (visible(&record.actor)) " · " (time::moment(app, record.at)) } }
+                pre { (visible(record.detail.get())) }
+            }
+        }
+    }
+}

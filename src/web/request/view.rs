@@ -1,0 +1,170 @@
+//! The request's page, for someone who is signed in or who holds an email link.
+
+use maud::{Markup, html};
+
+use super::{Refused, decision, progress, timeline};
+use crate::app::App;
+use crate::model::text::visible;
+use crate::model::{Actor, Permission, Role, Status};
+use crate::notify::{Field, Masking, Summary};
+use crate::web::layout::Tab;
+use crate::web::parts::{counted, prose, refusal, standing_of, status_badge};
+use crate::web::session::Session;
+use crate::web::{Page, Result, time};
+
+pub(in crate::web) struct View<'a> {
+    pub app: &'a App,
+    pub viewer: &'a Actor,
+    /// `None` behind an email link.
+    pub session: Option<&'a Session>,
+    pub permission: &'a Permission,
+    pub refused: Option<&'a Refused>,
+}
+
+impl View<'_> {
+    pub(in crate::web) async fn page(&self) -> Result {
+        let Self { app, permission, .. } = *self;
+        let summary = Summary::new(permission, Masking::Show);
+        let deliveries = app.permissions.deliveries(permission.id).await?;
+        let is_admin = self.viewer.role == Role::Admin;
+        let timeline = if is_admin { Some(timeline::load(app, permission.id).await?) } else { None };
+        let is_pending = permission.status == Status::Pending;
+        let content = html! {
+            (refusal(self.refused.map(|refused| &refused.problem)))
+            header #heading .heading data-live {
+                p.muted { strong { (summary.agent) } @if is_pending { " asks to" } @else { " asked to" } }
+                h1.action { (summary.action) }
+                p.marks {
+                    (status_badge(permission))
+                    @if let Some(deadline) = permission.expires_at.filter(|_| is_pending) {
+                        span.left { (time::left(app, deadline)) " left to decide" }
+                    }
+                }
+            }
+            div.columns {
+                div #details .stack data-live {
+                    (doubts(&summary))
+                    (self.grant(&summary))
+                    (agents_words(&summary))
+                    (self.origin(&summary))
+                }
+                div.stack {
+                    div #decision data-live { @if is_pending { (decision::form(self)) } @else { (self.outcome()) } }
+                    div #progress .stack data-live {
+                        (progress::votes(app, permission))
+                        (progress::deliveries(app, &deliveries))
+                        @if let Some(timeline) = timeline { (timeline) }
+                    }
+                }
+            }
+        };
+        let tab = if is_admin && !is_pending { Tab::History } else { Tab::Inbox };
+        // A refused form holds what the person typed, which a fresh copy would replace.
+        let is_live = self.session.is_some() && self.refused.is_none() && permission.status.is_live();
+        Ok(Page::new(visible(permission.request.action()), content).under(tab).live(is_live))
+    }
+
+    fn grant(&self, summary: &Summary) -> Markup {
+        let Permission { review, ttl, max_uses, request, .. } = self.permission;
+        let outcome = self.permission.outcome();
+        html! {
+            section.card {
+                h2 {
+                    @match outcome {
+                        Status::Pending => "What you would grant",
+                        Status::Approved => "What was granted",
+                        _ => "What was asked for",
+                    }
+                    @if review.as_ref().is_some_and(|review| review.narrowed) { span.badge.plain { "Narrowed" } }
+                }
+                @if let Some(resource) = &summary.resource { p.resource { span.muted { "Resource" } code { (resource) } } }
+                @if summary.scope.is_empty() { p.muted { "The request states no scope." } } @else { (fields(&summary.scope)) }
+                @if matches!(outcome, Status::Pending | Status::Approved) {
+                    p.muted.small { "The token is good for " (counted((*max_uses).into(), "use")) " within " (time::span(*ttl)) " of the approval." }
+                }
+                details {
+                    summary { "The request as sent" }
+                    pre { @for line in request.text().lines() { (visible(line)) "\n" } }
+                }
+            }
+        }
+    }
+
+    fn origin(&self, summary: &Summary) -> Markup {
+        let permission = self.permission;
+        html! {
+            section.card {
+                h2 { @if permission.review.is_some() { "Why a person is asked" } @else { "Where it came from" } }
+                dl.facts {
+                    dt { "Policy" }
+                    dd {
+                        @if let Some(policy) = &summary.policy { strong { (policy) } } @else { "None matched" }
+                        @if let Some(description) = &summary.description { br; (description) }
+                    }
+                    @if permission.status == Status::Pending { dt { "Reason" } dd { (prose(&permission.reason)) } }
+                    dt { "Agent" }
+                    dd {
+                        (summary.agent)
+                        @for (name, value) in &permission.labels { " " code { (visible(name)) "=" (visible(value)) } }
+                    }
+                    dt { "Asked" } dd { (time::moment(self.app, permission.created_at)) }
+                    dt { "Revision" } dd.mono { (permission.policy_revision) }
+                    dt { "Id" } dd.mono { (permission.id) }
+                }
+            }
+        }
+    }
+
+    fn outcome(&self) -> Markup {
+        let Self { app, permission, .. } = *self;
+        let (label, tone) = standing_of(permission);
+        let token_end = permission.expires_at.filter(|_| permission.status == Status::Approved);
+        html! {
+            section.card.ended.(tone) {
+                h2 { (label) }
+                // A person's words are in it, and those are shown exactly.
+                p.reason { @if permission.decided_by.is_some() { (visible(&permission.reason)) } @else { (prose(&permission.reason)) } }
+                @if let Some(at) = permission.decided_at { p.muted.small { "Decided " (time::moment(app, at)) } }
+                @if let Some(end) = token_end {
+                    p { "The token has " (counted(permission.uses_remaining().into(), "use")) " and " (time::left(app, end)) " left." }
+                    @if let Some(session) = self.session.filter(|session| session.role == Role::Admin) {
+                        form method="post" action={ "requests/" (permission.id) "/revoke" } {
+                            (session.csrf_field())
+                            button.danger { "Revoke the token" }
+                        }
+                    }
+                }
+                a href="./" { "Back to the inbox" }
+            }
+        }
+    }
+}
+
+fn doubts(summary: &Summary) -> Markup {
+    html! {
+        @if !summary.doubts.is_empty() {
+            section.notice.warn {
+                strong { "A stricter policy might apply" }
+                ul { @for doubt in &summary.doubts { li { (prose(doubt)) } } }
+            }
+        }
+    }
+}
+
+fn agents_words(summary: &Summary) -> Markup {
+    html! {
+        @if !summary.context.is_empty() || !summary.extras.is_empty() {
+            section.card {
+                h2 { "In the agent’s own words" }
+                p.muted.small { "Sayso has not checked that any of this is true." }
+                @for (title, group) in [("Context", &summary.context), ("Other fields", &summary.extras)] {
+                    @if !group.is_empty() { blockquote { h3 { (title) } (fields(group)) } }
+                }
+            }
+        }
+    }
+}
+
+fn fields(fields: &[Field]) -> Markup {
+    html! { dl.fields { @for field in fields { div { dt { (field.name) } dd { (field.value) } } } } }
+}

@@ -1,0 +1,115 @@
+//! Signing in, with a key or a one-time link, and signing out.
+
+use std::sync::Arc;
+
+use axum::Extension;
+use axum::extract::State;
+use axum::http::StatusCode;
+use axum::response::{IntoResponse as _, Redirect, Response};
+use maud::html;
+use serde::Deserialize;
+
+use super::form::{Form, OwnForm};
+use super::parts::refusal;
+use super::session::{self, Session};
+use super::{Page, Result};
+use crate::app::App;
+use crate::http::extract::{Id, Peer, Query};
+use crate::http::problem::Problem;
+use crate::keyring::LiveKey;
+use crate::permission::keys;
+use crate::store::Pass;
+
+#[derive(Deserialize)]
+pub(super) struct Destination {
+    next: Option<String>,
+}
+
+pub(super) async fn show(Query(Destination { next }): Query<Destination>) -> Page {
+    key_page(next.as_deref(), None)
+}
+
+pub(super) async fn with_key(
+    State(app): State<Arc<App>>,
+    Extension(peer): Extension<Peer>,
+    form: Form,
+) -> Result<Response> {
+    match check_key(&app, &form, peer).await {
+        Ok(live) => enter(&app, &live, form.get("next")).await,
+        Err(problem) => Ok(key_page(form.get("next"), Some(&problem)).into_response()),
+    }
+}
+
+/// Only shows a button, since chat programs and browsers fetch links that nobody has clicked.
+pub(super) async fn offer_link(State(app): State<Arc<App>>, Id(link): Id<String>) -> Result {
+    let Some(live) = session::key_behind(&app, Pass::SignInLink, keys::hash(&link)).await? else {
+        return Ok(dead_link());
+    };
+    let holder = &live.key.holder;
+    let content = html! {
+        form.card.solo method="post" {
+            h1 { "Welcome to Sayso" }
+            p.muted { "This link signs you in once, as " strong { (holder.name) } " with the role " (holder.role) "." }
+            button.primary autofocus { "Sign in" }
+        }
+    };
+    Ok(Page::new("Sign in", content))
+}
+
+pub(super) async fn with_link(State(app): State<Arc<App>>, Id(link): Id<String>) -> Result<Response> {
+    let hash = keys::hash(&link);
+    if let Some(live) = session::key_behind(&app, Pass::SignInLink, hash).await?
+        && app.store.write().await?.end_pass(Pass::SignInLink, hash, app.store.now()).await?
+    {
+        return enter(&app, &live, None).await;
+    }
+    Ok(dead_link().into_response())
+}
+
+pub(super) async fn sign_out(State(app): State<Arc<App>>, session: Session, _: OwnForm) -> Result<Response> {
+    Ok((session.end(&app).await?, Redirect::to("sign-in")).into_response())
+}
+
+async fn check_key(app: &App, form: &Form, Peer(address): Peer) -> Result<Arc<LiveKey>> {
+    let key = form.get("key").ok_or_else(|| Problem::invalid("paste a key to sign in"))?;
+    let live = app.keyring.authenticate(key, address).await?;
+    if session::may_sign_in(&live.key) {
+        return Ok(live);
+    }
+    let detail =
+        format!("this key has the role `{}`; only approvers and admins can sign in", live.key.holder.role);
+    Err(Problem::new(StatusCode::FORBIDDEN, "forbidden", detail))
+}
+
+async fn enter(app: &App, live: &LiveKey, next: Option<&str>) -> Result<Response> {
+    // After the root's slash, a letter can only begin a path on this site.
+    let is_local = |path: &&str| {
+        path.starts_with(|first: char| first.is_ascii_alphabetic())
+            && path.bytes().all(|byte| byte.is_ascii_graphic())
+    };
+    let onward = Redirect::to(next.filter(is_local).unwrap_or_default());
+    Ok((Session::start(app, &live.key).await?, onward).into_response())
+}
+
+fn dead_link() -> Page {
+    let detail = "this link has been used or has expired; ask for a new one, or use a key";
+    key_page(None, Some(&Problem::new(StatusCode::GONE, "gone", detail)))
+}
+
+fn key_page(next: Option<&str>, problem: Option<&Problem>) -> Page {
+    let content = html! {
+        form.card.solo method="post" action="sign-in" {
+            h1 { "Sign in" }
+            p.muted { "See what your agents are asking for, and have the last word." }
+            (refusal(problem))
+            input type="hidden" name="next" value=[next];
+            label.field {
+                span { "Approver or admin key" }
+                input type="password" name="key" autocomplete="current-password" placeholder="sayso_…" required autofocus;
+            }
+            button.primary { "Sign in" }
+            p.muted.small { "No key at hand? On the server, " code { "sayso sign-in" } " prints a one-time link." }
+        }
+    };
+    Page::new("Sign in", content).with_status(problem.map_or(StatusCode::OK, Problem::status))
+}

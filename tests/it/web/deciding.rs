@@ -1,0 +1,120 @@
+//! The inbox and the request's page.
+
+use serde_json::json;
+
+use super::team;
+use super::visitor::{Visitor, assert_has, field, find_all, words};
+use crate::support::{Db, eventually, on_both_stores};
+
+on_both_stores!(a_quorum_shows_its_progress, a_remembered_approval_is_listed_and_revoked);
+
+#[tokio::test]
+async fn the_form_narrows_each_kind_of_field_and_never_widens() {
+    let app = team(Db::Sqlite).start().await;
+    let admin = Visitor::signed_in(&app.admin).await;
+    let scope = json!({"amount": 500, "blocked_hosts": ["a"], "files": {"max_size": 9, "types": ["md", "txt", 7]}, "to": "x", "ttl": 300});
+    let id = app.agent.open(json!({"action": "ask.x", "scope": scope})).await;
+    let path = format!("/requests/{id}");
+    let seen = field(&admin.page(&path).await, "seen");
+    let approve = async |amount: &str| {
+        let narrowed = [
+            ("scope.1", "b\r\n c "),
+            ("scope.2", "9"),
+            ("scope.3", "0"),
+            ("scope.3", "2"),
+            ("scope.4", "1m"),
+        ];
+        let rest = [("verdict", "approve"), ("seen", &seen), ("reason", "just this"), ("scope.0", amount)];
+        admin.post(&path, &[&narrowed[..], &rest].concat()).await
+    };
+
+    for (amount, why) in
+        [("501", "never more"), ("1,5", "plain number"), ("", "plain number"), ("-1", "never more")]
+    {
+        let page = approve(amount).await.expect(400).text;
+        assert_has(&page, &[why, "just this", &format!(r#"name="scope.0" value="{amount}""#)]);
+    }
+    approve("99.50").await.expect(303);
+    let granted = app.agent.show(&id).await;
+    let narrowed = json!({"amount": 99.5, "blocked_hosts": ["a", "b", "c"], "files": {"max_size": 9, "types": ["md", 7]}, "to": "x", "ttl": 60});
+    assert_eq!((&granted["scope"], &granted["votes"][0]["via"]), (&narrowed, &json!("web")));
+    assert!(!admin.page(&path).await.contains(&granted.token()));
+
+    admin.post(&format!("{path}/revoke"), &[]).await.expect(303);
+    app.agent.spend(&granted.token()).await.refused(403, "token_revoked");
+    assert_has(
+        &admin.read(&path).await,
+        &["Narrowed", "Requested", "Vote cast", "Token revoked", "Token refused"],
+    );
+}
+
+#[tokio::test]
+async fn a_denial_reaches_the_agent_and_a_late_approval_is_refused() {
+    let app = team(Db::Sqlite).start().await;
+    let admin = Visitor::signed_in(&app.admin).await;
+    let id = app.agent.open(json!({"action": "pair.x", "scope": {"amount": 5}})).await;
+    let path = format!("/requests/{id}");
+    assert_eq!(find_all(&admin.page(&path).await, r#"name="verdict" value="(\w+)""#), ["deny"]);
+
+    // A half-filled approval must not stand in the way of a denial.
+    admin
+        .post(&path, &[("verdict", "deny"), ("reason", "use `staging`"), ("scope.0", "?")])
+        .await
+        .expect(303);
+    assert_eq!(app.agent.show(&id).await["reason"], "denied by admin: use `staging`");
+    let lead = Visitor::signed_in(&app.key("ops-lead", "approver").await).await;
+    let late = lead.post(&path, &[("verdict", "approve")]).await.expect(409);
+    assert_has(&words(&late.text), &["already denied", "use `staging`"]);
+}
+
+async fn a_quorum_shows_its_progress(db: Db) {
+    let app = team(db).start().await;
+    let lead = Visitor::signed_in(&app.key("ops-lead", "approver").await).await;
+    let on_call = Visitor::signed_in(&app.key("on-call", "approver").await).await;
+    let id = app.agent.open(json!({"action": "pair.x", "scope": {"amount": 500}})).await;
+    let path = format!("/requests/{id}");
+    let seen = field(&on_call.page(&path).await, "seen");
+
+    lead.post(&path, &[("verdict", "approve"), ("seen", &seen), ("scope.0", "100")]).await.expect(303);
+    assert_has(&lead.read("/").await, &["Nothing waits for you", "Waiting for others", "1 of 2 approvals"]);
+    assert_has(
+        &lead.read(&path).await,
+        &["Your approval is counted", "ops-lead approved by web", "Escalates to director"],
+    );
+
+    let stale =
+        on_call.post(&path, &[("verdict", "approve"), ("seen", &seen), ("scope.0", "50")]).await.expect(409);
+    assert_has(&stale.text, &["narrowed this request after you opened it", r#"value="100""#]);
+    let seen = field(&stale.text, "seen");
+    on_call.post(&path, &[("verdict", "approve"), ("seen", &seen), ("scope.0", "100")]).await.expect(303);
+    let granted = app.agent.show(&id).await;
+    assert_eq!((&granted["status"], &granted["scope"]), (&json!("approved"), &json!({"amount": 100})));
+}
+
+#[tokio::test]
+async fn an_escalated_request_reaches_the_next_inbox() {
+    let app = team(Db::Sqlite).start().await;
+    let director = Visitor::signed_in(&app.key("director", "approver").await).await;
+    let id = app.agent.open(json!({"action": "hurry"})).await;
+    eventually("it is escalated", async || director.read("/").await.contains("Escalated")).await;
+    assert_has(&director.read(&format!("/requests/{id}")).await, &["Escalated to director", "Approve"]);
+}
+
+async fn a_remembered_approval_is_listed_and_revoked(db: Db) {
+    let app = team(db).start().await;
+    let lead = Visitor::signed_in(&app.key("ops-lead", "approver").await).await;
+    let request = json!({"action": "ask.again"});
+    let id = app.agent.open(&request).await;
+    let path = format!("/requests/{id}");
+    assert_eq!(find_all(&lead.page(&path).await, r#"<option value="(\d+)""#), ["900", "3600"]);
+
+    lead.post(&path, &[("verdict", "approve"), ("remember", "7200")]).await.expect(400);
+    lead.post(&path, &[("verdict", "approve"), ("remember", "3600")]).await.expect(303);
+    app.agent.spend(&app.agent.show(&id).await.token()).await.expect(200);
+    app.agent.spend(&app.agent.ask(&request).await.token()).await.expect(200);
+
+    let revoke = find_all(&lead.page("/standing").await, r#"action="(standing/[^"]+)""#).remove(0);
+    lead.post(&format!("/{revoke}"), &[]).await.expect(303);
+    assert_has(&lead.read("/standing").await, &["None in force"]);
+    app.agent.ask(&request).await.expect(202);
+}
