@@ -6,8 +6,9 @@ use serde_json::value::RawValue;
 
 use super::PermissionId;
 
+// `tt`, because utoipa does not see a name that is passed as a `literal`.
 macro_rules! events {
-    ($($variant:ident = $name:literal,)*) => {
+    ($($variant:ident = $name:tt,)*) => {
         #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
         #[derive(strum::Display, strum::EnumString, strum::IntoStaticStr, strum::VariantNames)]
         pub(crate) enum Event {
