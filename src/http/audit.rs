@@ -59,6 +59,8 @@ audit_query!(Export {
 });
 
 /// List audit records, newest first
+///
+/// For admins.
 #[utoipa::path(
     get, path = "/v1/audit", tag = "audit", operation_id = "list_audit_records", params(Listing),
     responses((status = 200, description = "One page", body = List<AuditRecord>)),
@@ -80,6 +82,8 @@ pub(super) async fn list(
 }
 
 /// Export audit records, oldest first
+///
+/// For admins.
 #[utoipa::path(
     get, path = "/v1/audit/export", tag = "audit", operation_id = "export_audit_records", params(Export),
     responses((status = 200, description = "Streamed; a failure part-way breaks the connection",

@@ -1,13 +1,14 @@
 //! Completes and serves the API's description.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use axum::Router;
 use axum::http::header::CONTENT_TYPE;
 use axum::routing::get;
 use serde_json::{Map, Value, json};
-use utoipa::ToSchema;
-use utoipa::openapi::OpenApi;
+use utoipa::openapi::{ObjectBuilder, OneOfBuilder, OpenApi, RefOr, Schema, Type};
+use utoipa::{PartialSchema, ToSchema};
 
 use super::problem::{self, Problem};
 use crate::app::App;
@@ -25,6 +26,9 @@ Errors are RFC 9457 problem documents with a stable `code`. A list is `{\"data\"
 pass `next_cursor` as `cursor` for the next page. Times are RFC 3339. An unknown query parameter is \
 refused, and a blank one counts as absent.";
 
+/// Each unit has as many digits as always stay under the longest duration.
+const DURATION_PATTERN: &str = "^([1-9][0-9]{0,7}s?|[1-9][0-9]{0,5}m|[1-9][0-9]{0,3}h|[1-9][0-9]{0,2}d)$";
+
 /// The order in which a newcomer needs them. Any other tag follows.
 const FIRST_TAGS: [&str; 6] =
     ["permissions", "tokens", "standing approvals", "policies", "audit", "operations"];
@@ -33,7 +37,7 @@ const FIRST_TAGS: [&str; 6] =
 #[derive(Clone, Copy)]
 enum Takes {
     Input,
-    Key,
+    Credential,
     Id,
     Body,
 }
@@ -41,18 +45,20 @@ enum Takes {
 /// The problems that the extractors give, so that no handler has to list them.
 const SHARED_PROBLEMS: [(Takes, &str, &str); 8] = [
     (Takes::Input, "400", "The query, a header or the body is not valid"),
-    (Takes::Key, "401", "The key is missing, unknown or revoked"),
-    (Takes::Key, "403", "The key's holder may not do this"),
+    (Takes::Credential, "401", "The credential is missing, unknown or revoked"),
+    (Takes::Credential, "403", "The caller may not do this"),
     (Takes::Id, "404", "Nothing that the caller may see has this id"),
     (Takes::Body, "408", "The body did not arrive within `limits.read_timeout`"),
     (Takes::Body, "413", "The body is over `limits.body_bytes`"),
-    (Takes::Key, "429", "A limit was reached; see `Retry-After`"),
-    (Takes::Key, "503", "The database could not be used, so nothing is granted; see `Retry-After`"),
+    (Takes::Credential, "429", "A limit was reached; see `Retry-After`"),
+    (Takes::Credential, "503", "The database could not be used, so nothing is granted; see `Retry-After`"),
 ];
 
 /// What an agent asks for. Any other field may be added, for policies to read.
 #[derive(ToSchema)]
-#[schema(as = Request)]
+#[schema(as = Request, examples(json!({
+    "action": "bank.transfer", "scope": {"amount": 25, "currency": "USD"}, "context": {"reason": "Invoice 2041"},
+})))]
 #[expect(dead_code, reason = "it only describes the JSON; `model::Request` reads it")]
 pub(super) struct RequestSchema {
     /// No white space or control characters.
@@ -63,21 +69,33 @@ pub(super) struct RequestSchema {
         example = "email.send"
     )]
     action: String,
+    /// What the action is done to.
     resource: Option<String>,
+    /// The limits that the agent asks to work within. Policies and people can narrow them.
     scope: Option<Object>,
+    /// Anything that helps a policy or a person to decide.
     context: Option<Object>,
     /// How long the token should last.
     ttl: Option<DurationSchema>,
 }
 
-/// Whole seconds, or text such as `90s`, `10m`, `2h` or `1d`.
-#[derive(ToSchema)]
-#[schema(as = Duration)]
-#[serde(untagged)]
-#[expect(dead_code, reason = "it only describes the JSON; `model::duration` reads it")]
-pub(super) enum DurationSchema {
-    Seconds(u32),
-    Text(String),
+/// Describes what `model::duration` reads.
+pub(super) struct DurationSchema;
+
+impl PartialSchema for DurationSchema {
+    fn schema() -> RefOr<Schema> {
+        let seconds =
+            ObjectBuilder::new().schema_type(Type::Integer).minimum(Some(1)).maximum(Some(315_360_000));
+        let text = ObjectBuilder::new().schema_type(Type::String).pattern(Some(DURATION_PATTERN));
+        let description = "Whole seconds, or text such as `90s`, `10m`, `2h` or `1d`.";
+        OneOfBuilder::new().item(seconds).item(text).description(Some(description)).into()
+    }
+}
+
+impl ToSchema for DurationSchema {
+    fn name() -> Cow<'static, str> {
+        "Duration".into()
+    }
 }
 
 /// What only the document as a whole can say.
@@ -102,6 +120,7 @@ impl Description {
             if !tags.contains(&tag) {
                 tags.push(tag);
             }
+            match_the_extractors(operation);
             add_problems(operation);
         }
         let root = app.config.public_url.as_ref().map_or("/", url::Url::path);
@@ -114,6 +133,14 @@ impl Description {
             ("", "tags", json!(tags)),
             ("", "security", json!([{"key": []}])),
             ("/components", "securitySchemes", json!({"key": bearer})),
+            // utoipa leaves out a field that is read but never written.
+            ("/components/schemas/Presentation/properties", "token", json!({"type": "string"})),
+            ("/components/schemas/Presentation", "required", json!(["token"])),
+            (
+                "/components/schemas/Presentation",
+                "examples",
+                json!([{"token": "sayso_token_…", "action": "bank.transfer"}]),
+            ),
         ] {
             object_at(&mut document, parent).map(|parent| parent.insert(name.to_owned(), value));
         }
@@ -126,14 +153,29 @@ pub(super) fn routes(description: &Description) -> Router<Arc<App>> {
     Router::new().route("/openapi.json", get(([(CONTENT_TYPE, "application/json")], text)))
 }
 
+/// A query parameter may be blank, and an optional body may be absent but not `null`.
+fn match_the_extractors(operation: &mut Value) {
+    let parameters = operation.get_mut("parameters").and_then(Value::as_array_mut).into_iter().flatten();
+    for parameter in parameters.filter_map(Value::as_object_mut) {
+        if parameter.get("in").is_some_and(|place| place == "query") {
+            parameter.insert("allowEmptyValue".to_owned(), true.into());
+        }
+    }
+    if let Some(schema) = operation.pointer_mut("/requestBody/content/application~1json/schema")
+        && let Some(choices) = schema.get("oneOf").and_then(Value::as_array)
+        && let Some(named) = choices.iter().find(|choice| choice.get("$ref").is_some())
+    {
+        *schema = named.clone();
+    }
+}
+
 fn add_problems(operation: &mut Value) {
     let parameters = || operation.get("parameters").and_then(Value::as_array).into_iter().flatten();
     let in_path = |parameter: &Value| parameter.get("in").is_some_and(|place| place == "path");
     let has_body = operation.get("requestBody").is_some();
     let applies = |takes: Takes| match takes {
         Takes::Input => has_body || !parameters().all(in_path),
-        // Only an operation that needs no key has a `security` of its own.
-        Takes::Key => operation.get("security").is_none(),
+        Takes::Credential => operation.pointer("/tags/0").is_none_or(|tag| tag != "operations"),
         Takes::Id => parameters().any(in_path),
         Takes::Body => has_body,
     };

@@ -32,9 +32,11 @@ pub(super) struct Wait {
 }
 
 /// Ask for permission
+///
+/// For agents. A request that is identical to a pending one joins it, and troubles nobody again.
 #[utoipa::path(
     post, path = "/v1/permissions/request", tag = "permissions", operation_id = "request_permission",
-    params(Wait, ("Idempotency-Key" = Option<String>, Header, max_length = 255, description = "Makes a retry return the first answer")),
+    params(Wait, ("Idempotency-Key" = Option<String>, Header, nullable = false, max_length = 255, pattern = "^[\\t -~]*$", description = "Makes a retry return the first answer")),
     request_body = RequestSchema,
     responses(
         (status = 200, description = "Approved", body = PermissionView),
@@ -68,6 +70,8 @@ pub(super) async fn request(
 }
 
 /// Read a permission, or wait for it
+///
+/// For the agent that asked, which alone gets the token, and for its approvers and admins.
 #[utoipa::path(
     get, path = "/v1/permissions/{id}", tag = "permissions", operation_id = "get_permission",
     params(("id" = PermissionId, Path), Wait),
@@ -105,6 +109,8 @@ pub(super) struct Listing {
 }
 
 /// List permissions, newest first
+///
+/// An agent sees its own, an approver those routed to them, and an admin all.
 #[utoipa::path(
     get, path = "/v1/permissions", tag = "permissions", operation_id = "list_permissions", params(Listing),
     responses((status = 200, description = "Those that the caller may see", body = List<PermissionView>)),
@@ -125,6 +131,7 @@ pub(super) async fn list(
 }
 
 #[derive(Deserialize, ToSchema)]
+#[schema(examples(json!({"reason": "Half is enough", "scope": {"amount": 2500}})))]
 #[serde(deny_unknown_fields)]
 pub(super) struct Approval {
     #[schema(max_length = 4096)]
@@ -137,6 +144,8 @@ pub(super) struct Approval {
 }
 
 /// Approve a request
+///
+/// For the request's approvers. The current policies are checked again first.
 #[utoipa::path(
     post, path = "/v1/permissions/{id}/approve", tag = "permissions", operation_id = "approve_permission",
     params(("id" = PermissionId, Path)), request_body = Option<Approval>,
@@ -158,6 +167,7 @@ pub(super) async fn approve(
 }
 
 #[derive(Deserialize, ToSchema)]
+#[schema(examples(json!({"reason": "Use the staging account"})))]
 #[serde(deny_unknown_fields)]
 pub(super) struct Denial {
     /// Passed on to the agent.
@@ -166,6 +176,8 @@ pub(super) struct Denial {
 }
 
 /// Deny a request
+///
+/// For the request's approvers, and admins. One denial ends it.
 #[utoipa::path(
     post, path = "/v1/permissions/{id}/deny", tag = "permissions", operation_id = "deny_permission",
     params(("id" = PermissionId, Path)), request_body = Option<Denial>,
@@ -182,6 +194,8 @@ pub(super) async fn deny(
 }
 
 /// Cancel a pending request
+///
+/// For the agent that asked.
 #[utoipa::path(
     post, path = "/v1/permissions/{id}/cancel", tag = "permissions", operation_id = "cancel_permission",
     params(("id" = PermissionId, Path)),
@@ -196,6 +210,8 @@ pub(super) async fn cancel(
 }
 
 /// Revoke a token
+///
+/// For the agent that asked, and admins.
 #[utoipa::path(
     post, path = "/v1/permissions/{id}/revoke", tag = "permissions", operation_id = "revoke_permission",
     params(("id" = PermissionId, Path)),

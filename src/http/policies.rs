@@ -27,6 +27,8 @@ pub(super) struct Trial {
 }
 
 /// Decide a request without storing or issuing anything
+///
+/// For admins.
 #[utoipa::path(
     post, path = "/v1/evaluate", tag = "policies", operation_id = "evaluate", params(Trial), request_body = RequestSchema,
     responses((status = 200, description = "The decision, before budgets and standing approvals", body = DecisionReport)),
@@ -66,6 +68,8 @@ struct PolicySummary<'a> {
 }
 
 /// List the live policies
+///
+/// For admins.
 #[utoipa::path(
     get, path = "/v1/policies", tag = "policies", operation_id = "list_policies",
     responses((status = 200, description = "This node's live set", body = LivePolicies)),
@@ -92,6 +96,8 @@ pub(super) async fn list(State(app): State<Arc<App>>, _: Admin) -> Response {
 }
 
 /// Read the policy files behind a past decision
+///
+/// For admins.
 #[utoipa::path(
     get, path = "/v1/policies/revisions/{revision}", tag = "policies", operation_id = "get_policy_revision",
     params(("revision" = String, Path, description = "A permission's `policy_revision`")),

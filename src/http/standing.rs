@@ -38,6 +38,8 @@ pub(super) async fn list(
 }
 
 /// Revoke a standing approval
+///
+/// For its approvers, and admins. Tokens already issued under it stay valid.
 #[utoipa::path(
     post, path = "/v1/standing-approvals/{id}/revoke", tag = "standing approvals", operation_id = "revoke_standing_approval",
     params(("id" = StandingId, Path)),

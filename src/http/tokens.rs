@@ -56,6 +56,8 @@ fn describe(permission: Option<&Permission>, refusal: Option<&Refusal>) -> Respo
 }
 
 /// Check a token without using it
+///
+/// For services, and the agent that asked.
 #[utoipa::path(
     post, path = "/v1/tokens/verify", tag = "tokens", operation_id = "verify_token", request_body = Presentation,
     responses((status = 200, description = "Whether a use would succeed", body = TokenStatus)),
@@ -72,6 +74,8 @@ pub(super) async fn verify(
 }
 
 /// Use a token
+///
+/// For services, and the agent that asked. Call it just before acting, and act only on a 200.
 #[utoipa::path(
     post, path = "/v1/tokens/use", tag = "tokens", operation_id = "use_token", request_body = Presentation,
     responses(

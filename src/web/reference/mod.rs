@@ -5,12 +5,14 @@ mod schema;
 use std::sync::Arc;
 
 use axum::Extension;
+use axum::extract::State;
 use maud::{Markup, html};
 use serde_json::Value;
 
 use super::Page;
 use super::layout::Tab;
 use super::parts::prose;
+use crate::app::App;
 use crate::http::openapi::Description;
 use schema::{entries, items, text};
 
@@ -20,7 +22,10 @@ struct Operation<'a> {
     spec: &'a Value,
 }
 
-pub(super) async fn show(Extension(description): Extension<Arc<Description>>) -> Page {
+pub(super) async fn show(
+    State(app): State<Arc<App>>,
+    Extension(description): Extension<Arc<Description>>,
+) -> Page {
     let document = &description.document;
     let groups = groups(document);
     let content = html! {
@@ -43,7 +48,7 @@ pub(super) async fn show(Extension(description): Extension<Arc<Description>>) ->
                 section.card { @for paragraph in text(document, "/info/description").split("\n\n") { p { (prose(paragraph)) } } }
                 @for (tag, operations) in &groups {
                     h2 { (tag) }
-                    @for operation in operations { (operation.render()) }
+                    @for operation in operations { (operation.render(document, &app.base_url)) }
                 }
                 h2 #schemas { "Schemas" }
                 @for (name, schema) in entries(document, "/components/schemas") {
@@ -75,8 +80,12 @@ fn groups(document: &Value) -> Vec<(&str, Vec<Operation<'_>>)> {
 }
 
 impl Operation<'_> {
-    fn render(&self) -> Markup {
+    fn render(&self, document: &Value, base_url: &str) -> Markup {
         let Self { method, path, spec } = self;
+        let body = spec.pointer("/requestBody/content/application~1json/schema");
+        let body = body.map(|schema| {
+            text(schema, "/$ref").strip_prefix('#').and_then(|name| document.pointer(name)).unwrap_or(schema)
+        });
         let (successes, failures): (Vec<_>, Vec<_>) =
             entries(spec, "/responses").partition(|(status, _)| status.starts_with('2'));
         html! {
@@ -84,20 +93,30 @@ impl Operation<'_> {
                 h3 { (text(spec, "/summary")) }
                 p.marks { span.badge.(if method == "GET" { "good" } else { "accent" }) { (method) } span.mono { (path) } }
                 @if spec.get("description").is_some() { p { (prose(text(spec, "/description"))) } }
+                pre { (self.curl(base_url, body.and_then(|body| body.pointer("/examples/0")))) }
                 @if items(spec, "/parameters").next().is_some() {
                     h4 { "Parameters" }
                     dl.terms { @for parameter in items(spec, "/parameters") { (schema::parameter(parameter)) } }
                 }
-                @for (_, body) in entries(spec, "/requestBody/content") {
-                    h4 { "Body" }
-                    p.small { (schema::kind(body.get("schema"))) }
-                    @if let Some(example) = body.get("example") { pre { (format!("{example:#}")) } }
-                }
+                @if let Some(body) = body { h4 { "Body" } (schema::definition(body)) }
                 h4 { "Responses" }
                 (responses(&successes))
                 @if !failures.is_empty() { details { summary { "Other responses" } (responses(&failures)) } }
             }
         }
+    }
+
+    fn curl(&self, base_url: &str, body: Option<&Value>) -> String {
+        let method = if self.method == "GET" { String::new() } else { format!("-X {} ", self.method) };
+        let lines = [
+            Some(format!("curl {method}'{base_url}{}'", self.path)),
+            self.spec
+                .get("security")
+                .is_none()
+                .then(|| r#"-H "Authorization: Bearer $SAYSO_KEY""#.to_owned()),
+            body.map(|body| format!("-d '{body}'")),
+        ];
+        lines.into_iter().flatten().collect::<Vec<String>>().join(" \\\n  ")
     }
 }
 

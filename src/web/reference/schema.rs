@@ -40,7 +40,7 @@ pub(super) fn definition(schema: &Value) -> Markup {
 pub(super) fn parameter(parameter: &Value) -> Markup {
     html! {
         div {
-            dt { span.mono { (text(parameter, "/name")) } " " span.muted.small { "in the " (text(parameter, "/in")) } }
+            dt { span.mono { (text(parameter, "/name")) } " " span.muted.small { (text(parameter, "/in")) } }
             dd { p.muted { (kind(parameter.get("schema"))) } p { (description(parameter)) } }
         }
     }

@@ -32,3 +32,23 @@ async fn each_operation_is_on_the_page_and_describes_its_answers() {
     }
     assert!(find_all(&page, r#"(?:href|src)="((?:https?:)?//[^"]*)"#).is_empty());
 }
+
+#[tokio::test]
+async fn the_schemas_name_what_is_really_sent() {
+    let app = TestApp::on(Db::Sqlite).start().await;
+    let document = app.stranger().get("/openapi.json").await;
+    let schemas = &document["components"]["schemas"];
+
+    let events = schemas["Event"]["enum"].as_array().unwrap();
+    assert!(events.contains(&json!("permission.requested")));
+    for event in events {
+        app.admin.get(&format!("/v1/audit?event={}", event.as_str().unwrap())).await.expect(200);
+    }
+    assert_eq!(schemas["Presentation"]["properties"]["token"]["type"], "string");
+    app.agent.post("/v1/tokens/verify", &schemas["Presentation"]["examples"][0]).await.expect(200);
+    app.admin.post("/v1/evaluate", &schemas["Request"]["examples"][0]).await.expect(200);
+    for (verb, schema) in [("approve", "Approval"), ("deny", "Denial")] {
+        let id = app.agent.open(json!({"action": format!("ask.{verb}"), "scope": {"amount": 5000}})).await;
+        app.admin.act(verb, &id, schemas[schema]["examples"][0].clone()).await.expect(200);
+    }
+}
