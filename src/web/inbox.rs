@@ -7,7 +7,7 @@ use maud::{Markup, html};
 use serde::Deserialize;
 
 use super::layout::Tab;
-use super::parts::{empty, glimpse};
+use super::parts::{empty, glimpse_of};
 use super::session::Session;
 use super::{Page, Result, request, time};
 use crate::app::App;
@@ -71,7 +71,7 @@ fn row(app: &App, permission: &Permission) -> Markup {
         a.row id={ "request-" (id) } href={ "requests/" (id) } {
             div.what {
                 strong.action { (visible(request.action())) }
-                span.glimpse { (glimpse(request.resource(), &permission.scope)) }
+                span.glimpse { (glimpse_of(permission)) }
                 span.muted.small {
                     (permission.agent_id)
                     @if let Some(policy) = &permission.policy { " · " (visible(policy)) }

@@ -56,7 +56,7 @@ impl Page {
         let content = html! {
             section.card.solo {
                 h1 { (title) }
-                p { (prose(&problem.detail)) }
+                p { (prose(&problem.detail)) "." }
                 p.muted { (hint) }
                 a.button href="./" { "Go to the inbox" }
             }
@@ -96,6 +96,7 @@ impl Page {
                     header.top {
                         a.brand href="./" { img src=(assets::url("icon.svg")) alt="" width="26" height="26"; "Sayso" }
                         @if let Some(session) = session { (self.navigation(session)) }
+                        @else if self.tab == Some(Tab::Api) { div.account { a href="sign-in" { "Sign in" } } }
                     }
                     main {
                         p #offline .notice.warn role="status" hidden { "The connection is lost, so this page may be out of date. Retrying…" }

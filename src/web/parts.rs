@@ -14,7 +14,9 @@ pub(super) fn prose(message: &str) -> Markup {
     let mut characters = message.chars();
     let sentence: String =
         characters.next().into_iter().flat_map(char::to_uppercase).chain(characters).collect();
-    if !sentence.matches('`').count().is_multiple_of(2) {
+    // A backtick inside a quoted value is someone's text, and must not vanish.
+    let is_paired = |text: &str, mark: char| text.matches(mark).count().is_multiple_of(2);
+    if !is_paired(&sentence, '`') || !sentence.split('`').all(|part| is_paired(part, '"')) {
         return html! { (sentence) };
     }
     html! {
@@ -34,7 +36,7 @@ pub(super) fn empty(title: &str, explanation: Markup) -> Markup {
 }
 
 /// The permission's state in a word or two, and the class that colours it.
-pub(super) fn standing_of(permission: &Permission) -> (&'static str, &'static str) {
+pub(super) fn state_of(permission: &Permission) -> (&'static str, &'static str) {
     match permission.status {
         Status::Pending => ("Pending", "warn"),
         Status::Approved => ("Approved", "good"),
@@ -48,13 +50,25 @@ pub(super) fn standing_of(permission: &Permission) -> (&'static str, &'static st
 }
 
 pub(super) fn status_badge(permission: &Permission) -> Markup {
-    let (label, tone) = standing_of(permission);
+    let (label, tone) = state_of(permission);
     html! { span.badge.(tone) { (label) } }
 }
 
 /// Text as it is, and anything else as JSON, with hidden characters shown.
 pub(super) fn plain(value: &Value) -> String {
     visible(&value.as_text().map_or_else(|| value.to_string(), str::to_owned)).into_owned()
+}
+
+/// A policy's denial grants nothing, so then it is what the agent asked for.
+pub(super) fn scope_to_show(permission: &Permission) -> &Object {
+    let is_refused = permission.status == Status::Denied && permission.scope.is_empty();
+    if is_refused { permission.request.scope() } else { &permission.scope }
+}
+
+/// The scope says most about a request; without one, the context does.
+pub(super) fn glimpse_of(permission: &Permission) -> String {
+    let fields = Some(scope_to_show(permission)).filter(|scope| !scope.is_empty());
+    glimpse(permission.request.resource(), fields.unwrap_or(permission.request.context()))
 }
 
 /// Enough of a request to tell it from its neighbours in a list.
@@ -75,4 +89,15 @@ pub(super) fn counted(count: u64, noun: &str) -> String {
 
 pub(super) fn grouped(count: u64) -> String {
     if count < 1_000 { count.to_string() } else { format!("{},{:03}", grouped(count / 1_000), count % 1_000) }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn prose_sets_names_as_code_but_keeps_the_backticks_of_values() {
+        assert_eq!(prose("no `<a>` here").0, "No <code>&lt;a&gt;</code> here");
+        assert_eq!(prose(r#"`a` is "x `id`""#).0, "`a` is &quot;x `id`&quot;");
+    }
 }

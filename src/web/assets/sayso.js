@@ -33,14 +33,22 @@ function contentOf(part) {
 /** @type {Map<string, string>} */
 const shown = new Map([...document.querySelectorAll("[data-live]")].map((part) => [part.id, contentOf(part)]));
 
+/** @param {Element} part @returns {boolean} */
+function hasChoices(part) {
+  const isEdited = (field) => field.value !== field.defaultValue || field.checked !== field.defaultChecked;
+  return [...part.querySelectorAll(".narrowing :is(input, textarea)")].some(isEdited);
+}
+
 /** Swaps in a part that has changed, keeping the reader's place and words. @param {Element} fresh */
 function update(fresh) {
   const old = document.getElementById(fresh.id);
   const content = contentOf(fresh);
   if (!old || shown.get(fresh.id) === content) return;
+  // Resetting someone's limits could make them approve more than they meant. The server refuses a stale form.
+  if (hasChoices(old) && fresh.querySelector(".narrowing")) return;
   shown.set(fresh.id, content);
   const focused = old.contains(document.activeElement) ? document.activeElement.id : "";
-  const kept = [...old.querySelectorAll("textarea[id], details[id]")];
+  const kept = [...old.querySelectorAll(":is(textarea, select, details)[id]")];
   old.replaceChildren(...fresh.childNodes);
   for (const before of kept) {
     const after = document.getElementById(before.id);

@@ -13,7 +13,7 @@ use serde::Deserialize;
 use tokio::sync::Mutex;
 
 use super::layout::Tab;
-use super::parts::{empty, glimpse, grouped, status_badge};
+use super::parts::{empty, glimpse_of, grouped, status_badge};
 use super::session::AdminSession;
 use super::{Page, Result, time};
 use crate::app::App;
@@ -132,7 +132,7 @@ fn row(app: &App, permission: &Permission) -> Markup {
             span { (status_badge(permission)) }
             div.what {
                 strong.action { (visible(permission.request.action())) }
-                span.glimpse { (glimpse(permission.request.resource(), &permission.scope)) }
+                span.glimpse { (glimpse_of(permission)) }
             }
             div.what {
                 span { (permission.agent_id) }

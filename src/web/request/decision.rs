@@ -89,7 +89,7 @@ fn remember_field(longest: u64, typed: Option<&Form>) -> Markup {
     html! {
         label.field {
             span { "Remember this approval" }
-            select name="remember" {
+            select #remember name="remember" {
                 option value="" { "No, ask every time" }
                 @for seconds in choices {
                     option value=(seconds) selected[chosen == Some(seconds)] {

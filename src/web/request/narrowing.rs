@@ -41,10 +41,11 @@ enum Control<'a> {
 /// `typed` is the form as it was last sent.
 pub(super) fn fields(scope: &Object, typed: Option<&Form>) -> Markup {
     let (limits, seen) = (limits(scope), fingerprint(scope));
+    let is_open = typed.is_some();
     let typed = typed.filter(|form| form.get("seen") == Some(&seen));
     html! {
         @if !limits.is_empty() {
-            details.narrowing open[typed.is_some()] {
+            details.narrowing open[is_open] {
                 summary { "Grant less than this" }
                 input type="hidden" name="seen" value=(seen);
                 @for (name, limit) in &limits { (limit.field(name, typed)) }

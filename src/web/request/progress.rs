@@ -6,7 +6,7 @@ use maud::{Markup, html};
 
 use crate::app::App;
 use crate::model::text::visible;
-use crate::model::{Delivery, Permission, Status, Verdict, Vote};
+use crate::model::{Delivery, Permission, Status, Verdict, Via, Vote};
 use crate::web::parts::counted;
 use crate::web::time;
 
@@ -17,7 +17,7 @@ pub(super) fn votes(app: &App, permission: &Permission) -> Markup {
     html! {
         section.card {
             h2 { "Approvals" span.muted.small { (approvals) " of " (review.quorum) } }
-            progress value=(approvals) max=(review.quorum) aria-label="Approvals so far" {}
+            @if review.quorum > 1 { progress value=(approvals) max=(review.quorum) aria-label="Approvals so far" {} }
             @if !review.votes.is_empty() { ul.events { @for cast in &review.votes { (vote(app, cast)) } } }
             p.muted.small {
                 @if review.approvers.is_empty() { "Open to every approver." } @else { "Routed to " strong { (names(&review.approvers)) } "." }
@@ -36,10 +36,17 @@ pub(super) fn votes(app: &App, permission: &Permission) -> Markup {
 fn vote(app: &App, vote: &Vote) -> Markup {
     let (verb, tone) =
         if vote.verdict == Verdict::Approve { ("approved", "good") } else { ("denied", "bad") };
+    let route = match vote.via {
+        Via::Api => "through the API",
+        Via::Web => "on the web",
+        Via::Telegram => "in Telegram",
+        Via::Email => "by email",
+        Via::Webhook => "by webhook",
+    };
     html! {
         li.(tone) {
             p {
-                strong { (vote.approver) } " " (verb) " by " (vote.via)
+                strong { (vote.approver) } " " (verb) " " (route)
                 @if let Some(seconds) = vote.remember_seconds { ", to be remembered for " (time::span(Duration::from_secs(seconds))) }
             }
             @if let Some(reason) = &vote.reason { q { (visible(reason)) } }

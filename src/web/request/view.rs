@@ -8,7 +8,7 @@ use crate::model::text::visible;
 use crate::model::{Actor, Permission, Role, Status};
 use crate::notify::{Field, Masking, Summary};
 use crate::web::layout::Tab;
-use crate::web::parts::{counted, prose, refusal, standing_of, status_badge};
+use crate::web::parts::{counted, prose, refusal, scope_to_show, state_of, status_badge};
 use crate::web::session::Session;
 use crate::web::{Page, Result, time};
 
@@ -24,7 +24,8 @@ pub(in crate::web) struct View<'a> {
 impl View<'_> {
     pub(in crate::web) async fn page(&self) -> Result {
         let Self { app, permission, .. } = *self;
-        let summary = Summary::new(permission, Masking::Show);
+        let shown = Permission { scope: scope_to_show(permission).clone(), ..permission.clone() };
+        let summary = Summary::new(&shown, Masking::Show);
         let deliveries = app.permissions.deliveries(permission.id).await?;
         let is_admin = self.viewer.role == Role::Admin;
         let timeline = if is_admin { Some(timeline::load(app, permission.id).await?) } else { None };
@@ -41,20 +42,18 @@ impl View<'_> {
                     }
                 }
             }
-            div.columns {
+            div.columns.request {
                 div #details .stack data-live {
                     (doubts(&summary))
                     (self.grant(&summary))
                     (agents_words(&summary))
                     (self.origin(&summary))
                 }
-                div.stack {
-                    div #decision data-live { @if is_pending { (decision::form(self)) } @else { (self.outcome()) } }
-                    div #progress .stack data-live {
-                        (progress::votes(app, permission))
-                        (progress::deliveries(app, &deliveries))
-                        @if let Some(timeline) = timeline { (timeline) }
-                    }
+                div #decision data-live { @if is_pending { (decision::form(self)) } @else { (self.outcome()) } }
+                div #progress .stack data-live {
+                    (progress::votes(app, permission))
+                    (progress::deliveries(app, &deliveries))
+                    @if let Some(timeline) = timeline { (timeline) }
                 }
             }
         };
@@ -77,12 +76,12 @@ impl View<'_> {
                     }
                     @if review.as_ref().is_some_and(|review| review.narrowed) { span.badge.plain { "Narrowed" } }
                 }
-                @if let Some(resource) = &summary.resource { p.resource { span.muted { "Resource" } code { (resource) } } }
-                @if summary.scope.is_empty() { p.muted { "The request states no scope." } } @else { (fields(&summary.scope)) }
+                @if let Some(resource) = &summary.resource { div { h3 { "Resource" } p.resource { (resource) } } }
+                @if summary.scope.is_empty() { p.muted { "The request states no scope." } } @else { div { h3 { "Scope" } (fields(&summary.scope)) } }
                 @if matches!(outcome, Status::Pending | Status::Approved) {
                     p.muted.small { "The token is good for " (counted((*max_uses).into(), "use")) " within " (time::span(*ttl)) " of the approval." }
                 }
-                details {
+                details #as-sent {
                     summary { "The request as sent" }
                     pre { @for line in request.text().lines() { (visible(line)) "\n" } }
                 }
@@ -94,22 +93,24 @@ impl View<'_> {
         let permission = self.permission;
         html! {
             section.card {
-                h2 { @if permission.review.is_some() { "Why a person is asked" } @else { "Where it came from" } }
-                dl.facts {
-                    dt { "Policy" }
-                    dd {
-                        @if let Some(policy) = &summary.policy { strong { (policy) } } @else { "None matched" }
-                        @if let Some(description) = &summary.description { br; (description) }
+                h2 { "Policy" }
+                p {
+                    @if let Some(policy) = &summary.policy { strong { (policy) } } @else { "None matched" }
+                    @if let Some(description) = &summary.description { br; (description) }
+                }
+                @if permission.status == Status::Pending { p.muted.small { (prose(&permission.reason)) } }
+                details #particulars {
+                    summary { "Time, labels and ids" }
+                    dl.facts {
+                        dt { "Agent" }
+                        dd {
+                            (summary.agent)
+                            @for (name, value) in &permission.labels { " " code { (visible(name)) "=" (visible(value)) } }
+                        }
+                        dt { "Asked" } dd { (time::moment(self.app, permission.created_at)) }
+                        dt { "Revision" } dd.mono { (permission.policy_revision) }
+                        dt { "Id" } dd.mono { (permission.id) }
                     }
-                    @if permission.status == Status::Pending { dt { "Reason" } dd { (prose(&permission.reason)) } }
-                    dt { "Agent" }
-                    dd {
-                        (summary.agent)
-                        @for (name, value) in &permission.labels { " " code { (visible(name)) "=" (visible(value)) } }
-                    }
-                    dt { "Asked" } dd { (time::moment(self.app, permission.created_at)) }
-                    dt { "Revision" } dd.mono { (permission.policy_revision) }
-                    dt { "Id" } dd.mono { (permission.id) }
                 }
             }
         }
@@ -117,7 +118,7 @@ impl View<'_> {
 
     fn outcome(&self) -> Markup {
         let Self { app, permission, .. } = *self;
-        let (label, tone) = standing_of(permission);
+        let (label, tone) = state_of(permission);
         let token_end = permission.expires_at.filter(|_| permission.status == Status::Approved);
         html! {
             section.card.ended.(tone) {

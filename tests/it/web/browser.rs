@@ -119,6 +119,18 @@ async fn an_open_page_follows_other_votes_and_keeps_what_is_typed() {
     );
     assert_eq!(typed.await, json!(["100", "half a thought"]));
 
+    browser.click(".narrowing summary").await;
+    browser.find(".narrowing .field input").await.send_keys(&Key::Backspace).await.unwrap();
+    on_call.act("approve", &id, json!({"scope": {"amount": 77}})).await.expect(200);
+    eventually("the page follows", async || {
+        browser.run("return details.textContent.includes('amount77')").await == true
+    })
+    .await;
+    browser.click("[value=approve]").await;
+    browser.find("[role=alert]").await;
+    assert_eq!(app.agent.show(&id).await["status"], "pending", "someone who typed 10 must not grant 77");
+
+    browser.client.goto(&app.node.url).await.unwrap();
     app.run(&["key", "revoke", "ops-lead"]).await.expect(0);
     browser.find("[name=key]").await;
 

@@ -79,7 +79,7 @@ async fn a_quorum_shows_its_progress(db: Db) {
     assert_has(&lead.read("/").await, &["Nothing waits for you", "Waiting for others", "1 of 2 approvals"]);
     assert_has(
         &lead.read(&path).await,
-        &["Your approval is counted", "ops-lead approved by web", "Escalates to director"],
+        &["Your approval is counted", "ops-lead approved on the web", "Escalates to director"],
     );
 
     let stale =

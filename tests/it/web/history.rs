@@ -16,7 +16,8 @@ fn listed(page: &str) -> Vec<String> {
 async fn history_is_filtered_and_paged(db: Db) {
     let app = team(db).start().await;
     let admin = Visitor::signed_in(&app.admin).await;
-    let denied = app.key("other", "agent").await.ask(json!({"action": "no"})).await.id();
+    let denied =
+        app.key("other", "agent").await.ask(json!({"action": "no", "scope": {"path": "/etc"}})).await.id();
     let pending = app.agent.open(json!({"action": "ask.x"})).await;
     join_all((0..55).map(|_| app.agent.ask(json!({"action": "auto.a&b"})))).await;
 
@@ -27,6 +28,10 @@ async fn history_is_filtered_and_paged(db: Db) {
         ("policy=Ask+a+person&period=hour", &pending),
     ] {
         assert_eq!(listed(&admin.page(&format!("/history?{query}")).await), [id.as_str()], "{query}");
+    }
+    for path in ["/history?status=denied", &format!("/requests/{denied}")] {
+        let page = admin.read(path).await;
+        assert!(page.contains("/etc") && !page.contains("no scope"), "{page}");
     }
     assert_has(&admin.read("/history?to=2001-01-01T00:00").await, &["No requests match"]);
     assert_has(&admin.get("/history?from=soon").await.expect(400).text, &["<h1>", "from"]);
