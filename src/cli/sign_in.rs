@@ -37,7 +37,7 @@ pub(super) async fn run(Args { name, url, json, settings }: Args) -> anyhow::Res
         let made = serde_json::json!({"url": link, "name": name, "role": role, "expires_in": seconds});
         writeln!(std::io::stdout(), "{made}")?;
     } else {
-        eprintln!("this link signs in {role} `{name}` once, within {} minutes", seconds / 60);
+        eprintln!("this link signs `{name}` in once, within {} minutes", seconds / 60);
         writeln!(std::io::stdout(), "{link}")?;
     }
     Ok(Outcome::Success)

@@ -57,12 +57,18 @@ fn ended(app: &App, permission: &Permission, came_too_late: bool) -> Page {
         section.card.solo.ended.(tone) {
             h1 { (title) }
             p {
-                @if outcome == Status::Expired { "This request expired before it was decided" } @else { "This request was " (outcome) }
+                @if outcome == Status::Expired {
+                    "This request expired before it was decided"
+                } @else {
+                    "This request was " (outcome)
+                }
                 @if let Some(people) = &permission.decided_by { " by " strong { (people) } }
                 @if let Some(at) = permission.decided_at { " on " (time::moment(app, at)) }
                 "."
             }
-            @if came_too_late { p.notice.warn role="alert" { "It was already settled, so this answer was not counted." } }
+            @if came_too_late {
+                p.notice.warn role="alert" { "It was already settled, so this answer was not counted." }
+            }
             p.muted { "There is nothing more to do. You can close this page." }
         }
     };

@@ -45,7 +45,9 @@ pub(super) async fn show(
             @if !mine.is_empty() {
                 (list(&app, &mine))
             } @else if page.next.is_none() {
-                (empty("Nothing waits for you", html! { "When an agent needs your approval, its request appears here by itself." }))
+                (empty("Nothing waits for you", html! {
+                    "When an agent needs your approval, its request appears here by itself."
+                }))
             }
             @if !others.is_empty() {
                 h2 { "Waiting for others" }
@@ -81,7 +83,9 @@ fn row(app: &App, permission: &Permission) -> Markup {
                 @if !permission.doubts.is_empty() { span.badge.warn { "In doubt" } }
                 @if let Some(review) = review {
                     @if review.escalation.as_ref().is_some_and(|plan| plan.done) { span.badge.bad { "Escalated" } }
-                    @if review.quorum > 1 { span.badge.plain { (review.approvals().count()) " of " (review.quorum) " approvals" } }
+                    @if review.quorum > 1 {
+                        span.badge.plain { (review.approvals().count()) " of " (review.quorum) " approvals" }
+                    }
                 }
                 @if let Some(deadline) = permission.expires_at { span.left { (time::left(app, deadline)) " left" } }
             }

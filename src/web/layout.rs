@@ -99,7 +99,9 @@ impl Page {
                         @else if self.tab == Some(Tab::Api) { div.account { a href="sign-in" { "Sign in" } } }
                     }
                     main {
-                        p #offline .notice.warn role="status" hidden { "The connection is lost, so this page may be out of date. Retrying…" }
+                        p #offline .notice.warn role="status" hidden {
+                            "The connection is lost, so this page may be out of date. Retrying…"
+                        }
                         (self.content)
                     }
                 }

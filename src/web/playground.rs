@@ -49,14 +49,19 @@ fn page(session: &Session, agent: Option<&str>, request: &str, result: Markup) -
     let content = html! {
         header.heading {
             h1 { "Playground" }
-            p.muted { "See what the live " a href="policies" { "policies" } " would decide, before budgets and standing approvals. Nothing is stored or granted." }
+            p.muted {
+                "See what the live " a href="policies" { "policies" }
+                " would decide, before budgets and standing approvals. Nothing is stored or granted."
+            }
         }
         div.columns.halves {
             form.card method="post" action="playground#result" {
                 (session.csrf_field())
                 label.field {
                     span { "Request " span.muted { "as JSON" } }
-                    textarea.mono name="request" rows="11" spellcheck="false" autocapitalize="off" required { (request) }
+                    textarea.mono name="request" rows="11" spellcheck="false" autocapitalize="off" required {
+                        (request)
+                    }
                 }
                 label.field {
                     span { "Agent " span.muted { "(optional; its key supplies the labels)" } }
@@ -83,7 +88,9 @@ fn explanation(report: &DecisionReport) -> Markup {
         section.card.ended.(tone) {
             h2 { (label) code.muted { (report.decision) } }
             p { (prose(&report.reason)) }
-            @if !report.scope.is_empty() { h3 { "Scope that would be granted" } pre { (visible(&json::to_text(&report.scope))) } }
+            @if !report.scope.is_empty() {
+                h3 { "Scope that would be granted" } pre { (visible(&json::to_text(&report.scope))) }
+            }
         }
         @if !steps.is_empty() {
             section.card {

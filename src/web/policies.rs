@@ -56,7 +56,9 @@ pub(super) async fn show(
             ol.card.rows {
                 @for policy in policies.iter().skip(skip).take(PAGE_SIZE) { (entry(policy)) }
                 @if next >= policies.len() {
-                    li.policy { div.split { span.muted { "Anything that no policy matches" } (action_badge(Action::Deny)) } }
+                    li.policy {
+                        div.split { span.muted { "Anything that no policy matches" } (action_badge(Action::Deny)) }
+                    }
                 }
             }
         }

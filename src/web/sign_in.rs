@@ -105,7 +105,8 @@ fn key_page(next: Option<&str>, problem: Option<&Problem>) -> Page {
             input type="hidden" name="next" value=[next];
             label.field {
                 span { "Approver or admin key" }
-                input type="password" name="key" autocomplete="current-password" placeholder="sayso_…" required autofocus;
+                input type="password" name="key" autocomplete="current-password"
+                    placeholder="sayso_…" required autofocus;
             }
             button.primary { "Sign in" }
             p.muted.small { "No key at hand? On the server, " code { "sayso sign-in" } " prints a one-time link." }

@@ -26,7 +26,8 @@ pub(super) async fn show(State(app): State<Arc<App>>, session: Session) -> Resul
         div #standing data-live {
             @if approvals.is_empty() {
                 (empty("None in force", html! {
-                    "Where a policy sets " code { "approval.remember" } ", you can choose to remember an approval as you give it."
+                    "Where a policy sets " code { "approval.remember" }
+                    ", you can choose to remember an approval as you give it."
                 }))
             } @else {
                 ul.card.rows { @for approval in &approvals { li.row { (row(&app, &session, approval)) } } }

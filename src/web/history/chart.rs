@@ -77,13 +77,20 @@ impl Chart {
                 }
                 div.chart {
                     div.scale aria-hidden="true" { @for count in [top, top / 2, 0] { span { (grouped(count)) } } }
-                    svg viewBox={ "0 0 " (slots) " 100" } preserveAspectRatio="none" role="img" aria-label="Stacked bars of the totals above" {
+                    svg viewBox={ "0 0 " (slots) " 100" } preserveAspectRatio="none"
+                        role="img" aria-label="Stacked bars of the totals above" {
                         @for y in [0, 50, 100] { line x2=(slots) y1=(y) y2=(y) {} }
-                        @for (slot, (start, counts)) in self.bars.iter().enumerate() { (self.bar(slot, start, counts, top)) }
+                        @for (slot, (start, counts)) in self.bars.iter().enumerate() {
+                            (self.bar(slot, start, counts, top))
+                        }
                     }
                     div.axis aria-hidden="true" {
                         @for label in 0..LABELS {
-                            span { @if let Some((start, _)) = self.bars.get(label * (slots - 1) / (LABELS - 1)) { (self.name(start)) } }
+                            span {
+                                @if let Some((start, _)) = self.bars.get(label * (slots - 1) / (LABELS - 1)) {
+                                    (self.name(start))
+                                }
+                            }
                         }
                     }
                 }
@@ -99,11 +106,16 @@ impl Chart {
         });
         html! {
             g {
-                title { (self.name(start)) @for ((label, _), &count) in SERIES.iter().zip(counts) { "\n" (label) ": " (grouped(count)) } }
+                title {
+                    (self.name(start)) @for ((label, _), &count) in SERIES.iter().zip(counts) {
+                        "\n" (label) ": " (grouped(count))
+                    }
+                }
                 rect x=(slot) width="1" height="100" {}
                 @for (((_, tone), &count), y) in SERIES.iter().zip(counts).zip(tops) {
                     @if count > 0 {
-                        rect.(tone) x={ (slot) ".12" } width=".76" y=(format!("{y:.2}")) height=(format!("{:.2}", height(count))) {}
+                        rect.(tone) x={ (slot) ".12" } width=".76"
+                            y=(format!("{y:.2}")) height=(format!("{:.2}", height(count))) {}
                     }
                 }
             }

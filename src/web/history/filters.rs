@@ -90,10 +90,20 @@ impl Filters {
         let policies = app.permissions.policies();
         html! {
             form.card.filters action="history" role="search" {
-                label.field { span { "Agent" } input name="agent_id" value=[&self.agent_id] placeholder="Any" autocapitalize="off"; }
-                label.field { span { "Action" } input name="action" value=[&self.action] placeholder="Any" autocapitalize="off"; }
-                label.field { span { "Policy" } input name="policy" value=[&self.policy] placeholder="Any" list="policy-names"; }
-                datalist #policy-names { @for policy in policies.policies().iter().take(MAX_SUGGESTIONS) { option value=(policy.name) {} } }
+                label.field {
+                    span {
+                        "Agent"
+                    } input name="agent_id" value=[&self.agent_id] placeholder="Any" autocapitalize="off";
+                }
+                label.field {
+                    span { "Action" } input name="action" value=[&self.action] placeholder="Any" autocapitalize="off";
+                }
+                label.field {
+                    span { "Policy" } input name="policy" value=[&self.policy] placeholder="Any" list="policy-names";
+                }
+                datalist #policy-names {
+                    @for policy in policies.policies().iter().take(MAX_SUGGESTIONS) { option value=(policy.name) {} }
+                }
                 label.field {
                     span { "Status" }
                     select name="status" {
@@ -114,7 +124,9 @@ impl Filters {
                     div.dates {
                         @for (name, label, value) in [("from", "From", self.from), ("to", "To", self.to)] {
                             label.field {
-                                span { (label) " " span.muted { (app.config.timezone.iana_name().unwrap_or_default()) } }
+                                span {
+                                    (label) " " span.muted { (app.config.timezone.iana_name().unwrap_or_default()) }
+                                }
                                 input type="datetime-local" name=(name) value=[value];
                             }
                         }

@@ -58,7 +58,9 @@ pub(super) async fn show(
         (filters.form(&app))
         @if let Some((chart, busiest)) = &overview { (chart.render()) (busiest_table(&filters, busiest)) }
         @if permissions.is_empty() {
-            (empty("No requests match", html! { "Choose a longer period, or " a href="history?period=all" { "clear the filters" } "." }))
+            (empty("No requests match", html! {
+                "Choose a longer period, or " a href="history?period=all" { "clear the filters" } "."
+            }))
         } @else {
             ul.card.rows aria-label="Requests" { @for permission in &permissions { li { (row(&app, permission)) } } }
         }
@@ -109,14 +111,29 @@ fn busiest_table(filters: &Filters, busiest: &[PolicyLoad]) -> Markup {
     html! {
         @if !busiest.is_empty() {
             section.card {
-                h2 { "Policies that ask people most" span.muted.small { "Rate and wait count only the requests that a person answered" } }
+                h2 {
+                    "Policies that ask people most"
+                    span.muted.small { "Rate and wait count only the requests that a person answered" }
+                }
                 table {
-                    tr { th { "Policy" } th.number { "Asked" } th.number { "Approval rate" } th.number { "Median wait" } }
+                    tr {
+                        th { "Policy" } th.number { "Asked" } th.number { "Approval rate" } th.number { "Median wait" }
+                    }
                     @for load in busiest {
                         tr {
-                            td { @if let Some(name) = &load.policy { a href=(filters.policy_url(name)) { (visible(name)) } } }
+                            td {
+                                @if let Some(name) = &load.policy {
+                                    a href=(filters.policy_url(name)) { (visible(name)) }
+                                }
+                            }
                             td.number { (grouped(load.asked)) }
-                            td.number { @if let Some(rate) = (load.approved * 100).checked_div(load.answered) { (rate) "%" } @else { "–" } }
+                            td.number {
+                                @if let Some(rate) = (load.approved * 100).checked_div(load.answered) {
+                                    (rate) "%"
+                                } @else {
+                                    "–"
+                                }
+                            }
                             td.number { (load.median_wait.map_or("–".to_owned(), time::span)) }
                         }
                     }

@@ -45,7 +45,9 @@ pub(super) async fn show(
                     header.heading { h1 { "API reference" } p.muted { "Version " (text(document, "/info/version")) } }
                     a.button href="openapi.json" { "openapi.json" }
                 }
-                section.card { @for paragraph in text(document, "/info/description").split("\n\n") { p { (prose(paragraph)) } } }
+                section.card {
+                    @for paragraph in text(document, "/info/description").split("\n\n") { p { (prose(paragraph)) } }
+                }
                 @for (tag, operations) in &groups {
                     h2 { (tag) }
                     @for operation in operations { (operation.render(document, &app.base_url)) }
@@ -91,7 +93,9 @@ impl Operation<'_> {
         html! {
             section.card id=(text(spec, "/operationId")) {
                 h3 { (text(spec, "/summary")) }
-                p.marks { span.badge.(if method == "GET" { "good" } else { "accent" }) { (method) } span.mono { (path) } }
+                p.marks {
+                    span.badge.(if method == "GET" { "good" } else { "accent" }) { (method) } span.mono { (path) }
+                }
                 @if spec.get("description").is_some() { p { (prose(text(spec, "/description"))) } }
                 pre { (self.curl(base_url, body.and_then(|body| body.pointer("/examples/0")))) }
                 @if items(spec, "/parameters").next().is_some() {
@@ -129,7 +133,8 @@ fn responses(responses: &[(&String, &Value)]) -> Markup {
                     dd {
                         (prose(text(response, "/description")))
                         @for (media_type, body) in entries(response, "/content") {
-                            " · " @if media_type.ends_with("json") { (schema::kind(body.get("schema"))) } @else { code { (media_type) } }
+                            " · "
+                            @if media_type.ends_with("json") { (schema::kind(body.get("schema"))) } @else { code { (media_type) } }
                         }
                     }
                 }

@@ -91,7 +91,9 @@ fn fields(schema: &Value) -> Markup {
                     dt { span.mono { (name) } @if !is_required(name) { " " span.muted.small { "optional" } } }
                     dd {
                         p.muted { (kind(Some(property))) }
-                        p { (description(property)) @for variant in items(property, "/oneOf") { (description(variant)) } }
+                        p {
+                            (description(property)) @for variant in items(property, "/oneOf") { (description(variant)) }
+                        }
                         @if let Some(item) = property.get("items").filter(|item| item.get("properties").is_some()) {
                             details { summary { "Fields of each" } (fields(item)) }
                         }

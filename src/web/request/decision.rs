@@ -61,9 +61,13 @@ pub(super) fn form(&View { app, viewer, session, permission, refused }: &View<'_
             // Enter presses a form's first button, and must not approve.
             button disabled hidden {}
             @if has_approved {
-                p.notice.good role="status" { "Your approval is counted. The request waits for others, and you can still deny it." }
+                p.notice.good role="status" {
+                    "Your approval is counted. The request waits for others, and you can still deny it."
+                }
             } @else if let Err(why) = &approving {
-                p.notice.plain { (prose(&why.to_string())) "." @if denying.is_ok() { " As an admin, you can still deny it." } }
+                p.notice.plain {
+                    (prose(&why.to_string())) "." @if denying.is_ok() { " As an admin, you can still deny it." }
+                }
             }
             @if may_approve {
                 (narrowing::fields(&permission.scope, typed))
@@ -72,7 +76,9 @@ pub(super) fn form(&View { app, viewer, session, permission, refused }: &View<'_
             @if denying.is_ok() {
                 label.field {
                     span { "Reason " span.muted { "(optional; the agent reads it)" } }
-                    textarea #reason name="reason" rows="2" maxlength="4096" { (typed.and_then(|form| form.get("reason")).unwrap_or_default()) }
+                    textarea #reason name="reason" rows="2" maxlength="4096" {
+                        (typed.and_then(|form| form.get("reason")).unwrap_or_default())
+                    }
                 }
                 div.verdicts {
                     button.danger name="verdict" value="deny" { "Deny" }

@@ -86,7 +86,11 @@ impl Limit<'_> {
             @match self.control {
                 Control::Number | Control::Duration => label.field {
                     @let granted = plain(self.granted);
-                    span { (label) " " span.muted { @if self.key.starts_with("min_") { "at least " } @else { "at most " } (granted) } }
+                    span {
+                        (label) " " span.muted {
+                            @if self.key.starts_with("min_") { "at least " } @else { "at most " } (granted)
+                        }
+                    }
                     input name=(name) value=(text.unwrap_or(&granted)) autocomplete="off"
                         inputmode=[matches!(self.control, Control::Number).then_some("decimal")];
                 },
@@ -95,7 +99,8 @@ impl Limit<'_> {
                     @let kept = typed.map(|form| ticked(form, name));
                     @for (position, item) in items.iter().enumerate() {
                         label.choice {
-                            input type="checkbox" name=(name) value=(position) checked[kept.as_ref().is_none_or(|kept| kept.contains(&position))];
+                            input type="checkbox" name=(name) value=(position)
+                                checked[kept.as_ref().is_none_or(|kept| kept.contains(&position))];
                             span { (plain(item)) }
                         }
                     }

@@ -20,9 +20,15 @@ pub(super) fn votes(app: &App, permission: &Permission) -> Markup {
             @if review.quorum > 1 { progress value=(approvals) max=(review.quorum) aria-label="Approvals so far" {} }
             @if !review.votes.is_empty() { ul.events { @for cast in &review.votes { (vote(app, cast)) } } }
             p.muted.small {
-                @if review.approvers.is_empty() { "Open to every approver." } @else { "Routed to " strong { (names(&review.approvers)) } "." }
+                @if review.approvers.is_empty() {
+                    "Open to every approver."
+                } @else {
+                    "Routed to " strong { (names(&review.approvers)) } "."
+                }
                 @match &review.escalation {
-                    Some(plan) if plan.done => { " Escalated to " strong { (names(&plan.to)) } " on " (time::moment(app, plan.at)) "." }
+                    Some(plan) if plan.done => {
+                        " Escalated to " strong { (names(&plan.to)) } " on " (time::moment(app, plan.at)) "."
+                    }
                     Some(plan) if permission.status == Status::Pending => {
                         " Escalates to " strong { (names(&plan.to)) } " in " (time::left(app, plan.at)) "."
                     }
@@ -47,7 +53,9 @@ fn vote(app: &App, vote: &Vote) -> Markup {
         li.(tone) {
             p {
                 strong { (vote.approver) } " " (verb) " " (route)
-                @if let Some(seconds) = vote.remember_seconds { ", to be remembered for " (time::span(Duration::from_secs(seconds))) }
+                @if let Some(seconds) = vote.remember_seconds {
+                    ", to be remembered for " (time::span(Duration::from_secs(seconds)))
+                }
             }
             @if let Some(reason) = &vote.reason { q { (visible(reason)) } }
             p.muted.small { (time::moment(app, vote.at)) }
@@ -64,7 +72,9 @@ pub(super) fn deliveries(app: &App, deliveries: &[Delivery]) -> Markup {
                     @for Delivery { channel, recipient, state, attempts, error, sent_at } in deliveries {
                         li.(if error.is_some() { "bad" } else if sent_at.is_some() { "good" } else { "plain" }) {
                             p { strong { (visible(recipient)) } " by " (channel) ": " (state) }
-                            @if let Some(error) = error { p.small { (visible(error)) " (" (counted((*attempts).into(), "attempt")) ")" } }
+                            @if let Some(error) = error {
+                                p.small { (visible(error)) " (" (counted((*attempts).into(), "attempt")) ")" }
+                            }
                             @if let Some(at) = sent_at { p.muted.small { (time::moment(app, *at)) } }
                         }
                     }

@@ -18,7 +18,9 @@ pub(super) async fn load(app: &App, id: PermissionId) -> Result<Markup> {
         section.card {
             h2 { "Timeline" a.small href={ "history/export?permission_id=" (id) } { "Export" } }
             ol.events { @for record in records.iter().take(MAX_RECORDS as usize) { (entry(app, record)) } }
-            @if records.len() > MAX_RECORDS as usize { p.muted.small { "These are the first " (MAX_RECORDS) " events. The export has them all." } }
+            @if records.len() > MAX_RECORDS as usize {
+                p.muted.small { "These are the first " (MAX_RECORDS) " events. The export has them all." }
+            }
         }
     })
 }
@@ -44,7 +46,11 @@ fn entry(app: &App, record: &AuditRecord) -> Markup {
     html! {
         li.(tone) {
             details id={ "event-" (record.seq) } {
-                summary { strong { (label) } " " span.muted.small { (visible(&record.actor)) " · " (time::moment(app, record.at)) } }
+                summary {
+                    strong { (label) } " " span.muted.small {
+                        (visible(&record.actor)) " · " (time::moment(app, record.at))
+                    }
+                }
                 pre { (visible(record.detail.get())) }
             }
         }

@@ -77,9 +77,16 @@ impl View<'_> {
                     @if review.as_ref().is_some_and(|review| review.narrowed) { span.badge.plain { "Narrowed" } }
                 }
                 @if let Some(resource) = &summary.resource { div { h3 { "Resource" } p.resource { (resource) } } }
-                @if summary.scope.is_empty() { p.muted { "The request states no scope." } } @else { div { h3 { "Scope" } (fields(&summary.scope)) } }
+                @if summary.scope.is_empty() {
+                    p.muted { "The request states no scope." }
+                } @else {
+                    div { h3 { "Scope" } (fields(&summary.scope)) }
+                }
                 @if matches!(outcome, Status::Pending | Status::Approved) {
-                    p.muted.small { "The token is good for " (counted((*max_uses).into(), "use")) " within " (time::span(*ttl)) " of the approval." }
+                    p.muted.small {
+                        "The token is good for " (counted((*max_uses).into(), "use"))
+                        " within " (time::span(*ttl)) " of the approval."
+                    }
                 }
                 details #as-sent {
                     summary { "The request as sent" }
@@ -93,11 +100,8 @@ impl View<'_> {
         let permission = self.permission;
         html! {
             section.card {
-                h2 { "Policy" }
-                p {
-                    @if let Some(policy) = &summary.policy { strong { (policy) } } @else { "None matched" }
-                    @if let Some(description) = &summary.description { br; (description) }
-                }
+                h2 { (summary.policy.as_deref().unwrap_or("No policy matched")) span.muted.small { "Policy" } }
+                @if let Some(description) = &summary.description { p { (description) } }
                 @if permission.status == Status::Pending { p.muted.small { (prose(&permission.reason)) } }
                 details #particulars {
                     summary { "Time, labels and ids" }
@@ -105,7 +109,9 @@ impl View<'_> {
                         dt { "Agent" }
                         dd {
                             (summary.agent)
-                            @for (name, value) in &permission.labels { " " code { (visible(name)) "=" (visible(value)) } }
+                            @for (name, value) in &permission.labels {
+                                " " code { (visible(name)) "=" (visible(value)) }
+                            }
                         }
                         dt { "Asked" } dd { (time::moment(self.app, permission.created_at)) }
                         dt { "Revision" } dd.mono { (permission.policy_revision) }
@@ -124,10 +130,19 @@ impl View<'_> {
             section.card.ended.(tone) {
                 h2 { (label) }
                 // A person's words are in it, and those are shown exactly.
-                p.reason { @if permission.decided_by.is_some() { (visible(&permission.reason)) } @else { (prose(&permission.reason)) } }
+                p.reason {
+                    @if permission.decided_by.is_some() {
+                        (visible(&permission.reason))
+                    } @else {
+                        (prose(&permission.reason))
+                    }
+                }
                 @if let Some(at) = permission.decided_at { p.muted.small { "Decided " (time::moment(app, at)) } }
                 @if let Some(end) = token_end {
-                    p { "The token has " (counted(permission.uses_remaining().into(), "use")) " and " (time::left(app, end)) " left." }
+                    p {
+                        "The token has " (counted(permission.uses_remaining().into(), "use"))
+                        " and " (time::left(app, end)) " left."
+                    }
                     @if let Some(session) = self.session.filter(|session| session.role == Role::Admin) {
                         form method="post" action={ "requests/" (permission.id) "/revoke" } {
                             (session.csrf_field())
