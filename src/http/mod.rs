@@ -5,7 +5,7 @@ pub(crate) mod extract;
 mod observe;
 pub(crate) mod openapi;
 mod operations;
-mod permissions;
+pub(crate) mod permissions;
 mod policies;
 pub(crate) mod problem;
 mod standing;

@@ -133,7 +133,7 @@ pub(super) async fn list(
 #[derive(Deserialize, ToSchema)]
 #[schema(examples(json!({"reason": "Half is enough", "scope": {"amount": 2500}})))]
 #[serde(deny_unknown_fields)]
-pub(super) struct Approval {
+pub(crate) struct Approval {
     #[schema(max_length = 4096)]
     reason: Option<String>,
     /// Laid over the grant, to approve less than was asked.
@@ -141,6 +141,14 @@ pub(super) struct Approval {
     /// Approve the same request for this long, where the policy allows: seconds, or text such as `1h`.
     #[schema(value_type = Option<super::openapi::DurationSchema>)]
     remember: Option<Value>,
+}
+
+impl Approval {
+    pub(crate) fn ballot(self, via: Via) -> Result<Ballot, Problem> {
+        let remember = self.remember.as_ref().map(duration::from_value).transpose();
+        let remember = remember.map_err(|error| Problem::invalid(format!("`remember`: {error}")))?;
+        Ok(Ballot { reason: self.reason, scope: self.scope, remember, ..Ballot::new(Verdict::Approve, via) })
+    }
 }
 
 /// Approve a request
@@ -158,21 +166,25 @@ pub(super) async fn approve(
     State(app): State<Arc<App>>,
     caller: Caller,
     Id(id): Id<PermissionId>,
-    Body(Approval { reason, scope, remember }): Body<Approval>,
+    Body(approval): Body<Approval>,
 ) -> Result<Response, Problem> {
-    let remember = remember.as_ref().map(duration::from_value).transpose();
-    let remember = remember.map_err(|error| Problem::invalid(format!("`remember`: {error}")))?;
-    let ballot = Ballot { reason, scope, remember, ..Ballot::new(Verdict::Approve, Via::Api) };
+    let ballot = approval.ballot(Via::Api)?;
     Ok(show(&app, &caller, &app.permissions.vote(&caller, id, ballot).await?).await)
 }
 
 #[derive(Deserialize, ToSchema)]
 #[schema(examples(json!({"reason": "Use the staging account"})))]
 #[serde(deny_unknown_fields)]
-pub(super) struct Denial {
+pub(crate) struct Denial {
     /// Passed on to the agent.
     #[schema(max_length = 4096)]
     reason: Option<String>,
+}
+
+impl Denial {
+    pub(crate) fn ballot(self, via: Via) -> Ballot {
+        Ballot { reason: self.reason, ..Ballot::new(Verdict::Deny, via) }
+    }
 }
 
 /// Deny a request
@@ -187,9 +199,9 @@ pub(super) async fn deny(
     State(app): State<Arc<App>>,
     caller: Caller,
     Id(id): Id<PermissionId>,
-    Body(Denial { reason }): Body<Denial>,
+    Body(denial): Body<Denial>,
 ) -> Result<Response, Problem> {
-    let ballot = Ballot { reason, ..Ballot::new(Verdict::Deny, Via::Api) };
+    let ballot = denial.ballot(Via::Api);
     Ok(show(&app, &caller, &app.permissions.vote(&caller, id, ballot).await?).await)
 }
 
