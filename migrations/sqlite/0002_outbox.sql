@@ -7,9 +7,23 @@ CREATE TABLE outbox (
     state         TEXT NOT NULL DEFAULT 'queued',
     revision      INTEGER NOT NULL DEFAULT 1,
     due_at        INTEGER,
+    holder        TEXT,
+    leased_until  INTEGER NOT NULL DEFAULT 0,
     attempts      INTEGER NOT NULL DEFAULT 0,
+    -- Since the last success.
+    failures      INTEGER NOT NULL DEFAULT 0,
     error         TEXT,
+    -- The channel's own note of what the recipient has, such as a message id.
+    receipt       TEXT,
     sent_at       INTEGER,
     PRIMARY KEY (permission_id, channel, recipient)
 ) STRICT;
-CREATE INDEX outbox_due ON outbox (due_at) WHERE due_at IS NOT NULL;
+CREATE INDEX outbox_due ON outbox (channel, recipient, due_at) WHERE due_at IS NOT NULL;
+CREATE INDEX outbox_telegram_messages ON outbox (receipt) WHERE channel = 'telegram';
+
+-- Work that one node at a time may do.
+CREATE TABLE leases (
+    name         TEXT PRIMARY KEY,
+    holder       TEXT NOT NULL,
+    leased_until INTEGER NOT NULL
+) STRICT;

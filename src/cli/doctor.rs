@@ -1,14 +1,269 @@
-//! `sayso doctor`
+//! `sayso doctor`: checks a set-up, and names the cure for each fault.
+
+use std::io::{self, Write as _};
+
+use futures_util::future::join_all;
+use serde::Serialize;
 
 use super::Outcome;
 use super::settings::Settings;
+use crate::config::Config;
+use crate::model::json;
+use crate::notify::{self, Failure, Notifiers};
+use crate::policy_files;
+use crate::server::secrets;
+use crate::store::{Location, Store};
 
 #[derive(clap::Args)]
 pub(super) struct Args {
+    /// Also send a test message to every chat, mailbox and webhook
+    #[arg(long)]
+    send_test: bool,
+    /// A policy file, or a folder of them [default: policies]
+    #[arg(long, value_name = "PATH")]
+    policies: Option<String>,
+    /// Print the findings as JSON
+    #[arg(long)]
+    json: bool,
     #[command(flatten)]
     settings: Settings,
 }
 
-pub(super) async fn run(Args { settings }: Args) -> anyhow::Result<Outcome> {
-    settings.open_existing().await.map(|_| Outcome::Success)
+#[derive(Serialize)]
+struct Finding {
+    check: &'static str,
+    result: Health,
+    message: String,
+    help: Option<String>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, strum::Display)]
+#[serde(rename_all = "snake_case")]
+#[strum(serialize_all = "snake_case")]
+enum Health {
+    Ok,
+    Warning,
+    Failed,
+}
+
+impl Health {
+    /// A line of `report` that starts with `help:` is the cure.
+    fn of(self, check: &'static str, report: impl ToString) -> Finding {
+        let report = report.to_string();
+        let (message, help) =
+            report.rsplit_once("\nhelp: ").map_or((&*report, None), |(message, help)| (message, Some(help)));
+        Finding { check, result: self, message: message.trim_end().to_owned(), help: help.map(str::to_owned) }
+    }
+}
+
+pub(super) async fn run(Args { send_test, policies, json, settings }: Args) -> anyhow::Result<Outcome> {
+    let findings = match settings.load([("policies", policies)]) {
+        Ok(config) => examine(&config, send_test).await?,
+        Err(error) => vec![
+            Health::Failed
+                .of("config", format!("{error}\nhelp: correct it, and run this again for the other checks")),
+        ],
+    };
+    let is_healthy = findings.iter().all(|finding| finding.result != Health::Failed);
+    let mut output = io::stdout().lock();
+    if json {
+        writeln!(output, "{}", json::to_text(&serde_json::json!({"ok": is_healthy, "findings": findings})))?;
+    } else {
+        let indent = format!("\n{:19}", "");
+        for Finding { check, result, message, help } in findings {
+            let help = help.map(|help| format!("\nhelp: {help}")).unwrap_or_default();
+            writeln!(output, "{result:9}{check:10}{}", (message + &help).replace('\n', &indent))?;
+        }
+    }
+    Ok(if is_healthy { Outcome::Success } else { Outcome::Negative })
+}
+
+async fn examine(config: &Config, send_test: bool) -> anyhow::Result<Vec<Finding>> {
+    let notifiers = Notifiers::new(config)?;
+    let (database, telegram, email, webhooks) = tokio::join!(
+        database(config),
+        telegram(config, &notifiers, send_test),
+        email(config, &notifiers, send_test),
+        webhooks(&notifiers, send_test),
+    );
+    Ok([configuration(config), database, policies(config), telegram, email, webhooks]
+        .into_iter()
+        .flatten()
+        .collect())
+}
+
+fn configuration(config: &Config) -> Vec<Finding> {
+    let source = config.file.as_ref().map_or_else(
+        || "no file; using the defaults".to_owned(),
+        |file| format!("read `{}`", file.display()),
+    );
+    let channels = &config.channels;
+    let contacts = || config.approvers.values().map(|approver| &approver.contact);
+    let (on_telegram, on_email) = (
+        contacts().any(|contact| contact.telegram.is_some()),
+        contacts().any(|contact| contact.email.is_some()),
+    );
+    let sends_links =
+        channels.email.is_some() || channels.telegram.is_some() || !channels.webhooks.is_empty();
+    let warnings = [
+        (
+            sends_links && config.public_url.is_none(),
+            "links in messages are made from `listen`, which a phone may not reach\nhelp: set `public_url`",
+        ),
+        (
+            on_telegram && channels.telegram.is_none(),
+            "approvers have Telegram ids, but there is no bot\nhelp: set `telegram.token`",
+        ),
+        (
+            on_email && channels.email.is_none(),
+            "approvers have email addresses, but there is no mail server\nhelp: set `email.smtp_url` and `email.from`",
+        ),
+        (
+            !on_telegram && channels.telegram.is_some(),
+            "nobody can decide on Telegram\nhelp: send /start to the bot while Sayso runs, and put the id under `approvers`",
+        ),
+        (
+            !on_email && channels.email.is_some(),
+            "nobody gets email\nhelp: give an approver an `email` under `approvers`",
+        ),
+    ];
+    let warnings = warnings
+        .into_iter()
+        .filter(|(applies, _)| *applies)
+        .map(|(_, text)| Health::Warning.of("config", text));
+    std::iter::once(Health::Ok.of("config", source)).chain(warnings).collect()
+}
+
+async fn database(config: &Config) -> Vec<Finding> {
+    let location = &config.database;
+    if matches!(location, Location::Sqlite(path) if !path.exists()) {
+        let help =
+            "`sayso serve` creates it; if it has run, pass its `--config`, `--data-dir` or `--database`";
+        return vec![Health::Warning.of("database", format!("there is no {location} yet\nhelp: {help}"))];
+    }
+    let store = match Store::open(location).await {
+        Ok(store) => store,
+        Err(error) => return vec![Health::Failed.of("database", error)],
+    };
+    let probe = async {
+        store.try_writing().await?;
+        store.read().await?.durability_settings_off().await
+    };
+    let mut findings = match probe.await {
+        Ok(settings_off) => {
+            let risk = |name: &String| {
+                format!(
+                    "`{name}` is off, so a crash can forget that a token was used\nhelp: set `{name} = on` in PostgreSQL"
+                )
+            };
+            let warnings = settings_off.iter().map(|name| Health::Warning.of("database", risk(name)));
+            std::iter::once(Health::Ok.of("database", format!("can write to the {location}")))
+                .chain(warnings)
+                .collect()
+        }
+        Err(error) => {
+            let help = "check that it is not read-only, and that its disk has room";
+            vec![
+                Health::Failed
+                    .of("database", format!("cannot write to the {location}: {error}\nhelp: {help}")),
+            ]
+        }
+    };
+    findings.push(match secrets::in_use(config, &store).await {
+        Ok(Ok(_)) => Health::Ok.of("secret", "it is the one that this database is used with"),
+        Ok(Err(problem)) if problem.starts_with("no server has run") => Health::Warning.of("secret", problem),
+        Ok(Err(problem)) => Health::Failed.of("secret", problem),
+        Err(error) => Health::Failed
+            .of("secret", format!("{error:#}\nhelp: run this as the server's user, or set SAYSO_SECRET")),
+    });
+    store.close().await;
+    findings
+}
+
+fn policies(config: &Config) -> Vec<Finding> {
+    let path = config.policies.display();
+    let set = match policy_files::load(&config.policies) {
+        Ok(set) => set,
+        Err(error) => {
+            return vec![
+                Health::Failed
+                    .of("policies", format!("{error}\nhelp: correct this until `sayso check {path}` passes")),
+            ];
+        }
+    };
+    let loaded = match set.policies().len() {
+        0 => Health::Warning.of(
+            "policies",
+            format!(
+                "none in `{path}`, so every request is denied\nhelp: `sayso init` writes some to start from"
+            ),
+        ),
+        count => Health::Ok.of("policies", format!("{count} in `{path}`, revision {}", set.revision())),
+    };
+    let lints = set.warnings().len() + set.lint_approvers(&config.roster()).len();
+    let linted = (lints > 0).then(|| format!("warnings: {lints}\nhelp: `sayso check {path}` explains them"));
+    let unreachable = notify::unreachable_warning(config, &set).map(|warning| {
+        format!("{warning}\nhelp: set up a channel for their approvers, or write `channels: [web]` under `approval`")
+    });
+    let warnings = linted.into_iter().chain(unreachable).map(|text| Health::Warning.of("policies", text));
+    std::iter::once(loaded).chain(warnings).collect()
+}
+
+async fn telegram(config: &Config, notifiers: &Notifiers, send_test: bool) -> Vec<Finding> {
+    let Some(telegram) = &notifiers.telegram else { return Vec::new() };
+    let mut findings = match telegram.check().await {
+        Ok(name) => vec![Health::Ok.of("telegram", format!("the bot is {name}"))],
+        Err(Failure { cause, cure, .. }) => {
+            return vec![Health::Failed.of("telegram", format!("{cause}\nhelp: {cure}"))];
+        }
+    };
+    let chats: Vec<(&str, i64)> =
+        match config.channels.telegram.as_ref().and_then(|settings| settings.chat_id) {
+            Some(group) => vec![("the group", group)],
+            None => config
+                .approvers
+                .iter()
+                .filter_map(|(name, approver)| Some((name.as_str(), approver.contact.telegram?)))
+                .collect(),
+        };
+    for (name, chat) in chats.into_iter().filter(|_| send_test) {
+        findings.push(tested("telegram", name, telegram.send_test(chat).await));
+    }
+    findings
+}
+
+async fn email(config: &Config, notifiers: &Notifiers, send_test: bool) -> Vec<Finding> {
+    let Some(mailer) = &notifiers.mailer else { return Vec::new() };
+    let mut findings = match mailer.check().await {
+        Ok(()) => vec![Health::Ok.of("email", "the mail server lets Sayso in")],
+        Err(Failure { cause, cure, .. }) => {
+            return vec![Health::Failed.of("email", format!("{cause}\nhelp: {cure}"))];
+        }
+    };
+    let mailboxes =
+        config.approvers.iter().filter_map(|(name, approver)| Some((name, approver.contact.email.as_ref()?)));
+    for (name, mailbox) in mailboxes.filter(|_| send_test) {
+        findings.push(tested("email", name, mailer.send_test(mailbox).await));
+    }
+    findings
+}
+
+async fn webhooks(notifiers: &Notifiers, send_test: bool) -> Vec<Finding> {
+    join_all(notifiers.receivers.iter().map(async |receiver| {
+        if send_test {
+            tested("webhook", receiver.name(), receiver.send_test().await)
+        } else {
+            Health::Ok.of("webhook", format!("{} is configured; `--send-test` calls it", receiver.name()))
+        }
+    }))
+    .await
+}
+
+fn tested(check: &'static str, recipient: &str, outcome: Result<(), Failure>) -> Finding {
+    match outcome {
+        Ok(()) => Health::Ok.of(check, format!("sent a test to {recipient}")),
+        Err(Failure { cause, cure, .. }) => {
+            Health::Failed.of(check, format!("no test reached {recipient}: {cause}\nhelp: {cure}"))
+        }
+    }
 }

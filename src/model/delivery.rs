@@ -15,11 +15,36 @@ pub(crate) struct Address {
 /// How far one notification has got.
 #[derive(Clone, Debug, Serialize, utoipa::ToSchema)]
 pub(crate) struct Delivery {
-    pub channel: String,
+    #[schema(value_type = Channel)]
+    pub channel: &'static str,
+    /// An approver's name, a group chat or a webhook's name.
     pub recipient: String,
-    pub state: String,
+    pub state: DeliveryState,
     pub attempts: u32,
+    /// Why the last attempt failed, if it did.
     pub error: Option<String>,
     #[schema(value_type = Option<String>, format = DateTime)]
     pub sent_at: Option<Timestamp>,
+}
+
+#[derive(
+    Clone,
+    Copy,
+    Debug,
+    PartialEq,
+    Eq,
+    Serialize,
+    utoipa::ToSchema,
+    strum::Display,
+    strum::EnumString,
+    strum::IntoStaticStr,
+)]
+#[serde(rename_all = "snake_case")]
+#[strum(serialize_all = "snake_case")]
+pub(crate) enum DeliveryState {
+    Queued,
+    Retrying,
+    Sent,
+    /// Refused for good, or not delivered before the request was settled.
+    Dead,
 }

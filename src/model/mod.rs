@@ -16,7 +16,7 @@ pub(crate) mod text;
 mod value;
 
 pub(crate) use audit::{AuditRecord, Event};
-pub(crate) use delivery::{Address, Delivery};
+pub(crate) use delivery::{Address, Delivery, DeliveryState};
 pub(crate) use id::{PermissionId, StandingId};
 pub(crate) use key::{Actor, Key, Labels, Role};
 pub(crate) use number::Number;

@@ -22,10 +22,18 @@ const WORD: &str = "[A-Za-z0-9][A-Za-z0-9._~+/=-]*";
 
 /// The one named group of each branch is the candidate, and its name says how sure the branch is.
 static IN_TEXT: LazyLock<Regex> = LazyLock::new(|| {
-    let header = "(?i:authorization: ?(?:bearer|basic|token) |x-api-key: ?)";
-    pattern(&format!(
-        r#"(?:^|(?:-H|--header)[ =]?["']){header}(?<sure_header>{WORD})|(?:{header}|^(?i:bearer|basic) )(?<likely_header>{WORD})|://[A-Za-z0-9._~%+-]*:(?<sure_url>[A-Za-z0-9._~%+=-]+)@|(?i:{CREDENTIAL_NAMES})(?:=["']?|": ?")(?<sure_named>{WORD})|(?i:{AMBIGUOUS_NAMES})(?:=["']?|": ?")(?<likely_named>{WORD})|(?-u:\b)(?:sk-|[sr]k_live_|gh[opsu]_|github_pat_|glpat-|xox[abps]-|whsec_|sayso_[a-z]+_)(?<likely_prefixed>[A-Za-z0-9_+=-]{{20,}})"#
-    ))
+    let header = r#"(?i:authorization(?:: ?|": ?")(?:bearer|basic|token) |x-api-key: ?)"#;
+    let prefix = "sk-|[sr]k_live_|gh[opsu]_|github_pat_|glpat-|xox[abps]-|whsec_|sayso_[a-z]+_";
+    // After a space, a word could be an argument of its own, so there it must also look random.
+    let branches = [
+        format!(r#"(?:^|(?:-H|--header)[ =]?["']){header}(?<sure_header>{WORD})"#),
+        format!("(?:{header}|^(?i:bearer|basic) )(?<likely_header>{WORD})"),
+        "://[A-Za-z0-9._~%+-]*:(?<sure_url>[A-Za-z0-9._~%+=-]+)@".to_owned(),
+        format!(r#"(?i:{CREDENTIAL_NAMES})(?:=["']?|":")(?<sure_named>{WORD})"#),
+        format!(r#"(?i:{CREDENTIAL_NAMES}|{AMBIGUOUS_NAMES})(?:=["']?|": ?")(?<likely_named>{WORD})"#),
+        format!(r"(?-u:\b)(?:{prefix})(?<likely_prefixed>[A-Za-z0-9_+=-]{{20,}})"),
+    ];
+    pattern(&branches.join("|"))
 });
 static CREDENTIAL_NAME: LazyLock<Regex> = LazyLock::new(|| pattern(&format!("(?i)(?:{CREDENTIAL_NAMES})$")));
 static AMBIGUOUS_NAME: LazyLock<Regex> = LazyLock::new(|| pattern(&format!("(?i)(?:{AMBIGUOUS_NAMES})$")));
@@ -58,6 +66,10 @@ pub(super) fn object(object: &Object) -> Object {
 fn value(name: &str, inner: &Value) -> Value {
     match inner {
         Value::Text(word) if is_named_secret(name, word) => Value::from(MASK),
+        Value::Text(words) if name.eq_ignore_ascii_case("authorization") => {
+            let header = text(&format!("{name}: {words}")).into_owned();
+            Value::from(header.split_once(": ").map_or(MASK, |(_, shown)| shown))
+        }
         Value::Text(words) => Value::Text(text(words).into_owned()),
         Value::List(items) => Value::List(items.iter().map(|item| value(name, item)).collect()),
         Value::Object(fields) => Value::Object(object(fields)),
@@ -100,7 +112,7 @@ mod tests {
             ("psql postgres://app:hunter2@db/prod", "psql postgres://app:[masked]@db/prod"),
             ("PGPASSWORD=hunter2 dropdb prod", "PGPASSWORD=[masked] dropdb prod"),
             ("x.test/?token=a1b2c3d4e5f6a7&all=1", "x.test/?token=[masked]&all=1"),
-            (r#"-d '{"api_key": "abc","to":"x"}'"#, r#"-d '{"api_key": "[masked]","to":"x"}'"#),
+            (r#"-d '{"api_key":"abc","to":"x"}'"#, r#"-d '{"api_key":"[masked]","to":"x"}'"#),
             ("echo ghp_0123456789abcdefghijABCD|sh", "echo ghp_[masked]|sh"),
             ("PASSWORD=a$(reboot)", "PASSWORD=[masked]$(reboot)"),
         ] {
@@ -118,6 +130,7 @@ mod tests {
             "rm Authorization: Bearer --no-preserve-root",
             "cat password=x/../../etc/shadow",
             "PASSWORD= reboot",
+            r#"rm -rf "password": "backups""#,
             "curl https://good.test:x/@evil.test",
             "swap token=USDC",
         ] {
@@ -127,8 +140,8 @@ mod tests {
 
     #[test]
     fn goes_by_a_fields_name_only_for_a_single_word() {
-        let written = r#"{"db":{"password":"hunter2!"},"api_key":"x; reboot","secret":"prod-db","token":"0x6b175474e89094c44"}"#;
+        let written = r#"{"db":{"password":"hunter2"},"Authorization":"Bearer hunter2","api_key":"x; reboot","secret":"prod-db","token":"0x6b175474e89094c44"}"#;
         let masked = object(json::parse(written).unwrap().as_object().unwrap());
-        assert_eq!(Value::Object(masked), json::parse(&written.replace("hunter2!", MASK)).unwrap());
+        assert_eq!(Value::Object(masked), json::parse(&written.replace("hunter2", MASK)).unwrap());
     }
 }

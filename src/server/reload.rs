@@ -166,6 +166,6 @@ pub(super) async fn go_live(app: &App, policies: Arc<PolicySet>) -> store::Resul
         tracing::warn!("there are no policies, so every request will be denied");
     }
     policies.warnings().iter().take(WARNINGS_LOGGED).for_each(|warning| tracing::warn!("{warning}"));
-    notify::warn_of_unreachable(app, &policies).await;
+    notify::warn_of_unreachable(app, &policies);
     Ok(())
 }

@@ -1,0 +1,189 @@
+//! Email: one message to each approver, with a link of their own to the page where they decide.
+
+use lettre::message::header::{HeaderName, HeaderValue};
+use lettre::message::{Mailbox, MessageBuilder, MultiPart};
+use lettre::transport::smtp::authentication::Credentials;
+use lettre::transport::smtp::client::{Tls, TlsParameters};
+use lettre::transport::smtp::{self, AsyncSmtpTransport};
+use lettre::{AsyncTransport as _, Tokio1Executor};
+use maud::{DOCTYPE, html};
+use secrecy::ExposeSecret as _;
+
+use super::TEST_TEXT;
+use super::failure::{Failure, Retry, in_time};
+use super::message::{Block, Message, Note, clip};
+use super::summary::Field;
+use crate::app::App;
+use crate::config::channels::{Email, Encryption};
+use crate::model::Permission;
+use crate::secret::{self, Purpose};
+use crate::store::Progress;
+
+const SERVER: &str = "the mail server";
+/// Mail programs fold away the end of a long message, where the link is.
+const BUDGET: usize = 10_000;
+const CUT_NOTICE: &str = "This request is too long for an email and has been cut. The page shows all of it.";
+const LINK_NOTICE: &str = "Opening the link decides nothing. It is yours alone and works only for this request, so do not forward this email.";
+
+pub(crate) struct Mailer {
+    transport: AsyncSmtpTransport<Tokio1Executor>,
+    settings: Email,
+}
+
+impl Mailer {
+    pub(super) fn new(settings: &Email) -> Result<Self, smtp::Error> {
+        let server = &settings.smtp;
+        let parameters = || TlsParameters::new(server.host.clone());
+        let tls = match server.encryption {
+            Encryption::Tls => Tls::Wrapper(parameters()?),
+            Encryption::StartTls => Tls::Required(parameters()?),
+            Encryption::StartTlsIfOffered => Tls::Opportunistic(parameters()?),
+            Encryption::None => Tls::None,
+        };
+        let mut builder =
+            AsyncSmtpTransport::<Tokio1Executor>::builder_dangerous(&server.host).port(server.port).tls(tls);
+        if let Some((username, password)) = &server.login {
+            builder =
+                builder.credentials(Credentials::new(username.clone(), password.expose_secret().to_owned()));
+        }
+        Ok(Self { transport: builder.build(), settings: settings.clone() })
+    }
+
+    /// Connects and logs in, and sends nothing.
+    pub(crate) async fn check(&self) -> Result<(), Failure> {
+        let answers = in_time(SERVER, self.transport.test_connection())
+            .await?
+            .map_err(|error| self.explain(&error, &[]))?;
+        answers.then_some(()).ok_or_else(|| Failure::new("the mail server hung up", "check `email.smtp_url`"))
+    }
+
+    pub(crate) async fn send_test(&self, to: &Mailbox) -> Result<(), Failure> {
+        let email = self.envelope(to, &secret::random_text()).subject("A test from Sayso");
+        self.send(email.singlepart(lettre::message::SinglePart::plain(TEST_TEXT.to_owned())), &[]).await
+    }
+
+    pub(super) async fn offer(
+        &self,
+        app: &App,
+        approver: &str,
+        permission: &Permission,
+    ) -> Result<Progress, Failure> {
+        let to = app.config.approvers.get(approver).and_then(|approver| approver.contact.email.as_ref());
+        let to = to.ok_or_else(Failure::unconfigured)?;
+        let link = app.secret.link(Purpose::EmailLink, permission.id, approver);
+        let url = format!("{}/decide/{link}", app.base_url);
+        let message = Message::new(permission, &app.config.timezone, BUDGET);
+        // The same on a retry, so that a mailbox can drop a second copy.
+        let identity = hex::encode(secret::digest(&[permission.id.as_bytes(), approver.as_bytes()]));
+        let email = self.envelope(to, &identity).subject(subject(&message));
+        let body = MultiPart::alternative_plain_html(plain(&message, &url), rich(&message, &url));
+        self.send(email.multipart(body), &[&link, to.email.as_ref()]).await?;
+        Ok(Progress::Sent { receipt: "sent".to_owned() })
+    }
+
+    fn envelope(&self, to: &Mailbox, identity: &str) -> MessageBuilder {
+        let from = &self.settings.from;
+        // An out-of-office reply would quote the link.
+        let automatic =
+            HeaderValue::new(HeaderName::new_from_ascii_str("Auto-Submitted"), "auto-generated".to_owned());
+        MessageBuilder::new()
+            .from(from.clone())
+            .to(to.clone())
+            .message_id(Some(format!("<{identity}@{}>", from.email.domain())))
+            .raw_header(automatic)
+    }
+
+    async fn send(
+        &self,
+        email: Result<lettre::Message, lettre::error::Error>,
+        private: &[&str],
+    ) -> Result<(), Failure> {
+        let email = email.map_err(|error| {
+            Failure::new(format!("cannot write the email: {error}"), "check the addresses")
+                .retry(Retry::Never)
+        })?;
+        in_time(SERVER, self.transport.send(email))
+            .await?
+            .map(drop)
+            .map_err(|error| self.explain(&error, private))
+    }
+
+    /// A server may quote what it refuses, so the password and anything `private` are taken out.
+    fn explain(&self, error: &smtp::Error, private: &[&str]) -> Failure {
+        let password = self.settings.smtp.login.iter().map(|(_, password)| password.expose_secret());
+        let words = password
+            .chain(private.iter().copied())
+            .fold(error.to_string(), |words, secret| words.replace(secret, "…"));
+        let failure = match error.status().map(u16::from) {
+            Some(code @ (454 | 530 | 534 | 535 | 538)) => Failure::new(
+                format!("{SERVER} wants another login, or encryption first ({code})"),
+                "check the user name, password and `tls` option of `email.smtp_url`",
+            ),
+            Some(_) => Failure::new(
+                format!("{SERVER} refused the message: {words}"),
+                "check the approver's address, and that the server lets this account send as `email.from`",
+            ),
+            None => Failure::new(
+                format!("cannot talk to {SERVER}: {words}"),
+                "check `email.smtp_url`: `smtps://` is TLS on port 465, `smtp://` is STARTTLS on 587; \
+                 SSL_CERT_FILE names a private authority",
+            ),
+        };
+        if error.is_permanent() { failure.retry(Retry::Never) } else { failure }
+    }
+}
+
+fn subject(message: &Message) -> String {
+    let action =
+        message.blocks.first().and_then(|block| block.fields.first()).map_or("", |field| &field.value);
+    // A mail program would decode `=?…?=` into anything at all.
+    clip(&format!("{}: {} asks for {action}", message.title, message.agent), 150).replace("=?", "= ?")
+}
+
+fn plain(message: &Message, url: &str) -> String {
+    let mut lines = vec![format!("{} asks, in its own words:", message.agent)];
+    for Block { heading, fields } in &message.blocks {
+        lines.push(heading.map_or_else(String::new, |heading| format!("\n{heading}")));
+        lines.extend(fields.iter().map(|Field { name, value }| format!("  | {name}: {value}")));
+    }
+    lines.push(String::new());
+    lines.extend(message.is_cut.then(|| format!("{CUT_NOTICE}\n")));
+    lines.extend(message.notes.iter().map(|Note { label, text }| format!("{label}: {text}")));
+    lines.push(format!("\nReview and decide:\n{url}\n\n{LINK_NOTICE}\n"));
+    lines.join("\n")
+}
+
+fn rich(message: &Message, url: &str) -> String {
+    let page = html! {
+        (DOCTYPE)
+        html lang="en" {
+            head {
+                meta charset="utf-8";
+                meta name="viewport" content="width=device-width, initial-scale=1";
+                meta name="referrer" content="no-referrer";
+                title { (message.title) }
+            }
+            body style="font:16px/1.5 system-ui,sans-serif;max-width:40em;margin:0 auto;padding:16px" {
+                h1 style="font-size:20px" { (message.title) }
+                p { b { (message.agent) } " asks, in its own words:" }
+                @for block in &message.blocks {
+                    @if let Some(heading) = block.heading { p style="margin:12px 0 4px" { b { (heading) } } }
+                    div style="border-left:4px solid #8a94a6;padding:4px 12px;overflow-wrap:anywhere" {
+                        @for field in &block.fields {
+                            div { (field.name) ": " code dir="ltr" style="white-space:pre-wrap" { (field.value) } }
+                        }
+                    }
+                }
+                @if message.is_cut { p { b { (CUT_NOTICE) } } }
+                p { @for note in &message.notes { b { (note.label) ": " } (note.text) br; } }
+                p {
+                    a href=(url) rel="noreferrer"
+                        style="display:inline-block;padding:12px 20px;border-radius:6px;background:#1d4ed8;color:#fff;text-decoration:none"
+                        { "Review and decide" }
+                }
+                p style="font-size:14px" { (LINK_NOTICE) }
+            }
+        }
+    };
+    page.into_string()
+}

@@ -1,0 +1,64 @@
+//! Why a channel did not take a message. Agents and logs see this, so it never holds a secret.
+
+use std::error::Error;
+use std::time::Duration;
+
+use super::message::clip;
+use crate::model::text::visible;
+use crate::store::StoreError;
+
+/// How long one call to a channel may take.
+pub(super) const PATIENCE: Duration = Duration::from_secs(15);
+const MAX_CAUSE_UNITS: usize = 300;
+
+#[derive(Debug, thiserror::Error)]
+#[error("{cause}")]
+pub(crate) struct Failure {
+    pub cause: String,
+    /// What an operator can do about it.
+    pub cure: &'static str,
+    pub(super) retry: Retry,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Retry {
+    Soon,
+    NotBefore(Duration),
+    Never,
+}
+
+impl Failure {
+    pub(super) fn new(cause: impl AsRef<str>, cure: &'static str) -> Self {
+        Self { cause: clip(&visible(cause.as_ref()), MAX_CAUSE_UNITS), cure, retry: Retry::Soon }
+    }
+
+    pub(super) fn retry(self, retry: Retry) -> Self {
+        Self { retry, ..self }
+    }
+
+    /// Worth retrying, since another node may already have the newer configuration.
+    pub(super) fn unconfigured() -> Self {
+        Self::new("this recipient is not in the configuration", "give every node the same configuration")
+    }
+
+    /// Only the innermost cause is kept: the outer ones quote the URL, whose path may be a credential.
+    pub(super) fn unreachable(what: &str, error: &reqwest::Error, cure: &'static str) -> Self {
+        let innermost = std::iter::successors(error.source(), |cause| (*cause).source()).last();
+        let cause = innermost.map_or_else(|| "the request failed".to_owned(), ToString::to_string);
+        Self::new(format!("cannot reach {what}: {cause}"), cure)
+    }
+}
+
+impl From<StoreError> for Failure {
+    fn from(_: StoreError) -> Self {
+        Self::new("the database could not be used", "check the database")
+    }
+}
+
+/// Gives up on a call that hangs.
+pub(super) async fn in_time<T>(what: &str, call: impl Future<Output = T>) -> Result<T, Failure> {
+    tokio::time::timeout(PATIENCE, call).await.map_err(|_| {
+        let cause = format!("{what} did not answer within {} seconds", PATIENCE.as_secs());
+        Failure::new(cause, "check its address and port, and any firewall on the way")
+    })
+}

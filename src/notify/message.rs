@@ -1,0 +1,167 @@
+//! A [`Summary`] worded and cut to size for a person's chat or mailbox.
+//!
+//! Lengths are in UTF-16 units, as Telegram counts them.
+
+use jiff::Timestamp;
+use jiff::tz::TimeZone;
+
+use super::summary::{Field, Masking, Summary};
+use crate::model::text::visible;
+use crate::model::{Permission, Review, Status};
+use crate::policy::Action;
+
+const MAX_DOUBTS: usize = 4;
+/// A cut value keeps at least this much.
+const SHORTEST_CUT: usize = 200;
+/// For the separator and line break around each field.
+const FIELD_OVERHEAD: usize = 3;
+
+/// The most that everything outside the `budget` of [`Message::new`] can take.
+pub(super) const MAX_FRAME_UNITS: usize = 1_200;
+
+pub(super) struct Message {
+    pub title: &'static str,
+    pub agent: String,
+    /// The agent's words.
+    pub blocks: Vec<Block>,
+    /// Sayso's words.
+    pub notes: Vec<Note>,
+    /// Whether an approver must look elsewhere for the whole.
+    pub is_cut: bool,
+}
+
+pub(super) struct Block {
+    pub heading: Option<&'static str>,
+    pub fields: Vec<Field>,
+}
+
+pub(super) struct Note {
+    pub label: &'static str,
+    pub text: String,
+}
+
+impl Message {
+    /// `budget` is for the request and its policy. What changes with votes is kept out of it, so
+    /// that a request that was shown whole still is once it is decided.
+    pub(super) fn new(permission: &Permission, zone: &TimeZone, budget: usize) -> Self {
+        let summary = Summary::new(permission, Masking::Mask);
+        let mut notes = policy_notes(&summary);
+        let budget = budget.saturating_sub(
+            notes.iter().map(|note| units(note.label) + units(&note.text) + FIELD_OVERHEAD).sum(),
+        );
+        if summary.masked {
+            notes.push(note("Masked", "credentials are hidden here; Sayso's page shows them", 60));
+        }
+        notes.extend(state_notes(permission, &summary, zone));
+
+        let named = |name: &str, value: String| Field { name: name.to_owned(), value };
+        let asked = [
+            Some(named("Action", summary.action)),
+            summary.resource.map(|resource| named("Resource", resource)),
+        ];
+        let scope_heading = if summary.narrowed { "Scope, narrowed by an approver" } else { "Scope" };
+        let mut blocks = vec![
+            Block { heading: None, fields: asked.into_iter().flatten().collect() },
+            Block { heading: Some(scope_heading), fields: summary.scope },
+            Block { heading: Some("Other fields"), fields: summary.extras },
+            Block { heading: Some("Context"), fields: summary.context },
+        ];
+        let is_cut = cut(&mut blocks, budget);
+        blocks.retain(|block| !block.fields.is_empty());
+        Self { title: title(permission.outcome()), agent: clip(&summary.agent, 100), blocks, notes, is_cut }
+    }
+}
+
+fn title(outcome: Status) -> &'static str {
+    match outcome {
+        Status::Pending => "Approval needed",
+        Status::Approved | Status::Used | Status::Revoked => "Approved",
+        Status::Denied => "Denied",
+        Status::Expired => "Expired",
+        Status::Cancelled => "Cancelled",
+    }
+}
+
+fn note(label: &'static str, text: &str, most: usize) -> Note {
+    Note { label, text: clip(text, most) }
+}
+
+fn policy_notes(summary: &Summary) -> Vec<Note> {
+    let policy = summary.policy.iter().map(|name| note("Policy", name, 100));
+    let description = summary.description.iter().map(|text| note("About it", text, 400));
+    let doubts = summary.doubts.iter().take(MAX_DOUBTS).map(|doubt| note("Doubt", doubt, 200));
+    let unlisted = summary.doubts.len().saturating_sub(MAX_DOUBTS);
+    let more = (unlisted > 0).then(|| note("Doubt", &format!("and {unlisted} more"), 30));
+    policy.chain(description).chain(doubts).chain(more).collect()
+}
+
+fn state_notes(permission: &Permission, summary: &Summary, zone: &TimeZone) -> Vec<Note> {
+    let Some(deadline) = summary.deadline else {
+        let when =
+            permission.decided_at.or(permission.expires_at).map(|time| note("When", &moment(time, zone), 40));
+        // A token's later fate replaces the reason, and is no part of how the request was answered.
+        let outcome = match (permission.status, &permission.decided_by) {
+            (Status::Revoked, Some(names)) => format!("approved by {names}, and since revoked"),
+            _ => summary.reason.clone(),
+        };
+        return std::iter::once(note("Outcome", &outcome, 500)).chain(when).collect();
+    };
+    let review = permission.review.as_ref();
+    let escalation =
+        review.and_then(|review| review.escalation.as_ref()).filter(|escalation| escalation.done);
+    let notes = [
+        // Unless a budget held the request back, the reason only repeats the policy and the doubts.
+        (permission.decision == Action::AutoApprove).then(|| note("Why", &summary.reason, 250)),
+        review.filter(|review| review.quorum > 1).map(|review| note("Approvals", &progress(review), 120)),
+        escalation.map(|escalation| note("Escalated to", &visible(&escalation.to.join(", ")), 100)),
+        Some(note("Decide by", &moment(deadline, zone), 40)),
+    ];
+    notes.into_iter().flatten().collect()
+}
+
+/// Such as `1 of 2 (ops-lead)`.
+pub(super) fn progress(review: &Review) -> String {
+    let names: Vec<&str> = review.approvals().map(|vote| vote.approver.as_str()).collect();
+    let count = format!("{} of {}", names.len(), review.quorum);
+    if names.is_empty() { count } else { format!("{count} ({})", names.join(", ")) }
+}
+
+pub(super) fn moment(time: Timestamp, zone: &TimeZone) -> String {
+    time.to_zoned(zone.clone()).strftime("%H:%M:%S %Z, %-d %b").to_string()
+}
+
+/// Shortens long values first, so that one cannot crowd out the others. Returns whether it had to.
+fn cut(blocks: &mut [Block], mut budget: usize) -> bool {
+    let size = |field: &Field| units(&field.name) + units(&field.value) + FIELD_OVERHEAD;
+    let sizes: Vec<usize> = blocks.iter().flat_map(|block| &block.fields).map(size).collect();
+    if sizes.iter().sum::<usize>() <= budget {
+        return false;
+    }
+    let (long, short): (Vec<usize>, Vec<usize>) = sizes.iter().partition(|&&size| size > SHORTEST_CUT);
+    let share = (budget.saturating_sub(short.iter().sum()) / long.len().max(1)).max(SHORTEST_CUT);
+    for block in blocks {
+        block.fields.retain_mut(|field| {
+            field.name = clip(&field.name, SHORTEST_CUT / 2);
+            field.value = clip(&field.value, share - units(&field.name) - FIELD_OVERHEAD);
+            budget.checked_sub(size(field)).map(|left| budget = left).is_some()
+        });
+    }
+    true
+}
+
+pub(super) fn units(text: &str) -> usize {
+    text.encode_utf16().count()
+}
+
+/// At most `most` units, ending in `…` if anything is left out.
+pub(super) fn clip(text: &str, most: usize) -> String {
+    if units(text) <= most {
+        return text.to_owned();
+    }
+    let mut used = 0;
+    let fits = |character: &char| {
+        used += character.len_utf16();
+        used < most
+    };
+    text.chars().take_while(fits).chain(['…']).collect()
+}
