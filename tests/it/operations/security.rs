@@ -30,6 +30,10 @@ const ROUTES: &[(&str, &[&str])] = &[
     ("GET /v1/policies/revisions/{revision}", &["admin"]),
     ("GET /v1/audit", &["admin"]),
     ("GET /v1/audit/export", &["admin"]),
+    // No key opens these. The channels' tests present the links and the secret header that do.
+    ("POST /v1/webhooks/{link}/approve", &[]),
+    ("POST /v1/webhooks/{link}/deny", &[]),
+    ("POST /v1/telegram/webhook", &[]),
     ("GET /healthz", ANYONE),
     ("GET /readyz", ANYONE),
     ("GET /metrics", ANYONE),
