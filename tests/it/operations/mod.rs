@@ -2,6 +2,7 @@
 
 mod audit_chain;
 mod configuration;
+mod faults;
 mod limits;
 mod nodes;
 mod outages;

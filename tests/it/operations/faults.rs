@@ -1,0 +1,265 @@
+//! Seeded faults under load, then a check of every promise.
+//!
+//! `FAULT_ROUNDS` makes the run longer, and `FAULT_SEED` picks another sequence of faults.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use axum::extract::State;
+use futures_util::future::join_all;
+use rand::rngs::Xoshiro256PlusPlus;
+use rand::seq::SliceRandom as _;
+use rand::{RngExt as _, SeedableRng as _};
+use reqwest::Method;
+use serde_json::{Value, json};
+use tokio::time::sleep;
+
+use crate::support::{Api, Cluster, Db, Node, Proxy, Reply, TestApp, eventually, on_both_stores};
+
+on_both_stores!(promises_hold_through_faults);
+
+const POLICIES: &str = "
+- {name: Twice, action: auto_approve, conditions: {action: twice}, scope_template: {max_uses: 2}}
+- {name: Metered, action: auto_approve, conditions: {action: metered}, limits: [{count: 20, per: 1d, over: deny}]}
+- {name: Brief, action: require_approval, conditions: {action: brief}, approval: {timeout: 1s}}
+- {name: Asked, action: require_approval, conditions: {action: {in: [voted, ignored]}}, approval: {timeout: 1d}}";
+const WORKERS: u64 = 4;
+
+#[derive(Clone, Copy, Debug)]
+enum Fault {
+    KillNode,
+    HangReceiver,
+    FillDisk,
+    CrashPostgres,
+    CutLink,
+    StallLink,
+    DropConnections,
+}
+
+/// What callers were told.
+#[derive(Default)]
+struct Seen {
+    statuses: BTreeMap<String, BTreeSet<String>>,
+    uses: BTreeMap<String, u32>,
+    failures: u32,
+}
+
+#[derive(Default)]
+struct Shared {
+    seen: Mutex<Seen>,
+    notified: Mutex<BTreeSet<String>>,
+    is_hanging: AtomicBool,
+    is_over: AtomicBool,
+}
+
+fn setting(name: &str, default: u64) -> u64 {
+    std::env::var(name).map_or(default, |value| value.parse().unwrap())
+}
+
+async fn promises_hold_through_faults(db: Db) {
+    let shared = Arc::new(Shared::default());
+    let config = format!(
+        "limits: {{pending_per_agent: 0}}\nwebhooks: [{{url: '{}', secret: whsec_{}}}]",
+        start_receiver(Arc::clone(&shared)).await,
+        "A".repeat(32),
+    );
+    let mut builder = TestApp::on(db).policies(POLICIES).config(config);
+    let mut postgres = None;
+    if db == Db::Postgres {
+        let cluster = Cluster::new();
+        let proxy = Proxy::to(cluster.port).await;
+        builder = builder.env(
+            "SAYSO_DATABASE",
+            cluster.create_database().await.replace(&cluster.port.to_string(), &proxy.port.to_string()),
+        );
+        postgres = Some((cluster, proxy));
+    }
+    let mut app = builder.start().await;
+    let rival: Option<Node> = app.rival().await;
+    let pair = |api: &Api| [api.clone(), api.on(rival.as_ref().unwrap_or(&app.node))];
+    let seed = setting("FAULT_SEED", 1);
+    let workers: Vec<_> = (0..WORKERS)
+        .map(|worker| {
+            tokio::spawn(work(Arc::clone(&shared), pair(&app.agent), pair(&app.admin), seed * 100 + worker))
+        })
+        .collect();
+
+    let mut faults = vec![Fault::KillNode, Fault::KillNode, Fault::HangReceiver];
+    match db {
+        Db::Sqlite => faults.extend(cfg!(target_os = "linux").then_some(Fault::FillDisk)),
+        Db::Postgres => {
+            faults.extend([Fault::CrashPostgres, Fault::CutLink, Fault::StallLink, Fault::DropConnections])
+        }
+    }
+    let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
+    for _ in 0..setting("FAULT_ROUNDS", 1) {
+        faults.shuffle(&mut random);
+        for &fault in &faults {
+            until_working(&app, &shared).await;
+            inflict(
+                fault,
+                Duration::from_millis(random.random_range(200..1_200)),
+                &mut app,
+                postgres.as_ref(),
+                &shared,
+            )
+            .await;
+        }
+    }
+    until_working(&app, &shared).await;
+    shared.is_over.store(true, Ordering::Relaxed);
+    join_all(workers).await.into_iter().for_each(Result::unwrap);
+    check(&app, &shared).await;
+}
+
+async fn until_working(app: &TestApp, shared: &Shared) {
+    let answers = || shared.seen.lock().unwrap().statuses.len();
+    let before = answers();
+    eventually("requests are answered", async || {
+        answers() > before + 20 && app.stranger().get("/readyz").await.status == 200
+    })
+    .await;
+}
+
+async fn inflict(
+    fault: Fault,
+    length: Duration,
+    app: &mut TestApp,
+    postgres: Option<&(Cluster, Proxy)>,
+    shared: &Shared,
+) {
+    match (fault, postgres) {
+        (Fault::KillNode, _) => return app.restart().await,
+        (Fault::DropConnections, _) => {
+            app.sql("SELECT pg_terminate_backend(pid)::text FROM pg_stat_activity WHERE datname = current_database() AND pid <> pg_backend_pid()").await;
+        }
+        (Fault::HangReceiver, _) => shared.is_hanging.store(true, Ordering::Relaxed),
+        #[cfg(target_os = "linux")]
+        (Fault::FillDisk, _) => app.node.fill_disk(true),
+        (Fault::CrashPostgres, Some((cluster, _))) => cluster.crash(),
+        (Fault::CutLink, Some((_, proxy))) => proxy.cut(),
+        (Fault::StallLink, Some((_, proxy))) => proxy.stall(),
+        _ => panic!("{fault:?} does not apply"),
+    }
+    sleep(length).await;
+    shared.is_hanging.store(false, Ordering::Relaxed);
+    match (fault, postgres) {
+        #[cfg(target_os = "linux")]
+        (Fault::FillDisk, _) => app.node.fill_disk(false),
+        (Fault::CrashPostgres, Some((cluster, _))) => cluster.start(""),
+        (_, Some((_, proxy))) => proxy.mend(),
+        _ => {}
+    }
+}
+
+async fn start_receiver(shared: Arc<Shared>) -> String {
+    let receive = async |State(shared): State<Arc<Shared>>, axum::Json(event): axum::Json<Value>| {
+        if shared.is_hanging.load(Ordering::Relaxed) {
+            std::future::pending::<()>().await;
+        }
+        shared.notified.lock().unwrap().insert(event["data"]["id"].as_str().unwrap().to_owned());
+    };
+    let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let url = format!("http://{}/", listener.local_addr().unwrap());
+    tokio::spawn(
+        axum::serve(
+            listener,
+            axum::Router::new().route("/", axum::routing::post(receive)).with_state(shared),
+        )
+        .into_future(),
+    );
+    url
+}
+
+async fn work(shared: Arc<Shared>, agents: [Api; 2], admins: [Api; 2], seed: u64) {
+    let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
+    let call = async |api: &Api, path: String, body: Value| {
+        let reply = Reply::try_to(api.request(Method::POST, &path).json(&body)).await.ok();
+        let mut seen = shared.seen.lock().unwrap();
+        match &reply {
+            None | Some(Reply { status: 503, .. }) => seen.failures += 1,
+            Some(reply) if reply["id"].is_string() => {
+                seen.statuses.entry(reply.id()).or_default().insert(reply.string("status"));
+            }
+            Some(reply) if reply["valid"] == true => {
+                *seen.uses.entry(reply.string("permission_id")).or_default() += 1
+            }
+            Some(reply) => assert!([403, 409].contains(&reply.status), "{}", reply.text),
+        }
+        reply.filter(|reply| reply["id"].is_string())
+    };
+    while !shared.is_over.load(Ordering::Relaxed) {
+        sleep(Duration::from_millis(20)).await;
+        let action = ["twice", "twice", "metered", "banned", "brief", "voted", "voted", "ignored"]
+            [random.random_range(0..8)];
+        let request = json!({"action": action, "nonce": random.random::<u32>()});
+        let ask = || call(&agents[seed as usize % 2], "/v1/permissions/request".to_owned(), request.clone());
+        let Some(mut answer) = ask().await else { continue };
+        if action == "voted" {
+            let vote =
+                |admin, verb| call(admin, format!("/v1/permissions/{}/{verb}", answer.id()), json!({}));
+            let first = random.random_range(0..2);
+            tokio::join!(vote(&admins[first], "approve"), vote(&admins[1 - first], "deny"));
+            answer = ask().await.unwrap_or(answer);
+        }
+        if answer["token"].is_string() {
+            join_all(
+                agents
+                    .iter()
+                    .cycle()
+                    .take(4)
+                    .map(|agent| call(agent, "/v1/tokens/use".to_owned(), json!({"token": answer.token()}))),
+            )
+            .await;
+        }
+    }
+}
+
+async fn check(app: &TestApp, shared: &Shared) {
+    let seen = std::mem::take(&mut *shared.seen.lock().unwrap());
+    assert!(seen.failures > 0 && !seen.uses.is_empty(), "the faults or the load did nothing");
+    eventually("every pending request is delivered or has expired", async || {
+        let pending = app.sql("SELECT id FROM permissions WHERE status = 'pending'").await;
+        let notified = shared.notified.lock().unwrap();
+        !pending.is_empty() && pending.iter().all(|id| notified.contains(id))
+    })
+    .await;
+
+    let rows = app.sql("SELECT id || ' ' || status || ' ' || uses FROM permissions").await;
+    let stored: BTreeMap<&str, (&str, &str)> = rows
+        .iter()
+        .map(|row| row.split_once(' ').unwrap())
+        .map(|(id, rest)| (id, rest.split_once(' ').unwrap()))
+        .collect();
+    for (id, told) in &seen.statuses {
+        let (status, uses) =
+            *stored.get(id.as_str()).unwrap_or_else(|| panic!("{id} was answered {told:?} and lost"));
+        assert!(
+            !told.contains("denied") || (status == "denied" && !told.contains("approved")),
+            "{id}: {told:?}, {status}"
+        );
+        assert!(
+            !told.contains("approved") || ["approved", "used", "expired"].contains(&status),
+            "{id}: {told:?}, {status}"
+        );
+        assert!(
+            seen.uses.get(id).copied().unwrap_or(0) <= uses.parse().unwrap(),
+            "{id} was spent more often than is stored"
+        );
+    }
+    let count = |event: &str| {
+        format!("(SELECT count(*) FROM audit WHERE permission_id = permissions.id AND event IN ({event}))")
+    };
+    for broken in [
+        format!("uses > max_uses OR uses <> {}", count("'token.used'")),
+        format!("{} > 1", count("'permission.approved', 'permission.denied'")),
+        format!("{} <> 1", count("'permission.requested'")),
+        "(SELECT count(*) FROM permissions WHERE action = 'metered' AND status <> 'denied') > 20".to_owned(),
+    ] {
+        assert_eq!(app.sql(format!("SELECT id FROM permissions WHERE {broken}")).await, [""; 0], "{broken}");
+    }
+    app.run(&["audit", "verify"]).await.expect(0);
+    println!("{} answers and {} failed calls checked", seen.statuses.len(), seen.failures);
+}
