@@ -59,6 +59,7 @@
 # telegram:
 #   token: ${TELEGRAM_BOT_TOKEN}
 #   chat_id: -1002003004   # A group. Without it, each approver gets a private message.
+#   mode: polling          # Or webhook, which needs an https `public_url`.
 
 # email:
 #   smtp_url: smtps://sayso:${SMTP_PASSWORD}@mail.example.com
