@@ -26,8 +26,8 @@ pub(super) struct Message {
     pub blocks: Vec<Block>,
     /// Sayso's words.
     pub notes: Vec<Note>,
-    /// Whether an approver must look elsewhere for the whole.
     pub is_cut: bool,
+    masked_by_guess: bool,
 }
 
 pub(super) struct Block {
@@ -68,7 +68,20 @@ impl Message {
         ];
         let is_cut = cut(&mut blocks, budget);
         blocks.retain(|block| !block.fields.is_empty());
-        Self { title: title(permission.outcome()), agent: clip(&summary.agent, 100), blocks, notes, is_cut }
+        Self {
+            title: title(permission.outcome()),
+            agent: clip(&summary.agent, 100),
+            blocks,
+            notes,
+            is_cut,
+            masked_by_guess: summary.masked_by_guess,
+        }
+    }
+
+    /// Why an approver must look elsewhere before approving, if they must.
+    pub(super) fn omission(&self) -> Option<&'static str> {
+        let cut = self.is_cut.then_some("This request is too long for a message and has been cut.");
+        cut.or(self.masked_by_guess.then_some("Text that looks like a credential is masked here."))
     }
 }
 

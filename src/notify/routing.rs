@@ -107,5 +107,10 @@ fn reaches_nobody(config: &Config, policy: &Policy) -> bool {
         |channel: Channel| approval.channels.as_ref().is_none_or(|channels| channels.contains(&channel));
     let everyone = approval.approvers.is_empty().then_some(Review::EVERYONE);
     let names = approval.approvers.iter().map(String::as_str).chain(everyone).collect();
-    !Audience { config, names, asker: None }.addresses(GROUP).iter().any(|address| allows(address.channel))
+    let audience = Audience { config, names, asker: None };
+    // A group would get the message, but only an approver can answer it.
+    let can_answer = |channel: Channel| {
+        channel != Channel::Telegram || !audience.people_with(|contact| contact.telegram.is_some()).is_empty()
+    };
+    !audience.addresses(GROUP).iter().any(|address| allows(address.channel) && can_answer(address.channel))
 }

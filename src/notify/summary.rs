@@ -2,9 +2,9 @@
 
 use jiff::Timestamp;
 
-use super::mask;
+use super::mask::{self, Reach};
 use crate::model::text::visible;
-use crate::model::{Permission, Request, Status, Value, json};
+use crate::model::{Object, Permission, Request, Status, Value, json};
 
 const MAX_REPEATED_PATH: usize = 120;
 
@@ -34,6 +34,8 @@ pub(crate) struct Summary {
     pub narrowed: bool,
     /// Whether anything was masked.
     pub masked: bool,
+    /// Whether something that was masked only looks like a credential, and could be anything.
+    pub masked_by_guess: bool,
 }
 
 #[derive(Debug, PartialEq, Eq)]
@@ -64,22 +66,34 @@ impl Summary {
             doubts: shown.doubts.iter().map(|doubt| line(&doubt.to_string())).collect(),
             deadline: shown.expires_at.filter(|_| shown.status == Status::Pending),
             narrowed: review.is_some_and(|review| review.narrowed),
-            masked: request.fields() != permission.request.fields() || shown.scope != permission.scope,
+            masked: is_masked(shown, permission),
+            masked_by_guess: masked.is_some()
+                && (request.fields() != &masked_fields(permission, Reach::Certain)
+                    || shown.scope != mask::object(&permission.scope, Reach::Certain)),
         }
     }
 }
 
 /// The permission with the credentials in its request masked.
 pub(super) fn masked(permission: &Permission) -> Permission {
-    let mut fields = mask::object(permission.request.fields());
-    // The action is a name, and masking could take it past its length limit.
-    fields.insert("action".to_owned(), permission.request.action().into());
     Permission {
-        request: Request::from_fields(&fields).unwrap_or_else(|_| permission.request.clone()),
-        scope: mask::object(&permission.scope),
-        reason: mask::text(&permission.reason).into_owned(),
+        request: Request::from_fields(&masked_fields(permission, Reach::Guesses))
+            .unwrap_or_else(|_| permission.request.clone()),
+        scope: mask::object(&permission.scope, Reach::Guesses),
+        reason: mask::text(&permission.reason, Reach::Guesses).into_owned(),
         ..permission.clone()
     }
+}
+
+pub(super) fn is_masked(shown: &Permission, whole: &Permission) -> bool {
+    shown.request.fields() != whole.request.fields() || shown.scope != whole.scope
+}
+
+fn masked_fields(permission: &Permission, reach: Reach) -> Object {
+    let mut fields = mask::object(permission.request.fields(), reach);
+    // The action is a name, and masking could take it past its length limit.
+    fields.insert("action".to_owned(), permission.request.action().into());
+    fields
 }
 
 fn fields<'a>(entries: impl IntoIterator<Item = (&'a String, &'a Value)>) -> Vec<Field> {

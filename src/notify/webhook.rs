@@ -48,6 +48,8 @@ struct Event<'a, Data> {
 struct Offer<'a> {
     #[serde(flatten)]
     permission: PermissionView<'a>,
+    /// Whether anything in the request is hidden behind `[masked]`.
+    masked: bool,
     #[serde(skip_serializing_if = "Option::is_none")]
     approve_url: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -96,6 +98,7 @@ impl Receiver {
         let masked = summary::masked(permission);
         let data = Offer {
             permission: PermissionView::new(&masked, &app.base_url),
+            masked: summary::is_masked(&masked, permission),
             approve_url: decide_url("approve"),
             deny_url: decide_url("deny"),
         };

@@ -8,7 +8,7 @@ use teloxide::types::{
 };
 
 use super::button::Button;
-use super::{receipt, render};
+use super::{current_group, receipt, render};
 use crate::app::App;
 use crate::model::{Actor, Permission, PermissionId, Status, Verdict, Via};
 use crate::notify::message::{clip, progress};
@@ -119,7 +119,7 @@ async fn try_vote(
     ballot: Ballot,
 ) -> permission::Result<Permission> {
     let permission = app.permissions.current(id).await?;
-    let is_cut = || render::fitted(&permission, &app.config.timezone, &app.base_url).is_cut;
+    let is_partial = || render::fitted(&permission, &app.config.timezone, &app.base_url).omission().is_some();
     let (who, why) = match name_of(app, user) {
         None => {
             (format!("telegram:{}", user.id), format!("the Telegram id {} belongs to no approver", user.id))
@@ -129,9 +129,9 @@ async fn try_vote(
         }
         // What arrives need not match any button that was sent.
         Some(name)
-            if ballot.verdict == Verdict::Approve && permission.status == Status::Pending && is_cut() =>
+            if ballot.verdict == Verdict::Approve && permission.status == Status::Pending && is_partial() =>
         {
-            (name.to_owned(), "this request is too long to show here, so approve it on its page".to_owned())
+            (name.to_owned(), "this request cannot be shown whole here, so approve it on its page".to_owned())
         }
         Some(name) => return app.permissions.vote(&Actor::approver(name), id, ballot).await,
     };
@@ -175,8 +175,7 @@ fn introduction(app: &App, user: &User, message: &Message) -> String {
 
 async fn pending(app: &App, user: &User, message: &Message) -> store::Result<String> {
     let Some(name) = name_of(app, user) else { return Ok(introduction(app, user, message)) };
-    let group = app.config.channels.telegram.as_ref().and_then(|telegram| telegram.chat_id);
-    if !message.chat.is_private() && group != Some(message.chat.id.0) {
+    if !message.chat.is_private() && current_group(app).await? != Some(message.chat.id) {
         return Ok(
             "Ask me in a private chat, since others here may not be meant to see your requests.".to_owned()
         );

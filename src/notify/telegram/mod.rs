@@ -114,9 +114,7 @@ impl Telegram {
             let user = app.config.approvers.get(recipient).and_then(|approver| approver.contact.telegram);
             return user.map(ChatId).ok_or_else(Failure::unconfigured);
         }
-        let group = self.group.ok_or_else(Failure::unconfigured)?;
-        let moved = app.store.read().await?.setting(&migration_setting(group)).await?;
-        Ok(moved.and_then(|id| id.parse().ok()).map_or(group, ChatId))
+        current_group(app).await?.ok_or_else(Failure::unconfigured)
     }
 
     async fn follow_migration(&self, app: &App, new: ChatId) -> Result<(), Failure> {
@@ -176,6 +174,16 @@ impl Telegram {
     fn explain(&self, error: &RequestError) -> Failure {
         errors::explain(error, self.bot.token())
     }
+}
+
+/// The configured group, or the supergroup that it has become.
+async fn current_group(app: &App) -> crate::store::Result<Option<ChatId>> {
+    let Some(group) = app.config.channels.telegram.as_ref().and_then(|telegram| telegram.chat_id).map(ChatId)
+    else {
+        return Ok(None);
+    };
+    let moved = app.store.read().await?.setting(&migration_setting(group)).await?;
+    Ok(Some(moved.and_then(|id| id.parse().ok()).map_or(group, ChatId)))
 }
 
 fn migration_setting(group: ChatId) -> String {

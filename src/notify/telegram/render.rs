@@ -60,20 +60,21 @@ pub(super) fn request(permission: &Permission, zone: &TimeZone, base_url: &str) 
         ),
     ];
     lines.extend(message.blocks.iter().map(|block| quote(block, is_crowded)));
-    if message.is_cut {
+    if let Some(omission) = message.omission() {
         let advice = if is_pending { "Read all of it, and approve it, only at" } else { "All of it is at" };
-        lines.push(format!(
-            "⚠️ <b>This request is too long for a message and has been cut.</b> {advice} {url}"
-        ));
+        lines.push(format!("⚠️ <b>{omission}</b> {advice} {url}"));
     }
     lines.push(String::new());
     lines
         .extend(message.notes.iter().map(|Note { label, text }| format!("<b>{label}:</b> {}", escape(text))));
     if is_pending {
         lines.push("\n<i>A reply to this message denies the request, and the agent gets your words as the reason.</i>".to_owned());
-        lines.extend((!message.is_cut).then_some(url));
+        lines.extend(message.omission().is_none().then_some(url));
     }
-    Rendered { text: lines.join("\n"), buttons: is_pending.then(|| buttons(permission, message.is_cut)) }
+    Rendered {
+        text: lines.join("\n"),
+        buttons: is_pending.then(|| buttons(permission, message.omission().is_some())),
+    }
 }
 
 /// One entry of `/pending`.
@@ -117,10 +118,10 @@ fn quote(Block { heading, fields }: &Block, is_crowded: bool) -> String {
     format!("{heading}<blockquote>{lines}</blockquote>")
 }
 
-fn buttons(permission: &Permission, is_cut: bool) -> InlineKeyboardMarkup {
+fn buttons(permission: &Permission, is_partial: bool) -> InlineKeyboardMarkup {
     let [approve, deny] =
         [Verdict::Approve, Verdict::Deny].map(|verdict| Button::new(permission.id, verdict).draw());
-    if is_cut {
+    if is_partial {
         return InlineKeyboardMarkup::new([[deny]]);
     }
     let allowed =

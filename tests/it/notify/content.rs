@@ -90,13 +90,26 @@ async fn a_credential_is_masked_and_nothing_else_is() {
     let command = "curl -H 'Authorization: Bearer s3cr3t.value' https://x.test; rm -rf /";
     let request = json!({"action": "deploy", "resource": command, "scope": {"command": command}, "context": {"password": "s3cr3t"}});
     let (message, [plain, html], event) = shown(request).await;
-    assert!(message.text.contains("Masked: credentials are hidden here"));
+    assert!(message.text.contains("Masked: credentials are hidden here") && event["masked"] == true);
+    assert!(message.labels().contains(&"Approve"));
     for text in [message.text, plain, html, event.to_string()] {
         assert!(
             text.contains(&command.replace("s3cr3t.value", "[masked]")) && !text.contains("s3cr3t"),
             "{text}"
         );
     }
+}
+
+#[tokio::test]
+async fn what_only_looks_like_a_credential_cannot_be_approved_unseen() {
+    let (message, _, _) =
+        shown(json!({"action": "deploy", "scope": {"command": "${password=reboot}"}})).await;
+    assert!(
+        message.text.contains("looks like a credential") && message.text.contains("/requests/"),
+        "{}",
+        message.text
+    );
+    assert_eq!(message.labels(), ["Deny"]);
 }
 
 #[tokio::test]
@@ -114,7 +127,7 @@ async fn a_cut_message_says_so_and_cannot_be_approved() {
 
     let mut tap = message.tap(OPS_LEAD, "Deny");
     tap["data"] = json!(format!("approve:{id}"));
-    assert!(telegram.send_tap(tap).await.contains("too long to show here"));
+    assert!(telegram.send_tap(tap).await.contains("cannot be shown whole here"));
     assert_eq!(app.agent.show(&id).await["status"], "pending");
     mail.mail("ops-lead", &command).await;
 
