@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 
 use arc_swap::ArcSwap;
 use governor::{DefaultDirectRateLimiter, Quota, RateLimiter};
-use tokio::sync::Mutex;
+use tokio::sync::{Mutex, OwnedSemaphorePermit, Semaphore};
 
 use crate::config::Limits;
 use crate::model::Key;
@@ -22,6 +22,9 @@ pub(crate) const MAX_AGE: Duration = Duration::from_secs(2);
 const FAILURE_WINDOW: Duration = Duration::from_secs(60);
 /// Bounds the memory that failures from ever new addresses can take.
 const MAX_ADDRESSES: usize = 100_000;
+const SMALL_BODY_BYTES: u32 = 8 << 10;
+const ROOM_BYTES: u32 = 4 << 20;
+const ROOM_PATIENCE: Duration = Duration::from_secs(10);
 
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum AuthError {
@@ -31,6 +34,8 @@ pub(crate) enum AuthError {
     TooManyFailures,
     #[error("this key is calling faster than `limits.requests_per_second` allows")]
     TooFast,
+    #[error("this key has too many large requests under way; try again shortly")]
+    NoRoom,
     #[error(transparent)]
     Store(#[from] StoreError),
 }
@@ -40,6 +45,20 @@ pub(crate) struct LiveKey {
     pub key: Key,
     hash: Vec<u8>,
     pace: Option<DefaultDirectRateLimiter>,
+    room: Arc<Semaphore>,
+}
+
+impl LiveKey {
+    /// Waits until the key's other large bodies leave room for one of this size, so that no key can
+    /// fill the server's memory.
+    pub(crate) async fn make_room(&self, bytes: u32) -> Result<Option<OwnedSemaphorePermit>, AuthError> {
+        if bytes <= SMALL_BODY_BYTES {
+            return Ok(None);
+        }
+        let waiting = Arc::clone(&self.room).acquire_many_owned(bytes.min(ROOM_BYTES));
+        let room = tokio::time::timeout(ROOM_PATIENCE, waiting).await.ok().and_then(Result::ok);
+        room.map(Some).ok_or(AuthError::NoRoom)
+    }
 }
 
 struct Snapshot {
@@ -173,7 +192,12 @@ impl Keyring {
                 (
                     hash.clone(),
                     live.unwrap_or_else(|| {
-                        Arc::new(LiveKey { key, hash, pace: quota.map(RateLimiter::direct) })
+                        Arc::new(LiveKey {
+                            key,
+                            hash,
+                            pace: quota.map(RateLimiter::direct),
+                            room: Arc::new(Semaphore::new(ROOM_BYTES as usize)),
+                        })
                     }),
                 )
             });

@@ -14,7 +14,9 @@ CREATE TABLE keys (
     labels     TEXT NOT NULL,
     hash       BYTEA NOT NULL UNIQUE,
     created_at BIGINT NOT NULL,
-    revoked_at BIGINT
+    revoked_at BIGINT,
+    -- 1 from the revocation of an agent's last key until its requests and tokens have been ended.
+    wind_up    BIGINT NOT NULL DEFAULT 0
 );
 CREATE INDEX keys_by_name ON keys (name);
 

@@ -13,7 +13,9 @@ CREATE TABLE keys (
     labels     TEXT NOT NULL,
     hash       BLOB NOT NULL UNIQUE,
     created_at INTEGER NOT NULL,
-    revoked_at INTEGER
+    revoked_at INTEGER,
+    -- 1 from the revocation of an agent's last key until its requests and tokens have been ended.
+    wind_up    INTEGER NOT NULL DEFAULT 0
 ) STRICT;
 CREATE INDEX keys_by_name ON keys (name);
 

@@ -14,8 +14,7 @@ const PROBLEMS_LISTED: u32 = 100;
 const SEALS_PER_PAGE: u32 = 100;
 
 /// All that `sayso key` writes, which is all that may lack a keyed signature.
-const KEY_COMMAND_EVENTS: [Event; 5] =
-    [Event::KeyCreated, Event::KeyRevoked, Event::Cancelled, Event::Revoked, Event::StandingRevoked];
+const KEY_COMMAND_EVENTS: [Event; 2] = [Event::KeyCreated, Event::KeyRevoked];
 
 #[derive(Default, Serialize)]
 pub(crate) struct Report {
@@ -128,6 +127,7 @@ impl Checker<'_> {
     fn check_record(&mut self, StoredRecord { seq, row, is_latest_state, current_state }: &StoredRecord) {
         if !self.secrets.iter().any(|secret| row.signature == signature(row, Some(secret))) {
             let is_key_command = row.actor == COMMAND_LINE
+                && row.permission_id.is_none()
                 && row.event.parse().is_ok_and(|event| KEY_COMMAND_EVENTS.contains(&event));
             if !is_key_command || row.signature != signature(row, None) {
                 return self.problem(format!("record {seq} was altered, or was not written by Sayso"));

@@ -2,7 +2,6 @@
 
 use std::io::Write as _;
 
-use anyhow::anyhow;
 use futures_util::TryStreamExt as _;
 use jiff::Timestamp;
 use strum::VariantNames as _;
@@ -120,7 +119,7 @@ async fn verify(
     kept: Option<&Head>,
     as_json: bool,
 ) -> anyhow::Result<Outcome> {
-    let secret = secrets::in_use(config, store).await?.map_err(|problem| anyhow!(problem))?;
+    let secret = secrets::in_use(config, store).await??;
     let report = audit::verify(store, &secrets::with_previous(config, secret), kept).await?;
     let outcome = if report.problem_count == 0 { Outcome::Success } else { Outcome::Negative };
     let mut output = std::io::stdout();

@@ -171,8 +171,10 @@ async fn database(config: &Config) -> Vec<Finding> {
     };
     findings.push(match secrets::in_use(config, &store).await {
         Ok(Ok(_)) => Health::Ok.of("secret", "it is the one that this database is used with"),
-        Ok(Err(problem)) if problem.starts_with("no server has run") => Health::Warning.of("secret", problem),
-        Ok(Err(problem)) => Health::Failed.of("secret", problem),
+        Ok(Err(problem @ secrets::NotAtHand::NeverServed)) => {
+            Health::Warning.of("secret", problem.to_string())
+        }
+        Ok(Err(problem)) => Health::Failed.of("secret", problem.to_string()),
         Err(error) => Health::Failed
             .of("secret", format!("{error:#}\nhelp: run this as the server's user, or set SAYSO_SECRET")),
     });

@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use anyhow::Context as _;
 
 use super::Outcome;
+use crate::policy_files;
 
 /// Pairs each file's name with its text.
 macro_rules! embed {
@@ -54,8 +55,11 @@ pub(super) fn run(Args { dir, pack }: Args) -> anyhow::Result<Outcome> {
     // A new `sayso.yaml` would silently take the place of this one.
     let nested = Some(dir.join("config/sayso.yaml")).filter(|path| path.exists());
     write_new(&nested.unwrap_or_else(|| dir.join("sayso.yaml")), CONFIG)?;
-    for (name, text) in pack.files() {
-        write_new(&policies.join(name), text)?;
+    // A starter policy that was deleted on purpose must not come back and approve things.
+    if policy_files::list(&policies)?.is_empty() {
+        pack.files().iter().try_for_each(|(name, text)| write_new(&policies.join(name), text))?;
+    } else {
+        eprintln!("`{}` already holds policies, so none were added", policies.display());
     }
     let place = if dir == Path::new(".") { String::new() } else { format!(" in `{}`", dir.display()) };
     eprintln!("next, run `sayso serve`{place}");

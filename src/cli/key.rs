@@ -82,15 +82,13 @@ async fn revoke(settings: Settings, target: &str, as_json: bool) -> anyhow::Resu
         bail!("no key has that id or name\nhelp: `sayso key list` shows them");
     }
     for key in &targets {
-        let ended = keys::revoke(&store, secret.as_ref(), key).await?;
-        if ended > 0 {
-            eprintln!(
-                "that was the last key of `{}`; pending requests and tokens ended: {ended}",
-                key.holder.name
-            );
-        }
+        keys::revoke(&store, secret.as_ref(), key).await?;
     }
     tokio::time::sleep(keyring::MAX_AGE).await;
+    // A running server has done this by now; otherwise the next one to start will.
+    if let Some(secret) = &secret {
+        keys::wind_up(&store, secret).await?;
+    }
     print_keys(&all_keys(&store).await?.into_iter().filter(is_target).collect::<Vec<Key>>(), as_json)
 }
 

@@ -3,10 +3,8 @@
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
-use anyhow::bail;
-
 use crate::config::Config;
-use crate::store::{Location, Store};
+use crate::store::Store;
 
 #[derive(clap::Args)]
 pub(super) struct Settings {
@@ -33,16 +31,9 @@ impl Settings {
         Ok(Config::load_with_flags(self.config.as_deref(), flags)?)
     }
 
-    /// For commands that read: run in the wrong folder, they must not report on a new, empty database.
     pub(super) async fn open_existing(self) -> anyhow::Result<(Config, Store)> {
         let config = self.load([])?;
-        if matches!(&config.database, Location::Sqlite(path) if !path.exists()) {
-            bail!(
-                "there is no {}\nhelp: run this where the server runs, or pass `--config`, `--data-dir` or `--database`",
-                config.database
-            );
-        }
-        let store = Store::open(&config.database).await?;
+        let store = Store::open_existing(&config.database).await?;
         Ok((config, store))
     }
 }

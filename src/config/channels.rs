@@ -129,7 +129,7 @@ fn required<T>(
 ) -> Option<T> {
     match section.value(key, |text| Ok(convert(text))) {
         Some(converted) => converted.map_err(|problem| section.refuse(key, &problem)).ok(),
-        None if is_needed => {
+        None if is_needed && !section.has_refused(key) => {
             section.refuse(key, "is required");
             None
         }

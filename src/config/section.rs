@@ -31,10 +31,24 @@ impl Reader {
     pub(super) fn read<T>(self, read: impl FnOnce(&mut Section<'_>) -> T) -> Result<T, Vec<String>> {
         let parsed =
             serde_yaml::from_str::<Value>(&self.text).and_then(|mut root| root.apply_merge().map(|()| root));
-        let root = parsed.map_err(|error| vec![format!("{}: {error}", self.file_name)])?;
+        let root =
+            parsed.map_err(|error| vec![format!("{}: {error}{}", self.file_name, self.likely_cause())])?;
         let settings = self.within(String::new(), root, read);
         let problems = self.problems.into_inner();
         if problems.is_empty() { Ok(settings) } else { Err(problems) }
+    }
+
+    /// The parser's own message names none of the things that pasting brings in.
+    fn likely_cause(&self) -> String {
+        let cause = |line: &str| match line.trim_start_matches(' ') {
+            rest if rest.starts_with('\t') => Some("is indented with a tab; use spaces"),
+            rest if rest.starts_with("```") => Some("is a Markdown fence; remove it"),
+            rest if rest.contains('\u{A0}') => Some("has a no-break space; use an ordinary one"),
+            _ => None,
+        };
+        let found =
+            self.text.lines().zip(1..).find_map(|(line, number): (&str, u32)| Some((number, cause(line)?)));
+        found.map(|(number, cause)| format!("; line {number} {cause}")).unwrap_or_default()
     }
 
     fn within<T>(&self, path: String, value: Value, read: impl FnOnce(&mut Section<'_>) -> T) -> T {
@@ -218,6 +232,12 @@ impl Section<'_> {
             (name, settings)
         };
         self.reader.mapping(&path, value).into_iter().map(read_entry).collect()
+    }
+
+    /// Whether a problem with `key` has already been reported.
+    pub(super) fn has_refused(&self, key: &str) -> bool {
+        let path = format!("`{}`:", self.path_to(key));
+        self.reader.problems.borrow().iter().any(|problem| problem.contains(&path))
     }
 
     pub(super) fn refuse(&self, key: &str, problem: &str) {

@@ -12,13 +12,16 @@ pub(super) struct Call {
     pub(super) action: String,
     pub(super) resource: Option<String>,
     pub(super) scope: Object,
+    /// The path that the call names, if that is not the file that it reaches. A policy that knows a
+    /// secret by its name needs both.
+    pub(super) written_path: Option<String>,
 }
 
 impl Call {
     pub(super) fn mcp(server: &str, tool: &str, arguments: Value) -> Self {
         // A dot in the server's name would let it pass for another server's tool.
         let action = format!("mcp.{}.{}", action_part(server).replace('.', "%2E"), action_part(tool));
-        Self { action, resource: None, scope: object([(ARGUMENTS, arguments)]) }
+        Self { action, resource: None, scope: object([(ARGUMENTS, arguments)]), written_path: None }
     }
 
     pub(super) fn tool(name: &str, arguments: Value) -> Self {
@@ -26,6 +29,7 @@ impl Call {
             action: format!("tool.{}", action_part(name)),
             resource: None,
             scope: object([(ARGUMENTS, arguments)]),
+            written_path: None,
         }
     }
 
@@ -36,8 +40,12 @@ impl Call {
         if let Some(resource) = &self.resource {
             fields.insert("resource".to_owned(), resource.as_str().into());
         }
+        let mut context = context.clone();
+        if let Some(path) = &self.written_path {
+            context.insert("path".to_owned(), path.as_str().into());
+        }
         if !context.is_empty() {
-            fields.insert("context".to_owned(), Value::Object(context.clone()));
+            fields.insert("context".to_owned(), Value::Object(context));
         }
         Request::from_fields(&fields)
     }

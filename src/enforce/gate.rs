@@ -124,7 +124,7 @@ fn subject(request: &Request) -> String {
 
 fn granted_scope(permission: &Permission) -> Object {
     let mut scope = permission.scope.clone();
-    scope.retain(|key, _| !TOKEN_KEYS.contains(&key.as_str()));
+    scope.retain(|key| !TOKEN_KEYS.contains(&key));
     scope
 }
 
@@ -132,7 +132,7 @@ fn granted_scope(permission: &Permission) -> Object {
 fn is_same(left: Option<&Value>, right: Option<&Value>) -> bool {
     match (left.unwrap_or(&Value::Null), right.unwrap_or(&Value::Null)) {
         (Value::Object(left), Value::Object(right)) => {
-            let added = right.keys().filter(|key| !left.contains_key(*key));
+            let added = right.keys().filter(|key| !left.contains_key(key));
             left.keys().chain(added).all(|key| is_same(left.get(key), right.get(key)))
         }
         (left, right) => left == right,

@@ -8,10 +8,11 @@ use std::sync::Arc;
 use axum::body::HttpBody as _;
 use axum::extract::{FromRequest, FromRequestParts, Path, Request};
 use axum::http::StatusCode;
-use axum::http::header::AUTHORIZATION;
+use axum::http::header::{AUTHORIZATION, CONTENT_LENGTH, TRANSFER_ENCODING};
 use axum::http::request::Parts;
 use http_body_util::{BodyExt as _, LengthLimitError, Limited};
 use serde::de::DeserializeOwned;
+use tokio::sync::OwnedSemaphorePermit;
 
 use super::problem::Problem;
 use crate::app::App;
@@ -19,18 +20,24 @@ use crate::keyring::LiveKey;
 use crate::model::{self, Actor, Role, encoding, json};
 use crate::permission;
 
+const MAX_IDEMPOTENCY_KEY_BYTES: usize = 255;
+
 /// The address at the other end of the connection.
 #[derive(Clone, Copy)]
 pub(crate) struct Peer(pub IpAddr);
 
 /// The holder of the bearer key.
-pub(crate) struct Caller(pub Arc<LiveKey>);
+pub(crate) struct Caller {
+    pub key: Arc<LiveKey>,
+    /// This request's share of the memory that the key's large bodies may take.
+    pub room: Option<OwnedSemaphorePermit>,
+}
 
 impl Deref for Caller {
     type Target = Actor;
 
     fn deref(&self) -> &Actor {
-        &self.0.key.holder
+        &self.key.key.holder
     }
 }
 
@@ -43,7 +50,15 @@ impl FromRequestParts<Arc<App>> for Caller {
             return Err(Problem::unauthorized("send a key as `Authorization: Bearer KEY`"));
         };
         let address = parts.extensions.get::<Peer>().map_or(IpAddr::from([0; 4]), |peer| peer.0);
-        Ok(Self(app.keyring.authenticate(key.trim(), address).await?))
+        let key = app.keyring.authenticate(key.trim(), address).await?;
+        let declared =
+            parts.headers.get(CONTENT_LENGTH).and_then(|length| length.to_str().ok()?.parse().ok());
+        let bytes = if parts.headers.contains_key(TRANSFER_ENCODING) {
+            app.config.limits.body_bytes
+        } else {
+            declared.unwrap_or(0)
+        };
+        Ok(Self { room: key.make_room(bytes).await?, key })
     }
 }
 
@@ -57,6 +72,24 @@ impl FromRequestParts<Arc<App>> for Admin {
         let caller = Caller::from_request_parts(parts, app).await?;
         permission::require(&caller, &[Role::Admin], "use this route")?;
         Ok(Self)
+    }
+}
+
+pub(super) struct IdempotencyKey(pub Option<String>);
+
+impl FromRequestParts<Arc<App>> for IdempotencyKey {
+    type Rejection = Problem;
+
+    async fn from_request_parts(parts: &mut Parts, _: &Arc<App>) -> Result<Self, Problem> {
+        let Some(value) = parts.headers.get("idempotency-key").filter(|value| !value.is_empty()) else {
+            return Ok(Self(None));
+        };
+        let key = value.to_str().ok().filter(|key| key.len() <= MAX_IDEMPOTENCY_KEY_BYTES);
+        key.map(|key| Self(Some(key.to_owned()))).ok_or_else(|| {
+            Problem::invalid(format!(
+                "`Idempotency-Key` must be at most {MAX_IDEMPOTENCY_KEY_BYTES} ASCII characters"
+            ))
+        })
     }
 }
 

@@ -5,13 +5,13 @@ use std::time::Duration;
 
 use axum::Json;
 use axum::extract::State;
-use axum::http::{HeaderMap, StatusCode};
+use axum::http::StatusCode;
 use axum::response::{IntoResponse as _, Response};
 use jiff::Timestamp;
 use serde::Deserialize;
 use utoipa::{IntoParams, ToSchema};
 
-use super::extract::{Body, Caller, Id, Query};
+use super::extract::{Body, Caller, Id, IdempotencyKey, Query};
 use super::openapi::RequestSchema;
 use super::problem::Problem;
 use super::{List, page_size};
@@ -19,8 +19,6 @@ use crate::app::App;
 use crate::model::{Object, Permission, PermissionId, Request, Status, Value, Verdict, Via, duration};
 use crate::permission::{self, Ballot, Error, PermissionView};
 use crate::store::PermissionFilter;
-
-const MAX_IDEMPOTENCY_KEY_BYTES: usize = 255;
 
 #[derive(Deserialize, IntoParams)]
 #[serde(deny_unknown_fields)]
@@ -47,19 +45,18 @@ pub(super) struct Wait {
 )]
 pub(super) async fn request(
     State(app): State<Arc<App>>,
-    caller: Caller,
+    mut caller: Caller,
     Query(Wait { wait }): Query<Wait>,
-    headers: HeaderMap,
+    IdempotencyKey(key): IdempotencyKey,
     request: Request,
 ) -> Result<Response, Problem> {
-    let submitted = app.permissions.submit(&caller, request, idempotency_key(&headers)?).await?;
-    drop(headers);
+    let submitted = app.permissions.submit(&caller, request, key.as_deref()).await?;
     app.metrics.requested(submitted.status);
-    let permission = match hold(&app, &caller, &submitted, wait).await {
+    let id = submitted.id;
+    let permission = match hold(&app, &mut caller, submitted, wait).await {
         // The request is stored by now, so the agent must learn its id.
-        Ok(None) | Err(Error::TooManyWaiters) => submitted,
-        Ok(Some(later)) => later,
-        Err(error) => return Err(error.into()),
+        Err(Error::TooManyWaiters) => Box::pin(app.permissions.current(id)).await?,
+        held => held?,
     };
     let status = match permission.status {
         Status::Approved => StatusCode::OK,
@@ -79,13 +76,13 @@ pub(super) async fn request(
 )]
 pub(super) async fn get(
     State(app): State<Arc<App>>,
-    caller: Caller,
+    mut caller: Caller,
     Id(id): Id<PermissionId>,
     Query(Wait { wait }): Query<Wait>,
 ) -> Result<Response, Problem> {
     let permission = Box::pin(app.permissions.get(&caller, id)).await?;
-    let later = hold(&app, &caller, &permission, wait).await?;
-    Ok(show(&app, &caller, &later.unwrap_or(permission)).await)
+    let permission = hold(&app, &mut caller, permission, wait).await?;
+    Ok(show(&app, &caller, &permission).await)
 }
 
 #[derive(Deserialize, IntoParams)]
@@ -237,34 +234,24 @@ pub(super) async fn revoke(
     Ok(show(&app, &caller, &app.permissions.revoke(&caller, id).await?).await)
 }
 
-fn idempotency_key(headers: &HeaderMap) -> Result<Option<&str>, Problem> {
-    let Some(value) = headers.get("idempotency-key").filter(|value| !value.is_empty()) else {
-        return Ok(None);
-    };
-    let key = value.to_str().ok().filter(|key| key.len() <= MAX_IDEMPOTENCY_KEY_BYTES);
-    key.map(Some).ok_or_else(|| {
-        Problem::invalid(format!(
-            "`Idempotency-Key` must be at most {MAX_IDEMPOTENCY_KEY_BYTES} ASCII characters"
-        ))
-    })
-}
-
 /// Waits if the caller asked to and there is anything to wait for.
 async fn hold(
     app: &App,
-    caller: &Caller,
-    permission: &Permission,
+    caller: &mut Caller,
+    permission: Permission,
     wait: Option<u32>,
-) -> permission::Result<Option<Permission>> {
+) -> permission::Result<Permission> {
     let Some(seconds) = wait.filter(|&seconds| seconds > 0 && permission.status == Status::Pending) else {
-        return Ok(None);
+        return Ok(permission);
     };
-    let later = Box::pin(app.permissions.wait(permission.id, Duration::from_secs(seconds.into()))).await?;
+    let id = permission.id;
+    drop((permission, caller.room.take()));
+    let later = Box::pin(app.permissions.wait(id, Duration::from_secs(seconds.into()))).await?;
     // A key that was revoked during the wait must not collect the token.
-    if later.status == Status::Approved && !app.keyring.still_works(&caller.0).await? {
+    if later.status == Status::Approved && !app.keyring.still_works(&caller.key).await? {
         return Err(Error::KeyRevoked);
     }
-    Ok(Some(later))
+    Ok(later)
 }
 
 async fn show(app: &App, caller: &Caller, permission: &Permission) -> Response {

@@ -112,7 +112,7 @@ impl From<AuthError> for Problem {
         match error {
             AuthError::Store(error) => error.into(),
             AuthError::Unknown => Self::unauthorized(error),
-            AuthError::TooFast => {
+            AuthError::TooFast | AuthError::NoRoom => {
                 Self::new(StatusCode::TOO_MANY_REQUESTS, "rate_limited", error).retry_after(1)
             }
             AuthError::TooManyFailures => {

@@ -1,7 +1,5 @@
 //! Strict JSON: what two parsers could read differently is refused.
 
-use std::collections::btree_map::Entry;
-
 use jiter::{Jiter, JiterError, Peek};
 use serde::Serialize;
 
@@ -116,21 +114,15 @@ fn read_list(reader: &mut Jiter<'_>, depth: usize) -> Result<Vec<Value>, Fault> 
 }
 
 fn read_object(reader: &mut Jiter<'_>, depth: usize) -> Result<Object, Fault> {
-    let mut object = Object::new();
+    let (offset, mut entries): (usize, Vec<(String, Value)>) = (reader.current_index(), Vec::new());
     let mut next = reader.known_object()?.map(str::to_owned);
     while let Some(key) = next {
-        match object.entry(key) {
-            Entry::Occupied(seen) => {
-                return Err(Fault::here(reader, format!("duplicate key `{}`", seen.key())));
-            }
-            Entry::Vacant(slot) => {
-                let value = reader.peek()?;
-                slot.insert(read_value(reader, value, depth + 1)?);
-            }
-        }
+        let value = reader.peek()?;
+        entries.push((key, read_value(reader, value, depth + 1)?));
         next = reader.next_key()?.map(str::to_owned);
     }
-    Ok(object)
+    Object::from_distinct(entries)
+        .map_err(|key| Fault { problem: format!("duplicate key `{key}` in the object"), offset })
 }
 
 #[cfg(test)]
@@ -150,7 +142,10 @@ mod tests {
     #[test]
     fn refuses_a_duplicate_key_however_it_is_spelled() {
         let error = parse(r#"{"scope": {"a": 1, "\u0061": 2}}"#).unwrap_err();
-        assert!(error.to_string().starts_with("duplicate key `a` at line 1"), "{error}");
+        assert!(
+            error.to_string().starts_with("duplicate key `a` in the object at line 1, column 11"),
+            "{error}"
+        );
     }
 
     #[test]

@@ -8,6 +8,7 @@ mod id;
 pub(crate) mod json;
 mod key;
 mod number;
+mod object;
 mod permission;
 mod request;
 mod review;
@@ -20,11 +21,12 @@ pub(crate) use delivery::{Address, Delivery, DeliveryState};
 pub(crate) use id::{PermissionId, StandingId};
 pub(crate) use key::{Actor, Key, Labels, Role};
 pub(crate) use number::Number;
+pub(crate) use object::Object;
 pub(crate) use permission::{Permission, Status};
 pub use request::{InvalidRequest, Request};
 pub(crate) use review::{PlannedEscalation, Review, Verdict, Via, Vote};
 pub(crate) use standing::StandingApproval;
-pub(crate) use value::{Object, Value};
+pub(crate) use value::Value;
 
 /// A SHA-256 hash or HMAC.
 pub(crate) type Digest = [u8; 32];

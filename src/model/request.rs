@@ -38,9 +38,7 @@ impl Request {
         let Value::Object(mut fields) = value else {
             return Err(InvalidRequest(format!("a request must be a JSON object, not {}", value.kind())));
         };
-        for name in SUPPLIED_FIELDS {
-            fields.remove(name);
-        }
+        fields.retain(|name| !SUPPLIED_FIELDS.contains(&name));
         let request = Self { text: text.to_owned(), fields };
         request.validate().map_err(InvalidRequest)?;
         Ok(request)

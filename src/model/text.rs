@@ -1,4 +1,4 @@
-//! Makes untrusted text safe to read.
+//! Makes untrusted text safe to read, or to paste into a shell.
 
 use std::borrow::Cow;
 use std::sync::LazyLock;
@@ -21,6 +21,16 @@ pub(crate) fn visible(text: &str) -> Cow<'_, str> {
     HIDDEN.replace_all(text, |found: &Captures<'_>| {
         found.get_match().as_str().chars().map(escape).collect::<String>()
     })
+}
+
+/// The word as a POSIX shell must be given it.
+pub(crate) fn shell_quoted(word: &str) -> String {
+    let is_plain = |character: char| character.is_ascii_alphanumeric() || "-_./:@,+".contains(character);
+    if !word.is_empty() && word.chars().all(is_plain) {
+        word.to_owned()
+    } else {
+        format!("'{}'", word.replace('\'', r"'\''"))
+    }
 }
 
 fn escape(character: char) -> String {

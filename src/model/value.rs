@@ -1,15 +1,12 @@
 //! A JSON value whose numbers are exact and whose keys are sorted.
 
-use std::collections::BTreeMap;
 use std::fmt;
 
 use serde::de::Error as _;
 use serde::{Deserialize, Deserializer, Serialize};
 use serde_json::value::RawValue;
 
-use super::{Number, json};
-
-pub(crate) type Object = BTreeMap<String, Value>;
+use super::{Number, Object, json};
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
 #[serde(untagged)]

@@ -1,25 +1,24 @@
 //! Lets requests that a policy settles at once share commits.
 //!
-//! A writer takes whatever has queued up while it was busy and never waits for more, so a lone
+//! The writer takes whatever has queued up while it was busy and never waits for more, so a lone
 //! request pays for one commit and a crowd pays for one between them.
 
-use std::sync::Arc;
 use std::time::Duration;
 
-use tokio::sync::{Mutex, mpsc, oneshot};
+use tokio::sync::{mpsc, oneshot};
+use tokio::time::timeout;
 
-use crate::store::{self, AuditRow, PermissionRow, Store, StoreError};
+use crate::store::{self, Conn, ROWS_PER_STATEMENT, SettledRows, Store, StoreError};
 
 const QUEUE_LENGTH: usize = 4_096;
-const BATCH_SIZE: usize = 256;
 /// Keeps a batch of large requests well within one statement's time.
 const BATCH_BYTES: usize = 4 << 20;
-/// With two, PostgreSQL works on one batch while the other's commit reaches the disk.
-const POSTGRES_WRITERS: usize = 2;
 const PATIENCE: Duration = Duration::from_secs(10);
+/// After this the pool takes the connection back, and checks it before its next use.
+const KEEP_CONNECTION: Duration = Duration::from_millis(100);
 
 struct Job {
-    rows: (PermissionRow, AuditRow),
+    rows: SettledRows,
     bytes: usize,
     done: oneshot::Sender<store::Result<()>>,
 }
@@ -29,62 +28,80 @@ pub(super) struct Batches {
 }
 
 impl Batches {
-    /// The writers stop when this is dropped.
+    /// The writer stops when this is dropped.
     pub(super) fn start(store: &Store) -> Self {
         let (queue, jobs) = mpsc::channel::<Job>(QUEUE_LENGTH);
-        let jobs = Arc::new(Mutex::new(jobs));
-        for _ in 0..if store.is_postgres() { POSTGRES_WRITERS } else { 1 } {
-            tokio::spawn(write_batches(store.clone(), Arc::clone(&jobs)));
-        }
+        tokio::spawn(Writer { store: store.clone(), jobs, kept: None }.run());
         Self { queue }
     }
 
-    /// Returns once both rows are durable. `bytes` is roughly their size.
-    pub(super) async fn commit(
-        &self,
-        permission: PermissionRow,
-        record: AuditRow,
-        bytes: usize,
-    ) -> store::Result<()> {
+    /// Returns once the rows are durable. `bytes` is roughly their size.
+    pub(super) async fn commit(&self, rows: SettledRows, bytes: usize) -> store::Result<()> {
         let (done, outcome) = oneshot::channel();
-        self.queue.try_send(Job { rows: (permission, record), bytes, done }).map_err(|_| StoreError::Busy)?;
-        tokio::time::timeout(PATIENCE, outcome)
-            .await
-            .map_err(|_| StoreError::TimedOut)?
-            .map_err(|_| StoreError::Busy)?
+        self.queue.try_send(Job { rows, bytes, done }).map_err(|_| StoreError::Busy)?;
+        timeout(PATIENCE, outcome).await.map_err(|_| StoreError::TimedOut)?.map_err(|_| StoreError::Busy)?
     }
 }
 
-async fn write_batches(store: Store, jobs: Arc<Mutex<mpsc::Receiver<Job>>>) {
-    while let Some(batch) = next_batch(&jobs).await {
-        let outcome = store.insert_settled(batch.iter().map(|job| job.rows.clone()).collect()).await;
-        // One row that the database refuses must not take the others with it.
-        let retry_singly = batch.len() > 1 && outcome.as_ref().is_err_and(StoreError::is_refusal);
-        for Job { rows, done, .. } in batch {
-            let outcome = if retry_singly && !done.is_closed() {
-                store.insert_settled(vec![rows]).await
-            } else {
-                outcome.clone()
-            };
-            // The caller may have hung up.
-            let _ = done.send(outcome);
+struct Writer {
+    store: Store,
+    jobs: mpsc::Receiver<Job>,
+    /// Giving a connection back to the pool costs a round trip.
+    kept: Option<Conn>,
+}
+
+impl Writer {
+    async fn run(mut self) {
+        while let Some(batch) = self.next_batch().await {
+            let outcome = self.write(&batch.iter().map(|job| &job.rows).collect::<Vec<&SettledRows>>()).await;
+            // One row that the database refuses must not take the others with it.
+            let retry_singly = batch.len() > 1 && outcome.as_ref().is_err_and(StoreError::is_refusal);
+            for Job { rows, done, .. } in batch {
+                let outcome = if retry_singly && !done.is_closed() {
+                    self.write(&[&rows]).await
+                } else {
+                    outcome.clone()
+                };
+                // The caller may have hung up.
+                let _ = done.send(outcome);
+            }
         }
     }
-}
 
-async fn next_batch(jobs: &Mutex<mpsc::Receiver<Job>>) -> Option<Vec<Job>> {
-    let mut jobs = jobs.lock().await;
-    let (mut batch, mut bytes): (Vec<Job>, usize) = (Vec::new(), 0);
-    while batch.len() < BATCH_SIZE && bytes < BATCH_BYTES {
-        let job = if batch.is_empty() { Some(jobs.recv().await?) } else { jobs.try_recv().ok() };
-        match job {
-            Some(job) if job.done.is_closed() => {}
-            Some(job) => {
+    async fn write(&mut self, rows: &[&SettledRows]) -> store::Result<()> {
+        let mut conn = match self.kept.take() {
+            Some(conn) => conn,
+            None => self.store.write().await?,
+        };
+        conn.commit_settled(rows).await?;
+        // SQLite's one writing connection is needed by others.
+        self.kept = self.store.is_postgres().then_some(conn);
+        Ok(())
+    }
+
+    async fn next_batch(&mut self) -> Option<Vec<Job>> {
+        let (mut batch, mut bytes): (Vec<Job>, usize) = (Vec::new(), 0);
+        while batch.len() < ROWS_PER_STATEMENT && bytes < BATCH_BYTES {
+            let job = match self.jobs.try_recv() {
+                Ok(job) => job,
+                Err(_) if batch.is_empty() => self.next_job().await?,
+                Err(_) => break,
+            };
+            if !job.done.is_closed() {
                 bytes += job.bytes;
                 batch.push(job);
             }
-            None => break,
         }
+        Some(batch)
     }
-    Some(batch)
+
+    async fn next_job(&mut self) -> Option<Job> {
+        if self.kept.is_some()
+            && let Ok(job) = timeout(KEEP_CONNECTION, self.jobs.recv()).await
+        {
+            return job;
+        }
+        self.kept = None;
+        self.jobs.recv().await
+    }
 }

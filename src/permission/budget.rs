@@ -33,12 +33,17 @@ fn charges<'a>(permission: &Permission, policy: &'a Policy) -> Vec<Charge<'a>> {
         let (unit, max, amount) = match &limit.measure {
             Measure::Count(max) => ("requests".to_owned(), BigDecimal::from(*max), Some(BigDecimal::from(1))),
             Measure::Sum { path, max } => {
-                // A template may grant another amount than was asked, and the grant is what can be spent.
+                // A template may grant another amount than was asked, and the grant is what can be spent,
+                // once for each use of the token.
                 let granted = permission.request.with_scope(permission.scope.clone());
                 let [asked, granted] = [&permission.request, &granted]
                     .map(|request| path.number_in(request).filter(|amount| !amount.is_negative()));
                 let amount = asked.and(granted);
-                (format!("in `{path}`"), max.exact(), amount.map(|amount| amount.exact()))
+                (
+                    format!("in `{path}`"),
+                    max.exact(),
+                    amount.map(|amount| amount.exact() * BigDecimal::from(permission.max_uses)),
+                )
             }
         };
         let budget =

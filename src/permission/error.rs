@@ -17,7 +17,7 @@ pub(crate) enum Error {
     Settled(Status),
     #[error("the request is still pending, so there is no token to revoke; deny or cancel it instead")]
     StillPending,
-    #[error("an approver can grant less than was asked, never more: {0}")]
+    #[error("an approver can grant the same or less, never more or anything else: {0}")]
     ScopeWider(String),
     #[error("the policies refuse the narrowed request: {0}")]
     ScopeDenied(String),

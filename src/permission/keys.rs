@@ -1,5 +1,6 @@
 //! Creating and revoking keys. These need only the database, so they work with no server running.
 
+use jiff::Timestamp;
 use secrecy::{ExposeSecret as _, SecretString};
 use sha2::{Digest as _, Sha256};
 
@@ -53,39 +54,48 @@ pub(crate) async fn create_first(
     Ok(true)
 }
 
-/// Revokes a key. An agent's last key takes its requests, tokens and standing approvals with it.
-/// Returns how many permissions that ended.
-pub(crate) async fn revoke(store: &Store, secret: Option<&Secret>, key: &Key) -> store::Result<usize> {
-    let agent = key.holder.name.as_str();
+/// Revokes a key. If it was an agent's last, its tokens stop working and it is left to [`wind_up`].
+pub(crate) async fn revoke(store: &Store, secret: Option<&Secret>, key: &Key) -> store::Result<()> {
     let mut change = Change::begin(store, secret).await?;
-    change.lock_agent(agent).await?;
-    if !change.conn.revoke_key(&key.id, store.now()).await? {
-        return Ok(0);
+    change.lock_agent(&key.holder.name).await?;
+    if change.conn.revoke_key(&key.id, store.now()).await? {
+        let was_last = key.holder.role == Role::Agent && !change.conn.agent_has_key(&key.holder.name).await?;
+        change.conn.set_wind_up(&key.id, was_last).await?;
+        change.record(key_entry(Event::KeyRevoked, audit::COMMAND_LINE, key));
     }
-    change.record(key_entry(Event::KeyRevoked, audit::COMMAND_LINE, key));
-    let mut ended: usize = 0;
-    if key.holder.role == Role::Agent && !change.conn.agent_has_key(agent).await? {
-        let reason = "the agent's last key was revoked";
+    change.commit().await.map(drop)
+}
+
+/// Ends the requests, tokens and standing approvals of agents that have lost their last key. It is
+/// apart from [`revoke`] because only a signed record may vouch for a change to a permission.
+pub(crate) async fn wind_up(store: &Store, secret: &Secret) -> store::Result<()> {
+    const REASON: &str = "the agent's last key was revoked";
+    let due = store.read().await?.keys_to_wind_up().await?;
+    for key in due {
+        let agent = key.holder.name.as_str();
+        let mut change = Change::begin(store, Some(secret)).await?;
+        change.lock_agent(agent).await?;
+        // What was asked with a key made since then stays.
+        let mut made = change.conn.agent_key_spans(agent).await?.into_iter().map(|(created, _)| created);
+        let made_before = made.find(|&created| Some(created) > key.revoked_at).unwrap_or(Timestamp::MAX);
         for (statuses, event) in [
             ((Status::Pending, Status::Cancelled), Event::Cancelled),
             ((Status::Approved, Status::Revoked), Event::Revoked),
         ] {
-            let entry =
-                || Entry::new(event, audit::COMMAND_LINE).with(&serde_json::json!({"reason": reason}));
-            loop {
-                let count = change.sweep(Sweep::OfAgent(agent), statuses, Some(reason), entry).await?;
-                ended += count;
-                if count < SWEEP_SIZE as usize {
-                    break;
-                }
-            }
+            let entry = || Entry::new(event, audit::SERVER).with(&serde_json::json!({"reason": REASON}));
+            let sweep = Sweep::OfAgent { agent, made_before };
+            while change.sweep(sweep, statuses, Some(REASON), entry).await? == SWEEP_SIZE as usize {}
         }
         let own = PermissionFilter { agent_id: Some(agent.to_owned()), ..PermissionFilter::default() };
         for standing in change.conn.standing_approvals(&own, None, store.now()).await? {
-            change.end_standing(&standing, audit::COMMAND_LINE).await?;
+            if standing.created_at < made_before {
+                change.end_standing(&standing, audit::SERVER).await?;
+            }
         }
+        change.conn.set_wind_up(&key.id, false).await?;
+        change.commit().await?;
     }
-    change.commit().await.map(|_| ended)
+    Ok(())
 }
 
 async fn insert(change: &mut Change<'_>, new: &NewKey, actor: &str) -> store::Result<Key> {

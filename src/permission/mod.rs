@@ -9,6 +9,7 @@ mod change;
 mod deadlines;
 mod error;
 pub(crate) mod keys;
+mod recheck;
 mod standing;
 mod submit;
 mod tokens;

@@ -10,7 +10,7 @@ use crate::model::{
     Actor, Event, Object, Permission, PermissionId, PlannedEscalation, Request, Review, Role, Status,
 };
 use crate::policy::{Action, Approval, Decision, Policy, PolicySet};
-use crate::store::PermissionRow;
+use crate::store::{PermissionRow, SettledRows};
 
 /// What the policies said, as far as the later steps need it.
 struct Ruling<'p> {
@@ -38,7 +38,7 @@ impl Permissions {
         settle_as_decided(&mut permission, now);
         let row = PermissionRow::new(&permission);
         let record = requested(&permission).leaving(&row).sign(now, Some(&self.secret));
-        self.batches.commit(row, record, permission.request.text().len()).await?;
+        self.batches.commit(SettledRows::new(row, record), permission.request.text().len()).await?;
         Ok(permission)
     }
 
@@ -107,17 +107,18 @@ impl Permissions {
         } else {
             change.conn.latest_review(&agent, hash).await?
         };
-        let permission = match earlier.filter(|earlier| self.still_answers(earlier, change.now())) {
-            Some(earlier) => {
-                change.record(
-                    Entry::new(Event::Joined, &agent)
-                        .about(earlier.id)
-                        .with(&serde_json::json!({"by": "identical_request"})),
-                );
-                earlier
-            }
-            None => self.admit(&mut change, draft, ruling).await?,
-        };
+        let permission =
+            match earlier.filter(|earlier| self.still_answers(earlier, ruling.approval, change.now())) {
+                Some(earlier) => {
+                    change.record(
+                        Entry::new(Event::Joined, &agent)
+                            .about(earlier.id)
+                            .with(&serde_json::json!({"by": "identical_request"})),
+                    );
+                    earlier
+                }
+                None => self.admit(&mut change, draft, ruling).await?,
+            };
         if let Some(key) = idempotency_key {
             change.conn.keep_idempotent_answer(&agent, key, hash, permission.id).await?;
         }
@@ -126,8 +127,12 @@ impl Permissions {
     }
 
     /// Whether an identical earlier request stands as the answer, so that nobody is asked twice.
-    fn still_answers(&self, earlier: &Permission, now: Timestamp) -> bool {
+    fn still_answers(&self, earlier: &Permission, approval: &Approval, now: Timestamp) -> bool {
         match earlier.status {
+            // If the approvers have changed since, there may be nobody left who can decide it.
+            Status::Pending if earlier.review.iter().any(|review| review.approvers != approval.approvers) => {
+                false
+            }
             Status::Pending | Status::Approved => earlier.uses == 0 && !earlier.is_overdue(now),
             Status::Denied => {
                 let denial = earlier.review.as_ref().and_then(Review::denial);

@@ -5,12 +5,13 @@ use std::time::Duration;
 use serde::Serialize;
 
 use super::change::Change;
-use super::{Error, Permissions, Result};
+use super::recheck::Recheck;
+use super::{Error, Permissions, Result, access};
 use crate::audit::{self, Entry};
 use crate::model::{
-    Actor, Event, Object, Permission, PermissionId, Review, Status, Value, Verdict, Via, Vote, duration,
+    Actor, Event, Object, Permission, PermissionId, Review, Role, Status, Value, Verdict, Via, Vote, duration,
 };
-use crate::policy::{Action, Policy, PolicySet, scope};
+use crate::policy::{Action, scope};
 
 const MAX_REASON_CHARS: usize = 4_096;
 
@@ -27,12 +28,6 @@ impl Ballot {
     pub(crate) fn new(verdict: Verdict, via: Via) -> Self {
         Self { verdict, via, reason: None, scope: None, remember: None }
     }
-}
-
-/// What today's policies make of a request that a person is approving.
-enum Recheck<'p> {
-    Denied(String),
-    Allowed { quorum: u32, policy: Option<&'p Policy> },
 }
 
 impl Permissions {
@@ -65,6 +60,7 @@ impl Permissions {
         if reason.is_some_and(|reason| reason.chars().count() > MAX_REASON_CHARS) {
             return Err(Error::ReasonTooLong(MAX_REASON_CHARS));
         }
+        access::require(voter, &[Role::Approver, Role::Admin], "decide requests")?;
         let seen = self.current(id).await?;
         self.check_voter(voter, &seen, ballot.verdict)?;
 
@@ -127,11 +123,10 @@ impl Permissions {
             review.narrowed |= narrow(permission, narrower)?;
         }
         let policies = self.policies();
-        let (quorum, policy) = match self.recheck(&policies, permission, review, voter)? {
-            Recheck::Allowed { quorum, policy } => (quorum, policy),
+        let policy = match self.recheck(&policies, permission, review, voter)? {
+            Recheck::Allowed(policy) => policy,
             Recheck::Denied(reason) => return Ok(Some(overrule(permission, &reason, change))),
         };
-        review.quorum = review.quorum.max(quorum);
         if !review.has_quorum() {
             return Ok(None);
         }
@@ -149,52 +144,6 @@ impl Permissions {
         permission.decided_by = Some(names);
         permission.approve(change.now());
         Ok(Some(&voter.name))
-    }
-
-    /// The policies may have changed since the request was made. They can only make things stricter.
-    fn recheck<'p>(
-        &self,
-        policies: &'p PolicySet,
-        permission: &Permission,
-        review: &mut Review,
-        voter: &Actor,
-    ) -> Result<Recheck<'p>> {
-        let decision = self.decide_again(policies, permission, &permission.request);
-        let mut quorum = 1;
-        match decision.action() {
-            Action::Deny => return Ok(Recheck::Denied(decision.reason())),
-            Action::AutoApprove => {}
-            Action::RequireApproval => {
-                let approval = decision.approval();
-                let named = approval
-                    .approvers
-                    .iter()
-                    .chain(approval.escalate.iter().flat_map(|escalation| &escalation.to));
-                let still_counts = |name: &str| {
-                    approval.approvers.is_empty()
-                        || self.audiences_of(name).any(|own| named.clone().any(|named| named == own))
-                };
-                if !still_counts(&voter.name) {
-                    let why = format!(
-                        "the policies have changed, and `{}` may no longer approve this request",
-                        voter.name
-                    );
-                    return Err(Error::Forbidden(why));
-                }
-                review.votes.retain(|vote| still_counts(&vote.approver));
-                quorum = approval.quorum;
-            }
-        }
-        if review.narrowed {
-            let request = permission.request.with_scope(permission.scope.clone());
-            let narrowed = self.decide_again(policies, permission, &request);
-            match narrowed.action() {
-                Action::Deny => return Err(Error::ScopeDenied(narrowed.reason())),
-                Action::RequireApproval => quorum = quorum.max(narrowed.approval().quorum),
-                Action::AutoApprove => {}
-            }
-        }
-        Ok(Recheck::Allowed { quorum, policy: decision.policy() })
     }
 }
 

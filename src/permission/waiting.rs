@@ -67,17 +67,18 @@ impl Permissions {
         let give_up = Instant::now() + patience;
         // Sit down before reading, so that no change can fall between the two.
         let mut seat = self.waiters.sit(id)?;
+        let mut is_over = false;
         loop {
-            let permission = Box::pin(self.current(id)).await?;
-            if permission.status != Status::Pending {
-                return Ok(permission);
+            // Nothing but the id is kept while asleep, however large the request.
+            match Box::pin(self.current(id)).await? {
+                permission if is_over || permission.status != Status::Pending => return Ok(permission),
+                _ => {}
             }
-            tokio::select! {
-                biased;
-                _ = seat.bell.changed() => {}
-                () = tokio::time::sleep_until(give_up) => return Ok(permission),
-                () = self.stopping.cancelled() => return Ok(permission),
-            }
+            is_over = tokio::select! {
+                _ = seat.bell.changed() => false,
+                () = tokio::time::sleep_until(give_up) => true,
+                () = self.stopping.cancelled() => true,
+            };
         }
     }
 

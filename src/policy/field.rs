@@ -109,9 +109,9 @@ pub(super) enum Found<'a> {
 impl<'a> Found<'a> {
     pub(super) fn at(fields: &'a Object, parts: &[Box<str>]) -> Self {
         let Some((root, rest)) = parts.split_first() else { return Self::Absent };
-        let value = fields.get(&**root).and_then(|root| {
+        let value = fields.get(root).and_then(|root| {
             rest.iter().try_fold(root, |value, part| match value {
-                Value::Object(object) => object.get(&**part),
+                Value::Object(object) => object.get(part),
                 Value::List(items) => items.get(part.parse::<usize>().ok()?),
                 _ => None,
             })

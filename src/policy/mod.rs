@@ -52,13 +52,11 @@ use sha2::{Digest, Sha256};
 
 pub(crate) use self::{
     decision::{DecisionReport, Doubt},
-    definition::{Approval, Channel, Escalation, Limit, Measure, Policy},
+    definition::{Approval, Channel, Limit, Measure, Policy},
     diagnostic::{Diagnostic, render, visible},
     explain::{Step, StepOutcome},
-    field::FieldPath,
-    grant::{Grant, TokenRules},
+    grant::TokenRules,
     lint::Roster,
-    scope::Uncovered,
 };
 pub use crate::model::{InvalidRequest, Request};
 

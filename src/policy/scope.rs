@@ -90,6 +90,9 @@ fn compare(grant: &Object, other: &Object, judge: Judge) -> Result<(), Uncovered
             (Some(Value::Object(granted)), Value::Object(value)) => compare(granted, value, judge)
                 .map_err(|inner| Uncovered { key: format!("{key}.{}", inner.key), ..inner })?,
             (Some(granted), _) if granted == value || is_narrower(key, value, granted, judge) => {}
+            (Some(Value::Text(_)), _) if key != "ttl" => {
+                return uncovered("is text in the grant, so only the same text is covered");
+            }
             (Some(_), _) => return uncovered("is not covered by the granted value"),
         }
     }

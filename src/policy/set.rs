@@ -28,7 +28,6 @@ pub struct PolicySet {
     revision: String,
     /// In evaluation order. A policy's position here is its rank.
     policies: Vec<Policy>,
-    ranks_by_name: Vec<usize>,
     pub(super) index: Index,
     load_warnings: Vec<Diagnostic>,
     warnings: OnceLock<Vec<Diagnostic>>,
@@ -44,14 +43,11 @@ impl PolicySet {
         let Loaded { mut policies, warnings } = load::load(&sources)?;
         policies.sort_by_cached_key(|policy| Reverse(policy.priority));
         policies.shrink_to_fit();
-        let mut ranks_by_name: Vec<usize> = (0..policies.len()).collect();
-        ranks_by_name.sort_unstable_by_key(|&rank| policies.get(rank).map(|policy| &policy.name));
         Ok(Self {
             revision: short_hash(sources.iter().flat_map(|source| [&*source.name, &*source.text])),
             index: Index::build(&policies),
             sources,
             policies,
-            ranks_by_name,
             load_warnings: warnings,
             warnings: OnceLock::new(),
         })
@@ -77,12 +73,6 @@ impl PolicySet {
     /// The enabled policies, in evaluation order.
     pub(crate) fn policies(&self) -> &[Policy] {
         &self.policies
-    }
-
-    pub(crate) fn get(&self, name: &str) -> Option<&Policy> {
-        let name_at = |&rank: &usize| self.policies.get(rank).map(|policy| policy.name.as_str());
-        let found = self.ranks_by_name.binary_search_by_key(&Some(name), name_at).ok()?;
-        self.policies.get(*self.ranks_by_name.get(found)?)
     }
 
     /// What loading noticed, and the lints, which run when first asked for.

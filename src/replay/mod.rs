@@ -1,5 +1,6 @@
 //! Decides recorded requests again under other policies, and groups what would change.
 
+mod budgets;
 mod report;
 
 use std::collections::BTreeMap;
@@ -9,7 +10,7 @@ use serde::Serialize;
 
 use crate::config::Config;
 use crate::model::{Permission, PermissionId, Review, Status};
-use crate::policy::{Action, Facts, PolicySet};
+use crate::policy::{Action, Facts, Limit, PolicySet};
 use crate::store::{self, PermissionFilter, Store};
 
 const PAGE: u32 = 500;
@@ -72,12 +73,15 @@ pub(crate) async fn replay(
     mut filter: PermissionFilter,
     mut progress: impl FnMut(u64),
 ) -> store::Result<Report> {
-    let mut report = Report::default();
+    let (mut report, mut past) = (Report::default(), budgets::Past::default());
     loop {
         let page = store.read().await?.patient().permissions(&filter, PAGE, store.now()).await?;
         let Some(last) = page.last() else { return Ok(report) };
         filter.cursor = Some(last.id);
-        page.iter().for_each(|permission| report.add(permission, policies, config));
+        for permission in &page {
+            let limits_then = past.limits_behind(store, permission).await?;
+            report.add(permission, limits_then, policies, config);
+        }
         progress(report.replayed);
     }
 }
@@ -87,19 +91,19 @@ impl Report {
         self.changes.keys().any(|change| change.kind == Kind::Dangerous)
     }
 
-    fn add(&mut self, permission: &Permission, policies: &PolicySet, config: &Config) {
+    fn add(&mut self, permission: &Permission, limits_then: &[Limit], policies: &PolicySet, config: &Config) {
         let Permission { agent_id, labels, request, created_at, review, .. } = permission;
         let facts = Facts::new(agent_id, (*created_at).into()).with_labels(labels).in_zone(&config.timezone);
         let decision = policies.decide(request, &facts);
-        let has_limits = decision.policy().is_some_and(|policy| !policy.limits.is_empty());
+        let limits = decision.policy().map_or(&[][..], |policy| &policy.limits);
         self.replayed += 1;
-        self.under_budgets += u64::from(has_limits);
+        self.under_budgets += u64::from(!limits.is_empty());
 
-        // A budget that stopped the request then is taken to stop it again, unless there is none now.
-        let stopped_by_budget = budget_outcome(permission);
+        // A budget that stopped the request then is taken to stop it again, unless it has been relaxed.
+        let stopped_by_budget = budgets::outcome(permission);
         let was = stopped_by_budget.unwrap_or(permission.decision);
         let now = stopped_by_budget
-            .filter(|_| has_limits && decision.action() == Action::AutoApprove)
+            .filter(|_| decision.action() == Action::AutoApprove && budgets::are_kept(limits_then, limits))
             .unwrap_or(decision.action());
         let is_comparable = was != Action::Deny && !review.as_ref().is_some_and(|review| review.narrowed);
         let kind = match strictness(now).cmp(&strictness(was)) {
@@ -126,16 +130,6 @@ impl Report {
             let (agent_id, action) = (agent_id.clone(), request.action().to_owned());
             tally.examples.push(Example { id: permission.id, agent_id, action, created_at: *created_at });
         }
-    }
-}
-
-/// What a limit made of a request that its policy would have approved.
-fn budget_outcome(permission: &Permission) -> Option<Action> {
-    let involved_people = permission.review.is_some() || permission.decided_by.is_some();
-    match permission.decision {
-        Action::AutoApprove if involved_people => Some(Action::RequireApproval),
-        Action::AutoApprove if permission.status == Status::Denied => Some(Action::Deny),
-        _ => None,
     }
 }
 

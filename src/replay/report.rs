@@ -65,7 +65,7 @@ impl fmt::Display for Report {
         if self.under_budgets > 0 {
             write!(
                 output,
-                " Requests under a policy with limits, taken to be within them unless they were over then: {}.",
+                " Requests under a policy with limits, taken to be within them unless they were over an equal limit then: {}.",
                 self.under_budgets
             )?;
         }

@@ -9,6 +9,7 @@ use tokio::task::JoinSet;
 use super::secrets;
 use crate::app::App;
 use crate::model::Status;
+use crate::permission::keys;
 use crate::{audit, keyring};
 
 const DEADLINE_INTERVAL: Duration = Duration::from_millis(250);
@@ -35,11 +36,13 @@ pub(super) fn start(app: &Arc<App>, background: &mut Background) {
     repeat(app, background, "expiring tokens", SLOW_INTERVAL, |app| async move {
         app.permissions.expire_overdue(Status::Approved).await
     });
+    repeat(app, background, "winding up revoked agents", SLOW_INTERVAL, |app| async move {
+        keys::wind_up(&app.store, &app.secret).await
+    });
     repeat(app, background, "polling for waiters", POLL_INTERVAL, |app| async move {
-        app.permissions
-            .wake_the_missed()
-            .await
-            .map(|count| drop(app.metrics.polled_wakeups.inc_by(count as u64)))
+        app.permissions.wake_the_missed().await.map(|count| {
+            app.metrics.polled_wakeups.inc_by(count as u64);
+        })
     });
     repeat(app, background, "sealing the audit trail", SLOW_INTERVAL, |app| async move {
         audit::seal_new_records(&app.store, &app.secret).await

@@ -8,6 +8,7 @@ use anyhow::Context as _;
 use secrecy::ExposeSecret as _;
 
 use crate::app::App;
+use crate::model::text::shell_quoted;
 use crate::model::{Actor, Labels, Role};
 use crate::permission::keys::{self, NewKey};
 use crate::{config, private_file, web};
@@ -33,9 +34,9 @@ pub(super) async fn greet(app: &App, address: SocketAddr) -> anyhow::Result<()> 
     let url = config::local_url(address);
     let [agent, admin] = [Role::Agent, Role::Admin].map(|role| {
         let path = key_file(app, role);
-        shell_word(&std::path::absolute(&path).unwrap_or(path).to_string_lossy())
+        shell_quoted(&std::path::absolute(&path).unwrap_or(path).to_string_lossy())
     });
-    let program = shell_word(
+    let program = shell_quoted(
         &std::env::current_exe().map_or("sayso".into(), |path| path.to_string_lossy().into_owned()),
     );
     let ask = |query: &str, body: &str| {
@@ -88,15 +89,10 @@ async fn how_to_sign_in(app: &App, program: &str) -> String {
         let minutes = web::LINK_LIFETIME.as_secs() / 60;
         return format!("This link signs you in once, within {minutes} minutes:\n\n  {link}");
     }
-    let command = format!("{program} sign-in --url {}", shell_word(&app.base_url));
+    let command = format!("{program} sign-in --url {}", shell_quoted(&app.base_url));
     format!("With this server's folder and settings, this prints a sign-in link:\n\n  {command}")
 }
 
 fn key_file(app: &App, role: Role) -> PathBuf {
     app.config.data_dir.join(format!("{role}.key"))
-}
-
-fn shell_word(text: &str) -> String {
-    let is_plain = text.chars().all(|character| character.is_alphanumeric() || "/:._-".contains(character));
-    if is_plain { text.to_owned() } else { format!("'{}'", text.replace('\'', r"'\''")) }
 }

@@ -127,12 +127,15 @@ impl Watcher {
     }
 }
 
+fn is_blank(source: &&Source) -> bool {
+    source.text.trim().is_empty()
+}
+
 /// `None` if the files say what the live set says.
 fn load_edit(root: &Path, live: &PolicySet) -> Result<Option<PolicySet>, String> {
     let sources: Vec<Source> = policy_files::read(root).map_err(|error| error.to_string())?;
     let edited = PolicySet::compile(sources).map_err(|error| error.to_string())?;
     // Most programs save by emptying a file and then filling it, and may stall in between.
-    let is_blank = |source: &&Source| source.text.trim().is_empty();
     let had_policies = |source: &&Source| live.policies().iter().any(|policy| policy.file() == source.name);
     if let Some(emptied) = edited.sources().iter().filter(is_blank).find(had_policies) {
         let advice = "if its policies are meant to go, delete the file or leave a comment in it";
@@ -164,6 +167,9 @@ pub(super) async fn go_live(app: &App, policies: Arc<PolicySet>) -> store::Resul
     tracing::info!(revision, policies = count, "policies loaded");
     if count == 0 {
         tracing::warn!("there are no policies, so every request will be denied");
+    }
+    for blank in policies.sources().iter().filter(is_blank) {
+        tracing::warn!("`{}` is empty; if it should hold policies, they are not in force", blank.name);
     }
     policies.warnings().iter().take(WARNINGS_LOGGED).for_each(|warning| tracing::warn!("{warning}"));
     notify::warn_of_unreachable(app, &policies);

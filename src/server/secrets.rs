@@ -14,6 +14,22 @@ use crate::store::Store;
 
 const FINGERPRINT_SETTING: &str = "secret_fingerprint";
 
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum NotAtHand {
+    #[error("no server has run on this database yet\nhelp: start one with `sayso serve`")]
+    NeverServed,
+    #[error(
+        "this database is used with a secret that is neither configured nor in `{0}`\n\
+         help: set `secret` or SAYSO_SECRET to the secret that the first node has"
+    )]
+    Missing(PathBuf),
+    #[error(
+        "this secret differs from the one that the database is used with, so tokens and links from other nodes would be refused\n\
+         help: give every node the same `secret`; to rotate it, list the old one under `previous_secrets`"
+    )]
+    Different,
+}
+
 /// The secret for a starting node. The first node on a database sets it, generating one if need be.
 pub(super) async fn establish(config: &Config, store: &Store) -> anyhow::Result<Secret> {
     let mut transaction = store.begin().await?;
@@ -22,11 +38,11 @@ pub(super) async fn establish(config: &Config, store: &Store) -> anyhow::Result<
     let secret = match (find(config)?, &expected) {
         (Some(secret), _) => secret,
         (None, None) => generate(config)?,
-        (None, Some(_)) => bail!(missing(config)),
+        (None, Some(_)) => bail!(NotAtHand::Missing(file(config))),
     };
     if let Some(expected) = expected.filter(|expected| *expected != secret.fingerprint()) {
         if !config.previous_secrets.iter().any(|previous| Secret::new(previous).fingerprint() == expected) {
-            bail!(different());
+            bail!(NotAtHand::Different);
         }
         let record = Entry::new(Event::SecretRotated, audit::SERVER).sign(store.now(), Some(&secret));
         transaction.insert_audit(vec![record]).await?;
@@ -38,15 +54,13 @@ pub(super) async fn establish(config: &Config, store: &Store) -> anyhow::Result<
 }
 
 /// The secret that the servers on this database use, or why it is not at hand. Changes nothing.
-pub(crate) async fn in_use(config: &Config, store: &Store) -> anyhow::Result<Result<Secret, String>> {
+pub(crate) async fn in_use(config: &Config, store: &Store) -> anyhow::Result<Result<Secret, NotAtHand>> {
     let expected = store.read().await?.setting(FINGERPRINT_SETTING).await?;
     Ok(match (find(config)?, expected) {
-        (_, None) => {
-            Err("no server has run on this database yet\nhelp: start one with `sayso serve`".to_owned())
-        }
-        (None, Some(_)) => Err(missing(config)),
+        (_, None) => Err(NotAtHand::NeverServed),
+        (None, Some(_)) => Err(NotAtHand::Missing(file(config))),
         (Some(secret), Some(expected)) if secret.fingerprint() == expected => Ok(secret),
-        (Some(_), Some(_)) => Err(different()),
+        (Some(_), Some(_)) => Err(NotAtHand::Different),
     })
 }
 
@@ -80,18 +94,4 @@ fn generate(config: &Config) -> anyhow::Result<Secret> {
         .with_context(|| format!("cannot write `{}`; choose another `--data-dir`", path.display()))?;
     tracing::info!("generated the server secret in `{}`; back it up", path.display());
     Ok(Secret::new(&text.into()))
-}
-
-fn missing(config: &Config) -> String {
-    format!(
-        "this database is used with a secret that is neither configured nor in `{}`\n\
-         help: set `secret` or SAYSO_SECRET to the secret that the first node has",
-        file(config).display()
-    )
-}
-
-fn different() -> String {
-    "this secret differs from the one that the database is used with, so tokens and links from other nodes would be refused\n\
-     help: give every node the same `secret`; to rotate it, list the old one under `previous_secrets`"
-        .to_owned()
 }

@@ -2,13 +2,15 @@
 
 use jiff::Timestamp;
 
-use super::bulk::Rows;
+use super::bulk::Table;
 use super::query::{Cell, Row, sql};
 use super::{Conn, Result};
 use crate::model::{AuditRecord, Event, PermissionId};
 
+pub(super) const TABLE: Table =
+    Table { name: "audit", columns: "at, event, actor, permission_id, detail, state, signature" };
+
 /// The stored form of a record, value for value.
-#[derive(Clone)]
 pub(crate) struct AuditRow {
     pub at: i64,
     pub event: String,
@@ -20,20 +22,17 @@ pub(crate) struct AuditRow {
 }
 
 impl AuditRow {
-    pub(super) fn for_insert(records: Vec<Self>) -> Rows {
-        let cells = |Self { at, event, actor, permission_id, detail, state, signature }| -> Vec<Cell> {
-            vec![
-                at.into(),
-                event.into(),
-                actor.into(),
-                permission_id.into(),
-                detail.into(),
-                state.into(),
-                signature.into(),
-            ]
-        };
-        let columns = "at, event, actor, permission_id, detail, state, signature";
-        Rows { table: "audit", columns, rows: records.into_iter().map(cells).collect() }
+    pub(super) fn into_cells(self) -> Vec<Cell> {
+        let Self { at, event, actor, permission_id, detail, state, signature } = self;
+        vec![
+            at.into(),
+            event.into(),
+            actor.into(),
+            permission_id.into(),
+            detail.into(),
+            state.into(),
+            signature.into(),
+        ]
     }
 
     pub(super) fn read(row: &Row) -> Result<Self> {
@@ -68,10 +67,7 @@ pub(crate) enum Order {
 
 impl Conn {
     pub(crate) async fn insert_audit(&mut self, records: Vec<AuditRow>) -> Result<()> {
-        if records.is_empty() {
-            return Ok(());
-        }
-        self.insert(vec![AuditRow::for_insert(records)]).await
+        self.insert(TABLE, &records.into_iter().map(AuditRow::into_cells).collect::<Vec<Vec<Cell>>>()).await
     }
 
     pub(crate) async fn audit_records(

@@ -1,99 +1,63 @@
-//! Inserts many rows at once, in the way that each database does best.
+//! Inserts many rows in one statement.
 
-use sqlx::Arguments as _;
-use sqlx::postgres::PgArguments;
+use std::fmt::Write as _;
 
-use super::query::{Cell, Query};
-use super::{Conn, Result, Store};
+use super::query::Cell;
+use super::{Conn, Result};
 
-/// SQLite takes rows in powers of two up to this, so that few statements need preparing.
-const SQLITE_ROWS_PER_STATEMENT: usize = 64;
+/// Each number of rows is a statement of its own to prepare and keep, so there should be few.
+pub(crate) const ROWS_PER_STATEMENT: usize = 64;
 
-pub(super) struct Rows {
-    pub table: &'static str,
+#[derive(Clone, Copy)]
+pub(super) struct Table {
+    pub name: &'static str,
     pub columns: &'static str,
-    pub rows: Vec<Vec<Cell>>,
-}
-
-impl Store {
-    /// Commits all of the rows or none. No table's list may be empty.
-    pub(super) async fn insert_together(&self, tables: Vec<Rows>) -> Result<()> {
-        if self.is_postgres() {
-            // One statement is a transaction by itself, and costs one round trip.
-            return self.write().await?.insert(tables).await;
-        }
-        let mut transaction = self.begin().await?;
-        transaction.insert(tables).await?;
-        transaction.commit().await
-    }
 }
 
 impl Conn {
-    pub(super) async fn insert(&mut self, tables: Vec<Rows>) -> Result<()> {
-        if self.is_postgres() {
-            let (text, arguments) = unnest_statement(tables).map_err(sqlx::Error::Encode)?;
-            return self.execute_postgres(text, arguments).await;
-        }
-        for query in tables.into_iter().flat_map(values_statements).collect::<Vec<Query>>() {
-            self.execute(query).await?;
+    pub(super) async fn insert(&mut self, table: Table, rows: &[Vec<Cell>]) -> Result<()> {
+        for chunk in rows.chunks(ROWS_PER_STATEMENT) {
+            let text = self.insert_text(table, chunk.len(), &mut 0);
+            self.execute_with(text.into(), chunk.iter().flatten().collect()).await?;
         }
         Ok(())
     }
-}
 
-fn values_statements(Rows { table, columns, rows }: Rows) -> Vec<Query> {
-    let placeholders = format!("({})", vec!["?"; rows.first().map_or(0, Vec::len)].join(","));
-    let mut rows = rows.into_iter();
-    let mut statements: Vec<Query> = Vec::new();
-    while let Some(power) = rows.len().min(SQLITE_ROWS_PER_STATEMENT).checked_ilog2() {
-        let values = vec![placeholders.as_str(); 1 << power].join(",");
-        let text = format!("INSERT INTO {table} ({columns}) VALUES {values}");
-        statements
-            .push(Query { text: text.into(), cells: rows.by_ref().take(1 << power).flatten().collect() });
+    /// Commits a row in each of two tables for every pair, all or none, in one round trip.
+    /// Takes from one to [`ROWS_PER_STATEMENT`] pairs, outside any transaction.
+    pub(super) async fn commit_pairs(&mut self, tables: [Table; 2], pairs: &[&[Vec<Cell>; 2]]) -> Result<()> {
+        let mut bound: usize = 0;
+        let [first, second] = tables.map(|table| self.insert_text(table, pairs.len(), &mut bound));
+        let mut cells: Vec<&Cell> = Vec::with_capacity(bound);
+        cells.extend(pairs.iter().flat_map(|[row, _]| row));
+        cells.extend(pairs.iter().flat_map(|[_, row]| row));
+        if self.is_postgres() {
+            return self
+                .execute_with(format!("WITH first AS ({first}) {second}").into(), cells)
+                .await
+                .map(drop);
+        }
+        self.execute_transaction(format!("BEGIN IMMEDIATE; {first}; {second}; COMMIT"), cells).await
     }
-    statements
-}
 
-/// Sends each column as an array, so that the statement is the same for any number of rows.
-fn unnest_statement(
-    tables: Vec<Rows>,
-) -> std::result::Result<(String, PgArguments), sqlx::error::BoxDynError> {
-    let mut arguments = PgArguments::default();
-    let mut inserts: Vec<String> = Vec::new();
-    for Rows { table, columns, rows } in tables {
-        let mut placeholders: Vec<String> = Vec::new();
-        for column in transpose(rows) {
-            match column {
-                Column::Int(values) => arguments.add(values)?,
-                Column::Text(values) => arguments.add(values)?,
-                Column::Bytes(values) => arguments.add(values)?,
+    /// `bound` counts the placeholders so far.
+    fn insert_text(&self, Table { name, columns }: Table, rows: usize, bound: &mut usize) -> String {
+        let mut text = format!("INSERT INTO {name} ({columns}) VALUES ");
+        let width = columns.split(',').count();
+        for row in 0..rows {
+            for column in 0..width {
+                *bound += 1;
+                text.push_str(if column > 0 {
+                    ","
+                } else if row > 0 {
+                    "),("
+                } else {
+                    "("
+                });
+                // SQLite takes quadratic time over numbered placeholders. Writing to a `String` cannot fail.
+                let _ = if self.is_postgres() { write!(text, "${bound}") } else { text.write_char('?') };
             }
-            placeholders.push(format!("${}", arguments.len()));
         }
-        let arrays = placeholders.join(",");
-        inserts
-            .push(format!("new_{table} AS (INSERT INTO {table} ({columns}) SELECT * FROM unnest({arrays}))"));
+        text + ")"
     }
-    Ok((format!("WITH {} SELECT", inserts.join(", ")), arguments))
-}
-
-enum Column {
-    Int(Vec<Option<i64>>),
-    Text(Vec<Option<String>>),
-    Bytes(Vec<Option<Vec<u8>>>),
-}
-
-fn transpose(rows: Vec<Vec<Cell>>) -> Vec<Column> {
-    let mut columns: Vec<Column> = Vec::new();
-    for (position, cell) in rows.into_iter().flat_map(|row| row.into_iter().enumerate()) {
-        match (columns.get_mut(position), cell) {
-            (Some(Column::Int(values)), Cell::Int(value)) => values.push(value),
-            (Some(Column::Text(values)), Cell::Text(value)) => values.push(value),
-            (Some(Column::Bytes(values)), Cell::Bytes(value)) => values.push(value),
-            (_, Cell::Int(value)) => columns.push(Column::Int(vec![value])),
-            (_, Cell::Text(value)) => columns.push(Column::Text(vec![value])),
-            (_, Cell::Bytes(value)) => columns.push(Column::Bytes(vec![value])),
-        }
-    }
-    columns
 }

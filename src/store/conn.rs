@@ -1,11 +1,12 @@
 //! A connection that never waits for ever, with transactions and locks.
 
+use std::borrow::Cow;
 use std::time::Duration;
 
 use sqlx::pool::PoolConnection;
 use sqlx::{AssertSqlSafe, Postgres, Sqlite};
 
-use super::query::{Query, Row, arguments, sql};
+use super::query::{Cell, Query, Row, arguments, sql};
 use super::{Pools, Result, Store, StoreError};
 use crate::secret;
 
@@ -128,6 +129,18 @@ impl Conn {
 
     /// Returns the number of rows changed.
     pub(super) async fn execute(&mut self, Query { text, cells }: Query) -> Result<u64> {
+        self.execute_with(text, cells.iter().collect()).await
+    }
+
+    /// Runs statements that begin and commit a transaction of their own.
+    pub(super) async fn execute_transaction(&mut self, text: String, cells: Vec<&Cell>) -> Result<()> {
+        self.in_transaction = true;
+        self.execute_with(text.into(), cells).await?;
+        self.in_transaction = false;
+        Ok(())
+    }
+
+    pub(super) async fn execute_with(&mut self, text: Cow<'static, str>, cells: Vec<&Cell>) -> Result<u64> {
         let (text, patience) = (AssertSqlSafe(text), self.patience);
         let link = self.enter()?;
         let work = async {
@@ -163,20 +176,8 @@ impl Conn {
         self.first(query, read).await?.ok_or_else(|| sqlx::Error::RowNotFound.into())
     }
 
-    /// Runs a statement whose arguments only PostgreSQL has types for.
-    pub(super) async fn execute_postgres(
-        &mut self,
-        text: String,
-        arguments: sqlx::postgres::PgArguments,
-    ) -> Result<()> {
-        let patience = self.patience;
-        let Link::Postgres(connection) = self.enter()? else { return Err(sqlx::Error::WorkerCrashed.into()) };
-        let work = sqlx::query_with(AssertSqlSafe(text), arguments).execute(&mut **connection);
-        let result = tokio::time::timeout(patience, work).await;
-        self.leave(result).map(drop)
-    }
-
     async fn fetch(&mut self, Query { text, cells }: Query) -> Result<Vec<Row>> {
+        let cells: Vec<&Cell> = cells.iter().collect();
         let (text, patience) = (AssertSqlSafe(text), self.patience);
         let link = self.enter()?;
         let work = async {

@@ -39,6 +39,20 @@ impl Conn {
         Ok(self.execute(query).await? == 1)
     }
 
+    pub(crate) async fn set_wind_up(&mut self, id: &str, is_due: bool) -> Result<()> {
+        self.execute(sql("UPDATE keys SET wind_up = $1 WHERE id = $2").bind(u32::from(is_due)).bind(id))
+            .await
+            .map(drop)
+    }
+
+    pub(crate) async fn keys_to_wind_up(&mut self) -> Result<Vec<Key>> {
+        self.all(
+            sql("SELECT id, name, role, labels, created_at, revoked_at FROM keys WHERE wind_up = 1"),
+            read_key,
+        )
+        .await
+    }
+
     /// When each of the agent's keys was made and revoked, oldest first.
     pub(crate) async fn agent_key_spans(
         &mut self,

@@ -33,13 +33,14 @@ use jiff::Timestamp;
 use sqlx::{PgPool, SqlitePool};
 
 pub(crate) use audit::{AuditFilter, AuditRow, Order};
+pub(crate) use bulk::ROWS_PER_STATEMENT;
 pub(crate) use conn::Conn;
 pub(crate) use open::Location;
 pub(crate) use outbox::{Claim, Progress};
 pub(crate) use passes::Pass;
 pub(crate) use permission_lists::PermissionFilter;
 pub(crate) use permission_row::PermissionRow;
-pub(crate) use permissions::Sweep;
+pub(crate) use permissions::{SettledRows, Sweep};
 pub(crate) use revisions::Revision;
 pub(crate) use seals::{Seal, StoredRecord};
 pub(crate) use stats::{Outcomes, PolicyLoad};

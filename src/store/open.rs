@@ -12,6 +12,7 @@ use sqlx::{ConnectOptions as _, Connection as _};
 
 use super::clock::Clock;
 use super::conn::{POSTGRES_PATIENCE, SQLITE_PATIENCE};
+use super::query::sql;
 use super::{Pools, Store, StoreError};
 use crate::private_file;
 
@@ -20,6 +21,10 @@ static SQLITE_MIGRATIONS: Migrator = sqlx::migrate!("migrations/sqlite");
 
 const POSTGRES_CONNECTIONS: u32 = 16;
 const SQLITE_READERS: u32 = 4;
+/// Room for every size of bulk insert beside the ordinary queries.
+const STATEMENTS_KEPT: usize = 256;
+/// A longer log lets one checkpoint stand for many writes to the same index page.
+const SQLITE_WRITER_SETTINGS: [(&str, &str); 2] = [("wal_autocheckpoint", "8000"), ("cache_size", "-6000")];
 const FIRST_CONNECTION_PATIENCE: Duration = Duration::from_secs(10);
 /// A connection that has been idle this long is pinged before use. A busy one has just proved itself.
 const TRUSTED_IDLE: Duration = Duration::from_millis(250);
@@ -72,16 +77,54 @@ pub(crate) struct OpenError {
     remedy: &'static str,
 }
 
+#[derive(Clone, Copy, PartialEq)]
+enum Schema {
+    Migrate,
+    Leave,
+}
+
 impl Store {
     /// Opens the database, creating or migrating its tables. Safe when several processes start together.
     pub(crate) async fn open(location: &Location) -> Result<Self, OpenError> {
+        Self::connect(location, Schema::Migrate).await
+    }
+
+    /// Opens a database that is already at this version, and changes nothing. A command run against
+    /// the wrong database must not report on new, empty tables, nor a newer one upgrade production.
+    pub(crate) async fn open_existing(location: &Location) -> Result<Self, OpenError> {
+        let refusal = |problem: &str, remedy| OpenError {
+            location: location.to_string(),
+            problem: problem.to_owned(),
+            remedy,
+        };
+        let elsewhere = "run this where the server runs, or pass `--config`, `--data-dir` or `--database`";
+        if matches!(location, Location::Sqlite(path) if !path.exists()) {
+            return Err(refusal("there is no such file", elsewhere));
+        }
+        let store = Self::connect(location, Schema::Leave).await?;
+        let query = sql("SELECT max(version) AS version FROM _sqlx_migrations");
+        let found =
+            async { store.read().await?.one(query, |row| row.get::<Option<i64>>("version")).await }.await;
+        match found {
+            Ok(version) if version == SQLITE_MIGRATIONS.iter().map(|migration| migration.version).max() => {
+                Ok(store)
+            }
+            Ok(_) => Err(refusal(
+                "another version of Sayso made it",
+                "use the version that the server runs, or upgrade the server first",
+            )),
+            Err(error) => Err(refusal(&format!("Sayso's tables cannot be read ({error})"), elsewhere)),
+        }
+    }
+
+    async fn connect(location: &Location, schema: Schema) -> Result<Self, OpenError> {
         let (opened, remedy) = match location {
             Location::Postgres(options) => (
-                Box::pin(open_postgres(options)).await,
+                Box::pin(open_postgres(options, schema)).await,
                 "check that PostgreSQL is running, and that `database` names a database that this user may create tables in",
             ),
             Location::Sqlite(path) => (
-                Box::pin(open_sqlite(path)).await,
+                Box::pin(open_sqlite(path, schema)).await,
                 "check that this user may write to its folder, or choose another with `--data-dir`",
             ),
         };
@@ -94,11 +137,13 @@ impl Store {
     }
 }
 
-async fn open_postgres(options: &PgConnectOptions) -> anyhow::Result<Store> {
+async fn open_postgres(options: &PgConnectOptions, schema: Schema) -> anyhow::Result<Store> {
     // The pool would hide a refused connection behind a time-out.
     let connecting = tokio::time::timeout(FIRST_CONNECTION_PATIENCE, options.connect());
     let mut connection = connecting.await.map_err(|_| StoreError::TimedOut)??;
-    POSTGRES_MIGRATIONS.run_direct(None, &mut connection, false).await?;
+    if schema == Schema::Migrate {
+        POSTGRES_MIGRATIONS.run_direct(None, &mut connection, false).await?;
+    }
     connection.close().await?;
 
     let pool = PgPoolOptions::new()
@@ -113,13 +158,13 @@ async fn open_postgres(options: &PgConnectOptions) -> anyhow::Result<Store> {
                 Ok(true)
             })
         })
-        .connect_lazy_with(options.clone());
+        .connect_lazy_with(options.clone().statement_cache_capacity(STATEMENTS_KEPT));
     let store = Store { pools: Pools::Postgres(pool), clock: Arc::new(Clock::remote()) };
     store.synchronize_clock().await?;
     Ok(store)
 }
 
-async fn open_sqlite(path: &Path) -> anyhow::Result<Store> {
+async fn open_sqlite(path: &Path, schema: Schema) -> anyhow::Result<Store> {
     // SQLite has no lock for migrations, so processes that start together take turns by this file.
     let turn = private_file::open(&path.with_added_extension("lock"))?;
     let turn = tokio::task::spawn_blocking(move || turn.lock().map(|()| turn)).await??;
@@ -131,11 +176,23 @@ async fn open_sqlite(path: &Path) -> anyhow::Result<Store> {
         .filename(path)
         .journal_mode(SqliteJournalMode::Wal)
         .synchronous(SqliteSynchronous::Full)
+        .statement_cache_capacity(STATEMENTS_KEPT)
+        // Otherwise an insert of many rows keeps its undo log in a file.
+        .pragma("temp_store", "memory")
         .busy_timeout(SQLITE_PATIENCE / 2)
         .disable_statement_logging();
     let pool = || SqlitePoolOptions::new().acquire_timeout(SQLITE_PATIENCE).test_before_acquire(false);
-    let writer = pool().max_connections(1).connect_with(options.clone()).await?;
-    SQLITE_MIGRATIONS.run(&writer).await?;
+    let writer = pool()
+        .max_connections(1)
+        .connect_with(
+            SQLITE_WRITER_SETTINGS
+                .into_iter()
+                .fold(options.clone(), |options, (name, value)| options.pragma(name, value)),
+        )
+        .await?;
+    if schema == Schema::Migrate {
+        SQLITE_MIGRATIONS.run(&writer).await?;
+    }
     drop(turn);
 
     let readers =

@@ -8,7 +8,7 @@ use serde::de::value::{Error as TextError, StrDeserializer};
 use sha2::{Digest as _, Sha256};
 
 use super::Result;
-use super::bulk::Rows;
+use super::bulk::Table;
 use super::query::{Cell, Row, readable};
 use crate::model::{Digest, Permission, PermissionId, Request, Status, json};
 use crate::policy::Action;
@@ -18,11 +18,12 @@ pub(super) const COLUMNS: &str = "id, status, agent_id, labels, action, request,
     policy_revision, reason, doubts, scope, ttl_seconds, max_uses, uses, review, request_hash, \
     escalate_at, decided_by, created_at, decided_at, expires_at";
 
+pub(super) const TABLE: Table = Table { name: "permissions", columns: COLUMNS };
+
 /// The stored form, value for value.
-#[derive(Clone)]
 pub(crate) struct PermissionRow {
     pub id: PermissionId,
-    cells: Vec<Cell>,
+    pub(super) cells: Vec<Cell>,
 }
 
 impl PermissionRow {
@@ -34,12 +35,12 @@ impl PermissionRow {
             .map(|escalation| escalation.at);
         let cells: Vec<Cell> = vec![
             permission.id.into(),
-            <&str>::from(permission.status).into(),
+            permission.status.into(),
             permission.agent_id.as_str().into(),
             json::to_text(&permission.labels).into(),
             permission.request.action().into(),
             permission.request.text().into(),
-            permission.decision.as_str().into(),
+            permission.decision.into(),
             permission.policy.as_deref().into(),
             permission.policy_revision.as_str().into(),
             permission.reason.as_str().into(),
@@ -65,7 +66,7 @@ impl PermissionRow {
             "request_hash" => row.get(column).map(Cell::Bytes),
             "ttl_seconds" | "max_uses" | "uses" => row.get(column).map(Cell::Int),
             _ if column.ends_with("_at") => row.get(column).map(Cell::Int),
-            _ => row.get(column).map(Cell::Text),
+            _ => row.get::<Option<String>>(column).map(|text| Cell::Text(text.map(Into::into))),
         };
         Ok(Self { id: row.parse("id")?, cells: COLUMNS.split(", ").map(cell).collect::<Result<_>>()? })
     }
@@ -91,10 +92,6 @@ impl PermissionRow {
 
     pub(super) fn into_columns(self) -> impl Iterator<Item = (&'static str, Cell)> {
         COLUMNS.split(", ").zip(self.cells)
-    }
-
-    pub(super) fn for_insert(rows: impl IntoIterator<Item = Self>) -> Rows {
-        Rows { table: "permissions", columns: COLUMNS, rows: rows.into_iter().map(|row| row.cells).collect() }
     }
 }
 

@@ -2,9 +2,9 @@
 
 use jiff::Timestamp;
 
-use super::permission_row::{COLUMNS, read_permission};
-use super::query::sql;
-use super::{AuditRow, Conn, PermissionRow, Result, Store};
+use super::permission_row::{COLUMNS, TABLE, read_permission};
+use super::query::{Cell, sql};
+use super::{AuditRow, Conn, PermissionRow, Result};
 use crate::model::{Digest, Permission, PermissionId, Review, Status};
 
 const MUTABLE_COLUMNS: [&str; 11] = [
@@ -26,21 +26,27 @@ const MUTABLE_COLUMNS: [&str; 11] = [
 pub(crate) enum Sweep<'a> {
     Overdue,
     OneOverdue(PermissionId),
-    OfAgent(&'a str),
+    OfAgent { agent: &'a str, made_before: Timestamp },
 }
 
-impl Store {
-    /// Commits permissions that were settled on arrival, each with its audit record.
-    pub(crate) async fn insert_settled(&self, rows: Vec<(PermissionRow, AuditRow)>) -> Result<()> {
-        let (permissions, records): (Vec<PermissionRow>, Vec<AuditRow>) = rows.into_iter().unzip();
-        self.insert_together(vec![PermissionRow::for_insert(permissions), AuditRow::for_insert(records)])
-            .await
+/// A permission that was settled on arrival, with its audit record.
+pub(crate) struct SettledRows([Vec<Cell>; 2]);
+
+impl SettledRows {
+    pub(crate) fn new(permission: PermissionRow, record: AuditRow) -> Self {
+        Self([permission.cells, record.into_cells()])
     }
 }
 
 impl Conn {
+    /// Commits from one to [`ROWS_PER_STATEMENT`](super::ROWS_PER_STATEMENT), all or none.
+    pub(crate) async fn commit_settled(&mut self, settled: &[&SettledRows]) -> Result<()> {
+        let pairs: Vec<&[Vec<Cell>; 2]> = settled.iter().map(|rows| &rows.0).collect();
+        self.commit_pairs([TABLE, super::audit::TABLE], &pairs).await
+    }
+
     pub(crate) async fn insert_permission(&mut self, row: PermissionRow) -> Result<()> {
-        self.insert(vec![PermissionRow::for_insert([row])]).await
+        self.insert(TABLE, &[row.cells]).await
     }
 
     pub(crate) async fn permission(&mut self, id: PermissionId) -> Result<Option<Permission>> {
@@ -69,7 +75,7 @@ impl Conn {
                 query.push_bind(&format!("{} {column} = ", if position == 0 { "" } else { "," }), cell)
             })
             .push_bind(" WHERE id = ", id)
-            .push_bind(" AND status = ", <&str>::from(from))
+            .push_bind(" AND status = ", from)
             .push_bind(" AND (status = 'pending' OR uses < max_uses) AND expires_at > ", now);
         Ok(self.execute(query).await? == 1)
     }
@@ -97,8 +103,11 @@ impl Conn {
             Sweep::OneOverdue(id) => {
                 (query.push_bind(" AND expires_at <= ", now).push_bind(" AND id = ", id), self.for_update())
             }
-            Sweep::OfAgent(agent) => (
-                query.push_bind(" AND expires_at > ", now).push_bind(" AND agent_id = ", agent),
+            Sweep::OfAgent { agent, made_before } => (
+                query
+                    .push_bind(" AND expires_at > ", now)
+                    .push_bind(" AND agent_id = ", agent)
+                    .push_bind(" AND created_at < ", made_before),
                 self.for_update(),
             ),
         };

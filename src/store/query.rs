@@ -11,13 +11,16 @@ use sqlx::sqlite::SqliteRow;
 use sqlx::{Arguments, Database, Decode, Encode, Postgres, Row as _, Sqlite, Type};
 
 use super::{Result, StoreError};
-use crate::model::{Digest, PermissionId, StandingId};
+use crate::model::{Digest, PermissionId, StandingId, Status};
+use crate::policy::Action;
+
+const TYPICAL_CELL_BYTES: usize = 40;
 
 /// A bound value. The schema uses only these three types, and PostgreSQL needs the type of a null.
 #[derive(Clone, Debug)]
 pub(super) enum Cell {
     Int(Option<i64>),
-    Text(Option<String>),
+    Text(Option<Cow<'static, str>>),
     Bytes(Option<Vec<u8>>),
 }
 
@@ -43,15 +46,17 @@ cells! {
     Timestamp => Int(Timestamp::as_microsecond),
     String => Text(without_nul),
     &str => Text(|text| without_nul(text.to_owned())),
-    PermissionId => Text(|id| id.to_string()),
-    StandingId => Text(|id| id.to_string()),
+    PermissionId => Text(|id| id.to_string().into()),
+    StandingId => Text(|id| id.to_string().into()),
+    Status => Text(|status| <&str>::from(status).into()),
+    Action => Text(|action| action.as_str().into()),
     Digest => Bytes(Vec::from),
     Vec<u8> => Bytes(Vec::from),
 }
 
 /// PostgreSQL refuses NUL in text. Anything that must come back whole is stored as JSON, which escapes it.
-fn without_nul(text: String) -> String {
-    if text.contains('\0') { text.replace('\0', "\u{2400}") } else { text }
+fn without_nul(text: String) -> Cow<'static, str> {
+    if text.contains('\0') { text.replace('\0', "\u{2400}") } else { text }.into()
 }
 
 /// SQL with `$1`-style placeholders, and their values. Users' text goes only into the values.
@@ -101,18 +106,19 @@ impl Query {
     }
 }
 
-pub(super) fn arguments<DB>(cells: Vec<Cell>) -> sqlx::Result<DB::Arguments>
+pub(super) fn arguments<'c, DB>(cells: Vec<&'c Cell>) -> sqlx::Result<DB::Arguments>
 where
     DB: Database,
     for<'q> Option<i64>: Encode<'q, DB> + Type<DB>,
-    for<'q> Option<String>: Encode<'q, DB> + Type<DB>,
+    Option<&'c str>: Encode<'c, DB> + Type<DB>,
     for<'q> Option<Vec<u8>>: Encode<'q, DB> + Type<DB>,
 {
     let mut arguments = DB::Arguments::default();
+    arguments.reserve(cells.len(), cells.len() * TYPICAL_CELL_BYTES);
     for cell in cells {
         match cell {
             Cell::Int(value) => arguments.add(value),
-            Cell::Text(value) => arguments.add(value),
+            Cell::Text(value) => arguments.add(value.as_deref()),
             Cell::Bytes(value) => arguments.add(value),
         }
         .map_err(sqlx::Error::Encode)?;

@@ -70,9 +70,13 @@ impl Table {
         for _ in 0..commits {
             let start = Instant::now();
             match self {
-                Self::Postgres(connection) => drop(sqlx::query(INSERT).bind(&row).execute(connection).await?),
-                Self::Sqlite(connection) => drop(sqlx::query(INSERT).bind(&row).execute(connection).await?),
-            }
+                Self::Postgres(connection) => {
+                    sqlx::query(INSERT).bind(&row).execute(connection).await?.rows_affected()
+                }
+                Self::Sqlite(connection) => {
+                    sqlx::query(INSERT).bind(&row).execute(connection).await?.rows_affected()
+                }
+            };
             samples.push(start.elapsed().as_secs_f64());
         }
         Ok(median(samples))

@@ -28,7 +28,7 @@ impl Args {
 /// Nothing is cut: what is approved must be what was shown.
 fn card(permission: &Permission) -> Card {
     let mut rest = permission.request.clone();
-    rest.retain(|key, _| !matches!(key.as_str(), "action" | "resource"));
+    rest.retain(|key| !matches!(key, "action" | "resource"));
     let mut take =
         |key: &str| rest.remove(key).as_ref().and_then(Value::as_object).cloned().unwrap_or_default();
     let (asked, context) = (take("scope"), take("context"));

@@ -4,7 +4,8 @@ use std::time::Duration;
 
 use serde_json::json;
 
-use super::{Verdict, shell_quoted};
+use super::Verdict;
+use crate::model::text::shell_quoted;
 use crate::model::text::visible;
 
 /// How much later than the hook's own deadline the host's is set.

@@ -64,13 +64,3 @@ async fn clear(
         Err(Blocked::Failed(error)) => Err(error.into()),
     }
 }
-
-/// The word as a POSIX shell must be given it.
-fn shell_quoted(word: &str) -> String {
-    let is_plain = |character: char| character.is_ascii_alphanumeric() || "-_./:@,+".contains(character);
-    if !word.is_empty() && word.chars().all(is_plain) {
-        word.to_owned()
-    } else {
-        format!("'{}'", word.replace('\'', r"'\''"))
-    }
-}

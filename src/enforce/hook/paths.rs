@@ -26,6 +26,11 @@ pub(super) fn readings(cwd: &Path, path: &str) -> anyhow::Result<Vec<String>> {
     Ok(files)
 }
 
+/// The absolute path as it was written, with no link followed.
+pub(super) fn as_written(cwd: &Path, path: &str) -> anyhow::Result<String> {
+    Ok(without_dots(&cwd.join(with_home(path.trim())?)).to_string_lossy().into_owned())
+}
+
 /// The absolute path with its links followed. The file, or a link's target, need not exist yet.
 pub(super) fn resolve(path: &Path) -> anyhow::Result<String> {
     let mut resolved = PathBuf::new();

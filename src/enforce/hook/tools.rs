@@ -5,8 +5,9 @@ use std::path::PathBuf;
 use anyhow::{Context, bail, ensure};
 use url::Url;
 
-use super::{Host, paths, shell_quoted};
+use super::{Host, paths};
 use crate::enforce::call::{Call, object};
+use crate::model::text::shell_quoted;
 use crate::model::{Object, Request, Value, json};
 
 const READ: &str = "file.read";
@@ -117,11 +118,11 @@ impl ToolCall {
         };
         scope
             .insert("command".to_owned(), Value::Text(command.context("`tool_input.command` must be text")?));
-        scope.retain(|key, _| !SHELL_REMARKS.contains(&key.as_str()));
+        scope.retain(|key| !SHELL_REMARKS.contains(&key));
         // As the resource, the folder also binds a standing approval: `git push` here is not `git push` there.
         let folder = take_texts(&mut scope, &FOLDER_KEYS)?.into_iter().next().unwrap_or_default();
         let resource = format!("cwd:{}", paths::resolve(&self.cwd.join(folder))?);
-        Ok(Call { action: "shell.execute".to_owned(), resource: Some(resource), scope })
+        Ok(Call { action: "shell.execute".to_owned(), resource: Some(resource), scope, written_path: None })
     }
 
     /// The other arguments stay in the scope, so that the approver sees what would be written.
@@ -174,10 +175,12 @@ impl ToolCall {
     ) -> anyhow::Result<Vec<Call>> {
         let mut calls: Vec<Call> = Vec::new();
         for path in named {
+            let written = paths::as_written(&self.cwd, path.as_ref())?;
             calls.extend(paths::readings(&self.cwd, path.as_ref())?.into_iter().map(|file| Call {
                 action: action.to_owned(),
                 resource: Some(format!("file:{file}")),
                 scope: scope.clone(),
+                written_path: (written != file).then(|| written.clone()),
             }));
         }
         Ok(calls)
@@ -198,7 +201,7 @@ impl ToolCall {
 fn fetch(address: &str) -> Option<Call> {
     let url = Url::parse(address).ok()?;
     let scope = object([("url", url.as_str().into()), ("host", url.host_str()?.into())]);
-    Some(Call { action: "web.fetch".to_owned(), resource: Some(url.into()), scope })
+    Some(Call { action: "web.fetch".to_owned(), resource: Some(url.into()), scope, written_path: None })
 }
 
 fn text_at<'a>(object: &'a Object, key: &str) -> Option<&'a str> {

@@ -12,7 +12,13 @@ use std::fmt::Debug;
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed, TestRunner};
 
-use super::{PolicySet, Source};
+use super::{Policy, PolicySet, Source};
+
+impl PolicySet {
+    fn get(&self, name: &str) -> Option<&Policy> {
+        self.policies().iter().find(|policy| policy.name == name)
+    }
+}
 
 fn source(name: &str, text: &str) -> Source {
     Source { name: name.to_owned(), text: text.to_owned() }

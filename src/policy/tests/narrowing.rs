@@ -9,7 +9,8 @@ use serde_json::json;
 
 use super::for_all;
 use crate::model::{Object, Request, Value, json};
-use crate::policy::{Grant, TokenRules, scope};
+use crate::policy::grant::Grant;
+use crate::policy::{TokenRules, scope};
 
 fn scopes() -> impl Strategy<Value = serde_json::Value> {
     let keys = || select(&["amount", "max_rows", "min_age", "hosts", "blocked_hosts", "inner"][..]);
@@ -30,7 +31,7 @@ fn object(value: &serde_json::Value) -> Object {
 
 fn assert_within(granted: &Object, template: &Object) {
     for (key, limit) in template {
-        match (&granted[key], limit) {
+        match (granted.get(key).unwrap(), limit) {
             (Value::Number(got), Value::Number(limit)) if key == "min_age" => assert!(got >= limit),
             (Value::Number(got), Value::Number(limit)) => {
                 assert!(got <= limit && (limit.is_negative() || !got.is_negative()));
@@ -51,8 +52,8 @@ fn narrowing_never_exceeds_the_template() {
         let (requested, template) = (object(&requested), object(&template));
         let granted = scope::narrow(&requested, &template);
         assert_within(&granted, &template);
-        for (key, value) in requested.iter().filter(|(key, _)| !template.contains_key(*key)) {
-            assert_eq!(&granted[key], value);
+        for (key, value) in requested.iter().filter(|(key, _)| !template.contains_key(key)) {
+            assert_eq!(granted.get(key).unwrap(), value);
         }
         assert_eq!(scope::narrow(&granted, &template), granted);
     });
@@ -62,8 +63,8 @@ fn narrowing_never_exceeds_the_template() {
 fn an_approver_never_widens_a_grant() {
     for_all(1_500, (scopes(), scopes()), |(grant, wanted)| {
         let grant = object(&grant);
-        for (key, value) in object(&wanted) {
-            if let Ok(scope) = scope::overlay(&grant, &Object::from([(key, value)])) {
+        for (key, value) in &object(&wanted) {
+            if let Ok(scope) = scope::overlay(&grant, &Object::from([(key.clone(), value.clone())])) {
                 assert!(scope.keys().eq(grant.keys()));
                 assert_within(&scope, &grant);
             }

@@ -6,7 +6,8 @@ use jiff::tz::TimeZone;
 
 use super::compile;
 use crate::model::Request;
-use crate::policy::{Action, Approval, Channel, Escalation, Facts, Measure};
+use crate::policy::definition::Escalation;
+use crate::policy::{Action, Approval, Channel, Facts, Measure};
 
 fn request(text: &str) -> Request {
     Request::parse(text).unwrap()

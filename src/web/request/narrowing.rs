@@ -188,11 +188,10 @@ fn insert(object: &mut Object, parents: &[&str], key: &str, value: Value) {
     let Some((&first, rest)) = parents.split_first() else {
         return drop(object.insert(key.to_owned(), value));
     };
-    if let Value::Object(inner) = object.entry(first.to_owned()).or_insert(Value::Object(Object::new())) {
-        insert(inner, rest, key, value);
-    }
+    let mut inner = object.get(first).and_then(Value::as_object).cloned().unwrap_or_default();
+    insert(&mut inner, rest, key, value);
+    object.insert(first.to_owned(), Value::Object(inner));
 }
-
 fn fingerprint(scope: &Object) -> String {
     hex::encode(secret::digest(&[json::canonical(scope).as_bytes()]))
 }

@@ -10,6 +10,7 @@ on_both_stores!(
     racing_narrowings_grant_what_both_voters_accept,
     the_narrowed_request_is_checked_again,
     the_current_policies_win,
+    tighter_settings_reach_requests_that_are_waiting,
     an_agents_last_key_takes_everything_with_it,
     nothing_asked_during_a_revocation_outlives_it,
 );
@@ -66,6 +67,7 @@ async fn racing_narrowings_grant_what_both_voters_accept(db: Db) {
 async fn the_narrowed_request_is_checked_again(db: Db) {
     let policies = "
 - {name: No dust, priority: 1, action: deny, conditions: {scope.amount: {less_than: 1}}}
+- {name: Production alone, priority: 1, action: require_approval, conditions: {scope.dbs: {exists: true, all: {equals: prod}}}, approval: {approvers: [dba]}}
 - {name: Payments, action: require_approval, conditions: {}}";
     let app = TestApp::on(db).policies(policies).start().await;
     let id = app.agent.open(json!({"action": "pay", "scope": {"amount": 500}})).await;
@@ -77,6 +79,30 @@ async fn the_narrowed_request_is_checked_again(db: Db) {
             .contains("No dust")
     );
     assert_eq!(app.admin.approve(&id).await.expect(200)["scope"]["amount"], 500);
+
+    let id = app.agent.open(json!({"action": "query", "scope": {"dbs": ["test", "prod"]}})).await;
+    let refused = app.admin.act("approve", &id, json!({"scope": {"dbs": ["prod"]}})).await;
+    assert!(refused.refused(400, "scope_denied").contains("Production alone"));
+}
+
+async fn tighter_settings_reach_requests_that_are_waiting(db: Db) {
+    let policy = |approval: &str, rows: u32| {
+        format!(
+            "{{name: Metered, action: auto_approve, conditions: {{}}, limits: [{{sum: amount, max: 1, per: 1d}}], approval: {approval}, scope_template: {{max_rows: {rows}}}}}"
+        )
+    };
+    let app = TestApp::on(db).policies(policy("{approvers: [admin, dba]}", 1000)).start().await;
+    let (dba, auditor) = (app.key("dba", "approver").await, app.key("auditor", "approver").await);
+    let [first, second] = [1, 2]
+        .map(|round| json!({"action": "query", "amount": 5, "round": round, "scope": {"max_rows": 900}}));
+    let (id, stale) = (app.agent.open(first).await, app.agent.open(&second).await);
+
+    app.set_policies(&policy("{approvers: [dba, auditor]}", 10)).await;
+    app.admin.approve(&id).await.refused(403, "forbidden");
+    assert_eq!(dba.approve(&id).await.expect(200)["scope"], json!({"max_rows": 10}));
+    let fresh = app.agent.open(second).await;
+    assert_ne!(fresh, stale);
+    auditor.approve(&fresh).await.expect(200);
 }
 
 async fn the_current_policies_win(db: Db) {

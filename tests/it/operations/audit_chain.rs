@@ -128,3 +128,38 @@ async fn a_record_that_commits_late_is_sealed_in_its_place() {
     sqlx::raw_sql("COMMIT").execute(&mut slow).await.unwrap();
     until_sealed(&app).await;
 }
+
+#[tokio::test]
+async fn a_record_made_without_the_secret_vouches_for_no_permission() {
+    let mut app = TestApp::on(Db::Sqlite).start().await;
+    let id = app.agent.open(json!({"action": "ask.x"})).await;
+    app.node.stop().await;
+    app.run(&["key", "revoke", "my-agent", "--data-dir", "no-secret", "--database", &app.database_url()])
+        .await
+        .expect(0);
+    let successor = app.key("my-agent", "agent").await;
+    assert_eq!(verify(&app, &[]).await.1["unsigned"], 1);
+
+    app.restart().await;
+    let later = successor.open(json!({"action": "ask.y"})).await;
+    eventually("the server ends what the old key asked", async || {
+        successor.show(&id).await["status"] == "cancelled"
+    })
+    .await;
+    assert_eq!(successor.show(&later).await["status"], "pending");
+    until_sealed(&app).await;
+
+    // A plain hash is all that anyone with only the database can make.
+    let parts: [&[u8]; 6] =
+        [&1_i64.to_be_bytes(), b"key.revoked", b"(command line)", id.as_bytes(), b"{}", b""];
+    let hashed = parts.map(|part| [&(part.len() as u64).to_be_bytes(), part].concat()).concat();
+    let hash = hex::encode(<sha2::Sha256 as sha2::Digest>::digest(hashed));
+    app.sql(format!(
+        "INSERT INTO audit VALUES (999, 1, 'key.revoked', '(command line)', '{id}', '{{}}', NULL, x'{hash}')"
+    ))
+    .await;
+    assert_eq!(
+        verify(&app, &[]).await.1["problems"],
+        json!(["record 999 was altered, or was not written by Sayso"])
+    );
+}

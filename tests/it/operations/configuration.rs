@@ -70,6 +70,20 @@ approvers: {ops: {groups: [ops]}}
         assert!(ran.stderr.contains(expected), "{expected}\n{}", ran.stderr);
     }
     assert!(!ran.stderr.contains("too-short"));
+    assert!(
+        outcome(b"tokens:\n\tmax_ttl: 1h", &[], &[])
+            .await
+            .expect(2)
+            .stderr
+            .contains("line 2 is indented with a tab")
+    );
+    assert!(
+        !outcome(b"telegram:\n  chat_id: 1\n  token: ${UNSET}", &[], &[])
+            .await
+            .expect(2)
+            .stderr
+            .contains("required")
+    );
     assert!(outcome(b"# caf\xE9", &[], &[]).await.expect(2).stderr.contains("not UTF-8"));
     assert!(outcome(b"policies: a\npolicies: b", &[], &[]).await.expect(2).stderr.contains("duplicate"));
 }

@@ -47,6 +47,28 @@ async fn a_large_body_or_header_is_refused() {
 }
 
 #[tokio::test]
+async fn one_keys_large_bodies_take_turns_and_hold_up_nobody_else() {
+    let app = with_limits("read_timeout: 5m").await;
+    let mut unfinished = Vec::new();
+    for _ in 0..4 {
+        let mut stream = TcpStream::connect(("127.0.0.1", app.node.port)).await.unwrap();
+        stream
+            .write_all(post_head(&app, "content-length: 1048576\r\nexpect: 100-continue").as_bytes())
+            .await
+            .unwrap();
+        // The server asks for the body once it has made room for it.
+        stream.read_exact(&mut [0; 12]).await.unwrap();
+        unfinished.push(stream);
+    }
+    let large = json!({"action": "auto.x", "padding": "x".repeat(20_000)});
+    app.agent.ask(json!({"action": "auto.x"})).await.expect(200);
+    app.key("other", "agent").await.ask(&large).await.expect(200);
+    assert!(app.agent.ask(&large).await.refused(429, "rate_limited").contains("large requests"));
+    drop(unfinished);
+    app.agent.ask(&large).await.expect(200);
+}
+
+#[tokio::test]
 async fn slow_headers_and_bodies_are_cut_off() {
     let app = with_limits("read_timeout: 1s").await;
     let half_a_body = post_head(&app, "content-length: 50") + "{";

@@ -38,6 +38,9 @@ async fn replay_leads_with_denials_that_would_be_approved(db: Db) {
     let same = replay(&app, old, &["--fail-on-dangerous"]).await.expect(0).stdout;
     assert!(same.starts_with("Requests replayed: 8. Changed: 0.") && same.contains("budgets"), "{same}");
 
+    let raised = replay(&app, &old.replace("count: 1,", "count: 2,"), &["--json"]).await;
+    assert_eq!(kinds(&raised), [("dangerous".to_owned(), 1)]);
+
     let new = "
 - {name: Metered, action: auto_approve, conditions: {action: meter}, limits: [{count: 1, per: 1d, over: deny}]}
 - {name: Reads, action: auto_approve, conditions: {action: read}, scope_template: {max_rows: 5}}

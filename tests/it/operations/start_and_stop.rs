@@ -10,7 +10,8 @@ use crate::support::{Api, Db, Node, Ran, TestApp, eventually, free_port, on_both
 
 on_both_stores!(
     sigterm_answers_waiters_with_their_current_state,
-    a_node_with_another_secret_refuses_to_start
+    a_node_with_another_secret_refuses_to_start,
+    commands_that_read_leave_the_schema_alone
 );
 
 async fn initialised() -> (tempfile::TempDir, Node) {
@@ -82,6 +83,7 @@ async fn init_writes_every_starter_file_and_overwrites_nothing() {
         );
     }
     std::fs::write(folder.path().join("starter/policies/bank.yaml"), "# mine").unwrap();
+    std::fs::remove_file(folder.path().join("starter/policies/files.yaml")).unwrap();
     assert!(!run(&["init", "starter"]).await.stdout.contains("wrote"));
     assert_eq!(std::fs::read_to_string(folder.path().join("starter/policies/bank.yaml")).unwrap(), "# mine");
     assert!(run(&["completions", "bash"]).await.stdout.contains("--fail-on-dangerous"));
@@ -120,7 +122,7 @@ async fn a_start_that_cannot_work_says_what_to_do() {
             .await
             .expect(2)
             .stderr
-            .contains("there is no SQLite database")
+            .contains("there is no such file")
     );
 }
 
@@ -148,4 +150,14 @@ async fn a_node_with_another_secret_refuses_to_start(db: Db) {
     assert!(different.stderr.contains("this secret differs"), "{}", different.stderr);
     let none = Ran::of(serve().args(["--data-dir", "fresh"])).await.expect(2);
     assert!(none.stderr.contains("SAYSO_SECRET") && !app.path("fresh/secret").exists(), "{}", none.stderr);
+}
+
+async fn commands_that_read_leave_the_schema_alone(db: Db) {
+    let app = TestApp::on(db).start().await;
+    let replay = async || app.run(&["replay", "--policies", "policies"]).await.expect(2).stderr;
+    app.sql("UPDATE _sqlx_migrations SET version = version + 1000").await;
+    assert!(replay().await.contains("another version of Sayso"));
+    assert!(app.run(&["serve", "--listen", "127.0.0.1:0"]).await.expect(2).stderr.contains("a newer Sayso"));
+    app.sql("DROP TABLE _sqlx_migrations").await;
+    assert!(replay().await.contains("Sayso's tables cannot be read"));
 }

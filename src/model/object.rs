@@ -1,0 +1,137 @@
+//! A JSON object, as a sorted list.
+//!
+//! Most objects have a handful of keys. For those a list takes a tenth of the memory of a tree, which
+//! bounds what a body of many tiny objects can cost, and it is quicker to search.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+use super::Value;
+
+/// Up to this many keys, comparing for equality beats a binary search: most keys differ in length.
+const SCANNED: usize = 16;
+
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Object(Vec<(String, Value)>);
+
+impl Object {
+    pub(crate) const fn new() -> Self {
+        Self(Vec::new())
+    }
+
+    /// The error is a key that appears twice.
+    pub(super) fn from_distinct(mut entries: Vec<(String, Value)>) -> Result<Self, String> {
+        entries.sort_unstable_by(|(left, _), (right, _)| left.cmp(right));
+        match entries.array_windows().find(|[(left, _), (right, _)]| left == right) {
+            Some([(repeated, _), _]) => Err(repeated.clone()),
+            None => Ok(Self(entries)),
+        }
+    }
+
+    #[inline]
+    pub(crate) fn get(&self, key: &str) -> Option<&Value> {
+        let entry = if self.0.len() <= SCANNED {
+            self.0.iter().find(|(own, _)| own == key)
+        } else {
+            self.0.get(self.position(key).ok()?)
+        };
+        entry.map(|(_, value)| value)
+    }
+
+    pub(crate) fn get_mut(&mut self, key: &str) -> Option<&mut Value> {
+        let position = self.position(key).ok()?;
+        self.0.get_mut(position).map(|(_, value)| value)
+    }
+
+    pub(crate) fn contains_key(&self, key: &str) -> bool {
+        self.get(key).is_some()
+    }
+
+    /// Returns the value that it replaces. To build a large object, collect it instead.
+    pub(crate) fn insert(&mut self, key: String, value: Value) -> Option<Value> {
+        match self.position(&key) {
+            Ok(position) => self.0.get_mut(position).map(|(_, old)| std::mem::replace(old, value)),
+            Err(position) => {
+                self.0.insert(position, (key, value));
+                None
+            }
+        }
+    }
+
+    pub(crate) fn remove(&mut self, key: &str) -> Option<Value> {
+        self.position(key).ok().map(|position| self.0.remove(position).1)
+    }
+
+    pub(crate) fn retain(&mut self, keep: impl Fn(&str) -> bool) {
+        self.0.retain(|(key, _)| keep(key));
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    pub(crate) fn keys(&self) -> impl Iterator<Item = &String> {
+        self.0.iter().map(|(key, _)| key)
+    }
+
+    pub(crate) fn iter(&self) -> <&Self as IntoIterator>::IntoIter {
+        self.into_iter()
+    }
+
+    fn position(&self, key: &str) -> Result<usize, usize> {
+        self.0.binary_search_by(|(own, _)| own.as_str().cmp(key))
+    }
+}
+
+impl<'a> IntoIterator for &'a Object {
+    type Item = (&'a String, &'a Value);
+    type IntoIter =
+        std::iter::Map<std::slice::Iter<'a, (String, Value)>, fn(&'a (String, Value)) -> Self::Item>;
+
+    fn into_iter(self) -> Self::IntoIter {
+        self.0.iter().map(|(key, value)| (key, value))
+    }
+}
+
+/// Of two entries with one key, the later wins.
+impl FromIterator<(String, Value)> for Object {
+    fn from_iter<I: IntoIterator<Item = (String, Value)>>(entries: I) -> Self {
+        Self(BTreeMap::from_iter(entries).into_iter().collect())
+    }
+}
+
+impl<const N: usize> From<[(String, Value); N]> for Object {
+    fn from(entries: [(String, Value); N]) -> Self {
+        entries.into_iter().collect()
+    }
+}
+
+impl Serialize for Object {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_map(self)
+    }
+}
+
+impl<'de> Deserialize<'de> for Object {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        BTreeMap::<String, Value>::deserialize(deserializer).map(Self::from_iter)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn finds_every_key_at_any_size() {
+        let mut object = Object::new();
+        for number in (0..40).rev() {
+            assert_eq!(object.insert(number.to_string(), number.into()), None);
+            assert!((number..40).all(|held| object.get(&held.to_string()) == Some(&held.into())));
+            assert_eq!(object.get("absent"), None);
+        }
+        assert_eq!(object.insert("7".to_owned(), Value::Null), Some(7.into()));
+        assert!(object.keys().is_sorted() && object.keys().count() == 40);
+    }
+}
