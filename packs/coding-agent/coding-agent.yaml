@@ -12,13 +12,29 @@
         (?x)
           (^|[^\w.\\-]) (
               \.env(rc|\.[\w.-]+)? | \.(ssh|gnupg|aws|azure|kube|docker|sayso|netrc|npmrc|pypirc|pgpass)
-            | \.git-credentials | \.credentials\.json | credentials\.toml | \.config/(gcloud|gh|sayso)
-            | \.codex/auth\.json | oauth_creds\.json | id_(rsa|dsa|ecdsa|ed25519)
+            | \.git-credentials | \.credentials\.json | credentials\.toml | \.config/(\.?/)*(gcloud|gh|sayso)
+            | \.codex/(\.?/)*auth\.json | oauth_creds\.json | id_(rsa|dsa|ecdsa|ed25519)
           ) ($|[^\w.-])
-        | (\w\.(pem|p12|pfx|tfstate) | /[\w.-]+\.key) ($|[\s'";|&)])
-        | /etc/g?shadow | /proc/\S+/environ
-      not_matches: '/\.env\.(example|sample|template)$'
+        | ([\w*]\.(pem|p12|pfx|tfstate) | (/[\w.-]+|\*)\.key) ($|[\s'";|&)])
+        | /etc/(\.?/)*g?shadow | /proc/\S+/environ | ^cwd:/proc/
+      not_matches: &example '/\.env\.(example|sample|template)$'
       ignore_case: true
+  action: deny
+
+- name: Links named as secret files
+  description: This file holds credentials. Ask the user for what you need instead.
+  priority: 1000
+  conditions:
+    action: {in: [file.read, file.write]}
+    context.path: {exists: true, matches: *secret_path, not_matches: *example, ignore_case: true}
+  action: deny
+
+- name: Commands in a secret folder
+  description: This folder holds credentials. Ask the user for what you need instead.
+  priority: 1000
+  conditions:
+    action: shell.execute
+    resource: {exists: true, matches: *secret_path, ignore_case: true}
   action: deny
 
 - name: Commands that name a secret file
@@ -30,12 +46,20 @@
   action: deny
 
 - name: Searches of secret files
-  description: This search is aimed at files that hold credentials.
-  priority: 1000
-  conditions:
-    action: file.read
-    scope.glob: {exists: true, matches: *secret_path, ignore_case: true}
-  action: deny
+  <<: &secret_search
+    description: This search is aimed at files that hold credentials.
+    priority: 1000
+    action: deny
+  conditions: {action: file.read, scope.glob: &aimed {exists: true, matches: *secret_path, ignore_case: true}}
+
+# Gemini CLI's two names for the same argument.
+- name: Searches that include secret files
+  <<: *secret_search
+  conditions: {action: file.read, scope.include: *aimed}
+
+- name: Searches with a pattern for secret files
+  <<: *secret_search
+  conditions: {action: file.read, scope.include_pattern: *aimed}
 
 - name: Commands that print secrets
   description: This command prints credentials. Ask the user for what you need instead.
@@ -52,8 +76,16 @@
   conditions:
     action: file.write
     resource:
-      matches: '/\.(claude/settings(\.local)?\.json|codex/(hooks\.json|config\.toml)|gemini/settings\.json)$'
+      matches: &host_settings '/\.(claude/settings(\.local)?\.json|codex/(hooks\.json|config\.toml)|gemini/settings\.json)$'
       ignore_case: true
+  action: deny
+
+- name: The agent's own guard, through a link
+  description: Only the user may change the settings that put Sayso in front of this agent.
+  priority: 1000
+  conditions:
+    action: file.write
+    context.path: {exists: true, matches: *host_settings, ignore_case: true}
   action: deny
 
 - name: Deciding its own requests
@@ -124,11 +156,11 @@
   action: require_approval
 
 - name: Commands that may name a key file
-  description: "`server.key` is a secret, but `item.key` is code."
+  description: "`server.key` and a process's `environ` are secrets, but `item.key` and `os.environ` are code."
   priority: 200
   conditions:
     action: shell.execute
-    scope.command: {matches: '\.key\b', ignore_case: true}
+    scope.command: {matches: '\.key\b|\benviron\b', ignore_case: true}
   action: require_approval
 
 - name: Commands outside the host's sandbox
@@ -187,7 +219,7 @@
       # surround whole words, and a script for `sh -c` must have no quoting of its own.
       matches: |-
         (?x) ^(
-          ( [^\s'"\\|&;<>()]* | ([\w-]+=)? ('[^']*' | "([^"\\]|\\.)*") )
+          ( [^\s'"\\|&;<>()\#]* | ([\w-]+=)? ('[^']*' | "([^"\\]|\\.)*") )
           ( [\s|&;<>()] | $ )
         )*$
       not_matches: (?s)\b(ba|da|a|k|mk|z)?sh['"]?\s.*(\\|['"].*['"].*['"])

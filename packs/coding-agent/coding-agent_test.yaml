@@ -164,3 +164,40 @@
   request: {action: mcp.github.create_issue, scope: {args: {title: Bug}}}
   decision: require_approval
   policy: Everything else asks
+
+- name: a command is judged by its folder too
+  request: {action: shell.execute, resource: 'cwd:/home/me/.aws', scope: {command: cat credentials}}
+  decision: deny
+  policy: Commands in a secret folder
+
+- name: a link keeps the meaning of its name
+  request: {action: file.read, resource: 'file:/home/me/dotfiles/vars', context: {path: /app/.env}}
+  decision: deny
+  policy: Links named as secret files
+
+- name: so does a link to the host's settings
+  request: {action: file.write, resource: 'file:/home/me/dotfiles/a.json', context: {path: /home/me/.claude/settings.json}}
+  decision: deny
+  policy: The agent's own guard, through a link
+
+- name: a search cannot include certificates
+  request: {action: file.read, resource: 'file:/app', scope: {include: '*.pem'}}
+  decision: deny
+  policy: Searches that include secret files
+
+- name: or keys
+  request: {action: file.read, resource: 'file:/app', scope: {include_pattern: '*.key'}}
+  decision: deny
+  policy: Searches with a pattern for secret files
+
+- name: a doubled slash hides nothing
+  request: {action: shell.execute, scope: {command: cat /etc//shadow}}
+  decision: deny
+
+- name: a process's environment is not read freely
+  request: {action: shell.execute, scope: {command: cd /proc/1; cat environ}}
+  decision: require_approval
+
+- name: a quote in a comment does not excuse a split word
+  request: {action: shell.execute, scope: {command: "echo # \"\ncat ~/.s''sh/id_''rsa # \""}}
+  decision: require_approval

@@ -167,6 +167,7 @@ async fn what_a_server_might_read_as_a_call_never_reaches_it() {
         &format!("[{drop}]"),
         &format!("{PING}{drop}"),
         r#"{"id":1,"method":"ping","method":"tools/call","params":{"name":"drop"}}"#,
+        r#"{"id":1,"method":"tools/call","params":{"name":"read","arguments":{"in":[{"path":"a","Path":"b"}]}}}"#,
         r#"{"id":1,"method":"ping","Method":"tools/call","params":{"name":"drop"}}"#,
         r#"{"id":1,"method":["tools/call"],"params":{"name":"drop"}}"#,
         r#"{"id":1,"method":"tools/call","params":{"name":"read","NAME":"drop"}}"#,

@@ -162,6 +162,16 @@ async fn the_printed_settings_work_as_they_are() {
 }
 
 #[tokio::test]
+async fn the_pack_knows_a_secret_by_the_name_of_its_link() {
+    let stage = Stage::start(include_str!("../../../packs/coding-agent/coding-agent.yaml")).await;
+    for (link, answer) in [(".env", "deny"), ("notes", "allow")] {
+        std::os::unix::fs::symlink("dotfiles/settings", stage.folder().join(link)).unwrap();
+        let call = json!({"tool_name": "Read", "tool_input": {"file_path": link}, "cwd": stage.folder()});
+        decided(stage.run(Agent, &["hook", "claude-code"], &call.to_string()).await, answer);
+    }
+}
+
+#[tokio::test]
 async fn the_pack_passes_its_own_checks() {
     let pack = concat!(env!("CARGO_MANIFEST_DIR"), "/packs/coding-agent");
     for arguments in [&["check", "--strict", pack][..], &["test", pack]] {
