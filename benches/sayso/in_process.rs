@@ -8,6 +8,7 @@ use sayso::policy::{Action, Facts, PolicySet, Request, Source};
 use crate::scan::Scan;
 use crate::table::{Table, Target};
 use crate::timing::seconds_each;
+use crate::turns::by_turns;
 use crate::workload::{Variant, Workload};
 
 /// Sayso, loaded with a workload on which it has given the scan's answers.
@@ -56,26 +57,25 @@ pub fn check_answers() -> anyhow::Result<()> {
 
 pub fn run(table: &mut Table) -> anyhow::Result<()> {
     for variant in Variant::ALL {
-        let mut at_1_000 = f64::NAN;
-        for (policies, least_speedup) in [(10, 1.0), (1_000, 20.0)] {
-            let (sayso, scan) = measure(variant, policies)?;
-            let measure = format!("Decision, {policies} policies, {variant}: speed against a scan");
+        let [small, medium, large] = [10, 1_000, 10_000].map(|policies| Workload::new(variant, policies));
+        for (workload, least_speedup) in [(&small, 1.0), (&medium, 20.0)] {
+            let scan = Scan::new(&workload.rules)?;
+            let engine = Engine::checked(workload, &scan)?;
+            let (sayso, scan) = by_turns(
+                || engine.seconds_a_decision(),
+                || seconds_each(&workload.requests, |request| scan.decide(request)),
+            );
+            let measure =
+                format!("Decision, {} policies, {variant}: speed against a scan", workload.rules.len());
             table.compare(&measure, &against(sayso, scan), scan / sayso, Target::AtLeast(least_speedup));
-            at_1_000 = sayso;
         }
-        let (sayso, _) = measure(variant, 10_000)?;
+        let engine = |workload: &Workload| Engine::checked(workload, &Scan::new(&workload.rules)?);
+        let (large, medium) = (engine(&large)?, engine(&medium)?);
+        let (large, medium) = by_turns(|| large.seconds_a_decision(), || medium.seconds_a_decision());
         let measure = format!("Decision, 10000 policies, {variant}: cost against 1000");
-        table.compare(&measure, &against(sayso, at_1_000), sayso / at_1_000, Target::AtMost(3.0));
+        table.compare(&measure, &against(large, medium), large / medium, Target::AtMost(3.0));
     }
     Ok(())
-}
-
-/// Seconds for one decision by Sayso, and by the scan.
-fn measure(variant: Variant, policies: usize) -> anyhow::Result<(f64, f64)> {
-    let workload = Workload::new(variant, policies);
-    let scan = Scan::new(&workload.rules)?;
-    let sayso = Engine::checked(&workload, &scan)?.seconds_a_decision();
-    Ok((sayso, seconds_each(&workload.requests, |request| scan.decide(request))))
 }
 
 pub fn against(ours: f64, theirs: f64) -> String {

@@ -9,6 +9,7 @@ mod scan;
 mod server;
 mod table;
 mod timing;
+mod turns;
 mod workload;
 
 use anyhow::{Context, ensure};

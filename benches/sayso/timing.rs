@@ -4,7 +4,7 @@ use std::hint::black_box;
 use std::time::{Duration, Instant};
 
 const MIN_PASSES: usize = 5;
-const MIN_TOTAL: Duration = Duration::from_millis(500);
+const MIN_TOTAL: Duration = Duration::from_millis(60);
 
 /// Seconds for each input, in the median pass over all of them. The first pass only warms the caches.
 pub fn seconds_each<I, O>(inputs: &[I], mut work: impl FnMut(&I) -> O) -> f64 {

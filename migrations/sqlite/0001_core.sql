@@ -51,7 +51,9 @@ CREATE TABLE permissions (
     expires_at      INTEGER
 ) STRICT;
 CREATE INDEX permissions_by_agent ON permissions (agent_id, id);
-CREATE INDEX permissions_by_action ON permissions (action, id);
+-- Actions are many, so each row would touch a page of its own. A token enters this index only when it
+-- ends, which keeps that cost out of the commit that issues it.
+CREATE INDEX permissions_by_action ON permissions (action, id) WHERE status <> 'approved';
 CREATE INDEX permissions_by_status ON permissions (status, id);
 CREATE INDEX permissions_live ON permissions (status, expires_at) WHERE status = 'pending' OR status = 'approved';
 -- A request that a policy settles at once enters none of these.

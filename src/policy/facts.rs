@@ -8,9 +8,9 @@ use std::time::SystemTime;
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
 
-use super::field::{FieldPath, Found, Origin};
+use super::field::{FieldPath, Found, Origin, value_at};
 use super::shell::Line;
-use crate::model::{Number, Request};
+use crate::model::{Number, Request, Value};
 
 pub(super) const WEEKDAYS: [&str; 7] = ["mon", "tue", "wed", "thu", "fri", "sat", "sun"];
 
@@ -67,13 +67,14 @@ const REMEMBERED_FIELDS: usize = 16;
 pub(super) struct Subject<'a> {
     request: &'a Request,
     facts: &'a Facts<'a>,
-    fields: [Cell<Option<(u32, Found<'a>)>>; REMEMBERED_FIELDS],
+    /// Values in the body, by path id. No path into the body has the id 0.
+    fields: [Cell<(u32, Option<&'a Value>)>; REMEMBERED_FIELDS],
     pub(super) lines: ParsedLines<'a>,
 }
 
 impl<'a> Subject<'a> {
     pub(super) fn new(request: &'a Request, facts: &'a Facts<'a>) -> Self {
-        let fields = [const { Cell::new(None) }; REMEMBERED_FIELDS];
+        let fields = [const { Cell::new((0, None)) }; REMEMBERED_FIELDS];
         Self { request, facts, fields, lines: ParsedLines::default() }
     }
 
@@ -81,23 +82,23 @@ impl<'a> Subject<'a> {
         self.facts.agent_id
     }
 
+    #[inline]
     pub(super) fn find(&self, path: &FieldPath) -> Found<'a> {
-        let slot = self.fields.get(path.id as usize % REMEMBERED_FIELDS);
-        if let Some((id, found)) = slot.and_then(Cell::get)
-            && id == path.id
-        {
-            return found;
-        }
-        let found = self.look_up(path.origin()).unwrap_or(Found::Absent);
-        if let Some(slot) = slot {
-            slot.set(Some((path.id, found)));
-        }
-        found
+        let value = match (self.fields.get(path.id as usize % REMEMBERED_FIELDS), path.origin()) {
+            (Some(slot), Origin::Body(_)) if slot.get().0 == path.id => slot.get().1,
+            (Some(slot), Origin::Body(parts)) => {
+                let value = value_at(self.request.fields(), parts);
+                slot.set((path.id, value));
+                value
+            }
+            (_, origin) => return self.look_up(origin).unwrap_or(Found::Absent),
+        };
+        value.map_or(Found::Absent, Found::from)
     }
 
     fn look_up(&self, origin: &Origin) -> Option<Found<'a>> {
         Some(match origin {
-            Origin::Body(parts) => Found::at(self.request.fields(), parts),
+            Origin::Body(parts) => value_at(self.request.fields(), parts)?.into(),
             Origin::AgentId => Found::Text(self.facts.agent_id),
             Origin::Label(name) => Found::Text(self.facts.labels?.get(&**name)?),
             Origin::Hour => Found::Number(&self.facts.calendar()?.hour),
@@ -109,10 +110,10 @@ impl<'a> Subject<'a> {
 
 /// Shell lines, each parsed once however many policies read it.
 #[derive(Default)]
-pub(super) struct ParsedLines<'a>(RefCell<BTreeMap<&'a str, Line>>);
+pub(super) struct ParsedLines<'a>(RefCell<Option<BTreeMap<&'a str, Line>>>);
 
 impl<'a> ParsedLines<'a> {
     pub(super) fn read<T>(&self, text: &'a str, question: impl FnOnce(&Line) -> T) -> T {
-        question(self.0.borrow_mut().entry(text).or_insert_with(|| Line::parse(text)))
+        question(self.0.borrow_mut().get_or_insert_default().entry(text).or_insert_with(|| Line::parse(text)))
     }
 }

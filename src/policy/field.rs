@@ -79,7 +79,7 @@ impl FieldPath {
     /// The number, or plain decimal in text, that the request has at this path.
     pub(crate) fn number_in(&self, request: &Request) -> Option<Number> {
         let Origin::Body(parts) = self.origin() else { return None };
-        Found::at(request.fields(), parts).as_number().map(Cow::into_owned)
+        Found::from(value_at(request.fields(), parts)?).as_number().map(Cow::into_owned)
     }
 }
 
@@ -95,6 +95,15 @@ pub(super) fn is_invisible(character: char) -> bool {
         || matches!(character, '\u{200B}' | '\u{2028}'..='\u{202E}' | '\u{2060}'..='\u{2069}' | '\u{FEFF}')
 }
 
+pub(super) fn value_at<'a>(fields: &'a Object, parts: &[Box<str>]) -> Option<&'a Value> {
+    let (root, rest) = parts.split_first()?;
+    rest.iter().try_fold(fields.get(root)?, |value, part| match value {
+        Value::Object(object) => object.get(part),
+        Value::List(items) => items.get(part.parse::<usize>().ok()?),
+        _ => None,
+    })
+}
+
 /// A field's value, borrowed from the request or the facts.
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Found<'a> {
@@ -107,18 +116,6 @@ pub(super) enum Found<'a> {
 }
 
 impl<'a> Found<'a> {
-    pub(super) fn at(fields: &'a Object, parts: &[Box<str>]) -> Self {
-        let Some((root, rest)) = parts.split_first() else { return Self::Absent };
-        let value = fields.get(root).and_then(|root| {
-            rest.iter().try_fold(root, |value, part| match value {
-                Value::Object(object) => object.get(part),
-                Value::List(items) => items.get(part.parse::<usize>().ok()?),
-                _ => None,
-            })
-        });
-        value.map_or(Self::Absent, Self::from)
-    }
-
     pub(super) fn is_present(self) -> bool {
         !matches!(self, Self::Absent)
     }
@@ -144,6 +141,7 @@ impl<'a> Found<'a> {
 }
 
 impl<'a> From<&'a Value> for Found<'a> {
+    #[inline]
     fn from(value: &'a Value) -> Self {
         match value {
             Value::Null => Self::Absent,

@@ -46,6 +46,7 @@ impl Operator {
 }
 
 /// Lowers each character by itself, so that folding a prefix gives a prefix of the folded whole.
+#[inline]
 pub(super) fn fold_case(text: &str, ignore_case: bool) -> Cow<'_, str> {
     if !ignore_case || text.bytes().all(|byte| byte.is_ascii() && !byte.is_ascii_uppercase()) {
         return Cow::Borrowed(text);
@@ -76,6 +77,7 @@ impl Choices {
     }
 
     /// `None` if no choice has the value's type.
+    #[inline]
     pub(super) fn include(&self, found: Found<'_>, ignore_case: bool) -> Option<bool> {
         match found {
             Found::Text(text) if !self.texts.is_empty() => {

@@ -90,7 +90,11 @@ impl Conn {
         .push_some(" AND at >= ", filter.since)
         .push_some(" AND at < ", filter.until)
         .push_some(beyond_cursor, filter.cursor);
-        self.all(query.push(&format!(" ORDER BY seq {direction} LIMIT {limit}")), read_record).await
+        self.all(
+            query.push(&format!(" ORDER BY seq {direction} LIMIT {limit}")).planned_each_time(),
+            read_record,
+        )
+        .await
     }
 }
 

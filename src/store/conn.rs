@@ -1,10 +1,12 @@
 //! A connection that never waits for ever, with transactions and locks.
 
 use std::borrow::Cow;
+use std::sync::Arc;
 use std::time::Duration;
 
 use sqlx::pool::PoolConnection;
 use sqlx::{AssertSqlSafe, Postgres, Sqlite};
+use tokio::sync::OwnedMutexGuard;
 
 use super::query::{Cell, Query, Row, arguments, sql};
 use super::{Pools, Result, Store, StoreError};
@@ -49,6 +51,8 @@ impl Link {
 /// One connection. Dropping it inside a transaction rolls the transaction back.
 pub(crate) struct Conn {
     link: Option<Link>,
+    /// The turn at SQLite's writing connection, which goes back into it.
+    turn: Option<OwnedMutexGuard<Option<Link>>>,
     patience: Duration,
     is_postgres: bool,
     in_transaction: bool,
@@ -66,10 +70,15 @@ impl Store {
 
     /// A connection on which each statement commits by itself.
     pub(crate) async fn write(&self) -> Result<Conn> {
-        match &self.pools {
-            Pools::Postgres(_) => self.read().await,
-            Pools::Sqlite { writer, .. } => Ok(Conn::new(Link::Sqlite(writer.acquire().await?))),
-        }
+        let Pools::Sqlite { writer, parked, .. } = &self.pools else { return self.read().await };
+        let waiting = tokio::time::timeout(SQLITE_PATIENCE, Arc::clone(parked).lock_owned());
+        let mut turn = waiting.await.map_err(|_| StoreError::TimedOut)?;
+        let mut conn = Conn::new(match turn.take() {
+            Some(link) => link,
+            None => Link::Sqlite(writer.acquire().await?),
+        });
+        conn.turn = Some(turn);
+        Ok(conn)
     }
 
     /// Starts a transaction, which [`Conn::commit`] ends.
@@ -87,7 +96,14 @@ impl Conn {
     fn new(link: Link) -> Self {
         let is_postgres = matches!(link, Link::Postgres(_));
         let patience = if is_postgres { POSTGRES_PATIENCE } else { SQLITE_PATIENCE };
-        Self { link: Some(link), patience, is_postgres, in_transaction: false, in_statement: false }
+        Self {
+            link: Some(link),
+            turn: None,
+            patience,
+            is_postgres,
+            in_transaction: false,
+            in_statement: false,
+        }
     }
 
     /// Allows the long statements of reports and operators' tools.
@@ -128,7 +144,7 @@ impl Conn {
     }
 
     /// Returns the number of rows changed.
-    pub(super) async fn execute(&mut self, Query { text, cells }: Query) -> Result<u64> {
+    pub(super) async fn execute(&mut self, Query { text, cells, .. }: Query) -> Result<u64> {
         self.execute_with(text, cells.iter().collect()).await
     }
 
@@ -176,15 +192,16 @@ impl Conn {
         self.first(query, read).await?.ok_or_else(|| sqlx::Error::RowNotFound.into())
     }
 
-    async fn fetch(&mut self, Query { text, cells }: Query) -> Result<Vec<Row>> {
+    async fn fetch(&mut self, Query { text, cells, is_prepared }: Query) -> Result<Vec<Row>> {
         let cells: Vec<&Cell> = cells.iter().collect();
         let (text, patience) = (AssertSqlSafe(text), self.patience);
         let link = self.enter()?;
         let work = async {
             Ok(match link {
                 Link::Postgres(connection) => {
-                    let rows =
-                        sqlx::query_with(text, arguments::<Postgres>(cells)?).fetch_all(&mut **connection);
+                    let rows = sqlx::query_with(text, arguments::<Postgres>(cells)?)
+                        .persistent(is_prepared)
+                        .fetch_all(&mut **connection);
                     rows.await?.into_iter().map(Row::Postgres).collect()
                 }
                 Link::Sqlite(connection) => {
@@ -230,12 +247,21 @@ impl Conn {
 
 impl Drop for Conn {
     fn drop(&mut self) {
-        let Some(mut link) = self.link.take_if(|_| self.in_transaction || self.in_statement) else { return };
+        let Some(mut link) = self.link.take() else { return };
+        let (turn, patience) = (self.turn.take(), self.patience);
+        let give_back = move |link: Link| {
+            if let Some(mut turn) = turn {
+                *turn = Some(link);
+            }
+        };
+        if !self.in_transaction && !self.in_statement {
+            return give_back(link);
+        }
         let Ok(runtime) = tokio::runtime::Handle::try_current() else { return link.discard() };
-        let patience = self.patience;
         runtime.spawn(async move {
-            if !matches!(tokio::time::timeout(patience, link.run_plain("ROLLBACK")).await, Ok(Ok(()))) {
-                link.discard();
+            match tokio::time::timeout(patience, link.run_plain("ROLLBACK")).await {
+                Ok(Ok(())) => give_back(link),
+                _ => link.discard(),
             }
         });
     }

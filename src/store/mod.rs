@@ -31,6 +31,7 @@ use std::sync::Arc;
 
 use jiff::Timestamp;
 use sqlx::{PgPool, SqlitePool};
+use tokio::sync::Mutex;
 
 pub(crate) use audit::{AuditFilter, AuditRow, Order};
 pub(crate) use bulk::ROWS_PER_STATEMENT;
@@ -90,6 +91,8 @@ enum Pools {
     Sqlite {
         readers: SqlitePool,
         writer: SqlitePool,
+        /// The writer rests here between uses, since a pool would ping it after each one.
+        parked: Arc<Mutex<Option<conn::Link>>>,
     },
 }
 
@@ -108,7 +111,8 @@ impl Store {
         let closing = async {
             match &self.pools {
                 Pools::Postgres(pool) => pool.close().await,
-                Pools::Sqlite { readers, writer } => {
+                Pools::Sqlite { readers, writer, parked } => {
+                    drop(parked.lock().await.take());
                     readers.close().await;
                     writer.close().await;
                 }

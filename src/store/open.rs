@@ -197,5 +197,8 @@ async fn open_sqlite(path: &Path, schema: Schema) -> anyhow::Result<Store> {
 
     let readers =
         pool().max_connections(SQLITE_READERS).connect_lazy_with(options.pragma("query_only", "on"));
-    Ok(Store { pools: Pools::Sqlite { readers, writer }, clock: Arc::new(Clock::System) })
+    Ok(Store {
+        pools: Pools::Sqlite { readers, writer, parked: Arc::default() },
+        clock: Arc::new(Clock::System),
+    })
 }

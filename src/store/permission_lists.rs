@@ -33,22 +33,40 @@ impl Conn {
         limit: u32,
         now: Timestamp,
     ) -> Result<Vec<Permission>> {
-        // Ids are in time order, so bounds on the id let an index do the work of the time filter.
-        let first_id =
-            filter.since.and_then(|since| since.checked_sub(ID_SLACK).ok()).map(PermissionId::earliest_at);
-        let last_id =
-            filter.until.and_then(|until| until.checked_add(ID_SLACK).ok()).map(PermissionId::earliest_at);
-        let query = sql(format!("SELECT {COLUMNS} FROM permissions WHERE true"))
-            .push_some(" AND agent_id = ", filter.agent_id.as_deref())
-            .push_some(" AND action = ", filter.action.as_deref())
-            .push_some(" AND policy = ", filter.policy.as_deref())
-            .push_some(" AND created_at >= ", filter.since)
-            .push_some(" AND created_at < ", filter.until)
-            .push_some(" AND id >= ", first_id)
-            .push_some(" AND id < ", filter.cursor.into_iter().chain(last_id).min());
-        let query = with_audiences(with_status(query, filter.status, now), filter.audiences.as_deref());
-        self.all(query.push(&format!(" ORDER BY id DESC LIMIT {limit}")), read_permission).await
+        let newest = format!(" ORDER BY id DESC LIMIT {limit}");
+        let select = |query: Query, among: &str| {
+            with_filter(query.push(&format!("SELECT {COLUMNS} FROM permissions WHERE {among}")), filter, now)
+                .push(&newest)
+        };
+        let query = match (&filter.action, filter.status) {
+            (None, _) | (_, Some(Status::Approved)) => select(sql(""), "true"),
+            (Some(_), Some(_)) => select(sql(""), "status <> 'approved'"),
+            // The index by action leaves out tokens that are still live.
+            (Some(_), None) => {
+                let live = select(sql("SELECT * FROM ("), "status = 'approved'")
+                    .push(") AS live UNION ALL SELECT * FROM (");
+                select(live, "status <> 'approved'").push(") AS others").push(&newest)
+            }
+        };
+        self.all(query.planned_each_time(), read_permission).await
     }
+}
+
+fn with_filter(query: Query, filter: &PermissionFilter, now: Timestamp) -> Query {
+    // Ids are in time order, so bounds on the id let an index do the work of the time filter.
+    let first_id =
+        filter.since.and_then(|since| since.checked_sub(ID_SLACK).ok()).map(PermissionId::earliest_at);
+    let last_id =
+        filter.until.and_then(|until| until.checked_add(ID_SLACK).ok()).map(PermissionId::earliest_at);
+    let query = query
+        .push_some(" AND agent_id = ", filter.agent_id.as_deref())
+        .push_some(" AND action = ", filter.action.as_deref())
+        .push_some(" AND policy = ", filter.policy.as_deref())
+        .push_some(" AND created_at >= ", filter.since)
+        .push_some(" AND created_at < ", filter.until)
+        .push_some(" AND id >= ", first_id)
+        .push_some(" AND id < ", filter.cursor.into_iter().chain(last_id).min());
+    with_audiences(with_status(query, filter.status, now), filter.audiences.as_deref())
 }
 
 fn with_status(query: Query, status: Option<Status>, now: Timestamp) -> Query {

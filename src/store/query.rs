@@ -63,16 +63,23 @@ fn without_nul(text: String) -> Cow<'static, str> {
 pub(super) struct Query {
     pub text: Cow<'static, str>,
     pub cells: Vec<Cell>,
+    pub is_prepared: bool,
 }
 
 pub(super) fn sql(text: impl Into<Cow<'static, str>>) -> Query {
-    Query { text: text.into(), cells: Vec::new() }
+    Query { text: text.into(), cells: Vec::new(), is_prepared: true }
 }
 
 impl Query {
     pub(super) fn bind(mut self, value: impl Into<Cell>) -> Self {
         self.cells.push(value.into());
         self
+    }
+
+    /// For filters whose best index depends on the values. After a few runs of a prepared statement,
+    /// PostgreSQL settles on one plan for all values.
+    pub(super) fn planned_each_time(self) -> Self {
+        Self { is_prepared: false, ..self }
     }
 
     pub(super) fn push(mut self, text: &str) -> Self {

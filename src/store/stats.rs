@@ -37,13 +37,13 @@ pub(crate) struct PolicyLoad {
 impl Conn {
     /// Of the filter, the agent, action, policy and times apply; the times to the millisecond.
     pub(crate) async fn outcomes(&mut self, filter: &PermissionFilter) -> Result<Outcomes> {
-        let Query { text: matching, cells } = matching(filter);
+        let Query { text: matching, cells, .. } = matching(filter);
         let text = format!(
             "SELECT (SELECT count(*) {matching}) AS total, (SELECT count(*) {matching} AND status = 'denied') AS denied, \
              count(*) FILTER (WHERE {APPROVED}) AS approved, \
              count(*) FILTER (WHERE NOT {APPROVED} AND status <> 'denied') AS unanswered {matching} AND {REVIEWED}"
         );
-        self.one(Query { text: text.into(), cells }, |row| {
+        self.one(Query { cells, ..sql(text).planned_each_time() }, |row| {
             let (denied, unanswered) = (count(row, "denied")?, count(row, "unanswered")?);
             let approved_by_people = count(row, "approved")?;
             let approved_at_once =
@@ -59,7 +59,7 @@ impl Conn {
         filter: &PermissionFilter,
         limit: u32,
     ) -> Result<Vec<PolicyLoad>> {
-        let Query { text: matching, cells } = matching(filter);
+        let Query { text: matching, cells, .. } = matching(filter);
         let text = format!(
             "WITH asked AS (SELECT policy, {APPROVED} AS approved, \
                CASE WHEN decided_by IS NOT NULL THEN decided_at - created_at END AS wait {matching} AND {REVIEWED}), \
@@ -69,7 +69,7 @@ impl Conn {
                CAST(avg(wait) FILTER (WHERE place IN ((answers + 1) / 2, answers / 2 + 1)) AS BIGINT) AS median \
              FROM ranked GROUP BY policy ORDER BY count(*) DESC, policy LIMIT {limit}"
         );
-        self.all(Query { text: text.into(), cells }, |row| {
+        self.all(Query { cells, ..sql(text).planned_each_time() }, |row| {
             Ok(PolicyLoad {
                 policy: row.get("policy")?,
                 asked: count(row, "asked")?,

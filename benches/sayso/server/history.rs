@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 use super::load::{self, Call, Until, flood};
 use super::process::{STORES, Sayso, Store, peak_mib, until};
 use super::throughput::{POLICIES, auto_approved};
-use super::{by_turns, micros_against};
+use super::{alternate, micros_against};
 use crate::table::{Table, Target};
 use crate::workload::{Variant, Workload};
 
@@ -34,7 +34,7 @@ pub async fn run(table: &mut Table) -> anyhow::Result<()> {
 
         let mut compare = async |name: &str, seconds: &Measure<'_>| {
             let (long, short) =
-                by_turns(ROUNDS, async || seconds.of(&large).await, async || seconds.of(&small).await)
+                alternate(ROUNDS, async || seconds.of(&large).await, async || seconds.of(&small).await)
                     .await?;
             let measure = format!("{name}, {store}: time with {LARGE} stored against {SMALL}");
             table.compare(&measure, &micros_against(long, short), long / short, Target::AtMost(1.5));

@@ -8,7 +8,7 @@ use anyhow::ensure;
 use serde_json::json;
 
 use super::process::{Sayso, Store};
-use super::{by_turns, micros_against};
+use super::{alternate, micros_against};
 use crate::table::{Table, Target};
 
 const ROUNDS: usize = 200;
@@ -32,7 +32,7 @@ pub async fn run(table: &mut Table) -> anyhow::Result<()> {
             "\"ok\"",
         )
     };
-    let (hook, curl) = by_turns(ROUNDS, hook, curl).await?;
+    let (hook, curl) = alternate(ROUNDS, hook, curl).await?;
     table.compare(
         "An auto-approved hook call: time against `curl` to `/healthz`",
         &micros_against(hook, curl),

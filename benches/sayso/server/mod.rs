@@ -15,6 +15,7 @@ mod waiters;
 use std::net::TcpListener;
 
 use crate::table::Table;
+use crate::turns::{alternate, median, quantile};
 
 pub use bare::serve_if_asked;
 
@@ -40,30 +41,6 @@ fn free_port() -> u16 {
     TcpListener::bind("127.0.0.1:0")
         .and_then(|listener| listener.local_addr())
         .map_or(0, |address| address.port())
-}
-
-/// The value below which this fraction of the samples lie.
-fn quantile(mut samples: Vec<f64>, fraction: f64) -> f64 {
-    samples.sort_by(f64::total_cmp);
-    samples.get((samples.len() as f64 * fraction) as usize).copied().unwrap_or(f64::NAN)
-}
-
-fn median(samples: Vec<f64>) -> f64 {
-    quantile(samples, 0.5)
-}
-
-/// Measures two things by turns, so that a slow spell of the machine falls on both. Returns their medians.
-async fn by_turns(
-    rounds: usize,
-    mut first: impl AsyncFnMut() -> anyhow::Result<f64>,
-    mut second: impl AsyncFnMut() -> anyhow::Result<f64>,
-) -> anyhow::Result<(f64, f64)> {
-    let (mut firsts, mut seconds): (Vec<f64>, Vec<f64>) = (Vec::new(), Vec::new());
-    for _ in 0..rounds {
-        firsts.push(first().await?);
-        seconds.push(second().await?);
-    }
-    Ok((median(firsts), median(seconds)))
 }
 
 fn micros_against(first: f64, second: f64) -> String {

@@ -7,16 +7,16 @@ use serde_json::{Value, json};
 
 use super::load::{self, Call, Connection, Until, flood};
 use super::process::{STORES, Sayso, Store};
-use super::{bare, by_turns, cerbos, micros_against};
+use super::{alternate, bare, cerbos, micros_against};
 use crate::scan::Scan;
 use crate::table::{Table, Target};
 use crate::workload::{Variant, Workload};
 
 pub const POLICIES: usize = 1_000;
-const ROUNDS: usize = 5;
-const SHORT: Until = Until::Elapsed(Duration::from_millis(1_500));
+const ROUNDS: usize = 7;
+const SHORT: Until = Until::Elapsed(Duration::from_secs(1));
 /// Long enough to take in sealing and checkpoints.
-const LONG: Until = Until::Elapsed(Duration::from_secs(4));
+const LONG: Until = Until::Elapsed(Duration::from_secs(3));
 
 pub fn auto_approved(workload: &Workload) -> anyhow::Result<Vec<&Value>> {
     let scan = Scan::new(&workload.rules)?;
@@ -48,7 +48,7 @@ pub async fn evaluate(table: &mut Table) -> anyhow::Result<()> {
         }
         let rate = async |port: u16| Ok(flood(port, &calls, SHORT).await?.per_second);
         let (ours, floor) =
-            by_turns(ROUNDS, async || rate(sayso.server.port).await, async || rate(bare.port).await).await?;
+            alternate(ROUNDS, async || rate(sayso.server.port).await, async || rate(bare.port).await).await?;
         let measure = format!("`/v1/evaluate`, {variant}: rate against a bare handler");
         table.compare(&measure, &rates_against(ours, floor), ours / floor, Target::AtLeast(0.7));
     }
@@ -69,7 +69,7 @@ pub async fn durable(table: &mut Table) -> anyhow::Result<()> {
             Ok(run.per_second)
         };
         let (ours, theirs) =
-            by_turns(ROUNDS, ours, async || Ok(flood(cerbos.server.port, &checks, LONG).await?.per_second))
+            alternate(ROUNDS, ours, async || Ok(flood(cerbos.server.port, &checks, LONG).await?.per_second))
                 .await?;
         let stored =
             "SELECT count(*) FROM permissions JOIN audit ON permission_id = id WHERE status = 'approved'";
@@ -100,7 +100,7 @@ pub async fn lone(table: &mut Table) -> anyhow::Result<()> {
         let (mut to_sayso, mut to_bare) = (sayso.connect().await?, Connection::open(bare.port).await?);
         let mut rows = bare::Table::beside(&sayso, store).await?;
         let floor = async || Ok(rows.latency(calls.len()).await? + to_bare.latency(&parses).await?);
-        let (ours, floor) = by_turns(ROUNDS * 3, async || to_sayso.latency(&calls).await, floor).await?;
+        let (ours, floor) = alternate(ROUNDS * 3, async || to_sayso.latency(&calls).await, floor).await?;
         let measure =
             format!("The same from one connection, {store}: time against a bare commit and handler");
         table.compare(&measure, &micros_against(ours, floor), ours / floor, Target::AtMost(2.0));

@@ -67,6 +67,9 @@ impl Index {
         let mut search = Search { policies, subject, best: Rank::MAX, doubts: Vec::new() };
         search.visit(&self.root);
         let Search { best, mut doubts, .. } = search;
+        if doubts.is_empty() {
+            return (policies.get(best as usize), Vec::new());
+        }
         doubts.retain(|&(rank, _)| rank < best);
         doubts.sort_unstable_by_key(|&(rank, _)| rank);
         doubts.dedup_by_key(|&mut (rank, _)| rank);

@@ -25,6 +25,10 @@ async fn permissions_are_filtered_and_paged(db: Db) {
     assert_eq!(list("status=&agent_id=&action=").await.each("id"), ids(&[4, 3, 2, 1, 0]));
     assert_eq!(list("status=pending").await.each("id"), ids(&[4, 1]));
     assert_eq!(list("agent_id=other&action=auto.a").await.each("id"), ids(&[3]));
+    app.agent.spend(&made[0].token()).await.expect(200);
+    assert_eq!(list("action=auto.a").await.each("id"), ids(&[3, 0]));
+    assert_eq!(list("action=auto.a&status=used").await.each("id"), ids(&[0]));
+    assert_eq!(list("action=auto.a&status=approved").await.each("id"), ids(&[3]));
     assert_eq!(list("policy=Routine").await.each("id"), ids(&[3, 0]));
     assert_eq!(list("agent_id=%00'").await.each("id"), ids(&[]));
     let between = format!("since={}&until={}", made[1].string("created_at"), made[3].string("created_at"));
