@@ -10,3 +10,4 @@ mod reload;
 mod replay;
 mod security;
 mod start_and_stop;
+mod stored_data;

@@ -1,0 +1,72 @@
+//! Data that an earlier release stored opens whole: its keys, tokens, hashes and seals all still hold.
+//!
+//! The dumps in `tests/cases/stored` are never edited. A new schema adds a pair of its own.
+
+use std::path::Path;
+
+use reqwest::Method;
+use serde_json::json;
+use sqlx::{AssertSqlSafe, Connection as _, PgConnection, SqliteConnection};
+
+use crate::support::{Api, Cluster, Db, Node, Ran, Reply, free_port, on_both_stores, sayso};
+
+on_both_stores!(schema_3_opens_whole);
+
+async fn schema_3_opens_whole(db: Db) {
+    let (stored, folder) =
+        (Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/cases/stored"), tempfile::tempdir().unwrap());
+    let dump = std::fs::read_to_string(stored.join(if db == Db::Sqlite {
+        "3-sqlite.sql"
+    } else {
+        "3-postgres.sql"
+    }))
+    .unwrap();
+    let noted = |name: &str| {
+        dump.lines().find_map(|line| line.strip_prefix(&format!("-- {name}: "))).unwrap().to_owned()
+    };
+    let restore = sqlx::raw_sql(AssertSqlSafe(dump.clone()));
+    let url = match db {
+        Db::Sqlite => {
+            let url = format!("sqlite:{}?mode=rwc", folder.path().join("old.db").display());
+            restore.execute(&mut SqliteConnection::connect(&url).await.unwrap()).await.unwrap();
+            url
+        }
+        Db::Postgres => {
+            let url = Cluster::shared().await.create_database().await;
+            restore.execute(&mut PgConnection::connect(&url).await.unwrap()).await.unwrap();
+            url
+        }
+    };
+    let command = || {
+        let mut command = sayso(&stored);
+        command.env("SAYSO_DATABASE", &url).env("SAYSO_DATA_DIR", folder.path());
+        command
+    };
+    let node = Node::start(command(), folder.path(), free_port()).await;
+    let [agent, admin] =
+        ["agent key", "admin key"].map(|name| Api { url: node.url.clone(), key: noted(name) });
+
+    assert_eq!(
+        admin.get("/v1/permissions").await.each("status"),
+        ["approved", "denied", "pending", "approved"]
+    );
+    let payment = json!({"action": "pay", "scope": {"amount": 60.5}});
+    let retry = agent
+        .request(Method::POST, "/v1/permissions/request")
+        .header("Idempotency-Key", "first")
+        .json(&payment);
+    assert_eq!(Reply::to(retry).await.token(), noted("token"));
+    agent.spend(&noted("token")).await.expect(200);
+    assert!(agent.ask(payment).await.expect(403).string("reason").contains("60.5 already spent"));
+
+    let pending =
+        agent.open(json!({"action": "deploy.pending", "scope": {"share": 0.25, "hosts": ["é"]}})).await;
+    assert_eq!(pending, noted("pending"));
+    admin.approve(&pending).await.expect(200);
+    assert_eq!(
+        agent.ask(json!({"action": "deploy.denied"})).await.expect(403)["reason"],
+        "denied by admin: no"
+    );
+    agent.ask(json!({"action": "deploy.remembered", "context": {"again": true}})).await.expect(200);
+    Ran::of(command().args(["audit", "verify", "--head", &noted("head")])).await.expect(0);
+}
