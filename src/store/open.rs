@@ -40,7 +40,10 @@ impl Location {
     pub(crate) fn parse(url: &str) -> Result<Self, String> {
         match url.split_once(':') {
             Some(("postgres" | "postgresql", _)) => match url.parse::<PgConnectOptions>() {
-                Ok(options) => Ok(Self::Postgres(Box::new(options.disable_statement_logging()))),
+                // No float is stored, and PgBouncer refuses that setting.
+                Ok(options) => {
+                    Ok(Self::Postgres(Box::new(options.disable_statement_logging().extra_float_digits(None))))
+                }
                 Err(error) => Err(format!("not a valid PostgreSQL URL ({error})")),
             },
             Some(("sqlite", path)) if !path.contains(":memory:") => {
