@@ -11,9 +11,9 @@ use super::extract::{Admin, Id, Query};
 use super::openapi::RequestSchema;
 use super::problem::Problem;
 use crate::app::{App, ReloadError};
-use crate::model::Request;
+use crate::model::{Action, Request};
 use crate::permission::Error;
-use crate::policy::{Action, DecisionReport, Diagnostic};
+use crate::policy::{DecisionReport, Diagnostic};
 use crate::store::Revision;
 
 #[derive(Deserialize, utoipa::IntoParams)]

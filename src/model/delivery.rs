@@ -3,7 +3,36 @@
 use jiff::Timestamp;
 use serde::Serialize;
 
-use crate::policy::Channel;
+#[derive(
+    Clone,
+    Copy,
+    Debug,
+    PartialEq,
+    Eq,
+    PartialOrd,
+    Ord,
+    Hash,
+    Serialize,
+    serde::Deserialize,
+    utoipa::ToSchema,
+    strum::IntoStaticStr,
+    strum::VariantArray,
+)]
+#[serde(rename_all = "lowercase")]
+#[strum(serialize_all = "lowercase")]
+pub(crate) enum Channel {
+    Telegram,
+    Email,
+    Webhook,
+    /// The inbox, which every request reaches anyway. Alone, it means that nobody is notified.
+    Web,
+}
+
+impl Channel {
+    pub(crate) fn as_str(self) -> &'static str {
+        self.into()
+    }
+}
 
 /// Where one notification goes. The recipient is a label that is safe to show, never a credential.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]

@@ -1,6 +1,7 @@
 //! Plain types that every other module shares.
 
 mod audit;
+mod decision;
 mod delivery;
 pub(crate) mod duration;
 pub(crate) mod encoding;
@@ -17,7 +18,9 @@ pub(crate) mod text;
 mod value;
 
 pub(crate) use audit::{AuditRecord, Event};
-pub(crate) use delivery::{Address, Delivery, DeliveryState};
+pub use decision::Action;
+pub(crate) use decision::Doubt;
+pub(crate) use delivery::{Address, Channel, Delivery, DeliveryState};
 pub(crate) use id::{PermissionId, StandingId};
 pub(crate) use key::{Actor, Key, Labels, Role};
 pub(crate) use number::Number;

@@ -5,8 +5,7 @@ use std::time::Duration;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use super::{Labels, Object, PermissionId, Request, Review};
-use crate::policy::{Action, Doubt};
+use super::{Action, Doubt, Labels, Object, PermissionId, Request, Review};
 
 #[derive(
     Clone,

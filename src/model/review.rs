@@ -5,7 +5,7 @@
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use crate::policy::Channel;
+use super::Channel;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Review {

@@ -11,8 +11,7 @@ use tokio::time::sleep;
 use super::Notifiers;
 use super::failure::{Failure, Retry};
 use crate::app::App;
-use crate::model::{Address, Status};
-use crate::policy::Channel;
+use crate::model::{Address, Channel, Status};
 use crate::store::{self, Claim, Progress, StoreError};
 
 /// Finds retries that have come due, and makes up for a lost wake-up.

@@ -7,8 +7,7 @@ use jiff::tz::TimeZone;
 
 use super::summary::{Field, Masking, Summary};
 use crate::model::text::visible;
-use crate::model::{Permission, Review, Status};
-use crate::policy::Action;
+use crate::model::{Action, Permission, Review, Status};
 
 const MAX_DOUBTS: usize = 4;
 /// A cut value keeps at least this much.

@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use crate::config::Config;
 use crate::config::channels::Contact;
-use crate::model::{Address, Permission, Review};
+use crate::model::{Action, Address, Channel, Permission, Review};
 use crate::permission::AddressBook;
-use crate::policy::{Action, Channel, Policy, PolicySet};
+use crate::policy::{Policy, PolicySet};
 
 /// No approver's name has a space in it.
 pub(super) const GROUP: &str = "group chat";

@@ -6,8 +6,8 @@ use std::time::Duration;
 use bigdecimal::BigDecimal;
 
 use super::change::Change;
-use crate::model::{Digest, Permission, duration};
-use crate::policy::{Action, Limit, Measure, Policy};
+use crate::model::{Action, Digest, Permission, duration};
+use crate::policy::{Limit, Measure, Policy};
 use crate::secret;
 use crate::store;
 

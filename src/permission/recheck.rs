@@ -2,8 +2,8 @@
 //! and the person may have narrowed it; either can only make things stricter.
 
 use super::{Error, Permissions, Result};
-use crate::model::{Actor, Object, Permission, Review};
-use crate::policy::{Action, Approval, Decision, Policy, PolicySet, scope};
+use crate::model::{Action, Actor, Object, Permission, Review};
+use crate::policy::{Approval, Decision, Policy, PolicySet, scope};
 
 pub(super) enum Recheck<'p> {
     Denied(String),

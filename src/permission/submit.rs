@@ -7,9 +7,9 @@ use super::change::Change;
 use super::{Error, Permissions, Result};
 use crate::audit::Entry;
 use crate::model::{
-    Actor, Event, Object, Permission, PermissionId, PlannedEscalation, Request, Review, Role, Status,
+    Action, Actor, Event, Object, Permission, PermissionId, PlannedEscalation, Request, Review, Role, Status,
 };
-use crate::policy::{Action, Approval, Decision, Policy, PolicySet};
+use crate::policy::{Approval, Decision, Policy, PolicySet};
 use crate::store::{PermissionRow, SettledRows};
 
 /// What the policies said, as far as the later steps need it.

@@ -3,8 +3,7 @@
 use jiff::Timestamp;
 use serde::Serialize;
 
-use crate::model::{Delivery, Object, Permission, PermissionId, Status, Vote};
-use crate::policy::Doubt;
+use crate::model::{Delivery, Doubt, Object, Permission, PermissionId, Status, Vote};
 
 /// A request and what became of it.
 #[derive(Serialize, utoipa::ToSchema)]

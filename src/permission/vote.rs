@@ -9,9 +9,10 @@ use super::recheck::Recheck;
 use super::{Error, Permissions, Result, access};
 use crate::audit::{self, Entry};
 use crate::model::{
-    Actor, Event, Object, Permission, PermissionId, Review, Role, Status, Value, Verdict, Via, Vote, duration,
+    Action, Actor, Event, Object, Permission, PermissionId, Review, Role, Status, Value, Verdict, Via, Vote,
+    duration,
 };
-use crate::policy::{Action, scope};
+use crate::policy::scope;
 
 const MAX_REASON_CHARS: usize = 4_096;
 

@@ -9,12 +9,11 @@ use jiff::tz::TimeZone;
 use strum::{IntoStaticStr, VariantArray};
 
 use super::decision::DecisionReport;
-use super::definition::Action;
 use super::diagnostic::LoadError;
 use super::load::{Fields, Reader};
 use super::set::Source;
 use super::yaml::{Node, Shape};
-use crate::model::{Object, Request, json};
+use crate::model::{Action, Object, Request, json};
 
 #[derive(Clone, Copy, PartialEq, IntoStaticStr, VariantArray)]
 #[strum(serialize_all = "snake_case")]

@@ -1,16 +1,14 @@
 //! The answer to a request, and what follows from it.
 
-use std::fmt;
-
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::condition::Unknown;
-use super::definition::{Action, Approval, Policy};
+use super::definition::{Approval, Policy};
 use super::explain::Step;
 use super::field::FieldPath;
 use super::grant::{Grant, TokenRules};
-use crate::model::{Object, Request};
+use crate::model::{Action, Doubt, Object, Request};
 
 /// A reason names this many doubts, and counts the rest.
 const DOUBTS_IN_A_REASON: usize = 3;
@@ -32,22 +30,6 @@ pub(super) struct Unchecked<'a> {
     pub(super) policy: &'a Policy,
     pub(super) field: &'a FieldPath,
     pub(super) cause: Unknown,
-}
-
-/// A restrictive policy that might apply, but could not be checked.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
-pub(crate) struct Doubt {
-    pub(crate) policy: String,
-    /// The path of the field that could not be checked.
-    pub(crate) field: String,
-    /// What the field is: `absent`, or a phrase such as `a list, not text`.
-    pub(crate) cause: String,
-}
-
-impl fmt::Display for Doubt {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(formatter, "`{}` could not be checked because `{}` is {}", self.policy, self.field, self.cause)
-    }
 }
 
 /// A decision, with nothing stored and no token issued.

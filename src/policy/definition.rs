@@ -4,55 +4,13 @@ use std::fmt;
 use std::sync::Arc;
 use std::time::Duration;
 
-use serde::{Deserialize, Serialize};
-use strum::{IntoStaticStr, VariantArray};
-use utoipa::ToSchema;
+use serde::Serialize;
 
 use super::condition::Condition;
 use super::diagnostic::Span;
 use super::field::FieldPath;
 use super::short_hash;
-use crate::model::{Number, Object, json};
-
-/// What happens to a request.
-#[derive(
-    Clone,
-    Copy,
-    Debug,
-    PartialEq,
-    Eq,
-    PartialOrd,
-    Ord,
-    Hash,
-    Serialize,
-    Deserialize,
-    ToSchema,
-    IntoStaticStr,
-    VariantArray,
-)]
-#[serde(rename_all = "snake_case")]
-#[strum(serialize_all = "snake_case")]
-pub enum Action {
-    /// It is approved at once.
-    AutoApprove,
-    /// A person decides.
-    RequireApproval,
-    /// It is refused at once.
-    Deny,
-}
-
-impl Action {
-    /// The action as a policy spells it, such as `auto_approve`.
-    pub fn as_str(self) -> &'static str {
-        self.into()
-    }
-}
-
-impl fmt::Display for Action {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.pad(self.as_str())
-    }
-}
+use crate::model::{Action, Channel, Number, Object, json};
 
 #[derive(Debug)]
 pub(crate) struct Policy {
@@ -143,37 +101,6 @@ impl Default for Approval {
 pub(crate) struct Escalation {
     pub(crate) after: Duration,
     pub(crate) to: Vec<String>,
-}
-
-#[derive(
-    Clone,
-    Copy,
-    Debug,
-    PartialEq,
-    Eq,
-    PartialOrd,
-    Ord,
-    Hash,
-    Serialize,
-    Deserialize,
-    ToSchema,
-    IntoStaticStr,
-    VariantArray,
-)]
-#[serde(rename_all = "lowercase")]
-#[strum(serialize_all = "lowercase")]
-pub(crate) enum Channel {
-    Telegram,
-    Email,
-    Webhook,
-    /// The inbox, which every request reaches anyway. Alone, it means that nobody is notified.
-    Web,
-}
-
-impl Channel {
-    pub(crate) fn as_str(self) -> &'static str {
-        self.into()
-    }
 }
 
 /// A budget for automatic approvals, for each agent over a sliding window.

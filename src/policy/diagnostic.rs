@@ -6,8 +6,8 @@ use std::fmt;
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::field::is_invisible;
 use super::set::Source;
+use crate::model::text::visible;
 
 /// How much of a long line is shown before the underline, and in all.
 const EXCERPT_LEAD: usize = 80;
@@ -50,7 +50,7 @@ impl Diagnostic {
         Self {
             severity: Severity::Error,
             code,
-            message: visible(message),
+            message: visible(message).into_owned(),
             file: file.to_owned(),
             line: span.line as usize,
             column: span.column as usize,
@@ -64,7 +64,7 @@ impl Diagnostic {
     }
 
     pub(super) fn with_help(self, help: &str) -> Self {
-        Self { help: Some(visible(help)).filter(|help| !help.is_empty()), ..self }
+        Self { help: Some(visible(help).into_owned()).filter(|help| !help.is_empty()), ..self }
     }
 
     fn render(&self, line: &str) -> String {
@@ -82,7 +82,8 @@ impl Diagnostic {
         let before = self.column.saturating_sub(1);
         let skipped = before.saturating_sub(EXCERPT_LEAD);
         let mut characters = line.trim_end().chars().skip(skipped);
-        let mut take = |count: usize| visible(&characters.by_ref().take(count).collect::<String>());
+        let mut take =
+            |count: usize| visible(&characters.by_ref().take(count).collect::<String>()).into_owned();
         let lead = if skipped > 0 { "…" } else { "" }.to_owned() + &take(before - skipped);
         let marked = take(self.width.min(EXCERPT_CHARS));
         let rest = take(EXCERPT_CHARS - EXCERPT_LEAD);
@@ -97,19 +98,6 @@ impl fmt::Display for Diagnostic {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(formatter, "{}:{}:{}: {}", self.file, self.line, self.column, self.message)
     }
-}
-
-/// Escapes what a terminal would hide or obey.
-pub(crate) fn visible(text: &str) -> String {
-    let mut shown = String::with_capacity(text.len());
-    for character in text.chars() {
-        if is_invisible(character) || character == '\u{A0}' {
-            shown.extend(character.escape_default());
-        } else {
-            shown.push(character);
-        }
-    }
-    shown
 }
 
 /// Puts diagnostics in reading order. An anchor used twice would otherwise report its faults twice.

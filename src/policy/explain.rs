@@ -3,12 +3,12 @@
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::definition::{Action, Policy};
+use super::definition::Policy;
 use super::evaluate::Verdict;
 use super::facts::{Facts, Subject};
 use super::field::Found;
 use super::set::PolicySet;
-use crate::model::{Request, json};
+use crate::model::{Action, Request, json};
 
 /// A value or an operand is cut to this many characters, since every policy may quote it.
 const MAX_QUOTED_CHARS: usize = 120;

@@ -44,21 +44,20 @@ mod tests;
 mod yaml;
 
 pub use decision::Decision;
-pub use definition::Action;
 pub use diagnostic::LoadError;
 pub use facts::Facts;
 pub use set::{PolicySet, Source};
 use sha2::{Digest, Sha256};
 
 pub(crate) use self::{
-    decision::{DecisionReport, Doubt},
-    definition::{Approval, Channel, Limit, Measure, Policy},
-    diagnostic::{Diagnostic, render, visible},
+    decision::DecisionReport,
+    definition::{Approval, Limit, Measure, Policy},
+    diagnostic::{Diagnostic, render},
     explain::{Step, StepOutcome},
     grant::TokenRules,
     lint::Roster,
 };
-pub use crate::model::{InvalidRequest, Request};
+pub use crate::model::{Action, InvalidRequest, Request};
 
 pub(crate) const MAX_FILE_BYTES: usize = 64 << 20;
 

@@ -2,8 +2,8 @@
 
 use std::collections::HashMap;
 
-use crate::model::{Permission, Status};
-use crate::policy::{Action, Limit, Measure, PolicySet, Source};
+use crate::model::{Action, Permission, Status};
+use crate::policy::{Limit, Measure, PolicySet, Source};
 use crate::store::{self, Store};
 
 /// The limits of each policy that had any, by revision and name.

@@ -9,8 +9,8 @@ use jiff::Timestamp;
 use serde::Serialize;
 
 use crate::config::Config;
-use crate::model::{Permission, PermissionId, Review, Status};
-use crate::policy::{Action, Facts, Limit, PolicySet};
+use crate::model::{Action, Permission, PermissionId, Review, Status};
+use crate::policy::{Facts, Limit, PolicySet};
 use crate::store::{self, PermissionFilter, Store};
 
 const PAGE: u32 = 500;

@@ -5,8 +5,7 @@ use strum::VariantArray as _;
 
 use super::query::{Query, Row, readable, sql};
 use super::{Conn, Result};
-use crate::model::{Address, Delivery, DeliveryState, PermissionId};
-use crate::policy::Channel;
+use crate::model::{Address, Channel, Delivery, DeliveryState, PermissionId};
 use crate::secret;
 
 /// A row that one worker holds by lease.

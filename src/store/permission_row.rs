@@ -10,8 +10,7 @@ use sha2::{Digest as _, Sha256};
 use super::Result;
 use super::bulk::Table;
 use super::query::{Cell, Row, readable};
-use crate::model::{Digest, Permission, PermissionId, Request, Status, json};
-use crate::policy::Action;
+use crate::model::{Action, Digest, Permission, PermissionId, Request, Status, json};
 
 /// The audit trail hashes exactly these columns in this order, so the list must never change.
 pub(super) const COLUMNS: &str = "id, status, agent_id, labels, action, request, decision, policy, \

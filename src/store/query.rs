@@ -11,8 +11,7 @@ use sqlx::sqlite::SqliteRow;
 use sqlx::{Arguments, Database, Decode, Encode, Postgres, Row as _, Sqlite, Type};
 
 use super::{Result, StoreError};
-use crate::model::{Digest, PermissionId, StandingId, Status};
-use crate::policy::Action;
+use crate::model::{Action, Digest, PermissionId, StandingId, Status};
 
 const TYPICAL_CELL_BYTES: usize = 40;
 

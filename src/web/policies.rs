@@ -13,8 +13,9 @@ use super::session::AdminSession;
 use super::time;
 use crate::app::App;
 use crate::http::extract::Query;
+use crate::model::Action;
 use crate::model::text::visible;
-use crate::policy::{Action, Diagnostic, Policy};
+use crate::policy::{Diagnostic, Policy};
 
 const PAGE_SIZE: usize = 200;
 const MAX_WARNINGS: usize = 50;

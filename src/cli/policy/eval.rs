@@ -9,8 +9,9 @@ use anyhow::{Context, bail, ensure};
 
 use super::settings::ConfigArgument;
 use super::{DEFAULT_AGENT, Outcome, load_or_report, print, requests, text};
+use crate::model::text::visible;
 use crate::model::{encoding, json};
-use crate::policy::{DecisionReport, Facts, Request, cases, visible};
+use crate::policy::{DecisionReport, Facts, Request, cases};
 
 #[derive(clap::Args)]
 pub(in crate::cli) struct Arguments {

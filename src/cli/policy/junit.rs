@@ -1,7 +1,7 @@
 //! Test results as JUnit XML, which CI systems display.
 
 use super::test::{Report, Tested};
-use crate::policy::visible;
+use crate::model::text::visible;
 
 pub(super) fn render(report: &Report<'_>) -> String {
     let mut lines = vec![
@@ -36,6 +36,6 @@ fn test_case(test: &Tested<'_>, file: &str) -> String {
 /// XML cannot hold control characters or its two noncharacters, even as entities.
 fn escape(text: &str) -> String {
     let entities = [('&', "&amp;"), ('<', "&lt;"), ('>', "&gt;"), ('"', "&quot;")];
-    let text = visible(text).replace(['\u{FFFE}', '\u{FFFF}'], "\u{FFFD}");
+    let text = visible(text).into_owned();
     entities.into_iter().fold(text, |text, (character, entity)| text.replace(character, entity))
 }

@@ -10,8 +10,9 @@ use super::settings::{ConfigArgument, Settings};
 use super::text::{self, count};
 use super::{DEFAULT_AGENT, Outcome, junit, load_or_report, print};
 use crate::model::json;
+use crate::model::text::visible;
 use crate::policy::cases::{self, Case};
-use crate::policy::{DecisionReport, Facts, PolicySet, Source, visible};
+use crate::policy::{DecisionReport, Facts, PolicySet, Source};
 use crate::policy_files::{self, ReadError};
 
 #[derive(clap::Args)]
@@ -141,6 +142,10 @@ impl<'a> Report<'a> {
 impl Tested<'_> {
     /// How the decision differs from the expected one, and why it came out as it did.
     pub(super) fn account(&self) -> Vec<String> {
-        self.differences.iter().map(|line| visible(line)).chain(text::decision(&self.actual)).collect()
+        self.differences
+            .iter()
+            .map(|line| visible(line).into_owned())
+            .chain(text::decision(&self.actual))
+            .collect()
     }
 }

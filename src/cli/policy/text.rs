@@ -1,7 +1,8 @@
 //! Decisions as text for a terminal.
 
 use crate::model::json;
-use crate::policy::{DecisionReport, Step, visible};
+use crate::model::text::visible;
+use crate::policy::{DecisionReport, Step};
 
 /// A longer name overhangs its column, so that one policy cannot push every line off the screen.
 const MAX_NAME_COLUMN: usize = 40;
@@ -13,7 +14,7 @@ pub(super) fn decision(report: &DecisionReport) -> Vec<String> {
         lines.push(format!("  scope: {}", json::to_text(&report.scope)));
     }
     lines.extend(report.explanation.as_deref().map(table).unwrap_or_default());
-    lines.iter().map(|line| visible(line)).collect()
+    lines.iter().map(|line| visible(line).into_owned()).collect()
 }
 
 fn table(steps: &[Step]) -> Vec<String> {

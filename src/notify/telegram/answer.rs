@@ -10,10 +10,9 @@ use teloxide::types::{
 use super::button::Button;
 use super::{current_group, receipt, render};
 use crate::app::App;
-use crate::model::{Actor, Permission, PermissionId, Status, Verdict, Via};
+use crate::model::{Actor, Channel, Permission, PermissionId, Status, Verdict, Via};
 use crate::notify::message::{clip, progress};
 use crate::permission::{self, Ballot, Error};
-use crate::policy::Channel;
 use crate::store::{self, PermissionFilter, StoreError};
 
 const MAX_TOAST_UNITS: usize = 200;

@@ -4,8 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
 use super::warn;
-use crate::model::duration;
-use crate::policy::definition::{Action, Policy};
+use crate::model::{Action, duration};
+use crate::policy::definition::Policy;
 use crate::policy::diagnostic::{self, Diagnostic};
 use crate::policy::set::PolicySet;
 

@@ -7,9 +7,10 @@ mod order;
 
 pub(crate) use approvers::Roster;
 
-use super::definition::{Action, Policy};
+use super::definition::Policy;
 use super::diagnostic::Diagnostic;
 use super::set::PolicySet;
+use crate::model::Action;
 
 pub(super) fn run(set: &PolicySet) -> Vec<Diagnostic> {
     let mut warnings: Vec<Diagnostic> = Vec::new();

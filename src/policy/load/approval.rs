@@ -5,7 +5,8 @@ use strum::{IntoStaticStr, VariantArray};
 use super::Reader;
 use super::keyword::Fields;
 use super::policy::read_names;
-use crate::policy::definition::{Approval, Channel, Escalation};
+use crate::model::Channel;
+use crate::policy::definition::{Approval, Escalation};
 use crate::policy::yaml::Node;
 
 const MAX_QUORUM: i64 = 1_000;

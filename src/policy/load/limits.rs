@@ -5,7 +5,8 @@ use strum::{IntoStaticStr, VariantArray};
 use super::conditions::read_path;
 use super::keyword::Fields;
 use super::{Reader, Shared};
-use crate::policy::definition::{Action, Limit, Measure};
+use crate::model::Action;
+use crate::policy::definition::{Limit, Measure};
 use crate::policy::field::Origin;
 use crate::policy::yaml::Node;
 

@@ -6,8 +6,8 @@ use strum::{IntoStaticStr, VariantArray};
 
 use super::keyword::{Fields, Keyword, is_spelling_of};
 use super::{Reader, Shared, approval, conditions, limits};
-use crate::model::{Number, Object, Value};
-use crate::policy::definition::{Action, Policy};
+use crate::model::{Action, Number, Object, Value};
+use crate::policy::definition::Policy;
 use crate::policy::grant::MAX_USES;
 use crate::policy::yaml::{Node, Shape, scalar_value};
 

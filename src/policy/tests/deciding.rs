@@ -7,7 +7,8 @@ use std::time::UNIX_EPOCH;
 use proptest::collection::vec;
 
 use super::{compile, for_all, generate};
-use crate::policy::{Action, Facts, Step, StepOutcome};
+use crate::model::Action;
+use crate::policy::{Facts, Step, StepOutcome};
 
 /// Counts the kinds of outcome met, so that a generator that never reaches one fails the test.
 #[derive(Default)]

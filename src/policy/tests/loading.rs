@@ -11,10 +11,10 @@ use proptest::sample::{Index, select};
 use serde_json::Value;
 
 use super::{compile, for_all, source};
-use crate::model::Request;
+use crate::model::{Action, Channel, Request};
 use crate::policy::load::{ApprovalKey, EscalateKey, Keyword, LimitKey, PolicyKey};
 use crate::policy::operator::Operator;
-use crate::policy::{Action, Channel, Facts, PolicySet, cases, render};
+use crate::policy::{Facts, PolicySet, cases, render};
 
 const SAMPLE: &str = r#"- &base
   name: "mail é"

@@ -5,9 +5,9 @@ use std::time::{Duration, UNIX_EPOCH};
 use jiff::tz::TimeZone;
 
 use super::compile;
-use crate::model::Request;
+use crate::model::{Action, Channel, Request};
 use crate::policy::definition::Escalation;
-use crate::policy::{Action, Approval, Channel, Facts, Measure};
+use crate::policy::{Approval, Facts, Measure};
 
 fn request(text: &str) -> Request {
     Request::parse(text).unwrap()

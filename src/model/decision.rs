@@ -1,0 +1,63 @@
+//! What policies can say of a request.
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+use strum::{IntoStaticStr, VariantArray};
+use utoipa::ToSchema;
+
+/// What happens to a request.
+#[derive(
+    Clone,
+    Copy,
+    Debug,
+    PartialEq,
+    Eq,
+    PartialOrd,
+    Ord,
+    Hash,
+    Serialize,
+    Deserialize,
+    ToSchema,
+    IntoStaticStr,
+    VariantArray,
+)]
+#[serde(rename_all = "snake_case")]
+#[strum(serialize_all = "snake_case")]
+pub enum Action {
+    /// It is approved at once.
+    AutoApprove,
+    /// A person decides.
+    RequireApproval,
+    /// It is refused at once.
+    Deny,
+}
+
+impl Action {
+    /// The action as a policy spells it, such as `auto_approve`.
+    pub fn as_str(self) -> &'static str {
+        self.into()
+    }
+}
+
+impl fmt::Display for Action {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.pad(self.as_str())
+    }
+}
+
+/// A restrictive policy that might apply, but could not be checked.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+pub(crate) struct Doubt {
+    pub(crate) policy: String,
+    /// The path of the field that could not be checked.
+    pub(crate) field: String,
+    /// What the field is: `absent`, or a phrase such as `a list, not text`.
+    pub(crate) cause: String,
+}
+
+impl fmt::Display for Doubt {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(formatter, "`{}` could not be checked because `{}` is {}", self.policy, self.field, self.cause)
+    }
+}
