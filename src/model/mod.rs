@@ -26,6 +26,7 @@ pub(crate) use key::{Actor, Key, Labels, Role};
 pub(crate) use number::Number;
 pub(crate) use object::Object;
 pub(crate) use permission::{Permission, Status};
+pub(crate) use request::StandardField;
 pub use request::{InvalidRequest, Request};
 pub(crate) use review::{PlannedEscalation, Review, Verdict, Via, Vote};
 pub(crate) use standing::StandingApproval;

@@ -39,6 +39,12 @@ impl Object {
         entry.map(|(_, value)| value)
     }
 
+    /// The value of the entry at this place in key order.
+    #[inline]
+    pub(super) fn value_at(&self, position: usize) -> Option<&Value> {
+        self.0.get(position).map(|(_, value)| value)
+    }
+
     pub(crate) fn get_mut(&mut self, key: &str) -> Option<&mut Value> {
         let position = self.position(key).ok()?;
         self.0.get_mut(position).map(|(_, value)| value)

@@ -9,7 +9,15 @@ use super::{Digest, Object, Value, duration, json};
 const MAX_ACTION_CHARS: usize = 255;
 
 /// Fields with a meaning of their own. Any other top-level field is an extra.
-const STANDARD_FIELDS: [&str; 5] = ["action", "resource", "scope", "context", "ttl"];
+#[derive(Clone, Copy, Debug, strum::EnumString)]
+#[strum(serialize_all = "lowercase")]
+pub(crate) enum StandardField {
+    Action,
+    Resource,
+    Scope,
+    Context,
+    Ttl,
+}
 
 /// The server supplies these to policies, so an agent's own claims about them are dropped.
 const SUPPLIED_FIELDS: [&str; 3] = ["agent_id", "agent", "now"];
@@ -21,6 +29,8 @@ static EMPTY: Object = Object::new();
 pub struct Request {
     text: String,
     fields: Object,
+    /// Where each standard field is in `fields`, since nearly every policy and step reads one.
+    positions: [Option<u32>; 5],
 }
 
 /// Why some text is not a [`Request`].
@@ -39,7 +49,7 @@ impl Request {
             return Err(InvalidRequest(format!("a request must be a JSON object, not {}", value.kind())));
         };
         fields.retain(|name| !SUPPLIED_FIELDS.contains(&name));
-        let request = Self { text: text.to_owned(), fields };
+        let request = Self::new(text.to_owned(), fields);
         request.validate().map_err(InvalidRequest)?;
         Ok(request)
     }
@@ -50,28 +60,28 @@ impl Request {
 
     /// What the agent wants to do, such as `email.send`.
     pub fn action(&self) -> &str {
-        self.field("action").and_then(Value::as_text).unwrap_or_default()
+        self.standard(StandardField::Action).and_then(Value::as_text).unwrap_or_default()
     }
 
     /// What the agent wants to do it to.
     pub fn resource(&self) -> Option<&str> {
-        self.field("resource").and_then(Value::as_text)
+        self.standard(StandardField::Resource).and_then(Value::as_text)
     }
 
     pub(crate) fn scope(&self) -> &Object {
-        self.field("scope").and_then(Value::as_object).unwrap_or(&EMPTY)
+        self.standard(StandardField::Scope).and_then(Value::as_object).unwrap_or(&EMPTY)
     }
 
     pub(crate) fn context(&self) -> &Object {
-        self.field("context").and_then(Value::as_object).unwrap_or(&EMPTY)
+        self.standard(StandardField::Context).and_then(Value::as_object).unwrap_or(&EMPTY)
     }
 
     pub(crate) fn ttl(&self) -> Option<Duration> {
-        self.field("ttl").and_then(|ttl| duration::from_value(ttl).ok())
+        self.standard(StandardField::Ttl).and_then(|ttl| duration::from_value(ttl).ok())
     }
 
     pub(crate) fn extras(&self) -> impl Iterator<Item = (&String, &Value)> {
-        self.fields.iter().filter(|(name, _)| !STANDARD_FIELDS.contains(&name.as_str()))
+        self.fields.iter().filter(|(name, _)| name.parse::<StandardField>().is_err())
     }
 
     /// Every top-level field that a policy may read from the body.
@@ -93,22 +103,39 @@ impl Request {
     pub(crate) fn with_scope(&self, scope: Object) -> Self {
         let mut fields = self.fields.clone();
         fields.insert("scope".to_owned(), Value::Object(scope));
-        Self { text: json::to_text(&fields), fields }
+        Self::new(json::to_text(&fields), fields)
     }
 
-    fn field(&self, name: &str) -> Option<&Value> {
-        self.fields.get(name).filter(|value| !value.is_null())
+    /// `null` counts as absent.
+    #[inline]
+    pub(crate) fn standard(&self, field: StandardField) -> Option<&Value> {
+        self.fields.value_at((*self.positions.get(field as usize)?)? as usize)
+    }
+
+    fn new(text: String, fields: Object) -> Self {
+        let mut positions = [None; 5];
+        for ((name, value), position) in fields.iter().zip(0..) {
+            if let Some(slot) =
+                name.parse::<StandardField>().ok().and_then(|field| positions.get_mut(field as usize))
+            {
+                *slot = (!value.is_null()).then_some(position);
+            }
+        }
+        Self { text, fields, positions }
     }
 
     fn validate(&self) -> Result<(), String> {
         for (name, kind) in
             [("action", "text"), ("resource", "text"), ("scope", "an object"), ("context", "an object")]
         {
-            if let Some(value) = self.field(name).filter(|value| value.kind() != kind) {
+            if let Some(value) =
+                self.fields.get(name).filter(|value| !value.is_null() && value.kind() != kind)
+            {
                 return Err(format!("`{name}` must be {kind}, not {}", value.kind()));
             }
         }
-        let action = self.field("action").and_then(Value::as_text).ok_or("`action` is required")?;
+        let action =
+            self.standard(StandardField::Action).and_then(Value::as_text).ok_or("`action` is required")?;
         if !(1..=MAX_ACTION_CHARS).contains(&action.chars().count()) {
             return Err(format!("`action` must be 1 to {MAX_ACTION_CHARS} characters"));
         }

@@ -15,7 +15,7 @@ const QUEUE_LENGTH: usize = 4_096;
 const BATCH_BYTES: usize = 4 << 20;
 const PATIENCE: Duration = Duration::from_secs(10);
 /// After this the pool takes the connection back, and checks it before its next use.
-const KEEP_CONNECTION: Duration = Duration::from_millis(100);
+const KEEP_CONNECTION: Duration = Duration::from_millis(250);
 
 struct Job {
     rows: SettledRows,

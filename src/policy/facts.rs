@@ -8,7 +8,7 @@ use std::time::SystemTime;
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
 
-use super::field::{FieldPath, Found, Origin, value_at};
+use super::field::{FieldPath, Found, Origin};
 use super::shell::Line;
 use crate::model::{Number, Request, Value};
 
@@ -86,8 +86,8 @@ impl<'a> Subject<'a> {
     pub(super) fn find(&self, path: &FieldPath) -> Found<'a> {
         let value = match (self.fields.get(path.id as usize % REMEMBERED_FIELDS), path.origin()) {
             (Some(slot), Origin::Body(_)) if slot.get().0 == path.id => slot.get().1,
-            (Some(slot), Origin::Body(parts)) => {
-                let value = value_at(self.request.fields(), parts);
+            (Some(slot), Origin::Body(body)) => {
+                let value = body.value_in(self.request);
                 slot.set((path.id, value));
                 value
             }
@@ -98,7 +98,7 @@ impl<'a> Subject<'a> {
 
     fn look_up(&self, origin: &Origin) -> Option<Found<'a>> {
         Some(match origin {
-            Origin::Body(parts) => value_at(self.request.fields(), parts)?.into(),
+            Origin::Body(body) => body.value_in(self.request)?.into(),
             Origin::AgentId => Found::Text(self.facts.agent_id),
             Origin::Label(name) => Found::Text(self.facts.labels?.get(&**name)?),
             Origin::Hour => Found::Number(&self.facts.calendar()?.hour),

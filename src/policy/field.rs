@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::fmt;
 use std::sync::Arc;
 
-use crate::model::{Number, Object, Request, Value};
+use crate::model::{Number, Request, StandardField, Value};
 
 /// The top-level fields that every request may have, and that policies name most.
 pub(super) const STANDARD_ROOTS: [&str; 4] = ["action", "resource", "scope", "context"];
@@ -19,7 +19,7 @@ pub(crate) struct FieldPath {
 /// Where a field's value comes from.
 #[derive(Debug)]
 pub(super) enum Origin {
-    Body(Box<[Box<str>]>),
+    Body(BodyPath),
     AgentId,
     Label(Box<str>),
     Hour,
@@ -59,7 +59,10 @@ impl FieldPath {
             ["now", ..] => {
                 return Err("the time's fields are `now.hour`, `now.weekday` and `now.date`".to_owned());
             }
-            _ => Origin::Body(parts.iter().map(|&part| part.into()).collect()),
+            _ => Origin::Body(BodyPath {
+                root: parts.first().and_then(|root| root.parse().ok()),
+                parts: parts.iter().map(|&part| part.into()).collect(),
+            }),
         };
         let (root, rest) = text.split_at(text.find('.').unwrap_or(text.len()));
         match STANDARD_ROOTS.into_iter().find(|known| *known != root && known.eq_ignore_ascii_case(root)) {
@@ -78,8 +81,8 @@ impl FieldPath {
 
     /// The number, or plain decimal in text, that the request has at this path.
     pub(crate) fn number_in(&self, request: &Request) -> Option<Number> {
-        let Origin::Body(parts) = self.origin() else { return None };
-        Found::from(value_at(request.fields(), parts)?).as_number().map(Cow::into_owned)
+        let Origin::Body(path) = self.origin() else { return None };
+        Found::from(path.value_in(request)?).as_number().map(Cow::into_owned)
     }
 }
 
@@ -95,13 +98,24 @@ pub(super) fn is_invisible(character: char) -> bool {
         || matches!(character, '\u{200B}' | '\u{2028}'..='\u{202E}' | '\u{2060}'..='\u{2069}' | '\u{FEFF}')
 }
 
-pub(super) fn value_at<'a>(fields: &'a Object, parts: &[Box<str>]) -> Option<&'a Value> {
-    let (root, rest) = parts.split_first()?;
-    rest.iter().try_fold(fields.get(root)?, |value, part| match value {
-        Value::Object(object) => object.get(part),
-        Value::List(items) => items.get(part.parse::<usize>().ok()?),
-        _ => None,
-    })
+#[derive(Debug)]
+pub(super) struct BodyPath {
+    /// The first part, if it is a field that requests find without a search.
+    root: Option<StandardField>,
+    pub(super) parts: Box<[Box<str>]>,
+}
+
+impl BodyPath {
+    #[inline]
+    pub(super) fn value_in<'a>(&self, request: &'a Request) -> Option<&'a Value> {
+        let (first, rest) = self.parts.split_first()?;
+        let root = self.root.map_or_else(|| request.fields().get(first), |field| request.standard(field))?;
+        rest.iter().try_fold(root, |value, part| match value {
+            Value::Object(object) => object.get(part),
+            Value::List(items) => items.get(part.parse::<usize>().ok()?),
+            _ => None,
+        })
+    }
 }
 
 /// A field's value, borrowed from the request or the facts.

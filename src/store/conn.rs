@@ -148,14 +148,6 @@ impl Conn {
         self.execute_with(text, cells.iter().collect()).await
     }
 
-    /// Runs statements that begin and commit a transaction of their own.
-    pub(super) async fn execute_transaction(&mut self, text: String, cells: Vec<&Cell>) -> Result<()> {
-        self.in_transaction = true;
-        self.execute_with(text.into(), cells).await?;
-        self.in_transaction = false;
-        Ok(())
-    }
-
     pub(super) async fn execute_with(&mut self, text: Cow<'static, str>, cells: Vec<&Cell>) -> Result<u64> {
         let (text, patience) = (AssertSqlSafe(text), self.patience);
         let link = self.enter()?;

@@ -8,10 +8,12 @@ use std::time::Duration;
 use sqlx::migrate::{MigrateError, Migrator};
 use sqlx::postgres::{PgConnectOptions, PgPoolOptions};
 use sqlx::sqlite::{SqliteConnectOptions, SqliteJournalMode, SqlitePoolOptions, SqliteSynchronous};
-use sqlx::{ConnectOptions as _, Connection as _};
+use sqlx::{AssertSqlSafe, ConnectOptions as _, Connection as _};
 
+use super::bulk::create_pair_view;
 use super::clock::Clock;
 use super::conn::{POSTGRES_PATIENCE, SQLITE_PATIENCE};
+use super::permissions::SETTLED_TABLES;
 use super::query::sql;
 use super::{Pools, Store, StoreError};
 use crate::private_file;
@@ -185,19 +187,22 @@ async fn open_sqlite(path: &Path, schema: Schema) -> anyhow::Result<Store> {
         .busy_timeout(SQLITE_PATIENCE / 2)
         .disable_statement_logging();
     let pool = || SqlitePoolOptions::new().acquire_timeout(SQLITE_PATIENCE).test_before_acquire(false);
-    let writer = pool()
-        .max_connections(1)
-        .connect_with(
-            SQLITE_WRITER_SETTINGS
-                .into_iter()
-                .fold(options.clone(), |options, (name, value)| options.pragma(name, value)),
-        )
-        .await?;
+    let mut first = options.connect().await?;
     if schema == Schema::Migrate {
-        SQLITE_MIGRATIONS.run(&writer).await?;
+        SQLITE_MIGRATIONS.run_direct(None, &mut first, false).await?;
     }
+    first.close().await?;
     drop(turn);
 
+    let writing = SQLITE_WRITER_SETTINGS
+        .into_iter()
+        .fold(options.clone(), |options, (name, value)| options.pragma(name, value));
+    let writer = pool().max_connections(1).after_connect(|connection, _| {
+        Box::pin(async move {
+            sqlx::raw_sql(AssertSqlSafe(create_pair_view(SETTLED_TABLES))).execute(connection).await.map(drop)
+        })
+    });
+    let writer = writer.connect_lazy_with(writing);
     let readers =
         pool().max_connections(SQLITE_READERS).connect_lazy_with(options.pragma("query_only", "on"));
     Ok(Store {

@@ -2,6 +2,7 @@
 
 use jiff::Timestamp;
 
+use super::bulk::Table;
 use super::permission_row::{COLUMNS, TABLE, read_permission};
 use super::query::{Cell, sql};
 use super::{AuditRow, Conn, PermissionRow, Result};
@@ -29,6 +30,8 @@ pub(crate) enum Sweep<'a> {
     OfAgent { agent: &'a str, made_before: Timestamp },
 }
 
+pub(super) const SETTLED_TABLES: [Table; 2] = [TABLE, super::audit::TABLE];
+
 /// A permission that was settled on arrival, with its audit record.
 pub(crate) struct SettledRows([Vec<Cell>; 2]);
 
@@ -42,7 +45,7 @@ impl Conn {
     /// Commits from one to [`ROWS_PER_STATEMENT`](super::ROWS_PER_STATEMENT), all or none.
     pub(crate) async fn commit_settled(&mut self, settled: &[&SettledRows]) -> Result<()> {
         let pairs: Vec<&[Vec<Cell>; 2]> = settled.iter().map(|rows| &rows.0).collect();
-        self.commit_pairs([TABLE, super::audit::TABLE], &pairs).await
+        self.commit_pairs(SETTLED_TABLES, &pairs).await
     }
 
     pub(crate) async fn insert_permission(&mut self, row: PermissionRow) -> Result<()> {
