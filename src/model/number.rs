@@ -80,6 +80,7 @@ impl From<u64> for Number {
 }
 
 impl Ord for Number {
+    #[inline]
     fn cmp(&self, other: &Self) -> Ordering {
         // Rounding keeps order, so only a tie between the floats needs the digits.
         match self.nearest.partial_cmp(&other.nearest) {

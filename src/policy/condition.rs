@@ -75,7 +75,23 @@ pub(super) enum Check {
 }
 
 impl Test {
+    #[inline]
     pub(super) fn run<'a>(&self, found: Found<'a>, lines: &ParsedLines<'a>) -> Truth {
+        // Most tests are of these kinds, and cost less than a call to the general form.
+        match (&self.check, found, self.ignore_case) {
+            (Check::OneOf(choices), _, false) if let Some(holds) = choices.include(found, false) => {
+                Ok(holds != self.operator.is_negated())
+            }
+            (Check::Prefix { text: prefix, is_path: false }, Found::Text(text), false) => {
+                Ok(text.starts_with(&**prefix))
+            }
+            (Check::Bound(bound), Found::Number(number), _) => Ok(bound.admits(number)),
+            _ => self.run_any(found, lines),
+        }
+    }
+
+    #[inline(never)]
+    fn run_any<'a>(&self, found: Found<'a>, lines: &ParsedLines<'a>) -> Truth {
         let mismatch = |wanted| match found {
             Found::Absent => Unknown::Absent,
             _ => Unknown::WrongType { found: found.kind(), wanted },

@@ -51,6 +51,7 @@ pub(crate) struct DecisionReport {
 
 impl<'a> Decision<'a> {
     /// What to do. A request that a restrictive policy could not check is never approved automatically.
+    #[inline]
     pub fn action(&self) -> Action {
         match self.policy.map(|policy| policy.action) {
             Some(Action::AutoApprove) if !self.unchecked.is_empty() => Action::RequireApproval,

@@ -15,6 +15,7 @@ pub(super) enum Verdict<'p> {
 }
 
 impl Policy {
+    #[inline]
     pub(super) fn evaluate(&self, subject: &Subject<'_>) -> Verdict<'_> {
         if !self.agent_ids.is_empty() && !self.agent_ids.iter().any(|id| id == subject.agent_id()) {
             return Verdict::ForOtherAgents;

@@ -34,6 +34,7 @@ struct Calendar {
 
 impl<'a> Facts<'a> {
     /// An agent with no labels, asking at `now`. Policies see the time in UTC.
+    #[inline]
     pub fn new(agent_id: &'a str, now: SystemTime) -> Self {
         Self { agent_id, labels: None, now, zone: None, calendar: OnceLock::new() }
     }
@@ -61,7 +62,7 @@ impl<'a> Facts<'a> {
     }
 }
 
-const REMEMBERED_FIELDS: usize = 16;
+const REMEMBERED_FIELDS: usize = 8;
 
 /// One request under decision. It remembers each field that it has looked up.
 pub(super) struct Subject<'a> {
@@ -84,6 +85,13 @@ impl<'a> Subject<'a> {
 
     #[inline]
     pub(super) fn find(&self, path: &FieldPath) -> Found<'a> {
+        match path.standard {
+            Some(field) => self.request.standard(field).map_or(Found::Absent, Found::from),
+            None => self.recall(path),
+        }
+    }
+
+    fn recall(&self, path: &FieldPath) -> Found<'a> {
         let value = match (self.fields.get(path.id as usize % REMEMBERED_FIELDS), path.origin()) {
             (Some(slot), Origin::Body(_)) if slot.get().0 == path.id => slot.get().1,
             (Some(slot), Origin::Body(body)) => {

@@ -13,6 +13,8 @@ pub(super) const STANDARD_ROOTS: [&str; 4] = ["action", "resource", "scope", "co
 #[derive(Clone, Debug)]
 pub(crate) struct FieldPath {
     pub(super) id: u32,
+    /// Set if the whole path is one standard field, such as `action`.
+    pub(super) standard: Option<StandardField>,
     shared: Arc<(Box<str>, Origin)>,
 }
 
@@ -32,7 +34,7 @@ impl FieldPath {
     pub(super) const FIRST_FREE_ID: u32 = 1;
 
     pub(super) fn agent_id() -> Self {
-        Self { id: 0, shared: Arc::new(("agent_id".into(), Origin::AgentId)) }
+        Self { id: 0, standard: None, shared: Arc::new(("agent_id".into(), Origin::AgentId)) }
     }
 
     /// The error is the help to show beside the path.
@@ -67,7 +69,7 @@ impl FieldPath {
         let (root, rest) = text.split_at(text.find('.').unwrap_or(text.len()));
         match STANDARD_ROOTS.into_iter().find(|known| *known != root && known.eq_ignore_ascii_case(root)) {
             Some(known) => Err(format!("paths are case-sensitive; write `{known}{rest}`")),
-            None => Ok(Self { id, shared: Arc::new((text.into(), origin)) }),
+            None => Ok(Self { id, standard: text.parse().ok(), shared: Arc::new((text.into(), origin)) }),
         }
     }
 

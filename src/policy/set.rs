@@ -56,6 +56,7 @@ impl PolicySet {
     /// Decides a request. The first policy that matches decides, and if none does the request is denied.
     ///
     /// A policy's `limits` are not applied, since they need the history that a server keeps.
+    #[inline]
     pub fn decide(&self, request: &Request, facts: &Facts<'_>) -> Decision<'_> {
         let (policy, unchecked) = self.index.search(&self.policies, &Subject::new(request, facts));
         Decision { policy, unchecked, revision: &self.revision }

@@ -8,6 +8,7 @@ use foldhash::HashMap;
 use super::guard::{Guard, View};
 use super::keys::{Anchor, KeyMap};
 use super::{Node, Rank, Split};
+use crate::policy::condition::Check;
 use crate::policy::definition::Policy;
 
 /// Evaluating this many policies costs about as much as one more lookup.
@@ -57,13 +58,27 @@ pub(super) fn node(members: &[Member<'_>], route: &[Turn]) -> Node {
     let mut splits: Vec<Split> = Vec::new();
     for group in groups.into_values() {
         match group.first() {
-            Some((_, guard)) if group.len() > MAX_UNSPLIT => splits.push(split(guard, &group, route)),
+            Some((_, guard))
+                if group.len() > MAX_UNSPLIT
+                    || group.iter().any(|(member, _)| has_pattern(member.policy)) =>
+            {
+                splits.push(split(guard, &group, route))
+            }
             _ => unsplit.extend(group.iter().map(|(member, _)| member.rank)),
         }
     }
     unsplit.sort_unstable();
     splits.sort_by_key(|split| split.first);
     Node { first, unsplit: unsplit.into(), splits: splits.into() }
+}
+
+/// One look-up costs less than running even one pattern.
+fn has_pattern(policy: &Policy) -> bool {
+    policy
+        .conditions
+        .iter()
+        .flat_map(|condition| &condition.tests)
+        .any(|test| matches!(test.check, Check::Pattern(_)))
 }
 
 fn split_id(guard: &Guard<'_>) -> SplitId {

@@ -33,6 +33,7 @@ pub(super) enum View {
 }
 
 impl View {
+    #[inline]
     pub(super) fn read<T>(self, found: Found<'_>, then: impl FnOnce(&[u8]) -> T) -> Option<T> {
         Some(match (self, found) {
             (Self::Unclimbing { .. }, Found::Text(text)) if paths::climbs(text) => return None,

@@ -57,25 +57,30 @@ impl<T> KeyMap<T> {
     }
 
     /// Calls `hit` once for each key that the value has.
+    #[inline]
     pub(super) fn find<'m>(&'m self, value: &[u8], mut hit: impl FnMut(&'m T)) {
-        let lengths_up_to =
-            |most: usize| self.lengths.iter().copied().take_while(move |&length| length <= most);
-        let get = |key: &[u8]| self.entries.get(key);
         match self.anchor {
-            Anchor::Whole => get(value).into_iter().for_each(hit),
-            Anchor::Start => lengths_up_to(value.len()).filter_map(|n| get(value.get(..n)?)).for_each(hit),
-            Anchor::End => {
-                lengths_up_to(value.len()).filter_map(|n| get(value.get(value.len() - n..)?)).for_each(hit);
+            Anchor::Whole => self.entries.get(value).into_iter().for_each(hit),
+            Anchor::Start | Anchor::End => {
+                for &length in &self.lengths {
+                    let Some(rest) = value.len().checked_sub(length) else { break };
+                    let part =
+                        if self.anchor == Anchor::Start { value.get(..length) } else { value.get(rest..) };
+                    part.and_then(|part| self.entries.get(part)).into_iter().for_each(&mut hit);
+                }
             }
-            Anchor::Inside => {
-                let mut seen: HashSet<&[u8]> = HashSet::default();
-                let tails = (0..value.len()).filter_map(|at| value.get(at..));
-                for tail in tails.filter(|tail| self.may_start_a_key(tail)) {
-                    for key in lengths_up_to(tail.len()).filter_map(|n| tail.get(..n)) {
-                        if let Some(found) = get(key).filter(|_| seen.insert(key)) {
-                            hit(found);
-                        }
-                    }
+            Anchor::Inside => self.find_inside(value, hit),
+        }
+    }
+
+    #[inline(never)]
+    fn find_inside<'m>(&'m self, value: &[u8], mut hit: impl FnMut(&'m T)) {
+        let mut seen: HashSet<&[u8]> = HashSet::default();
+        let tails = (0..value.len()).filter_map(|at| value.get(at..));
+        for tail in tails.filter(|tail| self.may_start_a_key(tail)) {
+            for key in self.lengths.iter().map_while(|&length| tail.get(..length)) {
+                if let Some(found) = self.entries.get(key).filter(|_| seen.insert(key)) {
+                    hit(found);
                 }
             }
         }

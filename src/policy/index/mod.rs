@@ -59,6 +59,7 @@ impl Index {
     }
 
     /// The first policy that matches, and the restrictive policies in doubt before it.
+    #[inline]
     pub(super) fn search<'p>(
         &self,
         policies: &'p [Policy],
@@ -132,7 +133,9 @@ impl Search<'_, '_, '_> {
                 self.evaluate(&split.if_unreadable);
             }
         }
-        self.evaluate(&node.unsplit);
+        if !node.unsplit.is_empty() {
+            self.evaluate(&node.unsplit);
+        }
     }
 
     fn evaluate(&mut self, ranks: &[Rank]) {
