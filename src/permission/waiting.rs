@@ -11,6 +11,9 @@ use super::{Error, Permissions, Result};
 use crate::model::{Permission, PermissionId, Status};
 use crate::store::Wakeup;
 
+/// A waiter outlasts an outage, if its patience does.
+const RETRY_PAUSE: Duration = Duration::from_secs(1);
+
 pub(super) struct Waiters {
     /// Zero for no limit.
     limit: usize,
@@ -70,12 +73,14 @@ impl Permissions {
         let mut is_over = false;
         loop {
             // Nothing but the id is kept while asleep, however large the request.
-            match Box::pin(self.current(id)).await? {
-                permission if is_over || permission.status != Status::Pending => return Ok(permission),
-                _ => {}
-            }
+            let must_retry = match Box::pin(self.current(id)).await {
+                Ok(permission) if !is_over && permission.status == Status::Pending => false,
+                Err(Error::Store(_)) if !is_over => true,
+                outcome => return outcome,
+            };
             is_over = tokio::select! {
                 _ = seat.bell.changed() => false,
+                () = tokio::time::sleep(RETRY_PAUSE), if must_retry => false,
                 () = tokio::time::sleep_until(give_up) => true,
                 () = self.stopping.cancelled() => true,
             };

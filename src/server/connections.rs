@@ -117,6 +117,8 @@ async fn turn_away(mut stream: TcpStream) {
         problem::MEDIA_TYPE,
         body.len(),
     );
+    // A client takes an answer that comes before its request for a broken connection.
+    let _ = timeout(LINGER, stream.readable()).await;
     if matches!(timeout(LINGER, stream.write_all(answer.as_bytes())).await, Ok(Ok(()))) {
         linger(stream).await;
     }

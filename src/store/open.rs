@@ -30,6 +30,8 @@ const SQLITE_WRITER_SETTINGS: [(&str, &str); 2] = [("wal_autocheckpoint", "8000"
 const FIRST_CONNECTION_PATIENCE: Duration = Duration::from_secs(10);
 /// A connection that has been idle this long is pinged before use. A busy one has just proved itself.
 const TRUSTED_IDLE: Duration = Duration::from_millis(250);
+/// Short enough that one request can get past a dead connection or two.
+const PING_PATIENCE: Duration = Duration::from_secs(1);
 
 #[derive(Clone)]
 pub(crate) enum Location {
@@ -158,7 +160,9 @@ async fn open_postgres(options: &PgConnectOptions, schema: Schema) -> anyhow::Re
         .before_acquire(|connection, age| {
             Box::pin(async move {
                 if age.idle_for > TRUSTED_IDLE {
-                    connection.ping().await?;
+                    tokio::time::timeout(PING_PATIENCE, connection.ping())
+                        .await
+                        .map_err(|_| sqlx::Error::PoolTimedOut)??;
                 }
                 Ok(true)
             })

@@ -13,8 +13,6 @@ async fn survive(app: &TestApp, fail: impl FnOnce(), mend: impl FnOnce()) {
     let id = app.agent.open(json!({"action": "ask.x"})).await;
     let waiting = app.agent.wait(&id);
     app.until_waiting(1).await;
-    // The waiter's own first read must be over, or it would fairly be told 503.
-    app.agent.show(&id).await.expect(200);
 
     fail();
     let probe = app.stranger();
