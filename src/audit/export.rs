@@ -28,7 +28,7 @@ pub(crate) fn stream(
 ) -> impl Stream<Item = store::Result<Vec<u8>>> {
     let header = matches!(format, Format::Csv).then(|| Ok(Vec::from(CSV_HEADER)));
     let pages = stream::try_unfold((store, filter), move |(store, mut filter)| async move {
-        let records = store
+        let (records, _) = store
             .read()
             .await?
             .patient()

@@ -50,7 +50,11 @@ impl Entry {
 
     /// Vouches for the permission's row as the event leaves it.
     pub(crate) fn leaving(self, row: &PermissionRow) -> Self {
-        Self { state: Some(row.digest()), ..self.about(row.id) }
+        self.leaving_state(row.id, row.digest())
+    }
+
+    pub(crate) fn leaving_state(self, id: PermissionId, state: Digest) -> Self {
+        Self { state: Some(state), ..self.about(id) }
     }
 
     /// `sayso key` may run where the secret is not known. Its records then carry a plain hash.

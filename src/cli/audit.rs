@@ -11,7 +11,7 @@ use super::{Outcome, moment, table};
 use crate::audit::export::{self, Format};
 use crate::audit::{self, Head};
 use crate::config::Config;
-use crate::model::{Event, PermissionId, json};
+use crate::model::{AuditRecord, Event, PermissionId, json};
 use crate::server::secrets;
 use crate::store::{AuditFilter, Order, Store};
 
@@ -92,7 +92,17 @@ pub(super) async fn run(Args { command, json, settings }: Args) -> anyhow::Resul
 }
 
 async fn list(store: &Store, filter: &AuditFilter, limit: u32, as_json: bool) -> anyhow::Result<()> {
-    let mut records = store.read().await?.patient().audit_records(filter, Order::NewestFirst, limit).await?;
+    let (mut records, mut filter): (Vec<AuditRecord>, AuditFilter) = (Vec::new(), filter.clone());
+    loop {
+        let wanted = limit - records.len() as u32;
+        let (page, is_cut) =
+            store.read().await?.patient().audit_records(&filter, Order::NewestFirst, wanted).await?;
+        filter.cursor = page.last().map(|record| record.seq);
+        records.extend(page);
+        if !is_cut {
+            break;
+        }
+    }
     records.reverse();
     if as_json {
         return Ok(records

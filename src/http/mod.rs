@@ -34,9 +34,9 @@ struct List<T> {
 }
 
 impl<T> List<T> {
-    /// The first `size` items, with a cursor if there were more.
-    fn first(mut data: Vec<T>, size: u32, cursor_of: impl Fn(&T) -> String) -> Self {
-        let has_more = data.len() > size as usize;
+    /// The first `size` items, with a cursor if there were more or `data` was cut short.
+    fn first(mut data: Vec<T>, size: u32, is_cut: bool, cursor_of: impl Fn(&T) -> String) -> Self {
+        let has_more = is_cut || data.len() > size as usize;
         data.truncate(size as usize);
         Self { next_cursor: data.last().filter(|_| has_more).map(cursor_of), data }
     }

@@ -34,7 +34,7 @@ pub(super) async fn list(
     let size = page_size(limit)?;
     let mut data = app.permissions.standing_approvals(&caller).await?;
     data.retain(|standing| cursor.is_none_or(|cursor| standing.id < cursor));
-    Ok(Json(List::first(data, size, |standing| standing.id.to_string())))
+    Ok(Json(List::first(data, size, false, |standing| standing.id.to_string())))
 }
 
 /// Revoke a standing approval

@@ -36,8 +36,8 @@ impl Permissions {
             return Ok(Page { permissions: Vec::new(), next: None });
         };
         let now = self.store.now();
-        let mut permissions = self.store.read().await?.permissions(&filter, limit + 1, now).await?;
-        let has_more = permissions.len() > limit as usize;
+        let (mut permissions, is_cut) = self.store.read().await?.permissions(&filter, limit + 1, now).await?;
+        let has_more = is_cut || permissions.len() > limit as usize;
         permissions.truncate(limit as usize);
         // The sweep marks these within a moment.
         permissions

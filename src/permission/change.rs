@@ -87,8 +87,8 @@ impl<'a> Change<'a> {
         entry: impl Fn() -> Entry,
     ) -> store::Result<usize> {
         let rows = self.conn.end_permissions(sweep, (from, to), reason, self.store.now(), SWEEP_SIZE).await?;
-        self.entries.extend(rows.iter().map(|row| entry().leaving(row)));
-        self.notice(from, rows.iter().map(|row| row.id).collect()).await?;
+        self.entries.extend(rows.iter().map(|&(id, state)| entry().leaving_state(id, state)));
+        self.notice(from, rows.iter().map(|&(id, _)| id).collect()).await?;
         Ok(rows.len())
     }
 

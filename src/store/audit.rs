@@ -70,12 +70,13 @@ impl Conn {
         self.insert(TABLE, &records.into_iter().map(AuditRow::into_cells).collect::<Vec<Vec<Cell>>>()).await
     }
 
+    /// Also says whether the page was cut short by its size.
     pub(crate) async fn audit_records(
         &mut self,
         filter: &AuditFilter,
         order: Order,
         limit: u32,
-    ) -> Result<Vec<AuditRecord>> {
+    ) -> Result<(Vec<AuditRecord>, bool)> {
         let (beyond_cursor, direction) = match order {
             Order::NewestFirst => (" AND seq < ", "DESC"),
             Order::OldestFirst => (" AND seq > ", "ASC"),
@@ -90,11 +91,13 @@ impl Conn {
         .push_some(" AND at >= ", filter.since)
         .push_some(" AND at < ", filter.until)
         .push_some(beyond_cursor, filter.cursor);
-        self.all(
-            query.push(&format!(" ORDER BY seq {direction} LIMIT {limit}")).planned_each_time(),
-            read_record,
-        )
-        .await
+        let query = query.push(&format!(" ORDER BY seq {direction} LIMIT {limit}")).planned_each_time();
+        let read =
+            |row: &Row| Ok((read_record(row)?, row.get::<Option<&str>>("request")?.map_or(0, str::len)));
+        let (records, is_cut) = self
+            .page(query, read, |(record, request): &(AuditRecord, usize)| request + record.detail.get().len())
+            .await?;
+        Ok((records.into_iter().map(|(record, _)| record).collect(), is_cut))
     }
 }
 

@@ -4,6 +4,7 @@ use std::borrow::Cow;
 use std::sync::Arc;
 use std::time::Duration;
 
+use futures_util::{StreamExt as _, TryStreamExt as _};
 use sqlx::pool::PoolConnection;
 use sqlx::{AssertSqlSafe, Postgres, Sqlite};
 use tokio::sync::OwnedMutexGuard;
@@ -16,11 +17,17 @@ use crate::secret;
 pub(super) const POSTGRES_PATIENCE: Duration = Duration::from_secs(3);
 /// Longer, because there is no network to stall and every write queues behind one disk.
 pub(super) const SQLITE_PATIENCE: Duration = Duration::from_secs(10);
+const PAGE_BYTES: usize = 2 << 20;
 const OPERATOR_PATIENCE: Duration = Duration::from_secs(300);
 
 /// The time-out frees the locks of a node whose link dies in mid-transaction.
 const POSTGRES_BEGIN: &str =
     "BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL idle_in_transaction_session_timeout = '5s'";
+
+/// Turns a row into a value.
+pub(super) trait Read<T>: Fn(&Row) -> Result<T> + Send + Sync {}
+
+impl<T, F: Fn(&Row) -> Result<T> + Send + Sync> Read<T> for F {}
 
 pub(super) enum Link {
     Postgres(PoolConnection<Postgres>),
@@ -167,44 +174,53 @@ impl Conn {
         self.leave(result)
     }
 
-    pub(super) async fn all<T>(&mut self, query: Query, read: impl Fn(&Row) -> Result<T>) -> Result<Vec<T>> {
-        self.fetch(query).await?.iter().map(read).collect()
+    pub(super) async fn all<T: Send>(&mut self, query: Query, read: impl Read<T>) -> Result<Vec<T>> {
+        Ok(self.page(query, read, |_| 0).await?.0)
     }
 
-    pub(super) async fn first<T>(
-        &mut self,
-        query: Query,
-        read: impl Fn(&Row) -> Result<T>,
-    ) -> Result<Option<T>> {
-        self.fetch(query).await?.first().map(read).transpose()
+    pub(super) async fn first<T: Send>(&mut self, query: Query, read: impl Read<T>) -> Result<Option<T>> {
+        Ok(self.all(query, read).await?.into_iter().next())
     }
 
     /// For a query that always gives a row, such as a count.
-    pub(super) async fn one<T>(&mut self, query: Query, read: impl Fn(&Row) -> Result<T>) -> Result<T> {
+    pub(super) async fn one<T: Send>(&mut self, query: Query, read: impl Read<T>) -> Result<T> {
         self.first(query, read).await?.ok_or_else(|| sqlx::Error::RowNotFound.into())
     }
 
-    async fn fetch(&mut self, Query { text, cells, is_prepared }: Query) -> Result<Vec<Row>> {
-        let cells: Vec<&Cell> = cells.iter().collect();
-        let (text, patience) = (AssertSqlSafe(text), self.patience);
+    /// Reads rows as they arrive, and stops early once their `bytes` pass [`PAGE_BYTES`], since a page
+    /// of large requests could fill the memory. Says whether it left rows unread.
+    pub(super) async fn page<T: Send>(
+        &mut self,
+        Query { text, cells, is_prepared }: Query,
+        read: impl Read<T>,
+        bytes: fn(&T) -> usize,
+    ) -> Result<(Vec<T>, bool)> {
+        let (text, cells, patience) = (AssertSqlSafe(text), cells.iter().collect(), self.patience);
         let link = self.enter()?;
         let work = async {
-            Ok(match link {
+            let mut rows = match link {
                 Link::Postgres(connection) => {
-                    let rows = sqlx::query_with(text, arguments::<Postgres>(cells)?)
-                        .persistent(is_prepared)
-                        .fetch_all(&mut **connection);
-                    rows.await?.into_iter().map(Row::Postgres).collect()
+                    let query = sqlx::query_with(text, arguments::<Postgres>(cells)?).persistent(is_prepared);
+                    query.fetch(&mut **connection).map_ok(Row::Postgres).left_stream()
                 }
                 Link::Sqlite(connection) => {
-                    let rows =
-                        sqlx::query_with(text, arguments::<Sqlite>(cells)?).fetch_all(&mut **connection);
-                    rows.await?.into_iter().map(Row::Sqlite).collect()
+                    let query = sqlx::query_with(text, arguments::<Sqlite>(cells)?);
+                    query.fetch(&mut **connection).map_ok(Row::Sqlite).right_stream()
                 }
-            })
+            };
+            let (mut items, mut total): (Vec<T>, usize) = (Vec::new(), 0);
+            while let Some(row) = rows.try_next().await? {
+                if total > PAGE_BYTES {
+                    return Ok((items, true));
+                }
+                let item = read(&row)?;
+                total += bytes(&item);
+                items.push(item);
+            }
+            Ok::<_, StoreError>((items, false))
         };
         let result = tokio::time::timeout(patience, Box::pin(work)).await;
-        self.leave(result)
+        self.leave(result.map(Ok))?
     }
 
     async fn start(mut self, postgres: &'static str, sqlite: &'static str) -> Result<Self> {

@@ -27,12 +27,13 @@ pub(crate) struct PermissionFilter {
 }
 
 impl Conn {
+    /// Also says whether the page was cut short by its size.
     pub(crate) async fn permissions(
         &mut self,
         filter: &PermissionFilter,
         limit: u32,
         now: Timestamp,
-    ) -> Result<Vec<Permission>> {
+    ) -> Result<(Vec<Permission>, bool)> {
         let newest = format!(" ORDER BY id DESC LIMIT {limit}");
         let select = |query: Query, among: &str| {
             with_filter(query.push(&format!("SELECT {COLUMNS} FROM permissions WHERE {among}")), filter, now)
@@ -48,7 +49,8 @@ impl Conn {
                 select(live, "status <> 'approved'").push(") AS others").push(&newest)
             }
         };
-        self.all(query.planned_each_time(), read_permission).await
+        self.page(query.planned_each_time(), read_permission, |permission| permission.request.text().len())
+            .await
     }
 }
 

@@ -83,7 +83,7 @@ impl Conn {
         Ok(self.execute(query).await? == 1)
     }
 
-    /// Moves up to `limit` permissions from one status to another, and returns them as they now are.
+    /// Moves up to `limit` permissions from one status to another, and returns the hash of each row as it now is.
     /// A `reason` replaces theirs.
     pub(crate) async fn end_permissions(
         &mut self,
@@ -92,7 +92,7 @@ impl Conn {
         reason: Option<&str>,
         now: Timestamp,
         limit: u32,
-    ) -> Result<Vec<PermissionRow>> {
+    ) -> Result<Vec<(PermissionId, Digest)>> {
         // Statuses are written into the text so that the planners can use the partial indexes.
         let query = sql(format!(
             "UPDATE permissions SET status = '{to}', reason = coalesce($1, reason), escalate_at = NULL \
@@ -114,7 +114,10 @@ impl Conn {
                 self.for_update(),
             ),
         };
-        self.all(query.push(&format!(" LIMIT {limit}{lock}) RETURNING {COLUMNS}")), PermissionRow::read).await
+        self.all(query.push(&format!(" LIMIT {limit}{lock}) RETURNING {COLUMNS}")), |row| {
+            PermissionRow::read(row).map(|row| (row.id, row.digest()))
+        })
+        .await
     }
 
     pub(crate) async fn any_overdue(&mut self, status: Status, now: Timestamp) -> Result<bool> {

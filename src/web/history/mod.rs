@@ -40,8 +40,8 @@ pub(super) async fn show(
     let filter = filters.resolve(&app)?;
     let _turn = TURN.lock().await;
     let mut conn = app.store.read().await?.patient();
-    let mut permissions = conn.permissions(&filter, PAGE_SIZE + 1, app.store.now()).await?;
-    let has_more = permissions.len() > PAGE_SIZE as usize;
+    let (mut permissions, is_cut) = conn.permissions(&filter, PAGE_SIZE + 1, app.store.now()).await?;
+    let has_more = is_cut || permissions.len() > PAGE_SIZE as usize;
     permissions.truncate(PAGE_SIZE as usize);
     // The overview counts every status, so it would contradict a list of one.
     let overview = if filter.cursor.is_none() && filter.status.is_none() && !permissions.is_empty() {

@@ -4,7 +4,11 @@ use serde_json::{Value, json};
 
 use crate::support::{Db, TestApp, on_both_stores};
 
-on_both_stores!(permissions_are_filtered_and_paged, the_trail_exports_whole_and_inert);
+on_both_stores!(
+    permissions_are_filtered_and_paged,
+    the_trail_exports_whole_and_inert,
+    a_page_of_large_requests_ends_early_and_loses_none
+);
 
 async fn permissions_are_filtered_and_paged(db: Db) {
     let app = TestApp::on(db).start().await;
@@ -64,4 +68,24 @@ async fn the_trail_exports_whole_and_inert(db: Db) {
     let older = app.admin.get(&format!("/v1/audit?limit=1&cursor={}", newest.string("next_cursor"))).await;
     assert_eq!((&newest["data"][0], &older["data"][0]), (&records[210], &records[209]));
     assert!(app.run(&["audit", "list", "--since", "1h"]).await.expect(0).stdout.contains("HYPERLINK"));
+}
+
+async fn a_page_of_large_requests_ends_early_and_loses_none(db: Db) {
+    let app = TestApp::on(db).start().await;
+    for _ in 0..5 {
+        app.agent.ask(json!({"action": "auto.x", "padding": "x".repeat(900_000)})).await.expect(200);
+    }
+    for list in ["/v1/permissions?limit=50", "/v1/audit?event=permission.requested"] {
+        let first = app.admin.get(list).await;
+        let second = app.admin.get(&format!("{list}&cursor={}", first.string("next_cursor"))).await;
+        assert_eq!(
+            (first.each("action").len(), second.each("action").len(), &second["next_cursor"]),
+            (3, 2, &Value::Null)
+        );
+    }
+    for command in ["list", "export"] {
+        let records =
+            app.run(&["audit", command, "--json", "--event", "permission.requested"]).await.expect(0);
+        assert_eq!(records.stdout.lines().count(), 5);
+    }
 }
