@@ -118,7 +118,7 @@ async fn turn_away(mut stream: TcpStream) {
         body.len(),
     );
     // A client takes an answer that comes before its request for a broken connection.
-    let _ = timeout(LINGER, stream.readable()).await;
+    let _ = timeout(LINGER, stream.peek(&mut [0])).await;
     if matches!(timeout(LINGER, stream.write_all(answer.as_bytes())).await, Ok(Ok(()))) {
         linger(stream).await;
     }
