@@ -9,9 +9,10 @@ use secrecy::{ExposeSecret, SecretString};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use tokio::time::{Instant, sleep};
-use url::{Host, Url};
+use url::Url;
 
 use super::{Document, LONG_POLL};
+use crate::config::channels::is_loopback;
 use crate::model::text::visible;
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
@@ -128,7 +129,7 @@ impl Transport {
             .timeout(ANSWER_TIMEOUT)
             // Loading the system's certificates takes longer than a whole hook call.
             .tls_built_in_root_certs(url.scheme() == "https");
-        if is_loopback(url) {
+        if url.host_str().is_some_and(is_loopback) {
             builder = builder.no_proxy();
         }
         let http = builder.build().map_err(|error| ClientError::Setup(root_cause(&error)))?;
@@ -167,15 +168,6 @@ impl Transport {
             body: response.text().await.map_err(no_answer)?,
         };
         if is_busy(answer.status) { answer.success() } else { Ok(answer) }
-    }
-}
-
-fn is_loopback(url: &Url) -> bool {
-    match url.host() {
-        Some(Host::Domain(name)) => name == "localhost",
-        Some(Host::Ipv4(address)) => address.is_loopback(),
-        Some(Host::Ipv6(address)) => address.is_loopback(),
-        None => false,
     }
 }
 

@@ -13,7 +13,7 @@ use secrecy::{ExposeSecret as _, SecretString};
 use tracing::Level;
 use url::Url;
 
-use crate::model::{Actor, encoding};
+use crate::model::{Actor, Review, encoding};
 use crate::policy::{Roster, TokenRules};
 use crate::secret::Secret;
 use crate::store::Location;
@@ -116,6 +116,12 @@ impl Config {
         let people =
             self.approvers.iter().map(|(name, approver)| (name.clone(), approver.groups.clone())).collect();
         Roster { people, default_timeout: self.approvals.timeout }
+    }
+
+    /// The names under which a policy can ask for this person.
+    pub(crate) fn audiences_of<'a>(&'a self, name: &'a str) -> impl Iterator<Item = &'a str> {
+        let groups = self.approvers.get(name).into_iter().flat_map(|approver| &approver.groups);
+        groups.map(String::as_str).chain([name, Review::EVERYONE])
     }
 
     /// The start of every link, with no final slash. `address` is where the server listens.

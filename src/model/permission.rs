@@ -93,7 +93,7 @@ impl Permission {
     }
 
     pub(crate) fn approve(&mut self, now: Timestamp) {
-        self.status = if self.max_uses == 0 { Status::Used } else { Status::Approved };
+        self.status = Status::Approved;
         self.decided_at = Some(now);
         self.expires_at = Some(now + self.ttl);
     }

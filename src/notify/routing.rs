@@ -46,9 +46,7 @@ struct Audience<'a> {
 
 impl Audience<'_> {
     fn includes(&self, person: &str) -> bool {
-        let groups = self.config.approvers.get(person).into_iter().flat_map(|approver| &approver.groups);
-        let mut own_names = groups.map(String::as_str).chain([person, Review::EVERYONE]);
-        self.asker != Some(person) && own_names.any(|name| self.names.contains(&name))
+        self.asker != Some(person) && self.config.audiences_of(person).any(|name| self.names.contains(&name))
     }
 
     fn people_with(&self, has: fn(&Contact) -> bool) -> Vec<&str> {

@@ -65,12 +65,6 @@ impl Permissions {
         Err(Error::Forbidden(format!("`{}` is not an approver of this request", voter.name)))
     }
 
-    /// The names under which a policy can ask for this person.
-    pub(super) fn audiences_of<'a>(&'a self, name: &'a str) -> impl Iterator<Item = &'a str> {
-        let groups = self.config.approvers.get(name).into_iter().flat_map(|approver| &approver.groups);
-        groups.map(String::as_str).chain([name, Review::EVERYONE])
-    }
-
     pub(super) fn may_see(&self, viewer: &Actor, permission: &Permission) -> bool {
         match viewer.role {
             Role::Admin => true,
@@ -92,7 +86,7 @@ impl Permissions {
                 return Ok(None);
             }
             Role::Approver => {
-                filter.audiences = Some(self.audiences_of(&viewer.name).map(str::to_owned).collect())
+                filter.audiences = Some(self.config.audiences_of(&viewer.name).map(str::to_owned).collect())
             }
             _ => {}
         }
@@ -101,6 +95,6 @@ impl Permissions {
 
     fn is_routed_to(&self, name: &str, permission: &Permission) -> bool {
         let mut audiences = permission.review.iter().flat_map(Review::audiences);
-        audiences.any(|audience| self.audiences_of(name).any(|own| own == audience))
+        audiences.any(|audience| self.config.audiences_of(name).any(|own| own == audience))
     }
 }

@@ -56,7 +56,7 @@ impl Permissions {
             approval.approvers.iter().chain(approval.escalate.iter().flat_map(|escalation| &escalation.to));
         let counts = |name: &str| {
             approval.approvers.is_empty()
-                || self.audiences_of(name).any(|own| named.clone().any(|named| named == own))
+                || self.config.audiences_of(name).any(|own| named.clone().any(|named| named == own))
         };
         review.votes.retain(|vote| counts(&vote.approver));
         review.quorum = review.quorum.max(approval.quorum);
