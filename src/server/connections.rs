@@ -16,6 +16,7 @@ use tokio::time::timeout;
 use tokio_util::task::TaskTracker;
 use tower::ServiceExt as _;
 
+use super::repoll::repolled;
 use crate::app::App;
 use crate::http::extract::Peer;
 use crate::http::problem::{self, Problem};
@@ -93,7 +94,7 @@ async fn converse(mut stream: TcpStream, peer: Peer, router: Router, app: Arc<Ap
         let stopping = app.stopping.child_token();
         let outcome = tokio::select! {
             biased;
-            outcome = connection.as_mut() => outcome,
+            outcome = repolled(connection.as_mut()) => outcome,
             () = stopping.cancelled() => {
                 connection.as_mut().graceful_shutdown();
                 connection.await

@@ -4,6 +4,7 @@ mod chores;
 mod connections;
 mod first_run;
 mod reload;
+mod repoll;
 pub(crate) mod secrets;
 mod signals;
 
