@@ -95,11 +95,10 @@ async fn list(store: &Store, filter: &AuditFilter, limit: u32, as_json: bool) ->
     let (mut records, mut filter): (Vec<AuditRecord>, AuditFilter) = (Vec::new(), filter.clone());
     loop {
         let wanted = limit - records.len() as u32;
-        let (page, is_cut) =
-            store.read().await?.patient().audit_records(&filter, Order::NewestFirst, wanted).await?;
-        filter.cursor = page.last().map(|record| record.seq);
-        records.extend(page);
-        if !is_cut {
+        let page = store.read().await?.patient().audit_records(&filter, Order::NewestFirst, wanted).await?;
+        filter.cursor = page.cursor().map(|record| record.seq);
+        records.extend(page.items);
+        if !page.has_more || records.len() == limit as usize {
             break;
         }
     }

@@ -71,14 +71,9 @@ pub(super) async fn list(
     Query(listing): Query<Listing>,
 ) -> Result<Json<List<AuditRecord>>, Problem> {
     let size = page_size(listing.limit)?;
-    let (records, is_cut) = app
-        .store
-        .read()
-        .await?
-        .patient()
-        .audit_records(&listing.filter(), Order::NewestFirst, size + 1)
-        .await?;
-    Ok(Json(List::first(records, size, is_cut, |record| record.seq.to_string())))
+    let page =
+        app.store.read().await?.patient().audit_records(&listing.filter(), Order::NewestFirst, size).await?;
+    Ok(Json(List::of(page, |record| record.seq.to_string())))
 }
 
 /// Export audit records, oldest first

@@ -20,6 +20,7 @@ use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 use crate::app::App;
+use crate::store::Page;
 use problem::Problem;
 
 const DEFAULT_PAGE: u32 = 50;
@@ -34,11 +35,8 @@ struct List<T> {
 }
 
 impl<T> List<T> {
-    /// The first `size` items, with a cursor if there were more or `data` was cut short.
-    fn first(mut data: Vec<T>, size: u32, is_cut: bool, cursor_of: impl Fn(&T) -> String) -> Self {
-        let has_more = is_cut || data.len() > size as usize;
-        data.truncate(size as usize);
-        Self { next_cursor: data.last().filter(|_| has_more).map(cursor_of), data }
+    fn of(page: Page<T>, cursor_of: impl Fn(&T) -> String) -> Self {
+        Self { next_cursor: page.cursor().map(cursor_of), data: page.items }
     }
 }
 

@@ -121,10 +121,10 @@ pub(super) async fn list(
     let filter = PermissionFilter { status, agent_id, action, policy, since, until, cursor, audiences: None };
     let page = app.permissions.list(&caller, filter, page_size(limit)?).await?;
     let mut data: Vec<PermissionView<'_>> = Vec::new();
-    for permission in &page.permissions {
+    for permission in &page.items {
         data.push(view(&app, &caller, permission).await);
     }
-    Ok(Json(List { data, next_cursor: page.next.map(|id| id.to_string()) }).into_response())
+    Ok(Json(List { data, next_cursor: page.cursor().map(|last| last.id.to_string()) }).into_response())
 }
 
 #[derive(Deserialize, ToSchema)]

@@ -11,6 +11,7 @@ use super::problem::Problem;
 use super::{List, page_size};
 use crate::app::App;
 use crate::model::{StandingApproval, StandingId};
+use crate::store::Page;
 
 #[derive(Deserialize, utoipa::IntoParams)]
 #[serde(deny_unknown_fields)]
@@ -34,7 +35,7 @@ pub(super) async fn list(
     let size = page_size(limit)?;
     let mut data = app.permissions.standing_approvals(&caller).await?;
     data.retain(|standing| cursor.is_none_or(|cursor| standing.id < cursor));
-    Ok(Json(List::first(data, size, false, |standing| standing.id.to_string())))
+    Ok(Json(List::of(Page::first(data, size), |standing| standing.id.to_string())))
 }
 
 /// Revoke a standing approval

@@ -2,13 +2,7 @@
 
 use super::{Error, Permissions, Result};
 use crate::model::{Actor, Delivery, Permission, PermissionId, Review, Role, Status, Verdict};
-use crate::store::PermissionFilter;
-
-/// One page of a list, and the cursor for the next if there is one.
-pub(crate) struct Page {
-    pub permissions: Vec<Permission>,
-    pub next: Option<PermissionId>,
-}
+use crate::store::{Page, PermissionFilter};
 
 pub(crate) fn require(actor: &Actor, roles: &[Role], purpose: &str) -> Result<()> {
     if roles.contains(&actor.role) {
@@ -31,20 +25,20 @@ impl Permissions {
     }
 
     /// The permissions that match and that `viewer` may see, newest first.
-    pub(crate) async fn list(&self, viewer: &Actor, filter: PermissionFilter, limit: u32) -> Result<Page> {
-        let Some(filter) = self.restrict(viewer, filter)? else {
-            return Ok(Page { permissions: Vec::new(), next: None });
-        };
+    pub(crate) async fn list(
+        &self,
+        viewer: &Actor,
+        filter: PermissionFilter,
+        limit: u32,
+    ) -> Result<Page<Permission>> {
+        let Some(filter) = self.restrict(viewer, filter)? else { return Ok(Page::first(Vec::new(), limit)) };
         let now = self.store.now();
-        let (mut permissions, is_cut) = self.store.read().await?.permissions(&filter, limit + 1, now).await?;
-        let has_more = is_cut || permissions.len() > limit as usize;
-        permissions.truncate(limit as usize);
+        let mut page = self.store.read().await?.permissions(&filter, limit, now).await?;
         // The sweep marks these within a moment.
-        permissions
-            .iter_mut()
-            .filter(|permission| permission.is_overdue(now))
-            .for_each(|late| late.status = Status::Expired);
-        Ok(Page { next: permissions.last().map(|last| last.id).filter(|_| has_more), permissions })
+        for late in page.items.iter_mut().filter(|permission| permission.is_overdue(now)) {
+            late.status = Status::Expired;
+        }
+        Ok(page)
     }
 
     pub(crate) async fn deliveries(&self, id: PermissionId) -> Result<Vec<Delivery>> {

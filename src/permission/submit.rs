@@ -38,7 +38,7 @@ impl Permissions {
         settle_as_decided(&mut permission, now);
         let row = PermissionRow::new(&permission);
         let record = requested(&permission).leaving(&row).sign(now, Some(&self.secret));
-        self.batches.commit(SettledRows::new(row, record), permission.request.text().len()).await?;
+        self.batches.commit(SettledRows::new(row, &record)).await?;
         Ok(permission)
     }
 

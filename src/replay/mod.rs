@@ -75,7 +75,7 @@ pub(crate) async fn replay(
 ) -> store::Result<Report> {
     let (mut report, mut past) = (Report::default(), budgets::Past::default());
     loop {
-        let (page, _) = store.read().await?.patient().permissions(&filter, PAGE, store.now()).await?;
+        let page = store.read().await?.patient().permissions(&filter, PAGE, store.now()).await?.items;
         let Some(last) = page.last() else { return Ok(report) };
         filter.cursor = Some(last.id);
         for permission in &page {

@@ -3,8 +3,9 @@
 use jiff::Timestamp;
 
 use super::bulk::Table;
-use super::query::{Cell, Row, sql};
-use super::{Conn, Result};
+use super::cells::Cells;
+use super::query::{Row, sql};
+use super::{Conn, Page, Result};
 use crate::model::{AuditRecord, Event, PermissionId};
 
 pub(super) const TABLE: Table =
@@ -22,17 +23,11 @@ pub(crate) struct AuditRow {
 }
 
 impl AuditRow {
-    pub(super) fn into_cells(self) -> Vec<Cell> {
+    /// `cells`, and then this record's.
+    pub(super) fn after(&self, mut cells: Cells) -> Cells {
         let Self { at, event, actor, permission_id, detail, state, signature } = self;
-        vec![
-            at.into(),
-            event.into(),
-            actor.into(),
-            permission_id.into(),
-            detail.into(),
-            state.into(),
-            signature.into(),
-        ]
+        cells.push(at).push(event).push(actor).push(permission_id).push(detail).push(state).push(signature);
+        cells
     }
 
     pub(super) fn read(row: &Row) -> Result<Self> {
@@ -67,16 +62,16 @@ pub(crate) enum Order {
 
 impl Conn {
     pub(crate) async fn insert_audit(&mut self, records: Vec<AuditRow>) -> Result<()> {
-        self.insert(TABLE, &records.into_iter().map(AuditRow::into_cells).collect::<Vec<Vec<Cell>>>()).await
+        let rows: Vec<Cells> = records.iter().map(|record| record.after(Cells::default())).collect();
+        self.insert(TABLE, &rows.iter().collect::<Vec<&Cells>>()).await
     }
 
-    /// Also says whether the page was cut short by its size.
     pub(crate) async fn audit_records(
         &mut self,
         filter: &AuditFilter,
         order: Order,
         limit: u32,
-    ) -> Result<(Vec<AuditRecord>, bool)> {
+    ) -> Result<Page<AuditRecord>> {
         let (beyond_cursor, direction) = match order {
             Order::NewestFirst => (" AND seq < ", "DESC"),
             Order::OldestFirst => (" AND seq > ", "ASC"),
@@ -91,13 +86,14 @@ impl Conn {
         .push_some(" AND at >= ", filter.since)
         .push_some(" AND at < ", filter.until)
         .push_some(beyond_cursor, filter.cursor);
-        let query = query.push(&format!(" ORDER BY seq {direction} LIMIT {limit}")).planned_each_time();
+        let query = query
+            .push(&format!(" ORDER BY seq {direction} LIMIT {}", u64::from(limit) + 1))
+            .planned_each_time();
         let read =
             |row: &Row| Ok((read_record(row)?, row.get::<Option<&str>>("request")?.map_or(0, str::len)));
-        let (records, is_cut) = self
-            .page(query, read, |(record, request): &(AuditRecord, usize)| request + record.detail.get().len())
-            .await?;
-        Ok((records.into_iter().map(|(record, _)| record).collect(), is_cut))
+        let bytes = |(record, request): &(AuditRecord, usize)| request + record.detail.get().len();
+        let Page { items, has_more } = self.page(query, limit, read, bytes).await?;
+        Ok(Page { items: items.into_iter().map(|(record, _)| record).collect(), has_more })
     }
 }
 

@@ -9,8 +9,9 @@ use sqlx::pool::PoolConnection;
 use sqlx::{AssertSqlSafe, Postgres, Sqlite};
 use tokio::sync::OwnedMutexGuard;
 
-use super::query::{Cell, Query, Row, arguments, sql};
-use super::{Pools, Result, Store, StoreError};
+use super::cells::Storable;
+use super::query::{Query, Row, Values, sql};
+use super::{Page, Pools, Result, Store, StoreError};
 use crate::secret;
 
 /// How long a request waits for a connection, and for each statement, before it is answered 503.
@@ -150,21 +151,38 @@ impl Conn {
         if self.is_postgres { " FOR UPDATE SKIP LOCKED" } else { "" }
     }
 
-    /// Returns the number of rows changed.
-    pub(super) async fn execute(&mut self, Query { text, cells, .. }: Query) -> Result<u64> {
-        self.execute_with(text, cells.iter().collect()).await
+    /// What stands before and after a `SELECT` to say that a column is among its values. PostgreSQL
+    /// cannot see into this form, so it looks the values up in an index whatever its statistics say.
+    pub(super) fn among(&self) -> [&'static str; 2] {
+        if self.is_postgres { [" = ANY(ARRAY(", "))"] } else { [" IN (", ")"] }
     }
 
-    pub(super) async fn execute_with(&mut self, text: Cow<'static, str>, cells: Vec<&Cell>) -> Result<u64> {
+    /// Appends ` AND column = value`, for a query that is ordered by this column first. Given a plain
+    /// `=`, PostgreSQL may look for the rows in any index, even through the whole table.
+    pub(super) fn leading(&self, query: Query, column: &str, value: impl Storable) -> Query {
+        let [open, close] = self.among();
+        if self.is_postgres {
+            query.push_bind(&format!(" AND {column}{open}SELECT "), value).push(close)
+        } else {
+            query.push_bind(&format!(" AND {column} = "), value)
+        }
+    }
+
+    /// Returns the number of rows changed.
+    pub(super) async fn execute(&mut self, Query { text, cells, .. }: Query) -> Result<u64> {
+        self.execute_with(text, &cells).await
+    }
+
+    pub(super) async fn execute_with(&mut self, text: Cow<'static, str>, cells: &dyn Values) -> Result<u64> {
         let (text, patience) = (AssertSqlSafe(text), self.patience);
         let link = self.enter()?;
         let work = async {
             Ok(match link {
-                Link::Postgres(connection) => sqlx::query_with(text, arguments::<Postgres>(cells)?)
+                Link::Postgres(connection) => sqlx::query_with(text, cells.for_postgres()?)
                     .execute(&mut **connection)
                     .await?
                     .rows_affected(),
-                Link::Sqlite(connection) => sqlx::query_with(text, arguments::<Sqlite>(cells)?)
+                Link::Sqlite(connection) => sqlx::query_with(text, cells.for_sqlite()?)
                     .execute(&mut **connection)
                     .await?
                     .rows_affected(),
@@ -175,7 +193,7 @@ impl Conn {
     }
 
     pub(super) async fn all<T: Send>(&mut self, query: Query, read: impl Read<T>) -> Result<Vec<T>> {
-        Ok(self.page(query, read, |_| 0).await?.0)
+        Ok(self.page(query, u32::MAX, read, |_| 0).await?.items)
     }
 
     pub(super) async fn first<T: Send>(&mut self, query: Query, read: impl Read<T>) -> Result<Option<T>> {
@@ -187,37 +205,38 @@ impl Conn {
         self.first(query, read).await?.ok_or_else(|| sqlx::Error::RowNotFound.into())
     }
 
-    /// Reads rows as they arrive, and stops early once their `bytes` pass [`PAGE_BYTES`], since a page
-    /// of large requests could fill the memory. Says whether it left rows unread.
+    /// The query must ask for one row more than `limit`. The page ends early once its `bytes` pass
+    /// [`PAGE_BYTES`], since a page of large requests could fill the memory.
     pub(super) async fn page<T: Send>(
         &mut self,
         Query { text, cells, is_prepared }: Query,
+        limit: u32,
         read: impl Read<T>,
         bytes: fn(&T) -> usize,
-    ) -> Result<(Vec<T>, bool)> {
-        let (text, cells, patience) = (AssertSqlSafe(text), cells.iter().collect(), self.patience);
+    ) -> Result<Page<T>> {
+        let (text, patience) = (AssertSqlSafe(text), self.patience);
         let link = self.enter()?;
         let work = async {
             let mut rows = match link {
                 Link::Postgres(connection) => {
-                    let query = sqlx::query_with(text, arguments::<Postgres>(cells)?).persistent(is_prepared);
+                    let query = sqlx::query_with(text, cells.for_postgres()?).persistent(is_prepared);
                     query.fetch(&mut **connection).map_ok(Row::Postgres).left_stream()
                 }
                 Link::Sqlite(connection) => {
-                    let query = sqlx::query_with(text, arguments::<Sqlite>(cells)?);
+                    let query = sqlx::query_with(text, cells.for_sqlite()?);
                     query.fetch(&mut **connection).map_ok(Row::Sqlite).right_stream()
                 }
             };
             let (mut items, mut total): (Vec<T>, usize) = (Vec::new(), 0);
             while let Some(row) = rows.try_next().await? {
                 if total > PAGE_BYTES {
-                    return Ok((items, true));
+                    return Ok(Page { has_more: true, ..Page::first(items, limit) });
                 }
                 let item = read(&row)?;
                 total += bytes(&item);
                 items.push(item);
             }
-            Ok::<_, StoreError>((items, false))
+            Ok::<_, StoreError>(Page::first(items, limit))
         };
         let result = tokio::time::timeout(patience, Box::pin(work)).await;
         self.leave(result.map(Ok))?

@@ -1,10 +1,11 @@
 //! SQL, for PostgreSQL and SQLite alike.
 //!
-//! Each query is written once, as a method on [`Conn`]. The dialects differ only in `conn` (locks),
-//! `bulk`, `clock`, `open`, `wakeups` and the start of `seals`.
+//! Each query is written once, as a method on [`Conn`]. The dialects differ only in `conn` (locks
+//! and plans), `bulk`, `clock`, `open`, `wakeups` and the start of `seals`.
 
 mod audit;
 mod bulk;
+mod cells;
 mod clock;
 mod conn;
 mod durability;
@@ -13,6 +14,7 @@ mod keys;
 mod leases;
 mod open;
 mod outbox;
+mod page;
 mod passes;
 mod permission_lists;
 mod permission_row;
@@ -34,10 +36,10 @@ use sqlx::{PgPool, SqlitePool};
 use tokio::sync::Mutex;
 
 pub(crate) use audit::{AuditFilter, AuditRow, Order};
-pub(crate) use bulk::ROWS_PER_STATEMENT;
 pub(crate) use conn::Conn;
 pub(crate) use open::Location;
 pub(crate) use outbox::{Claim, Progress};
+pub(crate) use page::Page;
 pub(crate) use passes::Pass;
 pub(crate) use permission_lists::PermissionFilter;
 pub(crate) use permission_row::PermissionRow;

@@ -23,10 +23,14 @@ static SQLITE_MIGRATIONS: Migrator = sqlx::migrate!("migrations/sqlite");
 
 const POSTGRES_CONNECTIONS: u32 = 16;
 const SQLITE_READERS: u32 = 4;
-/// Room for every size of bulk insert beside the ordinary queries.
+/// Room for the ordinary queries, and on SQLite for every size of bulk insert.
 const STATEMENTS_KEPT: usize = 256;
 /// A longer log lets one checkpoint stand for many writes to the same index page.
 const SQLITE_WRITER_SETTINGS: [(&str, &str); 2] = [("wal_autocheckpoint", "8000"), ("cache_size", "-6000")];
+/// Each query is written for an index. The planner's statistics lag far behind a burst of tokens, and
+/// with these methods it would then read a whole backlog for each batch. A scan that it cannot avoid now
+/// looks costly enough to compile, so that is off too.
+const POSTGRES_SETTINGS: &str = "SET enable_bitmapscan = off; SET enable_seqscan = off; SET jit = off";
 const FIRST_CONNECTION_PATIENCE: Duration = Duration::from_secs(10);
 /// A connection that has been idle this long is pinged before use. A busy one has just proved itself.
 const TRUSTED_IDLE: Duration = Duration::from_millis(250);
@@ -157,6 +161,9 @@ async fn open_postgres(options: &PgConnectOptions, schema: Schema) -> anyhow::Re
         .max_connections(POSTGRES_CONNECTIONS)
         .acquire_timeout(POSTGRES_PATIENCE)
         .test_before_acquire(false)
+        .after_connect(|connection, _| {
+            Box::pin(async move { sqlx::raw_sql(POSTGRES_SETTINGS).execute(connection).await.map(drop) })
+        })
         .before_acquire(|connection, age| {
             Box::pin(async move {
                 if age.idle_for > TRUSTED_IDLE {

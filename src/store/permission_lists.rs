@@ -6,7 +6,7 @@ use jiff::Timestamp;
 
 use super::permission_row::{COLUMNS, read_permission};
 use super::query::{Query, sql};
-use super::{Conn, Result};
+use super::{Conn, Page, Result};
 use crate::model::{Permission, PermissionId, Status};
 
 /// How far an id's time may stray from `created_at`, as when a clock is corrected.
@@ -27,30 +27,52 @@ pub(crate) struct PermissionFilter {
 }
 
 impl Conn {
-    /// Also says whether the page was cut short by its size.
     pub(crate) async fn permissions(
         &mut self,
         filter: &PermissionFilter,
         limit: u32,
         now: Timestamp,
-    ) -> Result<(Vec<Permission>, bool)> {
-        let newest = format!(" ORDER BY id DESC LIMIT {limit}");
-        let select = |query: Query, among: &str| {
-            with_filter(query.push(&format!("SELECT {COLUMNS} FROM permissions WHERE {among}")), filter, now)
-                .push(&newest)
+    ) -> Result<Page<Permission>> {
+        let wanted = u64::from(limit) + 1;
+        let select = |query: Query, status: Option<Status>| {
+            let query = query.push(&format!("SELECT {COLUMNS} FROM permissions WHERE true"));
+            self.newest(with_filter(query, filter, now), filter, status).push(&format!(" LIMIT {wanted}"))
         };
-        let query = match (&filter.action, filter.status) {
-            (None, _) | (_, Some(Status::Approved)) => select(sql(""), "true"),
-            (Some(_), Some(_)) => select(sql(""), "status <> 'approved'"),
+        let query = if filter.action.is_some() && filter.status.is_none() {
             // The index by action leaves out tokens that are still live.
-            (Some(_), None) => {
-                let live = select(sql("SELECT * FROM ("), "status = 'approved'")
-                    .push(") AS live UNION ALL SELECT * FROM (");
-                select(live, "status <> 'approved'").push(") AS others").push(&newest)
-            }
+            let live = select(sql("SELECT * FROM ("), Some(Status::Approved));
+            select(live.push(") AS live UNION ALL SELECT * FROM ("), None)
+                .push(&format!(") AS others ORDER BY id DESC LIMIT {wanted}"))
+        } else {
+            select(sql(""), filter.status)
         };
-        self.page(query.planned_each_time(), read_permission, |permission| permission.request.text().len())
-            .await
+        let bytes = |permission: &Permission| permission.request.text().len();
+        self.page(query.planned_each_time(), limit, read_permission, bytes).await
+    }
+
+    /// Appends the filters that have an index, and the order.
+    fn newest(&self, mut query: Query, filter: &PermissionFilter, status: Option<Status>) -> Query {
+        if filter.action.is_some() && status != Some(Status::Approved) {
+            query = query.push(" AND status <> 'approved'");
+        }
+        let indexed: [(&str, Option<&str>); 3] = [
+            ("status", status.map(<&str>::from)),
+            ("agent_id", filter.agent_id.as_deref()),
+            ("action", filter.action.as_deref()),
+        ];
+        let mut given = indexed.into_iter().filter_map(|(column, value)| Some((column, value?)));
+        // What is live does not grow with the history, and statistics about it are always stale.
+        // Between other filters the planner chooses best.
+        let has_clear_lead =
+            status.is_some_and(Status::is_live) || (given.clone().count() == 1 && filter.audiences.is_none());
+        let mut order = " ORDER BY id DESC".to_owned();
+        if has_clear_lead && let Some((column, value)) = given.next() {
+            (query, order) =
+                (self.leading(query, column, value), format!(" ORDER BY {column} DESC, id DESC"));
+        }
+        given
+            .fold(query, |query, (column, value)| query.push_bind(&format!(" AND {column} = "), value))
+            .push(&order)
     }
 }
 
@@ -61,22 +83,14 @@ fn with_filter(query: Query, filter: &PermissionFilter, now: Timestamp) -> Query
     let last_id =
         filter.until.and_then(|until| until.checked_add(ID_SLACK).ok()).map(PermissionId::earliest_at);
     let query = query
-        .push_some(" AND agent_id = ", filter.agent_id.as_deref())
-        .push_some(" AND action = ", filter.action.as_deref())
         .push_some(" AND policy = ", filter.policy.as_deref())
         .push_some(" AND created_at >= ", filter.since)
         .push_some(" AND created_at < ", filter.until)
         .push_some(" AND id >= ", first_id)
-        .push_some(" AND id < ", filter.cursor.into_iter().chain(last_id).min());
-    with_audiences(with_status(query, filter.status, now), filter.audiences.as_deref())
-}
-
-fn with_status(query: Query, status: Option<Status>, now: Timestamp) -> Query {
-    let Some(status) = status else { return query };
-    // Adding zero keeps the planners on an index that is already in id order.
-    query
-        .push(&format!(" AND status = '{status}'"))
-        .push_some(" AND expires_at + 0 > ", status.is_live().then_some(now))
+        .push_some(" AND id < ", filter.cursor.into_iter().chain(last_id).min())
+        // Adding zero keeps the planners on an index that is already in id order.
+        .push_some(" AND expires_at + 0 > ", filter.status.is_some_and(Status::is_live).then_some(now));
+    with_audiences(query, filter.audiences.as_deref())
 }
 
 pub(super) fn with_audiences(query: Query, audiences: Option<&[String]>) -> Query {

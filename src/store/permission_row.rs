@@ -9,7 +9,8 @@ use sha2::{Digest as _, Sha256};
 
 use super::Result;
 use super::bulk::Table;
-use super::query::{Cell, Row, readable};
+use super::cells::{Cell, Cells};
+use super::query::{Row, readable};
 use crate::model::{Action, Digest, Permission, PermissionId, Request, Status, json};
 
 /// The audit trail hashes exactly these columns in this order, so the list must never change.
@@ -22,7 +23,7 @@ pub(super) const TABLE: Table = Table { name: "permissions", columns: COLUMNS };
 /// The stored form, value for value.
 pub(crate) struct PermissionRow {
     pub id: PermissionId,
-    pub(super) cells: Vec<Cell>,
+    pub(super) cells: Cells,
 }
 
 impl PermissionRow {
@@ -32,47 +33,50 @@ impl PermissionRow {
             .and_then(|review| review.escalation.as_ref())
             .filter(|escalation| permission.status == Status::Pending && !escalation.done)
             .map(|escalation| escalation.at);
-        let cells: Vec<Cell> = vec![
-            permission.id.into(),
-            permission.status.into(),
-            permission.agent_id.as_str().into(),
-            json::to_text(&permission.labels).into(),
-            permission.request.action().into(),
-            permission.request.text().into(),
-            permission.decision.into(),
-            permission.policy.as_deref().into(),
-            permission.policy_revision.as_str().into(),
-            permission.reason.as_str().into(),
-            json::to_text(&permission.doubts).into(),
-            json::to_text(&permission.scope).into(),
-            permission.ttl.as_secs().cast_signed().into(),
-            permission.max_uses.into(),
-            permission.uses.into(),
-            review.map(json::to_text).into(),
-            review.map(|_| permission.request.hash()).into(),
-            escalate_at.into(),
-            permission.decided_by.as_deref().into(),
-            permission.created_at.into(),
-            permission.decided_at.into(),
-            permission.expires_at.into(),
-        ];
+        let mut cells = room_for(permission.request.text());
+        cells
+            .push(permission.id)
+            .push(permission.status)
+            .push(&permission.agent_id)
+            .push(json::to_text(&permission.labels))
+            .push(permission.request.action())
+            .push(permission.request.text())
+            .push(permission.decision)
+            .push(&permission.policy)
+            .push(&permission.policy_revision)
+            .push(&permission.reason)
+            .push(json::to_text(&permission.doubts))
+            .push(json::to_text(&permission.scope))
+            .push(permission.ttl.as_secs().cast_signed())
+            .push(permission.max_uses)
+            .push(permission.uses)
+            .push(review.map(json::to_text))
+            .push(review.map(|_| permission.request.hash()))
+            .push(escalate_at)
+            .push(&permission.decided_by)
+            .push(permission.created_at)
+            .push(permission.decided_at)
+            .push(permission.expires_at);
         Self { id: permission.id, cells }
     }
 
     /// Takes the values as they are, without judging them, so that a damaged row can still be hashed.
     pub(super) fn read(row: &Row) -> Result<Self> {
-        let cell = |column: &'static str| match column {
-            "request_hash" => row.get(column).map(Cell::Bytes),
-            "ttl_seconds" | "max_uses" | "uses" => row.get(column).map(Cell::Int),
-            _ if column.ends_with("_at") => row.get(column).map(Cell::Int),
-            _ => row.get::<Option<String>>(column).map(|text| Cell::Text(text.map(Into::into))),
-        };
-        Ok(Self { id: row.parse("id")?, cells: COLUMNS.split(", ").map(cell).collect::<Result<_>>()? })
+        let mut cells = room_for(row.get("request")?);
+        for column in COLUMNS.split(", ") {
+            cells.push(match column {
+                "request_hash" => Cell::Bytes(row.get(column)?),
+                "ttl_seconds" | "max_uses" | "uses" => Cell::Int(row.get(column)?),
+                _ if column.ends_with("_at") => Cell::Int(row.get(column)?),
+                _ => Cell::Text(row.get(column)?),
+            });
+        }
+        Ok(Self { id: row.parse("id")?, cells })
     }
 
     pub(crate) fn digest(&self) -> Digest {
         let mut hasher = Sha256::new();
-        for cell in &self.cells {
+        for cell in self.cells.iter() {
             let mut add = |bytes: &[u8]| {
                 hasher.update((bytes.len() as u64).to_be_bytes());
                 hasher.update(bytes);
@@ -89,9 +93,14 @@ impl PermissionRow {
         hasher.finalize().into()
     }
 
-    pub(super) fn into_columns(self) -> impl Iterator<Item = (&'static str, Cell)> {
-        COLUMNS.split(", ").zip(self.cells)
+    pub(super) fn columns(&self) -> impl Iterator<Item = (&'static str, Cell<'_>)> {
+        COLUMNS.split(", ").zip(self.cells.iter())
     }
+}
+
+/// Enough for most rows, and for the audit record that may follow them.
+fn room_for(request: &str) -> Cells {
+    Cells::with_capacity(32, request.len() + 512, 2 * size_of::<Digest>())
 }
 
 pub(super) fn read_permission(row: &Row) -> Result<Permission> {

@@ -2,10 +2,11 @@
 
 use jiff::Timestamp;
 
-use super::bulk::Table;
+use super::bulk::{Table, rows_per_statement};
+use super::cells::Cells;
 use super::permission_row::{COLUMNS, TABLE, read_permission};
-use super::query::{Cell, sql};
-use super::{AuditRow, Conn, PermissionRow, Result};
+use super::query::{Query, sql};
+use super::{AuditRow, Conn, PermissionRow, Result, Store};
 use crate::model::{Digest, Permission, PermissionId, Review, Status};
 
 const MUTABLE_COLUMNS: [&str; 11] = [
@@ -33,23 +34,33 @@ pub(crate) enum Sweep<'a> {
 pub(super) const SETTLED_TABLES: [Table; 2] = [TABLE, super::audit::TABLE];
 
 /// A permission that was settled on arrival, with its audit record.
-pub(crate) struct SettledRows([Vec<Cell>; 2]);
+pub(crate) struct SettledRows(Cells);
 
 impl SettledRows {
-    pub(crate) fn new(permission: PermissionRow, record: AuditRow) -> Self {
-        Self([permission.cells, record.into_cells()])
+    pub(crate) fn new(PermissionRow { cells, .. }: PermissionRow, record: &AuditRow) -> Self {
+        Self(record.after(cells))
+    }
+
+    /// Roughly, in bytes.
+    pub(crate) fn size(&self) -> usize {
+        self.0.size()
+    }
+}
+
+impl Store {
+    pub(crate) fn settled_per_commit(&self) -> usize {
+        rows_per_statement(self.is_postgres())
     }
 }
 
 impl Conn {
-    /// Commits from one to [`ROWS_PER_STATEMENT`](super::ROWS_PER_STATEMENT), all or none.
+    /// Commits from one to [`Store::settled_per_commit`], all or none.
     pub(crate) async fn commit_settled(&mut self, settled: &[&SettledRows]) -> Result<()> {
-        let pairs: Vec<&[Vec<Cell>; 2]> = settled.iter().map(|rows| &rows.0).collect();
-        self.commit_pairs(SETTLED_TABLES, &pairs).await
+        self.commit_pairs(SETTLED_TABLES, &settled.iter().map(|rows| &rows.0).collect::<Vec<&Cells>>()).await
     }
 
     pub(crate) async fn insert_permission(&mut self, row: PermissionRow) -> Result<()> {
-        self.insert(TABLE, &[row.cells]).await
+        self.insert(TABLE, &[&row.cells]).await
     }
 
     pub(crate) async fn permission(&mut self, id: PermissionId) -> Result<Option<Permission>> {
@@ -71,7 +82,7 @@ impl Conn {
         now: Timestamp,
     ) -> Result<bool> {
         let id = row.id;
-        let changes = row.into_columns().filter(|(column, _)| MUTABLE_COLUMNS.contains(column));
+        let changes = row.columns().filter(|(column, _)| MUTABLE_COLUMNS.contains(column));
         let query = changes
             .enumerate()
             .fold(sql("UPDATE permissions SET"), |query, (position, (column, cell))| {
@@ -93,38 +104,44 @@ impl Conn {
         now: Timestamp,
         limit: u32,
     ) -> Result<Vec<(PermissionId, Digest)>> {
+        let [open, close] = self.among();
         // Statuses are written into the text so that the planners can use the partial indexes.
         let query = sql(format!(
             "UPDATE permissions SET status = '{to}', reason = coalesce($1, reason), escalate_at = NULL \
-             WHERE id IN (SELECT id FROM permissions WHERE status = '{from}'"
+             WHERE id{open}SELECT id FROM permissions WHERE "
         ))
         .bind(reason);
+        let in_status = |query: Query| query.push(&format!("status = '{from}'"));
         let (query, lock) = match sweep {
-            Sweep::Overdue => {
-                (query.push_bind(" AND expires_at <= ", now).push(" ORDER BY expires_at"), self.skip_locked())
-            }
-            Sweep::OneOverdue(id) => {
-                (query.push_bind(" AND expires_at <= ", now).push_bind(" AND id = ", id), self.for_update())
-            }
+            Sweep::Overdue => (self.overdue(query, from, now), self.skip_locked()),
+            Sweep::OneOverdue(id) => (
+                in_status(query).push_bind(" AND expires_at <= ", now).push_bind(" AND id = ", id),
+                self.for_update(),
+            ),
             Sweep::OfAgent { agent, made_before } => (
-                query
+                in_status(query)
                     .push_bind(" AND expires_at > ", now)
                     .push_bind(" AND agent_id = ", agent)
                     .push_bind(" AND created_at < ", made_before),
                 self.for_update(),
             ),
         };
-        self.all(query.push(&format!(" LIMIT {limit}{lock}) RETURNING {COLUMNS}")), |row| {
+        self.all(query.push(&format!(" LIMIT {limit}{lock}{close} RETURNING {COLUMNS}")), |row| {
             PermissionRow::read(row).map(|row| (row.id, row.digest()))
         })
         .await
     }
 
     pub(crate) async fn any_overdue(&mut self, status: Status, now: Timestamp) -> Result<bool> {
-        let text = format!(
-            "SELECT id FROM permissions WHERE status = '{status}' AND expires_at <= $1 ORDER BY expires_at LIMIT 1"
-        );
-        Ok(self.first(sql(text).bind(now), |_| Ok(())).await?.is_some())
+        let query = self.overdue(sql("SELECT id FROM permissions WHERE "), status, now).push(" LIMIT 1");
+        Ok(self.first(query, |_| Ok(())).await?.is_some())
+    }
+
+    /// Appends the conditions and the order that walk `permissions_live` from its oldest deadline.
+    fn overdue(&self, query: Query, status: Status, now: Timestamp) -> Query {
+        self.leading(query.push("(status = 'pending' OR status = 'approved')"), "status", status)
+            .push_bind(" AND expires_at <= ", now)
+            .push(" ORDER BY status, expires_at")
     }
 
     /// The last time that this agent put this very request to people.

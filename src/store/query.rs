@@ -6,72 +6,27 @@ use std::str::FromStr;
 
 use jiff::Timestamp;
 use serde::de::DeserializeOwned;
-use sqlx::postgres::PgRow;
-use sqlx::sqlite::SqliteRow;
+use sqlx::postgres::{PgArguments, PgRow};
+use sqlx::sqlite::{SqliteArguments, SqliteRow};
 use sqlx::{Arguments, Database, Decode, Encode, Postgres, Row as _, Sqlite, Type};
 
+use super::cells::{Cell, Cells, Storable};
 use super::{Result, StoreError};
-use crate::model::{Action, Digest, PermissionId, StandingId, Status};
-
-const TYPICAL_CELL_BYTES: usize = 40;
-
-/// A bound value. The schema uses only these three types, and PostgreSQL needs the type of a null.
-#[derive(Clone, Debug)]
-pub(super) enum Cell {
-    Int(Option<i64>),
-    Text(Option<Cow<'static, str>>),
-    Bytes(Option<Vec<u8>>),
-}
-
-macro_rules! cells {
-    ($($source:ty => $variant:ident($convert:expr),)*) => {$(
-        impl From<Option<$source>> for Cell {
-            fn from(value: Option<$source>) -> Self {
-                Self::$variant(value.map($convert))
-            }
-        }
-
-        impl From<$source> for Cell {
-            fn from(value: $source) -> Self {
-                Some(value).into()
-            }
-        }
-    )*};
-}
-
-cells! {
-    i64 => Int(i64::from),
-    u32 => Int(i64::from),
-    Timestamp => Int(Timestamp::as_microsecond),
-    String => Text(without_nul),
-    &str => Text(|text| without_nul(text.to_owned())),
-    PermissionId => Text(|id| id.to_string().into()),
-    StandingId => Text(|id| id.to_string().into()),
-    Status => Text(|status| <&str>::from(status).into()),
-    Action => Text(|action| action.as_str().into()),
-    Digest => Bytes(Vec::from),
-    Vec<u8> => Bytes(Vec::from),
-}
-
-/// PostgreSQL refuses NUL in text. Anything that must come back whole is stored as JSON, which escapes it.
-fn without_nul(text: String) -> Cow<'static, str> {
-    if text.contains('\0') { text.replace('\0', "\u{2400}") } else { text }.into()
-}
 
 /// SQL with `$1`-style placeholders, and their values. Users' text goes only into the values.
 pub(super) struct Query {
     pub text: Cow<'static, str>,
-    pub cells: Vec<Cell>,
+    pub cells: Cells,
     pub is_prepared: bool,
 }
 
 pub(super) fn sql(text: impl Into<Cow<'static, str>>) -> Query {
-    Query { text: text.into(), cells: Vec::new(), is_prepared: true }
+    Query { text: text.into(), cells: Cells::default(), is_prepared: true }
 }
 
 impl Query {
-    pub(super) fn bind(mut self, value: impl Into<Cell>) -> Self {
-        self.cells.push(value.into());
+    pub(super) fn bind(mut self, value: impl Storable) -> Self {
+        self.cells.push(value);
         self
     }
 
@@ -87,7 +42,7 @@ impl Query {
     }
 
     /// Appends `text`, then a placeholder for `value`.
-    pub(super) fn push_bind(self, text: &str, value: impl Into<Cell>) -> Self {
+    pub(super) fn push_bind(self, text: &str, value: impl Storable) -> Self {
         let mut query = self.push(text).bind(value);
         // Writing to a `String` cannot fail.
         let _ = write!(query.text.to_mut(), "${}", query.cells.len());
@@ -95,7 +50,7 @@ impl Query {
     }
 
     /// Like [`Self::push_bind`] for a filter that may be unset.
-    pub(super) fn push_some(self, text: &str, value: Option<impl Into<Cell>>) -> Self {
+    pub(super) fn push_some(self, text: &str, value: Option<impl Storable>) -> Self {
         match value {
             Some(value) => self.push_bind(text, value),
             None => self,
@@ -103,7 +58,7 @@ impl Query {
     }
 
     /// Appends `text`, then `($1, $2, …)`. `values` must not be empty.
-    pub(super) fn push_list<T: Into<Cell>>(self, text: &str, values: impl IntoIterator<Item = T>) -> Self {
+    pub(super) fn push_list<T: Storable>(self, text: &str, values: impl IntoIterator<Item = T>) -> Self {
         let separators = std::iter::once("(").chain(std::iter::repeat(", "));
         separators
             .zip(values)
@@ -112,24 +67,41 @@ impl Query {
     }
 }
 
-pub(super) fn arguments<'c, DB>(cells: Vec<&'c Cell>) -> sqlx::Result<DB::Arguments>
+/// Binds each cell of each list by itself.
+pub(super) fn arguments<'c, DB>(lists: &[&'c Cells]) -> sqlx::Result<DB::Arguments>
 where
     DB: Database,
-    for<'q> Option<i64>: Encode<'q, DB> + Type<DB>,
+    Option<i64>: Encode<'c, DB> + Type<DB>,
     Option<&'c str>: Encode<'c, DB> + Type<DB>,
-    for<'q> Option<Vec<u8>>: Encode<'q, DB> + Type<DB>,
+    Option<&'c [u8]>: Encode<'c, DB> + Type<DB>,
 {
     let mut arguments = DB::Arguments::default();
-    arguments.reserve(cells.len(), cells.len() * TYPICAL_CELL_BYTES);
-    for cell in cells {
+    arguments.reserve(lists.iter().map(|list| list.len()).sum(), lists.iter().map(|list| list.size()).sum());
+    for cell in lists.iter().flat_map(|list| list.iter()) {
         match cell {
             Cell::Int(value) => arguments.add(value),
-            Cell::Text(value) => arguments.add(value.as_deref()),
+            Cell::Text(value) => arguments.add(value),
             Cell::Bytes(value) => arguments.add(value),
         }
         .map_err(sqlx::Error::Encode)?;
     }
     Ok(arguments)
+}
+
+/// What a statement is run with, in each database's form.
+pub(super) trait Values: Sync {
+    fn for_postgres(&self) -> sqlx::Result<PgArguments>;
+    fn for_sqlite(&self) -> sqlx::Result<SqliteArguments>;
+}
+
+impl Values for Cells {
+    fn for_postgres(&self) -> sqlx::Result<PgArguments> {
+        arguments::<Postgres>(&[self])
+    }
+
+    fn for_sqlite(&self) -> sqlx::Result<SqliteArguments> {
+        arguments::<Sqlite>(&[self])
+    }
 }
 
 pub(super) enum Row {

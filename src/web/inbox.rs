@@ -30,21 +30,21 @@ pub(super) async fn show(
 ) -> Result {
     let filter = PermissionFilter { status: Some(Status::Pending), cursor, ..PermissionFilter::default() };
     let mut page = app.permissions.list(&session, filter, PAGE_SIZE).await?;
-    page.permissions.sort_by_key(|permission| permission.expires_at);
-    let (mine, others): (Vec<&Permission>, Vec<&Permission>) =
-        page.permissions.iter().partition(|permission| {
-            app.permissions.check_voter(&session, permission, Verdict::Approve).is_ok()
-                && !request::has_approved(&session, permission)
-        });
+    let next = page.cursor().map(|last| last.id);
+    page.items.sort_by_key(|permission| permission.expires_at);
+    let (mine, others): (Vec<&Permission>, Vec<&Permission>) = page.items.iter().partition(|permission| {
+        app.permissions.check_voter(&session, permission, Verdict::Approve).is_ok()
+            && !request::has_approved(&session, permission)
+    });
     let content = html! {
         div #inbox .stack data-live {
             header.heading {
-                h1 { "Inbox" @if !mine.is_empty() { span.count { (mine.len()) @if page.next.is_some() { "+" } } } }
+                h1 { "Inbox" @if !mine.is_empty() { span.count { (mine.len()) @if next.is_some() { "+" } } } }
                 p.muted { "Requests that wait for your answer, the most urgent first." }
             }
             @if !mine.is_empty() {
                 (list(&app, &mine))
-            } @else if page.next.is_none() {
+            } @else if next.is_none() {
                 (empty("Nothing waits for you", html! {
                     "When an agent needs your approval, its request appears here by itself."
                 }))
@@ -55,7 +55,7 @@ pub(super) async fn show(
             }
             nav.paging aria-label="Pages" {
                 @if cursor.is_some() { a.button href="./" { "Newest" } }
-                @if let Some(next) = page.next { a.button href={ "./?cursor=" (next) } { "Older requests" } }
+                @if let Some(next) = next { a.button href={ "./?cursor=" (next) } { "Older requests" } }
             }
         }
     };

@@ -181,7 +181,7 @@ async fn pending(app: &App, user: &User, message: &Message) -> store::Result<Str
     }
     let filter = PermissionFilter { status: Some(Status::Pending), ..PermissionFilter::default() };
     let mut waiting = match app.permissions.list(&Actor::approver(name), filter, MAX_COUNTED).await {
-        Ok(page) => page.permissions,
+        Ok(page) => page.items,
         Err(Error::Store(error)) => return Err(error),
         Err(error) => return Ok(error.to_string()),
     };

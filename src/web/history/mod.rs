@@ -40,11 +40,9 @@ pub(super) async fn show(
     let filter = filters.resolve(&app)?;
     let _turn = TURN.lock().await;
     let mut conn = app.store.read().await?.patient();
-    let (mut permissions, is_cut) = conn.permissions(&filter, PAGE_SIZE + 1, app.store.now()).await?;
-    let has_more = is_cut || permissions.len() > PAGE_SIZE as usize;
-    permissions.truncate(PAGE_SIZE as usize);
+    let page = conn.permissions(&filter, PAGE_SIZE, app.store.now()).await?;
     // The overview counts every status, so it would contradict a list of one.
-    let overview = if filter.cursor.is_none() && filter.status.is_none() && !permissions.is_empty() {
+    let overview = if filter.cursor.is_none() && filter.status.is_none() && !page.items.is_empty() {
         let chart = Chart::load(&app, &mut conn, &filter).await?;
         Some((chart, conn.busiest_policies(&filter, BUSIEST_POLICIES).await?))
     } else {
@@ -57,16 +55,16 @@ pub(super) async fn show(
         }
         (filters.form(&app))
         @if let Some((chart, busiest)) = &overview { (chart.render()) (busiest_table(&filters, busiest)) }
-        @if permissions.is_empty() {
+        @if page.items.is_empty() {
             (empty("No requests match", html! {
                 "Choose a longer period, or " a href="history?period=all" { "clear the filters" } "."
             }))
         } @else {
-            ul.card.rows aria-label="Requests" { @for permission in &permissions { li { (row(&app, permission)) } } }
+            ul.card.rows aria-label="Requests" { @for permission in &page.items { li { (row(&app, permission)) } } }
         }
         nav.paging aria-label="Pages" {
             @if filter.cursor.is_some() { a.button href=(filters.page_url(None)) { "Newest" } }
-            @if let Some(last) = permissions.last().filter(|_| has_more) {
+            @if let Some(last) = page.cursor() {
                 a.button rel="next" href=(filters.page_url(Some(last.id))) { "Older requests" }
             }
         }

@@ -13,13 +13,12 @@ const MAX_RECORDS: u32 = 100;
 
 pub(super) async fn load(app: &App, id: PermissionId) -> Result<Markup> {
     let filter = AuditFilter { permission_id: Some(id), ..AuditFilter::default() };
-    let (records, is_cut) =
-        app.store.read().await?.audit_records(&filter, Order::OldestFirst, MAX_RECORDS + 1).await?;
+    let page = app.store.read().await?.audit_records(&filter, Order::OldestFirst, MAX_RECORDS).await?;
     Ok(html! {
         section.card {
             h2 { "Timeline" a.small href={ "history/export?permission_id=" (id) } { "Export" } }
-            ol.events { @for record in records.iter().take(MAX_RECORDS as usize) { (entry(app, record)) } }
-            @if is_cut || records.len() > MAX_RECORDS as usize {
+            ol.events { @for record in &page.items { (entry(app, record)) } }
+            @if page.has_more {
                 p.muted.small { "These are only the first events. The export has them all." }
             }
         }

@@ -2,6 +2,7 @@
 
 mod bad_input;
 mod cases;
+mod crowds;
 mod lifecycle;
 mod lists;
 mod tokens;

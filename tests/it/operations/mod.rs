@@ -6,6 +6,7 @@ mod faults;
 mod limits;
 mod nodes;
 mod outages;
+mod plans;
 mod reload;
 mod replay;
 mod security;
