@@ -1,8 +1,10 @@
 //! Writes and lists audit records.
 
+use std::sync::LazyLock;
+
 use jiff::Timestamp;
 
-use super::bulk::Table;
+use super::bulk::{Insert, Table};
 use super::cells::Cells;
 use super::query::{Row, sql};
 use super::{Conn, Page, Result};
@@ -10,6 +12,7 @@ use crate::model::{AuditRecord, Event, PermissionId};
 
 pub(super) const TABLE: Table =
     Table { name: "audit", columns: "at, event, actor, permission_id, detail, state, signature" };
+static INSERT: LazyLock<Insert> = LazyLock::new(|| Insert::one(TABLE));
 
 /// The stored form of a record, value for value.
 pub(crate) struct AuditRow {
@@ -63,7 +66,7 @@ pub(crate) enum Order {
 impl Conn {
     pub(crate) async fn insert_audit(&mut self, records: Vec<AuditRow>) -> Result<()> {
         let rows: Vec<Cells> = records.iter().map(|record| record.after(Cells::default())).collect();
-        self.insert(TABLE, &rows.iter().collect::<Vec<&Cells>>()).await
+        self.insert(&INSERT, &rows.iter().collect::<Vec<&Cells>>()).await
     }
 
     pub(crate) async fn audit_records(

@@ -1,6 +1,6 @@
 //! Inserts many rows in one statement.
 
-use std::fmt::Write as _;
+use std::borrow::Cow;
 
 use sqlx::postgres::{PgArguments, PgBindIterExt as _};
 use sqlx::sqlite::SqliteArguments;
@@ -27,7 +27,7 @@ impl Table {
     }
 
     fn width(self) -> usize {
-        self.columns.bytes().filter(|&byte| byte == b',').count() + 1
+        self.columns.split(',').count()
     }
 }
 
@@ -53,67 +53,76 @@ pub(super) fn rows_per_statement(is_postgres: bool) -> usize {
     if is_postgres { POSTGRES_ROWS } else { SQLITE_ROWS }
 }
 
-impl Conn {
-    pub(super) async fn insert(&mut self, table: Table, rows: &[&Cells]) -> Result<()> {
-        for chunk in rows.chunks(rows_per_statement(self.is_postgres())) {
-            let rows = Rows(chunk);
-            let source = if self.is_postgres() { rows.select(0, table.width()) } else { rows.values() };
-            self.execute_with((table.insert() + &source).into(), &rows).await?;
-        }
-        Ok(())
+/// An insert's statements, written once because writing one takes longer than deciding a request.
+pub(super) struct Insert {
+    postgres_one: String,
+    postgres_many: String,
+    sqlite_one: String,
+    sqlite_further_row: String,
+}
+
+impl Insert {
+    pub(super) fn one(table: Table) -> Self {
+        let postgres = |source: Source| table.insert() + &select(source, 0, table.width());
+        Self::new(postgres, &table.insert(), table.width())
     }
 
-    /// Commits a row in each of two tables for every pair, all or none, in one round trip. A pair is
-    /// the cells of both rows. Takes from one to [`rows_per_statement`] pairs, outside any transaction.
-    pub(super) async fn commit_pairs(&mut self, [first, second]: [Table; 2], pairs: &[&Cells]) -> Result<()> {
-        let rows = Rows(pairs);
-        let text = if self.is_postgres() {
-            let before = first.insert() + &rows.select(0, first.width());
-            format!(
-                "WITH first AS ({before}) {}{}",
-                second.insert(),
-                rows.select(first.width(), second.width())
-            )
-        } else {
-            format!("INSERT INTO {PAIR_VIEW}{}", rows.values())
+    /// Each row holds the cells of the first table and then the second's.
+    pub(super) fn pair([first, second]: [Table; 2]) -> Self {
+        let postgres = |source: Source| {
+            let before = first.insert() + &select(source, 0, first.width());
+            let after = second.insert() + &select(source, first.width(), second.width());
+            format!("WITH first AS ({before}) {after}")
         };
-        self.execute_with(text.into(), &rows).await.map(drop)
+        Self::new(postgres, &format!("INSERT INTO {PAIR_VIEW}"), first.width() + second.width())
+    }
+
+    fn new(postgres: impl Fn(Source) -> String, sqlite: &str, width: usize) -> Self {
+        // SQLite takes quadratic time over numbered placeholders.
+        let row = format!("({})", vec!["?"; width].join(","));
+        Self {
+            postgres_one: postgres(|number| format!("${number}")),
+            postgres_many: postgres(|number| format!("unnest(${number})")),
+            sqlite_one: format!("{sqlite} VALUES {row}"),
+            sqlite_further_row: format!(",{row}"),
+        }
+    }
+
+    fn text(&self, is_postgres: bool, rows: usize) -> Cow<'_, str> {
+        match (is_postgres, rows) {
+            (true, ..=1) => Cow::from(&self.postgres_one),
+            (true, _) => Cow::from(&self.postgres_many),
+            (false, ..=1) => Cow::from(&self.sqlite_one),
+            (false, _) => Cow::from(self.sqlite_one.clone() + &self.sqlite_further_row.repeat(rows - 1)),
+        }
+    }
+}
+
+/// How a column is read from the placeholder of this number.
+type Source = fn(usize) -> String;
+
+fn select(source: Source, skipped: usize, width: usize) -> String {
+    format!(" SELECT {}", (skipped + 1..=skipped + width).map(source).collect::<Vec<String>>().join(","))
+}
+
+impl Conn {
+    /// Up to [`rows_per_statement`] rows go in one statement, and so need no transaction.
+    pub(super) async fn insert(&mut self, insert: &'static Insert, rows: &[&Cells]) -> Result<()> {
+        for chunk in rows.chunks(rows_per_statement(self.is_postgres())) {
+            self.execute_with(insert.text(self.is_postgres(), chunk.len()), &Rows(chunk)).await?;
+        }
+        Ok(())
     }
 }
 
 /// Rows of one shape. PostgreSQL takes them fastest as an array for each column, unless there is only one.
 struct Rows<'a>(&'a [&'a Cells]);
 
-impl Rows<'_> {
-    /// PostgreSQL's source for `width` columns, after the first `skipped`.
-    fn select(&self, skipped: usize, width: usize) -> String {
-        let (open, close) = if self.0.len() == 1 { ("$", "") } else { ("unnest($", ")") };
-        let mut text = String::new();
-        for column in 1..=width {
-            let before = if column == 1 { " SELECT " } else { "," };
-            // Writing to a `String` cannot fail.
-            let _ = write!(text, "{before}{open}{}{close}", skipped + column);
-        }
-        text
-    }
-
-    /// SQLite's source. It takes quadratic time over numbered placeholders.
-    fn values(&self) -> String {
-        let width = self.0.first().map_or(0, |row| row.len());
-        let row = format!("(?{})", ",?".repeat(width.saturating_sub(1)));
-        format!(" VALUES {}", vec![row.as_str(); self.0.len()].join(","))
-    }
-
-    fn size(&self) -> usize {
-        self.0.iter().map(|row| row.size()).sum()
-    }
-}
-
 impl Values for Rows<'_> {
     fn for_postgres(&self) -> sqlx::Result<PgArguments> {
         let [first, _, ..] = self.0 else { return arguments::<Postgres>(self.0) };
         let mut arrays = PgArguments::default();
-        arrays.reserve(first.len(), self.size());
+        arrays.reserve(first.len(), self.0.iter().map(|row| row.size()).sum());
         for (position, kind) in first.iter().enumerate() {
             let column = self.0.iter().map(|row| row.get(position));
             match kind {

@@ -1,8 +1,10 @@
 //! Creates, finds and changes single permissions, and ends them in bulk.
 
+use std::sync::LazyLock;
+
 use jiff::Timestamp;
 
-use super::bulk::{Table, rows_per_statement};
+use super::bulk::{Insert, Table, rows_per_statement};
 use super::cells::Cells;
 use super::permission_row::{COLUMNS, TABLE, read_permission};
 use super::query::{Query, sql};
@@ -32,6 +34,8 @@ pub(crate) enum Sweep<'a> {
 }
 
 pub(super) const SETTLED_TABLES: [Table; 2] = [TABLE, super::audit::TABLE];
+static INSERT: LazyLock<Insert> = LazyLock::new(|| Insert::one(TABLE));
+static INSERT_SETTLED: LazyLock<Insert> = LazyLock::new(|| Insert::pair(SETTLED_TABLES));
 
 /// A permission that was settled on arrival, with its audit record.
 pub(crate) struct SettledRows(Cells);
@@ -56,11 +60,11 @@ impl Store {
 impl Conn {
     /// Commits from one to [`Store::settled_per_commit`], all or none.
     pub(crate) async fn commit_settled(&mut self, settled: &[&SettledRows]) -> Result<()> {
-        self.commit_pairs(SETTLED_TABLES, &settled.iter().map(|rows| &rows.0).collect::<Vec<&Cells>>()).await
+        self.insert(&INSERT_SETTLED, &settled.iter().map(|rows| &rows.0).collect::<Vec<&Cells>>()).await
     }
 
     pub(crate) async fn insert_permission(&mut self, row: PermissionRow) -> Result<()> {
-        self.insert(TABLE, &[&row.cells]).await
+        self.insert(&INSERT, &[&row.cells]).await
     }
 
     pub(crate) async fn permission(&mut self, id: PermissionId) -> Result<Option<Permission>> {
