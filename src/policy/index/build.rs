@@ -139,8 +139,11 @@ fn split(on: &Guard<'_>, group: &[(Member<'_>, &Guard<'_>)], route: &[Turn]) -> 
     }
     let maps = filed.into_iter().map(|(anchor, buckets)| {
         let children = buckets.into_iter().map(|(key, bucket)| (key.into(), node(&bucket, &if_found)));
-        KeyMap::new(anchor, children.collect())
+        let children: HashMap<Box<[u8]>, Node> = children.collect();
+        (children.values().map(|child| child.first).min().unwrap_or(Rank::MAX), KeyMap::new(anchor, children))
     });
+    let mut maps: Box<[(Rank, KeyMap<Node>)]> = maps.collect();
+    maps.sort_by_key(|&(first, _)| first);
 
     let restrictive =
         || group.iter().map(|&(member, _)| member).filter(|member| member.policy.is_restrictive());
@@ -150,7 +153,7 @@ fn split(on: &Guard<'_>, group: &[(Member<'_>, &Guard<'_>)], route: &[Turn]) -> 
         path: on.path.clone(),
         view: on.view,
         first: group.first().map_or(Rank::MAX, |(member, _)| member.rank),
-        maps: maps.collect(),
+        maps,
         if_absent: node(&doubtful, &if_absent),
         if_unreadable: restrictive().map(|member| member.rank).collect(),
     }

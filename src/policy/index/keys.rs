@@ -1,5 +1,7 @@
 //! Finds which of many keys a value equals, starts with, ends with or contains.
 
+use std::collections::BTreeMap;
+
 use foldhash::{HashMap, HashSet};
 
 /// Shorter keys are found in too many values to be worth a search.
@@ -29,6 +31,12 @@ impl Anchor {
             Self::End => key.split_at(key.len() - kept).1,
         }
     }
+
+    /// A bit for the byte farthest from the anchor, which is the likeliest to differ.
+    fn edge(self, key: &[u8]) -> u64 {
+        let byte = if self == Self::End { key.first() } else { key.last() };
+        1 << byte.map_or(0, |byte| byte % 64)
+    }
 }
 
 /// Keys with one anchor, each leading to a `T`.
@@ -36,24 +44,25 @@ impl Anchor {
 pub(super) struct KeyMap<T> {
     anchor: Anchor,
     entries: HashMap<Box<[u8]>, T>,
-    /// The keys' distinct lengths, ascending.
-    lengths: Box<[usize]>,
+    /// The keys' distinct lengths, ascending, each with its keys' [`Anchor::edge`] bits.
+    lengths: Box<[(usize, u64)]>,
     /// For [`Anchor::Inside`], a bit for each key's first bytes, which dismisses most positions unhashed.
     filter: Box<[u64]>,
 }
 
 impl<T> KeyMap<T> {
     pub(super) fn new(anchor: Anchor, entries: HashMap<Box<[u8]>, T>) -> Self {
-        let mut lengths: Vec<usize> = entries.keys().map(|key| key.len()).collect();
-        lengths.sort_unstable();
-        lengths.dedup();
+        let mut lengths: BTreeMap<usize, u64> = BTreeMap::new();
+        for key in entries.keys() {
+            *lengths.entry(key.len()).or_default() |= anchor.edge(key);
+        }
         let mut filter = vec![0; if anchor == Anchor::Inside { FILTER_WORDS } else { 0 }];
         for (word, bit) in entries.keys().filter_map(|key| filter_bit(key)) {
             if let Some(word) = filter.get_mut(word) {
                 *word |= bit;
             }
         }
-        Self { anchor, entries, lengths: lengths.into(), filter: filter.into() }
+        Self { anchor, entries, lengths: lengths.into_iter().collect(), filter: filter.into() }
     }
 
     /// Calls `hit` once for each key that the value has.
@@ -62,11 +71,13 @@ impl<T> KeyMap<T> {
         match self.anchor {
             Anchor::Whole => self.entries.get(value).into_iter().for_each(hit),
             Anchor::Start | Anchor::End => {
-                for &length in &self.lengths {
+                for &(length, edges) in &self.lengths {
                     let Some(rest) = value.len().checked_sub(length) else { break };
                     let part =
                         if self.anchor == Anchor::Start { value.get(..length) } else { value.get(rest..) };
-                    part.and_then(|part| self.entries.get(part)).into_iter().for_each(&mut hit);
+                    if let Some(part) = part.filter(|part| self.anchor.edge(part) & edges != 0) {
+                        self.entries.get(part).into_iter().for_each(&mut hit);
+                    }
                 }
             }
             Anchor::Inside => self.find_inside(value, hit),
@@ -78,7 +89,7 @@ impl<T> KeyMap<T> {
         let mut seen: HashSet<&[u8]> = HashSet::default();
         let tails = (0..value.len()).filter_map(|at| value.get(at..));
         for tail in tails.filter(|tail| self.may_start_a_key(tail)) {
-            for key in self.lengths.iter().map_while(|&length| tail.get(..length)) {
+            for key in self.lengths.iter().map_while(|&(length, _)| tail.get(..length)) {
                 if let Some(found) = self.entries.get(key).filter(|_| seen.insert(key)) {
                     hit(found);
                 }

@@ -41,7 +41,8 @@ struct Split {
     path: FieldPath,
     view: View,
     first: Rank,
-    maps: Box<[KeyMap<Node>]>,
+    /// Each with the best rank in it, in that order.
+    maps: Box<[(Rank, KeyMap<Node>)]>,
     /// Without a readable field none can match, but the restrictive ones may be in doubt.
     if_absent: Node,
     if_unreadable: Box<[Rank]>,
@@ -105,7 +106,7 @@ impl Index {
 
 impl Split {
     fn find<'i>(&'i self, value: &[u8], mut hit: impl FnMut(&'i Node)) {
-        self.maps.iter().for_each(|map| map.find(value, &mut hit));
+        self.maps.iter().for_each(|(_, map)| map.find(value, &mut hit));
     }
 }
 
@@ -129,12 +130,22 @@ impl Search<'_, '_, '_> {
             let found = self.subject.find(&split.path);
             if !found.is_present() {
                 self.visit(&split.if_absent);
-            } else if split.view.read(found, |value| split.find(value, |child| self.visit(child))).is_none() {
+            } else if split.view.read(found, |value| self.follow(split, value)).is_none() {
                 self.evaluate(&split.if_unreadable);
             }
         }
         if !node.unsplit.is_empty() {
             self.evaluate(&node.unsplit);
+        }
+    }
+
+    #[inline]
+    fn follow(&mut self, split: &Split, value: &[u8]) {
+        for (first, map) in &split.maps {
+            if *first >= self.best {
+                break;
+            }
+            map.find(value, |child| self.visit(child));
         }
     }
 
