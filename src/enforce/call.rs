@@ -21,38 +21,36 @@ impl Call {
     pub(super) fn mcp(server: &str, tool: &str, arguments: Value) -> Self {
         // A dot in the server's name would let it pass for another server's tool.
         let action = format!("mcp.{}.{}", action_part(server).replace('.', "%2E"), action_part(tool));
-        Self { action, resource: None, scope: object([(ARGUMENTS, arguments)]), written_path: None }
+        Self { action, resource: None, scope: Object::from([(ARGUMENTS, arguments)]), written_path: None }
     }
 
     pub(super) fn tool(name: &str, arguments: Value) -> Self {
         Self {
             action: format!("tool.{}", action_part(name)),
             resource: None,
-            scope: object([(ARGUMENTS, arguments)]),
+            scope: Object::from([(ARGUMENTS, arguments)]),
             written_path: None,
         }
     }
 
     /// `context` must be the same when the call is tried again, or the retry will not join the request.
     pub(super) fn to_request(&self, context: &Object) -> Result<Request, InvalidRequest> {
-        let mut fields =
-            object([("action", self.action.as_str().into()), ("scope", Value::Object(self.scope.clone()))]);
+        let mut fields = Object::from([
+            ("action", self.action.as_str().into()),
+            ("scope", Value::Object(self.scope.clone())),
+        ]);
         if let Some(resource) = &self.resource {
-            fields.insert("resource".to_owned(), resource.as_str().into());
+            fields.insert("resource", resource.as_str().into());
         }
         let mut context = context.clone();
         if let Some(path) = &self.written_path {
-            context.insert("path".to_owned(), path.as_str().into());
+            context.insert("path", path.as_str().into());
         }
         if !context.is_empty() {
-            fields.insert("context".to_owned(), Value::Object(context));
+            fields.insert("context", Value::Object(context));
         }
         Request::from_fields(&fields)
     }
-}
-
-pub(super) fn object<const N: usize>(entries: [(&str, Value); N]) -> Object {
-    entries.into_iter().map(|(key, value)| (key.to_owned(), value)).collect()
 }
 
 /// A name with the characters that an action may not have percent-encoded.

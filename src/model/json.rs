@@ -1,8 +1,10 @@
 //! Strict JSON: what two parsers could read differently is refused.
 
+use compact_str::CompactString;
 use jiter::{Jiter, JiterError, Peek};
 use serde::Serialize;
 
+use super::object::Entry;
 use super::{Number, Object, Value};
 
 pub(crate) const MAX_DEPTH: usize = 64;
@@ -114,12 +116,12 @@ fn read_list(reader: &mut Jiter<'_>, depth: usize) -> Result<Vec<Value>, Fault> 
 }
 
 fn read_object(reader: &mut Jiter<'_>, depth: usize) -> Result<Object, Fault> {
-    let (offset, mut entries): (usize, Vec<(String, Value)>) = (reader.current_index(), Vec::new());
-    let mut next = reader.known_object()?.map(str::to_owned);
+    let (offset, mut entries): (usize, Vec<Entry>) = (reader.current_index(), Vec::new());
+    let mut next = reader.known_object()?.map(CompactString::from);
     while let Some(key) = next {
         let value = reader.peek()?;
         entries.push((key, read_value(reader, value, depth + 1)?));
-        next = reader.next_key()?.map(str::to_owned);
+        next = reader.next_key()?.map(CompactString::from);
     }
     Object::from_distinct(entries)
         .map_err(|key| Fault { problem: format!("duplicate key `{key}` in the object"), offset })

@@ -1,10 +1,12 @@
 //! A JSON object, as a sorted list.
 //!
 //! Most objects have a handful of keys. For those a list takes a tenth of the memory of a tree, which
-//! bounds what a body of many tiny objects can cost, and it is quicker to search.
+//! bounds what a body of many tiny objects can cost, and it is quicker to search. Short keys and texts
+//! lie in the list itself, which spares an allocation and a cache miss for each.
 
 use std::collections::BTreeMap;
 
+use compact_str::CompactString;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::Value;
@@ -12,8 +14,10 @@ use super::Value;
 /// Up to this many keys, comparing for equality beats a binary search: most keys differ in length.
 const SCANNED: usize = 16;
 
+pub(super) type Entry = (CompactString, Value);
+
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Object(Vec<(String, Value)>);
+pub(crate) struct Object(Vec<Entry>);
 
 impl Object {
     pub(crate) const fn new() -> Self {
@@ -21,7 +25,7 @@ impl Object {
     }
 
     /// The error is a key that appears twice.
-    pub(super) fn from_distinct(mut entries: Vec<(String, Value)>) -> Result<Self, String> {
+    pub(super) fn from_distinct(mut entries: Vec<Entry>) -> Result<Self, CompactString> {
         entries.sort_unstable_by(|(left, _), (right, _)| left.cmp(right));
         match entries.array_windows().find(|[(left, _), (right, _)]| left == right) {
             Some([(repeated, _), _]) => Err(repeated.clone()),
@@ -55,11 +59,11 @@ impl Object {
     }
 
     /// Returns the value that it replaces. To build a large object, collect it instead.
-    pub(crate) fn insert(&mut self, key: String, value: Value) -> Option<Value> {
-        match self.position(&key) {
+    pub(crate) fn insert(&mut self, key: &str, value: Value) -> Option<Value> {
+        match self.position(key) {
             Ok(position) => self.0.get_mut(position).map(|(_, old)| std::mem::replace(old, value)),
             Err(position) => {
-                self.0.insert(position, (key, value));
+                self.0.insert(position, (key.into(), value));
                 None
             }
         }
@@ -77,8 +81,8 @@ impl Object {
         self.0.is_empty()
     }
 
-    pub(crate) fn keys(&self) -> impl Iterator<Item = &String> {
-        self.0.iter().map(|(key, _)| key)
+    pub(crate) fn keys(&self) -> impl Iterator<Item = &str> {
+        self.0.iter().map(|(key, _)| key.as_str())
     }
 
     pub(crate) fn iter(&self) -> <&Self as IntoIterator>::IntoIter {
@@ -91,24 +95,24 @@ impl Object {
 }
 
 impl<'a> IntoIterator for &'a Object {
-    type Item = (&'a String, &'a Value);
-    type IntoIter =
-        std::iter::Map<std::slice::Iter<'a, (String, Value)>, fn(&'a (String, Value)) -> Self::Item>;
+    type Item = (&'a str, &'a Value);
+    type IntoIter = std::iter::Map<std::slice::Iter<'a, Entry>, fn(&'a Entry) -> Self::Item>;
 
     fn into_iter(self) -> Self::IntoIter {
-        self.0.iter().map(|(key, value)| (key, value))
+        self.0.iter().map(|(key, value)| (key.as_str(), value))
     }
 }
 
 /// Of two entries with one key, the later wins.
-impl FromIterator<(String, Value)> for Object {
-    fn from_iter<I: IntoIterator<Item = (String, Value)>>(entries: I) -> Self {
+impl<K: Into<CompactString>> FromIterator<(K, Value)> for Object {
+    fn from_iter<I: IntoIterator<Item = (K, Value)>>(entries: I) -> Self {
+        let entries = entries.into_iter().map(|(key, value)| (key.into(), value));
         Self(BTreeMap::from_iter(entries).into_iter().collect())
     }
 }
 
-impl<const N: usize> From<[(String, Value); N]> for Object {
-    fn from(entries: [(String, Value); N]) -> Self {
+impl<const N: usize> From<[(&str, Value); N]> for Object {
+    fn from(entries: [(&str, Value); N]) -> Self {
         entries.into_iter().collect()
     }
 }
@@ -133,11 +137,11 @@ mod tests {
     fn finds_every_key_at_any_size() {
         let mut object = Object::new();
         for number in (0..40).rev() {
-            assert_eq!(object.insert(number.to_string(), number.into()), None);
+            assert_eq!(object.insert(&number.to_string(), number.into()), None);
             assert!((number..40).all(|held| object.get(&held.to_string()) == Some(&held.into())));
             assert_eq!(object.get("absent"), None);
         }
-        assert_eq!(object.insert("7".to_owned(), Value::Null), Some(7.into()));
+        assert_eq!(object.insert("7", Value::Null), Some(7.into()));
         assert!(object.keys().is_sorted() && object.keys().count() == 40);
     }
 }

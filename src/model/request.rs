@@ -80,7 +80,7 @@ impl Request {
         self.standard(StandardField::Ttl).and_then(|ttl| duration::from_value(ttl).ok())
     }
 
-    pub(crate) fn extras(&self) -> impl Iterator<Item = (&String, &Value)> {
+    pub(crate) fn extras(&self) -> impl Iterator<Item = (&str, &Value)> {
         self.fields.iter().filter(|(name, _)| name.parse::<StandardField>().is_err())
     }
 
@@ -102,7 +102,7 @@ impl Request {
     /// The same request asking for another scope.
     pub(crate) fn with_scope(&self, scope: Object) -> Self {
         let mut fields = self.fields.clone();
-        fields.insert("scope".to_owned(), Value::Object(scope));
+        fields.insert("scope", Value::Object(scope));
         Self::new(json::to_text(&fields), fields)
     }
 
@@ -161,7 +161,7 @@ mod tests {
     fn drops_what_the_server_supplies() {
         let request =
             Request::parse(r#"{"action":"a","agent_id":"x","agent":{},"now":1,"amount":5}"#).unwrap();
-        assert_eq!(request.extras().map(|(name, _)| name.as_str()).collect::<Vec<_>>(), ["amount"]);
+        assert_eq!(request.extras().map(|(name, _)| name).collect::<Vec<_>>(), ["amount"]);
     }
 
     #[test]

@@ -111,7 +111,7 @@ impl Quotes {
 
 /// Masks the credentials in every text of an object, at any depth.
 pub(super) fn object(object: &Object, reach: Reach) -> Object {
-    object.iter().map(|(name, inner)| (name.clone(), value(name, inner, reach))).collect()
+    object.iter().map(|(name, inner)| (name, value(name, inner, reach))).collect()
 }
 
 fn value(name: &str, inner: &Value, reach: Reach) -> Value {
@@ -121,7 +121,7 @@ fn value(name: &str, inner: &Value, reach: Reach) -> Value {
             let header = text(&format!("{name}: {words}"), reach).into_owned();
             Value::from(header.split_once(": ").map_or(MASK, |(_, shown)| shown))
         }
-        Value::Text(words) => Value::Text(text(words, reach).into_owned()),
+        Value::Text(words) => Value::Text(text(words, reach).into()),
         Value::List(items) => Value::List(items.iter().map(|item| value(name, item, reach)).collect()),
         Value::Object(fields) => Value::Object(object(fields, reach)),
         other => other.clone(),

@@ -92,11 +92,11 @@ pub(super) fn is_masked(shown: &Permission, whole: &Permission) -> bool {
 fn masked_fields(permission: &Permission, reach: Reach) -> Object {
     let mut fields = mask::object(permission.request.fields(), reach);
     // The action is a name, and masking could take it past its length limit.
-    fields.insert("action".to_owned(), permission.request.action().into());
+    fields.insert("action", permission.request.action().into());
     fields
 }
 
-fn fields<'a>(entries: impl IntoIterator<Item = (&'a String, &'a Value)>) -> Vec<Field> {
+fn fields<'a>(entries: impl IntoIterator<Item = (&'a str, &'a Value)>) -> Vec<Field> {
     let mut fields: Vec<Field> = Vec::new();
     for (key, value) in entries {
         flatten(path_part(key), value, &mut fields);

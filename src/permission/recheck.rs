@@ -68,7 +68,7 @@ impl Permissions {
         let today = decision.grant(&permission.request, &self.config.tokens);
         let lowered = today.scope.iter().filter(|&(key, value)| permission.scope.get(key) != Some(value));
         for change in
-            lowered.map(|(key, value)| Object::from([(key.clone(), value.clone())])).collect::<Vec<Object>>()
+            lowered.map(|(key, value)| Object::from([(key, value.clone())])).collect::<Vec<Object>>()
         {
             if let Ok(narrower) = scope::overlay(&permission.scope, &change) {
                 permission.scope = narrower;

@@ -14,7 +14,7 @@ use crate::store::{self, PermissionFilter};
 /// things as the agent's reasons; extra top-level fields may not, since they hold such things as amounts.
 fn coverage(permission: &Permission, policy_fingerprint: &str) -> Digest {
     let request = &permission.request;
-    let extras: Object = request.extras().map(|(name, value)| (name.clone(), value.clone())).collect();
+    let extras: Object = request.extras().map(|(name, value)| (name, value.clone())).collect();
     let subject =
         (&permission.agent_id, &permission.policy, policy_fingerprint, request.action(), request.resource());
     let parts = [json::to_text(&subject), json::canonical(&permission.scope), json::canonical(&extras)];

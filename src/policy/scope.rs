@@ -34,7 +34,7 @@ pub(super) fn narrow(requested: &Object, template: &Object) -> Object {
             (Some(Value::Object(asked)), Value::Object(limit)) => Value::Object(narrow(asked, limit)),
             _ => limit.clone(),
         };
-        granted.insert(key.clone(), value);
+        granted.insert(key, value);
     }
     granted
 }
@@ -71,7 +71,7 @@ fn lay_over(scope: &mut Object, narrower: &Object) {
     for (key, value) in narrower {
         match (scope.get_mut(key), value) {
             (Some(Value::Object(inner)), Value::Object(value)) => lay_over(inner, value),
-            _ => drop(scope.insert(key.clone(), value.clone())),
+            _ => drop(scope.insert(key, value.clone())),
         }
     }
 }
@@ -84,7 +84,7 @@ enum Judge {
 
 fn compare(grant: &Object, other: &Object, judge: Judge) -> Result<(), Uncovered> {
     for (key, value) in other {
-        let uncovered = |problem| Err(Uncovered { key: key.clone(), problem });
+        let uncovered = |problem| Err(Uncovered { key: key.to_owned(), problem });
         match (grant.get(key), value) {
             (None, _) => return uncovered("is not in the granted scope"),
             (Some(Value::Object(granted)), Value::Object(value)) => compare(granted, value, judge)
@@ -153,7 +153,7 @@ impl<'a> Items<'a> {
 }
 
 fn identity(item: &Value) -> String {
-    json::canonical(&Object::from([(String::new(), item.clone())]))
+    json::canonical(&Object::from([("", item.clone())]))
 }
 
 #[cfg(test)]

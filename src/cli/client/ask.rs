@@ -80,17 +80,16 @@ impl Args {
 
     fn request(&self) -> anyhow::Result<Request> {
         let given = [
-            ("resource", self.resource.clone().map(Value::Text)),
+            ("resource", self.resource.as_deref().map(Value::from)),
             ("scope", self.scope.clone().map(Value::Object)),
             ("context", self.context.clone().map(Value::Object)),
             ("ttl", self.ttl.map(|ttl| ttl.as_secs().into())),
         ];
-        let mut fields: Object =
-            given.into_iter().filter_map(|(name, value)| Some((name.to_owned(), value?))).collect();
+        let mut fields: Object = given.into_iter().filter_map(|(name, value)| Some((name, value?))).collect();
         let action = self.action.as_deref().unwrap_or_default();
         let names_a_file = action == "-" || (action.ends_with(".json") && Path::new(action).is_file());
         let Some(path) = self.file.as_deref().or(names_a_file.then(|| Path::new(action))) else {
-            fields.insert("action".to_owned(), action.into());
+            fields.insert("action", action.into());
             return Ok(Request::from_fields(&fields)?);
         };
         ensure!(fields.is_empty(), "a whole request takes no --resource, --scope, --context or --ttl");

@@ -126,7 +126,7 @@ impl ToolCall {
             return self.line;
         }
         if let Some(Value::Object(params)) = self.fields.get_mut("params") {
-            params.insert("arguments".to_owned(), Value::Object(granted));
+            params.insert("arguments", Value::Object(granted));
         }
         json::to_text(&self.fields)
     }

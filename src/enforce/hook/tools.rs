@@ -6,7 +6,7 @@ use anyhow::{Context, bail, ensure};
 use url::Url;
 
 use super::{Host, paths};
-use crate::enforce::call::{Call, object};
+use crate::enforce::call::Call;
 use crate::model::text::shell_quoted;
 use crate::model::{Object, Request, Value, json};
 
@@ -51,10 +51,10 @@ impl ToolCall {
 
     /// The permissions that the call needs: one for each file or address that it touches.
     pub(super) fn requests(&self) -> anyhow::Result<Vec<Request>> {
-        let context = object([
-            ("host", Value::Text(self.host.to_string())),
+        let context = Object::from([
+            ("host", Value::from(self.host.to_string())),
             ("tool", self.name.as_str().into()),
-            ("cwd", Value::Text(paths::resolve(&self.cwd)?)),
+            ("cwd", Value::from(paths::resolve(&self.cwd)?)),
         ]);
         let mut calls = self.calls()?;
         calls.sort_by(|left, right| left.resource.cmp(&right.resource));
@@ -108,7 +108,7 @@ impl ToolCall {
     fn shell(&self) -> anyhow::Result<Call> {
         let mut scope = self.arguments()?.clone();
         let command = match scope.get("command") {
-            Some(Value::Text(line)) => Some(line.clone()),
+            Some(Value::Text(line)) => Some(line.to_string()),
             Some(Value::List(words)) => {
                 let words: Option<Vec<String>> =
                     words.iter().map(|word| word.as_text().map(shell_quoted)).collect();
@@ -116,8 +116,7 @@ impl ToolCall {
             }
             _ => None,
         };
-        scope
-            .insert("command".to_owned(), Value::Text(command.context("`tool_input.command` must be text")?));
+        scope.insert("command", Value::from(command.context("`tool_input.command` must be text")?));
         scope.retain(|key| !SHELL_REMARKS.contains(&key));
         // As the resource, the folder also binds a standing approval: `git push` here is not `git push` there.
         let folder = take_texts(&mut scope, &FOLDER_KEYS)?.into_iter().next().unwrap_or_default();
@@ -137,7 +136,7 @@ impl ToolCall {
 
     /// A pattern could match any file, so with one the whole call needs permission as well.
     fn many_files(&self) -> anyhow::Result<Vec<Call>> {
-        let lists = self.arguments()?.iter().filter(|(key, _)| matches!(key.as_str(), "include" | "paths"));
+        let lists = self.arguments()?.iter().filter(|(key, _)| matches!(*key, "include" | "paths"));
         let entries: Vec<&Value> = lists
             .flat_map(|(_, value)| match value {
                 Value::List(items) => items.as_slice(),
@@ -164,7 +163,7 @@ impl ToolCall {
             .collect();
         ensure!(!named.is_empty(), "the patch names no file");
         let named: Vec<_> = named.iter().map(|path| path.to_string_lossy()).collect();
-        self.file_calls(WRITE, &named, &object([("patch", patch.into())]))
+        self.file_calls(WRITE, &named, &Object::from([("patch", patch.into())]))
     }
 
     fn file_calls(
@@ -200,7 +199,7 @@ impl ToolCall {
 
 fn fetch(address: &str) -> Option<Call> {
     let url = Url::parse(address).ok()?;
-    let scope = object([("url", url.as_str().into()), ("host", url.host_str()?.into())]);
+    let scope = Object::from([("url", url.as_str().into()), ("host", url.host_str()?.into())]);
     Some(Call { action: "web.fetch".to_owned(), resource: Some(url.into()), scope, written_path: None })
 }
 
@@ -214,7 +213,7 @@ fn take_texts(arguments: &mut Object, keys: &[&str]) -> anyhow::Result<Vec<Strin
     for &key in keys {
         match arguments.remove(key) {
             None | Some(Value::Null) => {}
-            Some(Value::Text(text)) => texts.push(text),
+            Some(Value::Text(text)) => texts.push(text.into()),
             Some(other) => bail!("`tool_input.{key}` must be text, not {}", other.kind()),
         }
     }

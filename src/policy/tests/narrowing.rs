@@ -64,7 +64,7 @@ fn an_approver_never_widens_a_grant() {
     for_all(1_500, (scopes(), scopes()), |(grant, wanted)| {
         let grant = object(&grant);
         for (key, value) in &object(&wanted) {
-            if let Ok(scope) = scope::overlay(&grant, &Object::from([(key.clone(), value.clone())])) {
+            if let Ok(scope) = scope::overlay(&grant, &Object::from([(key, value.clone())])) {
                 assert!(scope.keys().eq(grant.keys()));
                 assert_within(&scope, &grant);
             }
@@ -87,7 +87,7 @@ fn the_token_takes_the_shortest_life_and_one_use_unless_allowed_more() {
         (json!({"scope": {"max_uses": 0}}), json!({"max_uses": 5}), 300, 1),
     ] {
         let mut fields = object(&body);
-        fields.insert("action".to_owned(), "a".into());
+        fields.insert("action", "a".into());
         let grant =
             Grant::new(&Request::from_fields(&fields).unwrap(), &object(&template), &TokenRules::default());
         assert_eq!((grant.ttl, grant.max_uses), (Duration::from_secs(seconds), uses), "{body} {template}");

@@ -165,7 +165,7 @@ fn collect<'a>(object: &'a Object, parents: &[&'a str], found: &mut Vec<Limit<'a
         let control = match granted {
             _ if found.len() >= MAX_FIELDS => return,
             Value::Object(inner) => {
-                collect(inner, &[parents, &[key.as_str()]].concat(), found);
+                collect(inner, &[parents, &[key]].concat(), found);
                 continue;
             }
             _ if key == "ttl" && duration::from_value(granted).is_ok() => Control::Duration,
@@ -180,17 +180,17 @@ fn collect<'a>(object: &'a Object, parents: &[&'a str], found: &mut Vec<Limit<'a
 
 /// Asks the policy engine, which alone knows the keys that name what is forbidden.
 fn narrows_by_growing(key: &str) -> bool {
-    let holding = |items: Vec<Value>| Object::from([(key.to_owned(), Value::List(items))]);
+    let holding = |items: Vec<Value>| Object::from([(key, Value::List(items))]);
     scope::covers(&holding(Vec::new()), &holding(vec!["more".into()])).is_ok()
 }
 
 fn insert(object: &mut Object, parents: &[&str], key: &str, value: Value) {
     let Some((&first, rest)) = parents.split_first() else {
-        return drop(object.insert(key.to_owned(), value));
+        return drop(object.insert(key, value));
     };
     let mut inner = object.get(first).and_then(Value::as_object).cloned().unwrap_or_default();
     insert(&mut inner, rest, key, value);
-    object.insert(first.to_owned(), Value::Object(inner));
+    object.insert(first, Value::Object(inner));
 }
 fn fingerprint(scope: &Object) -> String {
     hex::encode(secret::digest(&[json::canonical(scope).as_bytes()]))
