@@ -12,7 +12,7 @@ use crate::model::{AuditRecord, Event, PermissionId};
 
 pub(super) const TABLE: Table =
     Table { name: "audit", columns: "at, event, actor, permission_id, detail, state, signature" };
-static INSERT: LazyLock<Insert> = LazyLock::new(|| Insert::one(TABLE));
+static INSERT: LazyLock<Insert> = LazyLock::new(|| Insert::new(TABLE));
 
 /// The stored form of a record, value for value.
 pub(crate) struct AuditRow {

@@ -2,12 +2,12 @@
 
 use std::borrow::Cow;
 
+use sqlx::Arguments as _;
 use sqlx::postgres::{PgArguments, PgBindIterExt as _};
 use sqlx::sqlite::SqliteArguments;
-use sqlx::{Arguments as _, Postgres, Sqlite};
 
 use super::cells::{Cell, Cells};
-use super::query::{Values, arguments};
+use super::query::{Values, sqlite_arguments};
 use super::{Conn, Result};
 
 /// On SQLite each number of rows is a statement of its own to prepare and keep, so there should be few.
@@ -55,76 +55,131 @@ pub(super) fn rows_per_statement(is_postgres: bool) -> usize {
 
 /// An insert's statements, written once because writing one takes longer than deciding a request.
 pub(super) struct Insert {
-    postgres_one: String,
-    postgres_many: String,
-    sqlite_one: String,
+    width: usize,
+    postgres: PostgresForms,
+    sqlite_first_row: String,
     sqlite_further_row: String,
 }
 
 impl Insert {
-    pub(super) fn one(table: Table) -> Self {
-        let postgres = |source: Source| table.insert() + &select(source, 0, table.width());
-        Self::new(postgres, &table.insert(), table.width())
-    }
-
-    /// Each row holds the cells of the first table and then the second's.
-    pub(super) fn pair([first, second]: [Table; 2]) -> Self {
-        let postgres = |source: Source| {
-            let before = first.insert() + &select(source, 0, first.width());
-            let after = second.insert() + &select(source, first.width(), second.width());
-            format!("WITH first AS ({before}) {after}")
-        };
-        Self::new(postgres, &format!("INSERT INTO {PAIR_VIEW}"), first.width() + second.width())
-    }
-
-    fn new(postgres: impl Fn(Source) -> String, sqlite: &str, width: usize) -> Self {
-        // SQLite takes quadratic time over numbered placeholders.
-        let row = format!("({})", vec!["?"; width].join(","));
+    pub(super) fn new(table: Table) -> Self {
+        let (width, row) = (table.width(), sqlite_row(table.width()));
         Self {
-            postgres_one: postgres(|number| format!("${number}")),
-            postgres_many: postgres(|number| format!("unnest(${number})")),
-            sqlite_one: format!("{sqlite} VALUES {row}"),
+            width,
+            postgres: PostgresForms::new(|source| table.insert() + &select(source, 0, width)),
+            sqlite_first_row: format!("{} VALUES {row}", table.insert()),
             sqlite_further_row: format!(",{row}"),
         }
     }
 
-    fn text(&self, is_postgres: bool, rows: usize) -> Cow<'_, str> {
-        match (is_postgres, rows) {
-            (true, ..=1) => Cow::from(&self.postgres_one),
-            (true, _) => Cow::from(&self.postgres_many),
-            (false, ..=1) => Cow::from(&self.sqlite_one),
-            (false, _) => Cow::from(self.sqlite_one.clone() + &self.sqlite_further_row.repeat(rows - 1)),
+    fn sqlite(&self, rows: usize) -> String {
+        self.sqlite_first_row.clone() + &self.sqlite_further_row.repeat(rows.saturating_sub(1))
+    }
+}
+
+/// Inserts a row in each of two tables. A pair holds the cells of the first and then the second's.
+pub(super) struct PairInsert {
+    parts: [Insert; 2],
+    postgres: PostgresForms,
+    sqlite_through_view: String,
+}
+
+impl PairInsert {
+    pub(super) fn new(tables @ [first, second]: [Table; 2]) -> Self {
+        let postgres = PostgresForms::new(|source| {
+            let before = first.insert() + &select(source, 0, first.width());
+            let after = second.insert() + &select(source, first.width(), second.width());
+            format!("WITH first AS ({before}) {after}")
+        });
+        let row = sqlite_row(first.width() + second.width());
+        Self {
+            parts: tables.map(Insert::new),
+            postgres,
+            sqlite_through_view: format!("INSERT INTO {PAIR_VIEW} VALUES {row}"),
         }
     }
+}
+
+/// PostgreSQL takes rows fastest as an array for each column, unless there is only one.
+struct PostgresForms {
+    one: String,
+    many: String,
 }
 
 /// How a column is read from the placeholder of this number.
 type Source = fn(usize) -> String;
 
+impl PostgresForms {
+    fn new(statement: impl Fn(Source) -> String) -> Self {
+        Self {
+            one: statement(|number| format!("${number}")),
+            many: statement(|number| format!("unnest(${number})")),
+        }
+    }
+
+    fn of(&self, rows: &[&Cells]) -> &str {
+        if rows.len() == 1 { &self.one } else { &self.many }
+    }
+}
+
 fn select(source: Source, skipped: usize, width: usize) -> String {
     format!(" SELECT {}", (skipped + 1..=skipped + width).map(source).collect::<Vec<String>>().join(","))
 }
 
+/// SQLite takes quadratic time over numbered placeholders.
+fn sqlite_row(width: usize) -> String {
+    format!("({})", vec!["?"; width].join(","))
+}
+
 impl Conn {
-    /// Up to [`rows_per_statement`] rows go in one statement, and so need no transaction.
     pub(super) async fn insert(&mut self, insert: &'static Insert, rows: &[&Cells]) -> Result<()> {
-        for chunk in rows.chunks(rows_per_statement(self.is_postgres())) {
-            self.execute_with(insert.text(self.is_postgres(), chunk.len()), &Rows(chunk)).await?;
+        for rows in rows.chunks(rows_per_statement(self.is_postgres())) {
+            let text: Cow<'static, str> = if self.is_postgres() {
+                insert.postgres.of(rows).into()
+            } else {
+                insert.sqlite(rows.len()).into()
+            };
+            self.execute_with(text, &Rows { rows, first_width: insert.width }).await?;
         }
         Ok(())
     }
+
+    /// Commits from one to [`rows_per_statement`] pairs, all or none, in one round trip. Call it outside
+    /// any transaction.
+    pub(super) async fn commit_pairs(&mut self, insert: &'static PairInsert, pairs: &[&Cells]) -> Result<()> {
+        let [first, second] = &insert.parts;
+        let values = Rows { rows: pairs, first_width: first.width };
+        let text = match (self.is_postgres(), pairs.len()) {
+            (true, _) => insert.postgres.of(pairs),
+            (false, 1) => &insert.sqlite_through_view,
+            // The view would copy every value twice more.
+            (false, count) => {
+                let text =
+                    format!("BEGIN IMMEDIATE; {}; {}; COMMIT", first.sqlite(count), second.sqlite(count));
+                return self.execute_whole(text.into(), &values).await;
+            }
+        };
+        self.execute_with(text.into(), &values).await.map(drop)
+    }
 }
 
-/// Rows of one shape. PostgreSQL takes them fastest as an array for each column, unless there is only one.
-struct Rows<'a>(&'a [&'a Cells]);
+/// Rows of one shape. Any cells past `first_width` are a second table's.
+struct Rows<'a> {
+    rows: &'a [&'a Cells],
+    first_width: usize,
+}
 
 impl Values for Rows<'_> {
     fn for_postgres(&self) -> sqlx::Result<PgArguments> {
-        let [first, _, ..] = self.0 else { return arguments::<Postgres>(self.0) };
+        let shape = match self.rows {
+            [] => return Ok(PgArguments::default()),
+            [only] => return only.for_postgres(),
+            [first, ..] => first,
+        };
         let mut arrays = PgArguments::default();
-        arrays.reserve(first.len(), self.0.iter().map(|row| row.size()).sum());
-        for (position, kind) in first.iter().enumerate() {
-            let column = self.0.iter().map(|row| row.get(position));
+        arrays.reserve(shape.len(), self.rows.iter().map(|row| row.size()).sum());
+        for (position, kind) in shape.iter().enumerate() {
+            let column = self.rows.iter().map(|row| row.get(position));
             match kind {
                 Cell::Int(_) => arrays.add(column.map(|cell| cell?.int()).bind_iter()),
                 Cell::Text(_) => arrays.add(column.map(|cell| cell?.text()).bind_iter()),
@@ -136,6 +191,9 @@ impl Values for Rows<'_> {
     }
 
     fn for_sqlite(&self) -> sqlx::Result<SqliteArguments> {
-        arguments::<Sqlite>(self.0)
+        let first = self.rows.iter().flat_map(|row| row.iter().take(self.first_width));
+        let second =
+            self.rows.iter().flat_map(|row| (self.first_width..row.len()).filter_map(|at| row.get(at)));
+        sqlite_arguments(first.chain(second), self.rows.iter().map(|row| row.len()).sum())
     }
 }

@@ -192,6 +192,14 @@ impl Conn {
         self.leave(result)
     }
 
+    /// Runs statements that begin and commit a transaction of their own.
+    pub(super) async fn execute_whole(&mut self, text: Cow<'static, str>, cells: &dyn Values) -> Result<()> {
+        self.in_transaction = true;
+        self.execute_with(text, cells).await?;
+        self.in_transaction = false;
+        Ok(())
+    }
+
     pub(super) async fn all<T: Send>(&mut self, query: Query, read: impl Read<T>) -> Result<Vec<T>> {
         Ok(self.page(query, u32::MAX, read, |_| 0).await?.items)
     }

@@ -4,7 +4,7 @@ use std::sync::LazyLock;
 
 use jiff::Timestamp;
 
-use super::bulk::{Insert, Table, rows_per_statement};
+use super::bulk::{Insert, PairInsert, Table, rows_per_statement};
 use super::cells::Cells;
 use super::permission_row::{COLUMNS, TABLE, read_permission};
 use super::query::{Query, sql};
@@ -34,8 +34,8 @@ pub(crate) enum Sweep<'a> {
 }
 
 pub(super) const SETTLED_TABLES: [Table; 2] = [TABLE, super::audit::TABLE];
-static INSERT: LazyLock<Insert> = LazyLock::new(|| Insert::one(TABLE));
-static INSERT_SETTLED: LazyLock<Insert> = LazyLock::new(|| Insert::pair(SETTLED_TABLES));
+static INSERT: LazyLock<Insert> = LazyLock::new(|| Insert::new(TABLE));
+static INSERT_SETTLED: LazyLock<PairInsert> = LazyLock::new(|| PairInsert::new(SETTLED_TABLES));
 
 /// A permission that was settled on arrival, with its audit record.
 pub(crate) struct SettledRows(Cells);
@@ -60,7 +60,7 @@ impl Store {
 impl Conn {
     /// Commits from one to [`Store::settled_per_commit`], all or none.
     pub(crate) async fn commit_settled(&mut self, settled: &[&SettledRows]) -> Result<()> {
-        self.insert(&INSERT_SETTLED, &settled.iter().map(|rows| &rows.0).collect::<Vec<&Cells>>()).await
+        self.commit_pairs(&INSERT_SETTLED, &settled.iter().map(|rows| &rows.0).collect::<Vec<&Cells>>()).await
     }
 
     pub(crate) async fn insert_permission(&mut self, row: PermissionRow) -> Result<()> {

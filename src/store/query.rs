@@ -3,12 +3,13 @@
 use std::borrow::Cow;
 use std::fmt::{Display, Write as _};
 use std::str::FromStr;
+use std::sync::Arc;
 
 use jiff::Timestamp;
 use serde::de::DeserializeOwned;
 use sqlx::postgres::{PgArguments, PgRow};
 use sqlx::sqlite::{SqliteArguments, SqliteRow};
-use sqlx::{Arguments, Database, Decode, Encode, Postgres, Row as _, Sqlite, Type};
+use sqlx::{Arguments as _, Decode, Postgres, Row as _, Sqlite, Type};
 
 use super::cells::{Cell, Cells, Storable};
 use super::{Result, StoreError};
@@ -67,27 +68,6 @@ impl Query {
     }
 }
 
-/// Binds each cell of each list by itself.
-pub(super) fn arguments<'c, DB>(lists: &[&'c Cells]) -> sqlx::Result<DB::Arguments>
-where
-    DB: Database,
-    Option<i64>: Encode<'c, DB> + Type<DB>,
-    Option<&'c str>: Encode<'c, DB> + Type<DB>,
-    Option<&'c [u8]>: Encode<'c, DB> + Type<DB>,
-{
-    let mut arguments = DB::Arguments::default();
-    arguments.reserve(lists.iter().map(|list| list.len()).sum(), lists.iter().map(|list| list.size()).sum());
-    for cell in lists.iter().flat_map(|list| list.iter()) {
-        match cell {
-            Cell::Int(value) => arguments.add(value),
-            Cell::Text(value) => arguments.add(value),
-            Cell::Bytes(value) => arguments.add(value),
-        }
-        .map_err(sqlx::Error::Encode)?;
-    }
-    Ok(arguments)
-}
-
 /// What a statement is run with, in each database's form.
 pub(super) trait Values: Sync {
     fn for_postgres(&self) -> sqlx::Result<PgArguments>;
@@ -96,12 +76,40 @@ pub(super) trait Values: Sync {
 
 impl Values for Cells {
     fn for_postgres(&self) -> sqlx::Result<PgArguments> {
-        arguments::<Postgres>(&[self])
+        let mut arguments = PgArguments::default();
+        arguments.reserve(self.len(), self.size());
+        for cell in self.iter() {
+            match cell {
+                Cell::Int(number) => arguments.add(number),
+                Cell::Text(text) => arguments.add(text),
+                Cell::Bytes(bytes) => arguments.add(bytes),
+            }
+            .map_err(sqlx::Error::Encode)?;
+        }
+        Ok(arguments)
     }
 
     fn for_sqlite(&self) -> sqlx::Result<SqliteArguments> {
-        arguments::<Sqlite>(&[self])
+        sqlite_arguments(self.iter(), self.len())
     }
+}
+
+pub(super) fn sqlite_arguments<'c>(
+    cells: impl Iterator<Item = Cell<'c>>,
+    count: usize,
+) -> sqlx::Result<SqliteArguments> {
+    let mut arguments = SqliteArguments::default();
+    arguments.reserve(count, 0);
+    for cell in cells {
+        match cell {
+            Cell::Int(number) => arguments.add(number),
+            // Any other form of text takes two allocations.
+            Cell::Text(text) => arguments.add(text.map(Arc::<str>::from)),
+            Cell::Bytes(bytes) => arguments.add(bytes),
+        }
+        .map_err(sqlx::Error::Encode)?;
+    }
+    Ok(arguments)
 }
 
 pub(super) enum Row {
