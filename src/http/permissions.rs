@@ -5,7 +5,8 @@ use std::time::Duration;
 
 use axum::Json;
 use axum::extract::State;
-use axum::http::StatusCode;
+use axum::http::header::CONTENT_TYPE;
+use axum::http::{HeaderValue, StatusCode};
 use axum::response::{IntoResponse as _, Response};
 use jiff::Timestamp;
 use serde::Deserialize;
@@ -16,9 +17,11 @@ use super::openapi::RequestSchema;
 use super::problem::Problem;
 use super::{List, page_size};
 use crate::app::App;
-use crate::model::{Object, Permission, PermissionId, Request, Status, Value, Verdict, Via, duration};
+use crate::model::{Object, Permission, PermissionId, Request, Status, Value, Verdict, Via, duration, json};
 use crate::permission::{self, Ballot, Error, PermissionView};
 use crate::store::PermissionFilter;
+
+const TYPICAL_ANSWER_BYTES: usize = 1_024;
 
 #[derive(Deserialize, IntoParams)]
 #[serde(deny_unknown_fields)]
@@ -63,7 +66,7 @@ pub(super) async fn request(
         Status::Pending => StatusCode::ACCEPTED,
         _ => StatusCode::FORBIDDEN,
     };
-    Ok((status, Json(view(&app, &caller, &permission).await)).into_response())
+    Ok((status, show(&app, &caller, &permission).await).into_response())
 }
 
 /// Read a permission, or wait for it
@@ -254,8 +257,12 @@ async fn hold(
     Ok(later)
 }
 
+/// Every decision is answered through this, and [`Json`] takes nearly twice as long to write one.
 async fn show(app: &App, caller: &Caller, permission: &Permission) -> Response {
-    Json(view(app, caller, permission).await).into_response()
+    let body = json::to_bytes(&view(app, caller, permission).await, TYPICAL_ANSWER_BYTES);
+    let mut response = Response::new(body.into());
+    response.headers_mut().insert(CONTENT_TYPE, HeaderValue::from_static("application/json"));
+    response
 }
 
 async fn view<'a>(app: &App, caller: &Caller, permission: &'a Permission) -> PermissionView<'a> {
