@@ -18,8 +18,15 @@ const LARGE: usize = 1_000_000;
 const ROUNDS: usize = 7;
 const SAMPLES: usize = 200;
 /// Filters that match much, little and nothing.
-const LISTS: [&str; 6] =
-    ["", "status=expired", "status=pending", "agent_id=my-agent", "agent_id=retired", "action=unheard.of"];
+const LISTS: [&str; 7] = [
+    "",
+    "status=expired",
+    "status=pending",
+    "status=approved",
+    "agent_id=my-agent",
+    "agent_id=retired",
+    "action=unheard.of",
+];
 
 pub async fn run(table: &mut Table) -> anyhow::Result<()> {
     let workload = Workload::new(Variant::Mixed, POLICIES);
@@ -32,6 +39,16 @@ pub async fn run(table: &mut Table) -> anyhow::Result<()> {
             &format!("{rate:.0}/s"),
         );
 
+        if store == Store::Postgres {
+            let seconds = Measure::List.of(&large).await?;
+            table.note(
+                &format!("Listing straight after that burst, {store}"),
+                &format!("{:.0} µs", seconds * 1e6),
+            );
+            until_vacuumed(&small, SMALL).await?;
+            until_vacuumed(&large, LARGE).await?;
+        }
+
         let mut compare = async |name: &str, seconds: &Measure<'_>| {
             let (long, short) =
                 alternate(ROUNDS, async || seconds.of(&large).await, async || seconds.of(&small).await)
@@ -40,7 +57,7 @@ pub async fn run(table: &mut Table) -> anyhow::Result<()> {
             table.compare(&measure, &micros_against(long, short), long / short, Target::AtMost(1.5));
             anyhow::Ok(())
         };
-        compare("Listing, six filters in all", &Measure::List).await?;
+        compare("Listing, seven filters in all", &Measure::List).await?;
         compare("Asking", &Measure::Ask(&requests)).await?;
         compare("Using a token", &Measure::Use(&requests)).await?;
 
@@ -88,6 +105,17 @@ async fn filled(
     let rate = count as f64 / start.elapsed().as_secs_f64();
     ensure!(sayso.count("SELECT count(*) FROM permissions").await? == count, "the history is not whole");
     Ok((sayso, rate))
+}
+
+/// The larger history is the fresher, so without this the ratio would compare a burst with a rest.
+/// It only waits: PostgreSQL vacuums by itself, at its default pace.
+async fn until_vacuumed(sayso: &Sayso, count: usize) -> anyhow::Result<()> {
+    let dead = "SELECT n_dead_tup FROM pg_stat_user_tables WHERE relname = 'permissions'";
+    until("PostgreSQL has vacuumed", async || {
+        tokio::time::sleep(Duration::from_secs(1)).await;
+        Ok(sayso.count(dead).await? < count / 50)
+    })
+    .await
 }
 
 enum Measure<'a> {

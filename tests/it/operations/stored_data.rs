@@ -10,17 +10,21 @@ use sqlx::{AssertSqlSafe, Connection as _, PgConnection, SqliteConnection};
 
 use crate::support::{Api, Cluster, Db, Node, Ran, Reply, free_port, on_both_stores, sayso};
 
-on_both_stores!(schema_3_opens_whole);
+on_both_stores!(schema_3_opens_whole, schema_4_opens_whole);
 
 async fn schema_3_opens_whole(db: Db) {
+    opens_whole(3, db).await;
+}
+
+async fn schema_4_opens_whole(db: Db) {
+    opens_whole(4, db).await;
+}
+
+async fn opens_whole(schema: u32, db: Db) {
     let (stored, folder) =
         (Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/cases/stored"), tempfile::tempdir().unwrap());
-    let dump = std::fs::read_to_string(stored.join(if db == Db::Sqlite {
-        "3-sqlite.sql"
-    } else {
-        "3-postgres.sql"
-    }))
-    .unwrap();
+    let store = if db == Db::Sqlite { "sqlite" } else { "postgres" };
+    let dump = std::fs::read_to_string(stored.join(format!("{schema}-{store}.sql"))).unwrap();
     let noted = |name: &str| {
         dump.lines().find_map(|line| line.strip_prefix(&format!("-- {name}: "))).unwrap().to_owned()
     };

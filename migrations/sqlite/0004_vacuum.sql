@@ -1,0 +1,1 @@
+-- Nothing to do, since SQLite removes an index entry at once. Both stores keep the same version numbers.
