@@ -31,7 +31,7 @@ impl Table {
     }
 }
 
-/// SQLite can insert into two tables in one statement only through a view. Separate statements would
+/// SQLite can insert into two tables in one statement only through a view. Separate statements
 /// each wake the caller's thread, which adds a tenth to a lone commit. The view lives in the connection.
 pub(super) fn create_pair_view(tables: [Table; 2]) -> String {
     let mut columns: Vec<String> = Vec::new();

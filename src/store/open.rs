@@ -25,6 +25,8 @@ const POSTGRES_CONNECTIONS: u32 = 16;
 const SQLITE_READERS: u32 = 4;
 /// Room for the ordinary queries, and on SQLite for every size of bulk insert.
 const STATEMENTS_KEPT: usize = 256;
+/// Half the default, since a commit writes a page of every index. An existing file keeps its own.
+const SQLITE_PAGE_BYTES: u32 = 2_048;
 /// A longer log lets one checkpoint stand for many writes to the same index page.
 const SQLITE_WRITER_SETTINGS: [(&str, &str); 2] = [("wal_autocheckpoint", "8000"), ("cache_size", "-6000")];
 /// Each query is written for an index. The planner's statistics lag far behind a burst of tokens, and
@@ -190,6 +192,7 @@ async fn open_sqlite(path: &Path, schema: Schema) -> anyhow::Result<Store> {
     }
     let options = SqliteConnectOptions::new()
         .filename(path)
+        .page_size(SQLITE_PAGE_BYTES)
         .journal_mode(SqliteJournalMode::Wal)
         .synchronous(SqliteSynchronous::Full)
         .statement_cache_capacity(STATEMENTS_KEPT)
