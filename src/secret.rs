@@ -7,9 +7,9 @@ use base64::Engine as _;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use hmac::{Hmac, KeyInit as _, Mac as _};
 use secrecy::{ExposeSecret as _, SecretString};
-use sha2::{Digest as _, Sha256};
+use sha2::Sha256;
 
-use crate::model::{Digest, PermissionId};
+use crate::model::{Digest, PermissionId, length_prefix};
 
 const TOKEN_PREFIX: &str = "sayso_token_";
 
@@ -86,17 +86,6 @@ impl Secret {
         }
         mac
     }
-}
-
-/// Hashes a list so that no other list gives the same bytes.
-pub(crate) fn digest(parts: &[&[u8]]) -> Digest {
-    let hash_part =
-        |hasher: Sha256, part: &&[u8]| hasher.chain_update(length_prefix(part)).chain_update(part);
-    parts.iter().fold(Sha256::new(), hash_part).finalize().into()
-}
-
-fn length_prefix(part: &[u8]) -> [u8; 8] {
-    (part.len() as u64).to_be_bytes()
 }
 
 /// 256 random bits as URL-safe text.

@@ -12,8 +12,8 @@ mod verify;
 use jiff::Timestamp;
 use serde::Serialize;
 
-use crate::model::{Digest, Event, PermissionId, json};
-use crate::secret::{self, Purpose, Secret};
+use crate::model::{Digest, Event, PermissionId, digest, json};
+use crate::secret::{Purpose, Secret};
 use crate::store::{AuditRow, PermissionRow};
 
 pub(crate) use chain::{Head, seal_new_records};
@@ -82,5 +82,5 @@ fn signature(row: &AuditRow, secret: Option<&Secret>) -> Digest {
         row.detail.as_bytes(),
         row.state.as_deref().unwrap_or_default(),
     ];
-    secret.map_or_else(|| secret::digest(&parts), |secret| secret.sign(Purpose::AuditRecord, &parts))
+    secret.map_or_else(|| digest(&parts), |secret| secret.sign(Purpose::AuditRecord, &parts))
 }

@@ -3,6 +3,7 @@
 mod audit;
 mod decision;
 mod delivery;
+mod digest;
 pub(crate) mod duration;
 pub(crate) mod encoding;
 mod id;
@@ -21,6 +22,7 @@ pub(crate) use audit::{AuditRecord, Event};
 pub use decision::Action;
 pub(crate) use decision::Doubt;
 pub(crate) use delivery::{Address, Channel, Delivery, DeliveryState};
+pub(crate) use digest::{Digest, digest, length_prefix};
 pub(crate) use id::{PermissionId, StandingId};
 pub(crate) use key::{Actor, Key, Labels, Role};
 pub(crate) use number::Number;
@@ -31,6 +33,3 @@ pub use request::{InvalidRequest, Request};
 pub(crate) use review::{PlannedEscalation, Review, Verdict, Via, Vote};
 pub(crate) use standing::StandingApproval;
 pub(crate) use value::Value;
-
-/// A SHA-256 hash or HMAC.
-pub(crate) type Digest = [u8; 32];

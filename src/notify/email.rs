@@ -16,6 +16,7 @@ use super::summary::Field;
 use crate::app::App;
 use crate::config::channels::{Email, Encryption};
 use crate::model::Permission;
+use crate::model::digest;
 use crate::secret::{self, Purpose};
 use crate::store::Progress;
 
@@ -74,7 +75,7 @@ impl Mailer {
         let url = format!("{}/decide/{link}", app.base_url);
         let message = Message::new(permission, &app.config.timezone, BUDGET);
         // The same on a retry, so that a mailbox can drop a second copy.
-        let identity = hex::encode(secret::digest(&[permission.id.as_bytes(), approver.as_bytes()]));
+        let identity = hex::encode(digest(&[permission.id.as_bytes(), approver.as_bytes()]));
         let email = self.envelope(to, &identity).subject(subject(&message));
         let body = MultiPart::alternative_plain_html(plain(&message, &url), rich(&message, &url));
         self.send(email.multipart(body), &[&link, to.email.as_ref()]).await?;

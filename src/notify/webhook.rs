@@ -23,7 +23,7 @@ use crate::config::channels::Webhook;
 use crate::http::extract::{Body, Id};
 use crate::http::permissions::{Approval, Denial};
 use crate::http::problem::Problem;
-use crate::model::{Actor, Permission, Status, Via, json};
+use crate::model::{Actor, Permission, Status, Via, digest, json};
 use crate::permission::{Ballot, PermissionView};
 use crate::secret::{self, Purpose};
 use crate::store::{Claim, Progress};
@@ -104,7 +104,7 @@ impl Receiver {
         };
         let settled_at = permission.decided_at.or(permission.expires_at).filter(|_| !is_pending);
         let event = Event { kind: &kind, timestamp: settled_at.unwrap_or(permission.created_at), data };
-        let identity = secret::digest(&[permission.id.as_bytes(), self.name().as_bytes(), kind.as_bytes()]);
+        let identity = digest(&[permission.id.as_bytes(), self.name().as_bytes(), kind.as_bytes()]);
         self.post(&hex::encode(identity), json::to_text(&event)).await?;
         Ok(Progress::Sent { receipt: kind })
     }

@@ -6,9 +6,8 @@ use std::time::Duration;
 use bigdecimal::BigDecimal;
 
 use super::change::Change;
-use crate::model::{Action, Digest, Permission, duration};
+use crate::model::{Action, Digest, Permission, digest, duration};
 use crate::policy::{Limit, Measure, Policy};
-use crate::secret;
 use crate::store;
 
 /// A limit that a request would pass.
@@ -46,8 +45,7 @@ fn charges<'a>(permission: &Permission, policy: &'a Policy) -> Vec<Charge<'a>> {
                 )
             }
         };
-        let budget =
-            secret::digest(&[permission.agent_id.as_bytes(), policy.name.as_bytes(), unit.as_bytes()]);
+        let budget = digest(&[permission.agent_id.as_bytes(), policy.name.as_bytes(), unit.as_bytes()]);
         Charge { limit, budget, unit, max, amount }
     };
     policy.limits.iter().map(charge).collect()

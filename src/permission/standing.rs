@@ -5,9 +5,10 @@ use std::time::Duration;
 use super::change::Change;
 use super::{Error, Permissions, Result, access};
 use crate::audit::Entry;
-use crate::model::{Actor, Digest, Event, Object, Permission, StandingApproval, StandingId, Status, json};
+use crate::model::{
+    Actor, Digest, Event, Object, Permission, StandingApproval, StandingId, Status, digest, json,
+};
 use crate::policy::Policy;
-use crate::secret;
 use crate::store::{self, PermissionFilter};
 
 /// The same for requests that one standing approval covers. Context may differ, since it holds such
@@ -18,7 +19,7 @@ fn coverage(permission: &Permission, policy_fingerprint: &str) -> Digest {
     let subject =
         (&permission.agent_id, &permission.policy, policy_fingerprint, request.action(), request.resource());
     let parts = [json::to_text(&subject), json::canonical(&permission.scope), json::canonical(&extras)];
-    secret::digest(&parts.each_ref().map(String::as_bytes))
+    digest(&parts.each_ref().map(String::as_bytes))
 }
 
 impl Change<'_> {

@@ -47,7 +47,6 @@ pub use decision::Decision;
 pub use diagnostic::LoadError;
 pub use facts::Facts;
 pub use set::{PolicySet, Source};
-use sha2::{Digest, Sha256};
 
 pub(crate) use self::{
     decision::DecisionReport,
@@ -61,12 +60,8 @@ pub use crate::model::{Action, InvalidRequest, Request};
 
 pub(crate) const MAX_FILE_BYTES: usize = 64 << 20;
 
-/// 64 bits of SHA-256, in hex. Each part is prefixed with its length, so that parts cannot run together.
+/// 64 bits of a digest, in hex.
 fn short_hash<'a>(parts: impl IntoIterator<Item = &'a str>) -> String {
-    let mut hasher = Sha256::new();
-    for part in parts {
-        hasher.update((part.len() as u64).to_be_bytes());
-        hasher.update(part);
-    }
-    hex::encode(hasher.finalize().split_at(8).0)
+    let parts: Vec<&[u8]> = parts.into_iter().map(str::as_bytes).collect();
+    hex::encode(crate::model::digest(&parts).split_at(8).0)
 }

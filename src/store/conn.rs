@@ -12,7 +12,7 @@ use tokio::sync::OwnedMutexGuard;
 use super::cells::Storable;
 use super::query::{Query, Row, Values, sql};
 use super::{Page, Pools, Result, Store, StoreError};
-use crate::secret;
+use crate::model::digest;
 
 /// How long a request waits for a connection, and for each statement, before it is answered 503.
 pub(super) const POSTGRES_PATIENCE: Duration = Duration::from_secs(3);
@@ -131,7 +131,7 @@ impl Conn {
         // On SQLite every transaction already holds the one write lock.
         if self.is_postgres {
             let parts: Vec<&[u8]> = subject.iter().map(|part| part.as_bytes()).collect();
-            let key = secret::digest(&parts).first_chunk().copied().map_or(0, i64::from_be_bytes);
+            let key = digest(&parts).first_chunk().copied().map_or(0, i64::from_be_bytes);
             self.execute(sql("SELECT pg_advisory_xact_lock($1)").bind(key)).await?;
         }
         Ok(())

@@ -7,8 +7,8 @@ use axum::response::IntoResponse;
 
 use super::Result;
 use crate::http::extract::Id;
+use crate::model::digest;
 use crate::permission::Error;
-use crate::secret;
 
 const STYLES: &str = concat!(include_str!("assets/base.css"), include_str!("assets/pages.css"));
 
@@ -20,7 +20,7 @@ const ASSETS: [(&str, &str, &str); 3] = [
 ];
 
 static VERSION: LazyLock<String> =
-    LazyLock::new(|| hex::encode(secret::digest(&ASSETS.map(|(_, _, text)| text.as_bytes())).split_at(6).0));
+    LazyLock::new(|| hex::encode(digest(&ASSETS.map(|(_, _, text)| text.as_bytes())).split_at(6).0));
 
 /// It changes with the text, so browsers may keep what they fetch.
 pub(super) fn url(name: &str) -> String {

@@ -10,9 +10,8 @@ use maud::{Markup, html};
 
 use crate::http::problem::Problem;
 use crate::model::text::visible;
-use crate::model::{Number, Object, Value, duration, json};
+use crate::model::{Number, Object, Value, digest, duration, json};
 use crate::policy::scope;
-use crate::secret;
 use crate::web::Result;
 use crate::web::form::Form;
 use crate::web::parts::plain;
@@ -193,5 +192,5 @@ fn insert(object: &mut Object, parents: &[&str], key: &str, value: Value) {
     object.insert(first, Value::Object(inner));
 }
 fn fingerprint(scope: &Object) -> String {
-    hex::encode(secret::digest(&[json::canonical(scope).as_bytes()]))
+    hex::encode(digest(&[json::canonical(scope).as_bytes()]))
 }
