@@ -98,6 +98,12 @@ impl Store {
     pub(crate) async fn snapshot(&self) -> Result<Conn> {
         self.read().await?.patient().start("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY", "BEGIN").await
     }
+
+    /// A patient reader for counts over much of the history, which are quicker without an index.
+    pub(crate) async fn survey(&self) -> Result<Conn> {
+        let postgres = "BEGIN READ ONLY; SET LOCAL enable_bitmapscan = on; SET LOCAL enable_seqscan = on";
+        self.read().await?.patient().start(postgres, "BEGIN").await
+    }
 }
 
 impl Conn {
