@@ -80,8 +80,7 @@ impl Queue {
         Ok(())
     }
 
-    /// The next batch, which is under way until [`Self::finish`].
-    fn take(&self, most: usize) -> Option<Vec<Job>> {
+    fn take(self: &Arc<Self>, most: usize) -> Option<(Vec<Job>, UnderWay)> {
         let mut state = Some(self.state()).filter(|state| state.is_ready())?;
         let (mut batch, mut bytes): (Vec<Job>, usize) = (Vec::with_capacity(state.jobs.len().min(most)), 0);
         while batch.len() < most
@@ -94,26 +93,34 @@ impl Queue {
                 batch.push(job);
             }
         }
-        state.under_way += usize::from(!batch.is_empty());
+        if batch.is_empty() {
+            return None;
+        }
+        state.under_way += 1;
         self.call_writer(state);
-        Some(batch).filter(|batch| !batch.is_empty())
-    }
-
-    fn finish(&self) {
-        self.state().under_way -= 1;
+        Some((batch, UnderWay(Arc::clone(self))))
     }
 
     fn call_writer(&self, state: MutexGuard<'_, State>) {
         let is_ready = state.is_ready();
         drop(state);
         if is_ready {
-            // The writer that rested last still has its connection.
+            // The writer that rested last is the likelier to have its connection.
             self.ready.notify_last();
         }
     }
 
     fn state(&self) -> MutexGuard<'_, State> {
         self.state.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+/// Counts a batch as under way until it is dropped.
+struct UnderWay(Arc<Queue>);
+
+impl Drop for UnderWay {
+    fn drop(&mut self) {
+        self.0.state().under_way -= 1;
     }
 }
 
@@ -127,7 +134,7 @@ struct Writer {
 impl Writer {
     async fn run(mut self) {
         loop {
-            let batch = self.next_batch().await;
+            let (batch, _under_way) = self.next_batch().await;
             let outcome = self.write(&batch.iter().map(|job| &job.rows).collect::<Vec<&SettledRows>>()).await;
             // One row that the database refuses must not take the others with it.
             let retry_singly = batch.len() > 1 && outcome.as_ref().is_err_and(StoreError::is_refusal);
@@ -140,7 +147,6 @@ impl Writer {
                 // The caller may have hung up.
                 let _ = done.send(outcome);
             }
-            self.queue.finish();
         }
     }
 
@@ -155,7 +161,7 @@ impl Writer {
         Ok(())
     }
 
-    async fn next_batch(&mut self) -> Vec<Job> {
+    async fn next_batch(&mut self) -> (Vec<Job>, UnderWay) {
         loop {
             if let Some(batch) = self.queue.take(self.store.settled_per_commit()) {
                 return batch;

@@ -109,12 +109,12 @@ impl Conn {
         limit: u32,
     ) -> Result<Vec<(PermissionId, Digest)>> {
         let [open, close] = self.among();
-        // Statuses are written into the text so that the planners can use the partial indexes.
         let query = sql(format!(
             "UPDATE permissions SET status = '{to}', reason = coalesce($1, reason), escalate_at = NULL \
              WHERE id{open}SELECT id FROM permissions WHERE "
         ))
         .bind(reason);
+        // Written into the text, so that the planners can use the partial indexes.
         let in_status = |query: Query| query.push(&format!("status = '{from}'"));
         let (query, lock) = match sweep {
             Sweep::Overdue => (self.overdue(query, from, now), self.skip_locked()),

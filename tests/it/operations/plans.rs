@@ -55,6 +55,9 @@ async fn lists_read_only_their_page() {
         ("agent_id=busy", 0),
         ("action=auto.first", 0),
         ("action=new", 50),
+        ("status=approved&agent_id=busy", 0),
+        ("status=pending&agent_id=busy", 0),
+        ("status=approved&action=auto.first", 0),
     ] {
         assert_eq!(
             app.admin.get(&format!("/v1/permissions?{filter}")).await.each("id").len(),
