@@ -25,6 +25,10 @@ const MUTABLE_COLUMNS: [&str; 11] = [
     "expires_at",
 ];
 
+/// Adding nothing keeps the planners off the index of the agent's whole history.
+pub(super) const OF_AGENT: &str = " AND agent_id || '' = ";
+const BY_DEADLINE: &str = "ORDER BY status, expires_at";
+
 /// Which live permissions to end.
 #[derive(Clone, Copy)]
 pub(crate) enum Sweep<'a> {
@@ -114,38 +118,38 @@ impl Conn {
              WHERE id{open}SELECT id FROM permissions WHERE "
         ))
         .bind(reason);
-        // Written into the text, so that the planners can use the partial indexes.
-        let in_status = |query: Query| query.push(&format!("status = '{from}'"));
+        let query = self.live(query, from);
         let (query, lock) = match sweep {
-            Sweep::Overdue => (self.overdue(query, from, now), self.skip_locked()),
-            Sweep::OneOverdue(id) => (
-                in_status(query).push_bind(" AND expires_at <= ", now).push_bind(" AND id = ", id),
-                self.for_update(),
-            ),
+            Sweep::Overdue => (query.push_bind(" AND expires_at <= ", now), self.skip_locked()),
+            Sweep::OneOverdue(id) => {
+                (query.push_bind(" AND expires_at <= ", now).push_bind(" AND id = ", id), self.for_update())
+            }
             Sweep::OfAgent { agent, made_before } => (
-                in_status(query)
+                query
                     .push_bind(" AND expires_at > ", now)
-                    .push_bind(" AND agent_id = ", agent)
+                    .push_bind(OF_AGENT, agent)
                     .push_bind(" AND created_at < ", made_before),
                 self.for_update(),
             ),
         };
-        self.all(query.push(&format!(" LIMIT {limit}{lock}{close} RETURNING {COLUMNS}")), |row| {
-            PermissionRow::read(row).map(|row| (row.id, row.digest()))
-        })
+        self.all(
+            query.push(&format!(" {BY_DEADLINE} LIMIT {limit}{lock}{close} RETURNING {COLUMNS}")),
+            |row| PermissionRow::read(row).map(|row| (row.id, row.digest())),
+        )
         .await
     }
 
     pub(crate) async fn any_overdue(&mut self, status: Status, now: Timestamp) -> Result<bool> {
-        let query = self.overdue(sql("SELECT id FROM permissions WHERE "), status, now).push(" LIMIT 1");
+        let query = self
+            .live(sql("SELECT id FROM permissions WHERE "), status)
+            .push_bind(" AND expires_at <= ", now)
+            .push(&format!(" {BY_DEADLINE} LIMIT 1"));
         Ok(self.first(query, |_| Ok(())).await?.is_some())
     }
 
-    /// Appends the conditions and the order that walk `permissions_live` from its oldest deadline.
-    fn overdue(&self, query: Query, status: Status, now: Timestamp) -> Query {
+    /// Appends the conditions that, ordered [`BY_DEADLINE`], walk the index `permissions_live`.
+    fn live(&self, query: Query, status: Status) -> Query {
         self.leading(query.push("(status = 'pending' OR status = 'approved')"), "status", status)
-            .push_bind(" AND expires_at <= ", now)
-            .push(" ORDER BY status, expires_at")
     }
 
     /// The last time that this agent put this very request to people.

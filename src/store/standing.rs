@@ -3,6 +3,7 @@
 use jiff::Timestamp;
 
 use super::permission_lists::with_audiences;
+use super::permissions::OF_AGENT;
 use super::query::{Query, Row, readable, sql};
 use super::{Conn, PermissionFilter, Result};
 use crate::model::{Digest, PermissionId, Request, StandingApproval, StandingId};
@@ -37,7 +38,7 @@ impl Conn {
         now: Timestamp,
     ) -> Result<Vec<StandingApproval>> {
         let query = in_force(now)
-            .push_some(" AND agent_id = ", filter.agent_id.as_deref())
+            .push_some(OF_AGENT, filter.agent_id.as_deref())
             .push_some(" AND standing.id = ", id);
         self.all(
             with_audiences(query, filter.audiences.as_deref()).push(" ORDER BY standing.id DESC"),

@@ -84,3 +84,19 @@ async fn a_backlog_is_expired_and_sealed_in_one_pass() {
         app.restart().await;
     }
 }
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL's server binaries"]
+async fn revoking_an_agent_leaves_its_history_unread() {
+    let mut app = start().await;
+    add_burst(&app, "busy", "expires_at").await;
+    app.sql("ANALYZE permissions; UPDATE permissions SET status = 'used', agent_id = 'my-agent' WHERE agent_id = 'busy'").await;
+    let before = rows_read(&mut app, "permissions").await;
+
+    app.restart().await;
+    app.run(&["key", "revoke", "my-agent"]).await.expect(0);
+    let revoked = async || app.admin.get("/v1/permissions?status=revoked").await.each("id").len() == 1;
+    eventually("its token is revoked", revoked).await;
+    let read = rows_read(&mut app, "permissions").await - before;
+    assert!((1..BURST / 10).contains(&read), "{read} rows were read");
+}
