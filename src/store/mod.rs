@@ -1,13 +1,14 @@
 //! SQL, for PostgreSQL and SQLite alike.
 //!
-//! Each query is written once, as a method on [`Conn`]. The dialects differ only in `conn` (locks
-//! and plans), `bulk`, `clock`, `open`, `wakeups` and the start of `seals`.
+//! Each query is written once, as a method on [`Conn`]. The dialects differ only in `dialect`, `conn`,
+//! `bulk`, `clock`, `open`, `wakeups` and the start of `seals`.
 
 mod audit;
 mod bulk;
 mod cells;
 mod clock;
 mod conn;
+mod dialect;
 mod durability;
 mod idempotency;
 mod keys;
