@@ -100,15 +100,12 @@ impl Keyring {
             // It may have been made this instant. Only this look-up is limited by address, so that
             // one bad client behind a shared proxy cannot lock the good ones out.
             None => {
-                self.count_failure(address).await?;
+                self.check_failures(address, 0).await?;
                 Box::pin(self.refresh()).await?;
-                let live = find(self.copy.load_full()).ok_or(AuthError::Unknown)?;
-                self.failures
-                    .lock()
-                    .await
-                    .1
-                    .entry(address)
-                    .and_modify(|count| *count = count.saturating_sub(1));
+                let Some(live) = find(self.copy.load_full()) else {
+                    self.check_failures(address, 1).await?;
+                    return Err(AuthError::Unknown);
+                };
                 live
             }
         };
@@ -133,8 +130,8 @@ impl Keyring {
             .cloned())
     }
 
-    /// Notes a failed sign-in, and refuses once `address` has made too many this minute.
-    pub(crate) async fn count_failure(&self, address: IpAddr) -> Result<(), AuthError> {
+    /// Refuses an `address` that has failed too often this minute, and otherwise adds `more` to its count.
+    async fn check_failures(&self, address: IpAddr, more: u32) -> Result<(), AuthError> {
         let (since, counts) = &mut *self.failures.lock().await;
         if since.elapsed() > FAILURE_WINDOW || counts.len() >= MAX_ADDRESSES {
             (*since, *counts) = (Instant::now(), HashMap::new());
@@ -143,7 +140,7 @@ impl Keyring {
         if limit > 0 && *count >= limit {
             return Err(AuthError::TooManyFailures);
         }
-        *count = count.saturating_add(1);
+        *count = count.saturating_add(more);
         Ok(())
     }
 

@@ -110,6 +110,18 @@ async fn failed_sign_ins_are_limited_without_locking_out_good_keys() {
 }
 
 #[tokio::test]
+async fn a_burst_with_a_brand_new_key_is_not_taken_for_guessing() {
+    let app = with_limits("failed_sign_ins_per_minute: 1").await;
+    // Several, since the server may happen to read a key before its burst arrives.
+    for name in ["first", "second", "third"] {
+        let newcomer = app.key(name, "admin").await;
+        for reply in join_all((0..20).map(|_| newcomer.get("/v1/policies"))).await {
+            reply.expect(200);
+        }
+    }
+}
+
+#[tokio::test]
 async fn waiters_are_limited_and_leave_when_they_hang_up() {
     let app = with_limits("waiters: 2").await;
     let id = app.agent.open(json!({"action": "ask.x"})).await;
