@@ -5,8 +5,7 @@ use std::time::Duration;
 
 use axum::Json;
 use axum::extract::State;
-use axum::http::header::CONTENT_TYPE;
-use axum::http::{HeaderValue, StatusCode};
+use axum::http::StatusCode;
 use axum::response::{IntoResponse as _, Response};
 use jiff::Timestamp;
 use serde::Deserialize;
@@ -17,11 +16,9 @@ use super::openapi::RequestSchema;
 use super::problem::Problem;
 use super::{List, page_size};
 use crate::app::App;
-use crate::model::{Object, Permission, PermissionId, Request, Status, Value, Verdict, Via, duration, json};
+use crate::model::{Object, Permission, PermissionId, Request, Status, Value, Verdict, Via, duration};
 use crate::permission::{self, Ballot, Error, PermissionView};
 use crate::store::PermissionFilter;
-
-const TYPICAL_ANSWER_BYTES: usize = 1_024;
 
 #[derive(Deserialize, IntoParams)]
 #[serde(deny_unknown_fields)]
@@ -257,12 +254,8 @@ async fn hold(
     Ok(later)
 }
 
-/// Every decision is answered through this, and [`Json`] takes nearly twice as long to write one.
 async fn show(app: &App, caller: &Caller, permission: &Permission) -> Response {
-    let body = json::to_bytes(&view(app, caller, permission).await, TYPICAL_ANSWER_BYTES);
-    let mut response = Response::new(body.into());
-    response.headers_mut().insert(CONTENT_TYPE, HeaderValue::from_static("application/json"));
-    response
+    Json(view(app, caller, permission).await).into_response()
 }
 
 async fn view<'a>(app: &App, caller: &Caller, permission: &'a Permission) -> PermissionView<'a> {

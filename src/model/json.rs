@@ -32,14 +32,6 @@ pub(crate) fn to_text<T: Serialize + ?Sized>(value: &T) -> String {
     serde_json::to_string(value).expect("the value is representable as JSON")
 }
 
-/// Like [`to_text`], in a buffer that starts with this `capacity`.
-#[expect(clippy::expect_used, reason = "only a map with non-text keys fails, and the crate has none")]
-pub(crate) fn to_bytes(value: &impl Serialize, capacity: usize) -> Vec<u8> {
-    let mut bytes: Vec<u8> = Vec::with_capacity(capacity);
-    serde_json::to_writer(&mut bytes, value).expect("the value is representable as JSON");
-    bytes
-}
-
 /// The same text for equal objects, whatever their key order, spacing and spelling of numbers.
 pub(crate) fn canonical(object: &Object) -> String {
     let mut text = String::new();
