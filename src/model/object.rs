@@ -2,7 +2,7 @@
 //!
 //! Most objects have a handful of keys. For those a list takes a tenth of the memory of a tree, which
 //! bounds what a body of many tiny objects can cost, and it is quicker to search. Short keys and texts
-//! lie in the list itself, which spares an allocation and a cache miss for each.
+//! lie in the list itself, which spares an allocation for each.
 
 use std::collections::BTreeMap;
 

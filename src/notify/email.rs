@@ -15,8 +15,7 @@ use super::message::{Block, Message, Note, clip};
 use super::summary::Field;
 use crate::app::App;
 use crate::config::channels::{Email, Encryption};
-use crate::model::Permission;
-use crate::model::digest;
+use crate::model::{Permission, digest};
 use crate::secret::{self, Purpose};
 use crate::store::Progress;
 

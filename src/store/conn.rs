@@ -216,7 +216,7 @@ impl Conn {
             let (mut items, mut total): (Vec<T>, usize) = (Vec::new(), 0);
             while let Some(row) = rows.try_next().await? {
                 if total > PAGE_BYTES {
-                    return Ok(Page { has_more: true, ..Page::first(items, limit) });
+                    return Ok(Page { items, has_more: true });
                 }
                 let item = read(&row)?;
                 total += bytes(&item);

@@ -11,7 +11,7 @@ use super::Result;
 use super::bulk::Table;
 use super::cells::{Cell, Cells};
 use super::query::{Row, readable};
-use crate::model::{Action, Digest, Permission, PermissionId, Request, Status, json};
+use crate::model::{Action, Digest, Permission, PermissionId, Request, Status, json, length_prefix};
 
 /// The audit trail hashes exactly these columns in this order, so the list must never change.
 pub(super) const COLUMNS: &str = "id, status, agent_id, labels, action, request, decision, policy, \
@@ -33,7 +33,7 @@ impl PermissionRow {
             .and_then(|review| review.escalation.as_ref())
             .filter(|escalation| permission.status == Status::Pending && !escalation.done)
             .map(|escalation| escalation.at);
-        let mut cells = room_for(permission.request.text());
+        let mut cells = room_for(permission.request.text().len());
         cells
             .push(permission.id)
             .push(permission.status)
@@ -62,7 +62,7 @@ impl PermissionRow {
 
     /// Takes the values as they are, without judging them, so that a damaged row can still be hashed.
     pub(super) fn read(row: &Row) -> Result<Self> {
-        let mut cells = room_for(row.get("request")?);
+        let mut cells = room_for(0);
         for column in COLUMNS.split(", ") {
             cells.push(match column {
                 "request_hash" => Cell::Bytes(row.get(column)?),
@@ -78,7 +78,7 @@ impl PermissionRow {
         let mut hasher = Sha256::new();
         for cell in self.cells.iter() {
             let mut add = |bytes: &[u8]| {
-                hasher.update((bytes.len() as u64).to_be_bytes());
+                hasher.update(length_prefix(bytes));
                 hasher.update(bytes);
             };
             match cell {
@@ -99,8 +99,8 @@ impl PermissionRow {
 }
 
 /// Enough for most rows, and for the audit record that may follow them.
-fn room_for(request: &str) -> Cells {
-    Cells::with_capacity(32, request.len() + 512, 2 * size_of::<Digest>())
+fn room_for(request_bytes: usize) -> Cells {
+    Cells::with_capacity(32, request_bytes + 512, 2 * size_of::<Digest>())
 }
 
 pub(super) fn read_permission(row: &Row) -> Result<Permission> {

@@ -84,7 +84,7 @@ impl Conn {
     pub(crate) async fn insert_seal(&mut self, seal: &Seal) -> Result<bool> {
         let text = "INSERT INTO audit_seals (number, last_seq, sealed_at, entries, mac) VALUES ($1, $2, $3, $4, $5) ON CONFLICT DO NOTHING";
         let query = sql(text).bind(seal.number).bind(seal.last_seq).bind(seal.sealed_at);
-        Ok(self.execute(query.bind(seal.entries.clone()).bind(seal.mac.clone())).await? == 1)
+        Ok(self.execute(query.bind(&seal.entries).bind(&seal.mac)).await? == 1)
     }
 
     pub(crate) async fn stored_records(

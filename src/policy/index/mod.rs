@@ -89,7 +89,9 @@ impl Index {
             for split in &node.splits {
                 for guard in guards.iter().filter(|guard| guard.path.as_str() == split.path.as_str()) {
                     let Some(key) = guard.keys.first() else { continue };
-                    let mut look = |value: &[u8]| split.find(value, |child| pending.push(child));
+                    let mut look = |value: &[u8]| {
+                        split.maps.iter().for_each(|(_, map)| map.find(value, |child| pending.push(child)))
+                    };
                     if guard.view == split.view {
                         look(key);
                     } else if let Ok(text) = std::str::from_utf8(key) {
@@ -101,12 +103,6 @@ impl Index {
         ranks.sort_unstable();
         ranks.dedup();
         ranks
-    }
-}
-
-impl Split {
-    fn find<'i>(&'i self, value: &[u8], mut hit: impl FnMut(&'i Node)) {
-        self.maps.iter().for_each(|(_, map)| map.find(value, &mut hit));
     }
 }
 
