@@ -3,10 +3,13 @@
   priority: 60
   conditions:
     action: email.send
-    context.recipient:
+    # The token is bound to `scope`. What is in `context` is only the agent's word.
+    scope.to:
       # Put your own domain here. The anchors keep out a second address before or after this one.
       matches: '^[A-Za-z0-9._+-]+@mycompany\.com$'
       ignore_case: true
+    scope.cc: {exists: false}
+    scope.bcc: {exists: false}
   action: auto_approve
   scope_template:
     max_emails: 5

@@ -8,7 +8,7 @@ from sayso import Problem, call
 def refund(token: str, order: str, amount: int) -> None:
     # Say what is about to happen: Sayso refuses a token that was granted for something else.
     use = {"token": token, "action": "payments.refund", "resource": f"order:{order}", "scope": {"amount": amount}}
-    grant = call("/v1/tokens/use", use)
+    grant = call("/v1/tokens/use", {**use, "exact": True})
     print(f"refunded {amount} on order {order} for {grant['agent_id']}")
 
 

@@ -5,7 +5,7 @@ import { Problem, call } from "./sayso.js";
 
 async function refund(token: string, order: string, amount: number): Promise<void> {
   // Say what is about to happen: Sayso refuses a token that was granted for something else.
-  const use = { token, action: "payments.refund", resource: `order:${order}`, scope: { amount } };
+  const use = { token, action: "payments.refund", resource: `order:${order}`, scope: { amount }, exact: true };
   const grant = await call<{ agent_id: string }>("/v1/tokens/use", use);
   console.log(`refunded ${amount} on order ${order} for ${grant.agent_id}`);
 }

@@ -14,7 +14,7 @@ const PROBLEMS_LISTED: u32 = 100;
 const SEALS_PER_PAGE: u32 = 100;
 
 /// All that `sayso key` writes, which is all that may lack a keyed signature.
-const KEY_COMMAND_EVENTS: [Event; 2] = [Event::KeyCreated, Event::KeyRevoked];
+const KEY_COMMAND_EVENTS: [Event; 3] = [Event::KeyCreated, Event::KeyRevoked, Event::ApproverRevoked];
 
 #[derive(Default, Serialize)]
 pub(crate) struct Report {

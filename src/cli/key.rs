@@ -7,8 +7,10 @@ use secrecy::ExposeSecret as _;
 
 use super::settings::Settings;
 use super::{Outcome, table};
+use crate::config::Config;
 use crate::keyring;
 use crate::model::{Actor, Key, Role, json};
+use crate::permission::departures;
 use crate::permission::keys::{self, NewKey};
 use crate::server::secrets;
 use crate::store::Store;
@@ -41,7 +43,7 @@ enum Command {
     List,
     /// Revoke a key, and wait until every node refuses it
     Revoke {
-        /// A key's id, or a name to revoke all of its keys
+        /// A key's id, or a name to revoke all of its keys, votes and standing approvals
         #[arg(value_name = "ID|NAME")]
         target: String,
     },
@@ -61,6 +63,9 @@ pub(super) async fn run(Args { command, json, settings }: Args) -> anyhow::Resul
 async fn create(settings: Settings, holder: Actor, as_json: bool) -> anyhow::Result<()> {
     let config = settings.load([])?;
     let store = Store::open(&config.database).await?;
+    if holder.role != Role::Agent && config.is_group(&holder.name) {
+        eprintln!("warning: `{}` is a group, and a key of that name is not one of its members", holder.name);
+    }
     let new = NewKey::generate(holder);
     let key = keys::create(&store, secrets::in_use(&config, &store).await?.ok().as_ref(), &new).await?;
     let (text, Actor { name, role, labels }) = (new.text.expose_secret(), &key.holder);
@@ -78,18 +83,51 @@ async fn revoke(settings: Settings, target: &str, as_json: bool) -> anyhow::Resu
     let secret = secrets::in_use(&config, &store).await?.ok();
     let is_target = |key: &Key| key.id == target || key.holder.name == target;
     let targets: Vec<Key> = all_keys(&store).await?.into_iter().filter(is_target).collect();
-    if targets.is_empty() {
-        bail!("no key has that id or name\nhelp: `sayso key list` shows them");
+    let decides = |key: &Key| matches!(key.holder.role, Role::Approver | Role::Admin);
+    let is_person =
+        config.approvers.contains_key(target) || targets.iter().any(|key| decides(key) && key.id != target);
+    if targets.is_empty() && !is_person {
+        bail!("no key or approver has that id or name\nhelp: `sayso key list` shows the keys");
     }
     for key in &targets {
         keys::revoke(&store, secret.as_ref(), key).await?;
+    }
+    if is_person {
+        departures::revoke(&store, secret.as_ref(), target).await?;
     }
     tokio::time::sleep(keyring::MAX_AGE).await;
     // A running server has done this by now; otherwise the next one to start will.
     if let Some(secret) = &secret {
         keys::wind_up(&store, secret).await?;
+        departures::wind_up(&store, secret).await?;
+    }
+    if is_person {
+        eprintln!("the votes and standing approvals of `{target}` count no more");
+        other_ways_in(&config, target).iter().for_each(|way| {
+            eprintln!("warning: `{target}` can still decide through {way}; remove it from the configuration and restart");
+        });
+    } else if let Some(key) = targets.iter().find(|key| decides(key)) {
+        eprintln!(
+            "what `{0}` has approved still stands; `sayso key revoke {0}` would end it",
+            key.holder.name
+        );
     }
     print_keys(&all_keys(&store).await?.into_iter().filter(is_target).collect::<Vec<Key>>(), as_json)
+}
+
+fn other_ways_in(config: &Config, name: &str) -> Vec<String> {
+    let contact = config.approvers.get(name).map(|approver| &approver.contact);
+    let telegram = contact.and_then(|contact| contact.telegram).map(|id| format!("the Telegram id {id}"));
+    let email = contact
+        .and_then(|contact| contact.email.as_ref())
+        .map(|address| format!("the email address {address}"));
+    let webhooks =
+        config.channels.webhooks.iter().filter(|webhook| webhook.approver.as_deref() == Some(name));
+    telegram
+        .into_iter()
+        .chain(email)
+        .chain(webhooks.map(|webhook| format!("the webhook `{}`", webhook.name)))
+        .collect()
 }
 
 async fn all_keys(store: &Store) -> anyhow::Result<Vec<Key>> {

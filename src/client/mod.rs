@@ -85,7 +85,14 @@ impl Client {
     }
 
     pub(crate) async fn use_token(&self, token_use: &TokenUse<'_>) -> Result<(), ClientError> {
-        self.post::<IgnoredAny>("tokens/use", token_use).await.map(drop)
+        match self.post::<IgnoredAny>("tokens/use", token_use).await {
+            // An older server has no `exact`, and refuses a field that it does not know.
+            Err(error) if error.to_string().contains("unknown field `exact`") => self
+                .post::<IgnoredAny>("tokens/use", &TokenUse { exact: false, ..*token_use })
+                .await
+                .map(drop),
+            answer => answer.map(drop),
+        }
     }
 
     /// Every pending request that the key may see, newest first.

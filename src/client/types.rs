@@ -3,12 +3,12 @@
 use std::ops::Deref;
 
 use jiff::Timestamp;
-use serde::de::{DeserializeOwned, IgnoredAny};
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
 use super::ClientError;
-use crate::model::{Object, Status, Value};
+use crate::model::{Object, Status, Tally, Value};
 
 /// A parsed answer and its JSON text, which also has the fields that `T` leaves out.
 #[derive(Clone)]
@@ -62,9 +62,8 @@ pub(crate) struct Permission {
     pub(crate) expires_at: Option<Timestamp>,
     pub(crate) token: Option<String>,
     pub(crate) approval_url: Option<String>,
-    pub(crate) quorum: Option<usize>,
     #[serde(default)]
-    pub(crate) votes: Vec<IgnoredAny>,
+    pub(crate) requirements: Vec<Tally>,
 }
 
 #[derive(Clone, Deserialize)]
@@ -115,13 +114,15 @@ pub(crate) struct Ballot {
     pub(crate) remember: Option<u64>,
 }
 
-#[derive(Serialize)]
+#[derive(Clone, Copy, Serialize)]
 pub(crate) struct TokenUse<'a> {
     pub(crate) token: &'a str,
     pub(crate) action: &'a str,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) resource: Option<&'a str>,
     pub(crate) scope: &'a Object,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) exact: bool,
     /// Goes to the audit trail.
     pub(crate) details: &'a Object,
 }

@@ -118,10 +118,14 @@ impl Config {
         Roster { people, default_timeout: self.approvals.timeout }
     }
 
-    /// The names under which a policy can ask for this person.
+    /// The names under which a policy can ask for this person. Being named after a group is not being in it.
     pub(crate) fn audiences_of<'a>(&'a self, name: &'a str) -> impl Iterator<Item = &'a str> {
         let groups = self.approvers.get(name).into_iter().flat_map(|approver| &approver.groups);
-        groups.map(String::as_str).chain([name, Review::EVERYONE])
+        groups.map(String::as_str).chain((!self.is_group(name)).then_some(name)).chain([Review::EVERYONE])
+    }
+
+    pub(crate) fn is_group(&self, name: &str) -> bool {
+        self.approvers.values().any(|approver| approver.groups.iter().any(|group| group == name))
     }
 
     /// The start of every link, with no final slash. `address` is where the server listens.

@@ -5,9 +5,7 @@ use futures_util::future::try_join_all;
 use super::call::ARGUMENTS;
 use crate::client::{Client, ClientError, Document, Permission, TokenUse};
 use crate::model::{Object, Request, Status, Value, json};
-
-/// Keys of a granted scope that govern the token and say nothing about the call.
-const TOKEN_KEYS: [&str; 2] = ["ttl", "max_uses"];
+use crate::policy::scope::TOKEN_KEYS;
 
 /// How often one call asks again because its token went to an identical call, or lapsed.
 const MAX_ATTEMPTS: usize = 8;
@@ -101,7 +99,8 @@ impl Gate<'_> {
             if let Some(token) = &approved.token {
                 let scope = granted_scope(&approved);
                 let (action, resource) = (request.action(), request.resource());
-                let token_use = TokenUse { token, action, resource, scope: &scope, details: &self.details };
+                let token_use =
+                    TokenUse { token, action, resource, scope: &scope, exact: true, details: &self.details };
                 match self.client.use_token(&token_use).await {
                     Ok(()) => return Ok(Grant { scope, outcome: approved.outcome() }),
                     Err(error) if matches!(error.code(), Some("token_used" | "token_expired")) => {}

@@ -32,6 +32,9 @@ struct TokenStatus<'a> {
     scope: Option<&'a Object>,
     #[schema(value_type = Option<Object>)]
     context: Option<&'a Object>,
+    /// The request's other top-level fields. Like `context`, they are not compared.
+    #[schema(value_type = Option<Object>)]
+    extras: Option<Object>,
     uses_remaining: Option<u32>,
     #[schema(value_type = Option<String>, format = DateTime)]
     expires_at: Option<Timestamp>,
@@ -49,6 +52,7 @@ fn describe(permission: Option<&Permission>, refusal: Option<&Refusal>) -> Respo
         resource: permission.and_then(|permission| permission.request.resource()),
         scope: permission.map(|permission| &permission.scope),
         context: permission.map(|permission| permission.request.context()),
+        extras: permission.map(|permission| permission.request.extra_fields()),
         uses_remaining: permission.map(|permission| if is_usable { permission.uses_remaining() } else { 0 }),
         expires_at: permission.and_then(|permission| permission.expires_at),
     })

@@ -63,6 +63,7 @@ pub(crate) struct Permission {
     pub ttl: Duration,
     pub max_uses: u32,
     pub uses: u32,
+    pub terms: Terms,
     /// Present if the request was put to people.
     pub review: Option<Review>,
     /// The people who settled it; none if a policy or the clock did.
@@ -71,6 +72,14 @@ pub(crate) struct Permission {
     pub decided_at: Option<Timestamp>,
     /// While pending, the deadline for a decision. Once approved, the end of the token.
     pub expires_at: Option<Timestamp>,
+}
+
+/// What only some permissions have. It is stored as JSON, and not at all if it is the default.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct Terms {
+    /// Whether every use of the token must state the whole grant.
+    pub exact: bool,
 }
 
 impl Permission {

@@ -84,6 +84,10 @@ impl Request {
         self.fields.iter().filter(|(name, _)| name.parse::<StandardField>().is_err())
     }
 
+    pub(crate) fn extra_fields(&self) -> Object {
+        self.extras().map(|(name, value)| (name, value.clone())).collect()
+    }
+
     /// Every top-level field that a policy may read from the body.
     pub(crate) fn fields(&self) -> &Object {
         &self.fields

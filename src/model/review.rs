@@ -9,12 +9,11 @@ use super::Channel;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Review {
-    /// Names and groups. Empty means every approver.
-    pub approvers: Vec<String>,
-    /// `None` means every channel.
-    pub channels: Option<Vec<Channel>>,
-    pub quorum: u32,
-    pub escalation: Option<PlannedEscalation>,
+    /// Most requests have one requirement, whose fields are stored as the review's own.
+    #[serde(flatten)]
+    pub first: Requirement,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub further: Vec<Requirement>,
     /// The longest standing approval that may be given, in seconds.
     pub remember_seconds: Option<u64>,
     /// The deciding policy's description and fingerprint when the request was made.
@@ -22,7 +21,71 @@ pub(crate) struct Review {
     pub policy_fingerprint: String,
     /// Whether a person has granted less than the policy would.
     pub narrowed: bool,
+    /// How often a person has changed the grant into another, and not merely a smaller one.
+    #[serde(default)]
+    pub edition: u32,
     pub votes: Vec<Vote>,
+}
+
+/// The approvals that one policy demands.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Requirement {
+    #[serde(default)]
+    pub policy: Option<String>,
+    /// Names and groups. Empty means every approver.
+    pub approvers: Vec<String>,
+    /// `None` means every channel.
+    pub channels: Option<Vec<Channel>>,
+    pub quorum: u32,
+    pub escalation: Option<PlannedEscalation>,
+    /// Those whose approvals count only toward other requirements.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub outsiders: Vec<String>,
+}
+
+impl Requirement {
+    /// The names and groups that may decide now.
+    pub(crate) fn audiences(&self) -> impl Iterator<Item = &str> {
+        let everyone = self.approvers.is_empty().then_some(Review::EVERYONE);
+        self.approvers.iter().chain(self.escalated_to()).map(String::as_str).chain(everyone)
+    }
+
+    /// Empty until the escalation is done.
+    pub(crate) fn escalated_to(&self) -> &[String] {
+        self.escalation.as_ref().filter(|escalation| escalation.done).map_or(&[], |escalation| &escalation.to)
+    }
+
+    pub(crate) fn uses_channel(&self, channel: Channel) -> bool {
+        self.channels.as_ref().is_none_or(|channels| channels.contains(&channel))
+    }
+}
+
+/// How far one requirement has been met.
+#[derive(Clone, Debug, Serialize, Deserialize, utoipa::ToSchema)]
+#[schema(as = Requirement)]
+pub(crate) struct Tally {
+    /// The policy that demands it.
+    pub policy: Option<String>,
+    /// Names and groups. Empty means every approver.
+    pub approvers: Vec<String>,
+    pub quorum: u32,
+    pub approved_by: Vec<String>,
+    pub met: bool,
+}
+
+impl Tally {
+    /// Such as `1 of 2`, or among several `1 of 1 from dev, 0 of 2 from finance`.
+    pub(crate) fn describe(tallies: &[Self]) -> String {
+        let describe = |tally: &Self| {
+            let count = format!("{} of {}", tally.approved_by.len(), tally.quorum);
+            match (tallies, tally.approvers.as_slice()) {
+                ([_], _) => count,
+                (_, []) => format!("{count} from anyone"),
+                (_, names) => format!("{count} from {}", names.join(" or ")),
+            }
+        };
+        tallies.iter().map(describe).collect::<Vec<String>>().join(", ")
+    }
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -36,16 +99,43 @@ impl Review {
     /// Stands for every approver among [`Self::audiences`]. No name can be spelled this way.
     pub(crate) const EVERYONE: &str = "*";
 
+    /// Every one must be met.
+    pub(crate) fn requirements(&self) -> impl Iterator<Item = &Requirement> {
+        std::iter::once(&self.first).chain(&self.further)
+    }
+
+    pub(crate) fn requirements_mut(&mut self) -> impl Iterator<Item = &mut Requirement> {
+        std::iter::once(&mut self.first).chain(&mut self.further)
+    }
+
     /// The names and groups that may decide now.
     pub(crate) fn audiences(&self) -> impl Iterator<Item = &str> {
-        let escalated =
-            self.escalation.iter().filter(|escalation| escalation.done).flat_map(|escalation| &escalation.to);
-        let everyone = self.approvers.is_empty().then_some(Self::EVERYONE);
-        self.approvers.iter().chain(escalated).map(String::as_str).chain(everyone)
+        self.requirements().flat_map(Requirement::audiences)
     }
 
     pub(crate) fn uses_channel(&self, channel: Channel) -> bool {
-        self.channels.as_ref().is_none_or(|channels| channels.contains(&channel))
+        self.requirements().any(|requirement| requirement.uses_channel(channel))
+    }
+
+    /// Whether it may take more than one approval.
+    pub(crate) fn takes_several(&self) -> bool {
+        self.first.quorum > 1 || !self.further.is_empty()
+    }
+
+    pub(crate) fn tally(&self, requirement: &Requirement) -> Tally {
+        let names = self.approvals().map(|vote| vote.approver.clone());
+        let approved_by: Vec<String> = names.filter(|name| !requirement.outsiders.contains(name)).collect();
+        Tally {
+            policy: requirement.policy.clone(),
+            approvers: requirement.approvers.clone(),
+            quorum: requirement.quorum,
+            met: approved_by.len() >= requirement.quorum as usize,
+            approved_by,
+        }
+    }
+
+    pub(crate) fn tallies(&self) -> Vec<Tally> {
+        self.requirements().map(|requirement| self.tally(requirement)).collect()
     }
 
     pub(crate) fn approvals(&self) -> impl Iterator<Item = &Vote> {
@@ -63,7 +153,7 @@ impl Review {
     }
 
     pub(crate) fn has_quorum(&self) -> bool {
-        self.approvals().count() >= self.quorum as usize
+        self.requirements().all(|requirement| self.tally(requirement).met)
     }
 }
 
@@ -96,4 +186,16 @@ pub(crate) enum Via {
     Telegram,
     Email,
     Webhook,
+}
+
+impl Via {
+    /// The channel that a policy must allow for a vote to arrive this way.
+    pub(crate) fn channel(self) -> Option<Channel> {
+        match self {
+            Self::Api | Self::Web => None,
+            Self::Telegram => Some(Channel::Telegram),
+            Self::Email => Some(Channel::Email),
+            Self::Webhook => Some(Channel::Webhook),
+        }
+    }
 }

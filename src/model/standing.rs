@@ -21,3 +21,10 @@ pub(crate) struct StandingApproval {
     #[schema(value_type = String, format = DateTime)]
     pub expires_at: Timestamp,
 }
+
+impl StandingApproval {
+    /// Everyone who approved. No name has a comma in it.
+    pub(crate) fn grantors(&self) -> impl Iterator<Item = &str> {
+        self.granted_by.split(", ")
+    }
+}

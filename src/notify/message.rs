@@ -7,7 +7,7 @@ use jiff::tz::TimeZone;
 
 use super::summary::{Field, Masking, Summary};
 use crate::model::text::visible;
-use crate::model::{Action, Permission, Review, Status};
+use crate::model::{Action, Permission, Requirement, Review, Status, Tally};
 
 const MAX_DOUBTS: usize = 4;
 /// A cut value keeps at least this much.
@@ -119,13 +119,19 @@ fn state_notes(permission: &Permission, summary: &Summary, zone: &TimeZone) -> V
         return std::iter::once(note("Outcome", &outcome, 500)).chain(when).collect();
     };
     let review = permission.review.as_ref();
-    let escalation =
-        review.and_then(|review| review.escalation.as_ref()).filter(|escalation| escalation.done);
+    let escalated_to: Vec<String> = review
+        .into_iter()
+        .flat_map(Review::requirements)
+        .flat_map(Requirement::escalated_to)
+        .cloned()
+        .collect();
     let notes = [
         // Unless a budget held the request back, the reason only repeats the policy and the doubts.
         (permission.decision == Action::AutoApprove).then(|| note("Why", &summary.reason, 250)),
-        review.filter(|review| review.quorum > 1).map(|review| note("Approvals", &progress(review), 120)),
-        escalation.map(|escalation| note("Escalated to", &visible(&escalation.to.join(", ")), 100)),
+        review
+            .filter(|review| review.takes_several())
+            .map(|review| note("Approvals", &progress(review), 120)),
+        (!escalated_to.is_empty()).then(|| note("Escalated to", &visible(&escalated_to.join(", ")), 100)),
         Some(note("Decide by", &moment(deadline, zone), 40)),
     ];
     notes.into_iter().flatten().collect()
@@ -134,7 +140,7 @@ fn state_notes(permission: &Permission, summary: &Summary, zone: &TimeZone) -> V
 /// Such as `1 of 2 (ops-lead)`.
 pub(super) fn progress(review: &Review) -> String {
     let names: Vec<&str> = review.approvals().map(|vote| vote.approver.as_str()).collect();
-    let count = format!("{} of {}", names.len(), review.quorum);
+    let count = Tally::describe(&review.tallies());
     if names.is_empty() { count } else { format!("{count} ({})", names.join(", ")) }
 }
 

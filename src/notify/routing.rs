@@ -26,12 +26,15 @@ impl AddressBook for Routing {
     fn addresses(&self, permission: &Permission) -> Vec<Address> {
         let Some(review) = &permission.review else { return Vec::new() };
         let audience = |names| Audience { config: &self.0, names, asker: Some(&permission.agent_id) };
-        let mut addresses = audience(review.audiences().collect()).addresses(GROUP);
-        if let Some(escalation) = review.escalation.as_ref().filter(|escalation| escalation.done) {
-            let newcomers = audience(escalation.to.iter().map(String::as_str).collect());
-            addresses.extend(newcomers.addresses(GROUP_AGAIN));
+        let mut addresses: Vec<Address> = Vec::new();
+        for requirement in review.requirements() {
+            let mut reached = audience(requirement.audiences().collect()).addresses(GROUP);
+            if let newcomers @ [_, ..] = requirement.escalated_to() {
+                reached
+                    .extend(audience(newcomers.iter().map(String::as_str).collect()).addresses(GROUP_AGAIN));
+            }
+            addresses.extend(reached.into_iter().filter(|address| requirement.uses_channel(address.channel)));
         }
-        addresses.retain(|address| review.uses_channel(address.channel));
         addresses
     }
 }

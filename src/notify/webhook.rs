@@ -161,7 +161,8 @@ pub(super) async fn approve(
     Id(link): Id<String>,
     Body(approval): Body<Approval>,
 ) -> Result<Response, Problem> {
-    decide(&app, &link, approval.ballot(Via::Webhook)?).await
+    // A receiver is sent the request once, as it was first made.
+    decide(&app, &link, Ballot { edition: Some(0), ..approval.ballot(Via::Webhook)? }).await
 }
 
 /// Deny through a webhook's `deny_url`

@@ -88,7 +88,6 @@ impl Permissions {
     }
 
     fn is_routed_to(&self, name: &str, permission: &Permission) -> bool {
-        let mut audiences = permission.review.iter().flat_map(Review::audiences);
-        audiences.any(|audience| self.config.audiences_of(name).any(|own| own == audience))
+        self.is_among(name, permission.review.iter().flat_map(Review::audiences))
     }
 }

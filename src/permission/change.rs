@@ -58,6 +58,10 @@ impl<'a> Change<'a> {
         self.entries.push(entry);
     }
 
+    pub(super) fn record_about(&mut self, id: PermissionId, entry: Option<Entry>) {
+        self.entries.extend(entry.map(|entry| entry.about(id)));
+    }
+
     pub(super) async fn insert(&mut self, permission: &Permission, entry: Entry) -> store::Result<()> {
         let row = PermissionRow::new(permission);
         self.record(entry.leaving(&row));

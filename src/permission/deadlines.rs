@@ -3,7 +3,7 @@
 use super::change::SWEEP_SIZE;
 use super::{Error, Permissions, Result};
 use crate::audit::{self, Entry};
-use crate::model::{Event, Permission, PermissionId, Status};
+use crate::model::{Event, Permission, PermissionId, Review, Status};
 use crate::store::{self, Sweep};
 
 impl Permissions {
@@ -51,12 +51,19 @@ impl Permissions {
     async fn escalate(&self, id: PermissionId) -> Result<()> {
         let mut change = self.begin().await?;
         let mut permission = change.lock_permission(id).await?;
-        let planned = permission.review.as_mut().and_then(|review| review.escalation.as_mut());
+        let requirements = permission.review.iter_mut().flat_map(Review::requirements_mut);
+        let mut newcomers: Vec<String> = Vec::new();
+        for escalation in requirements.filter_map(|requirement| requirement.escalation.as_mut()) {
+            if !escalation.done && escalation.at <= change.now() {
+                escalation.done = true;
+                newcomers.extend_from_slice(&escalation.to);
+            }
+        }
         // Another node may have got here first.
-        let Some(escalation) = planned.filter(|escalation| !escalation.done) else { return Ok(()) };
-        escalation.done = true;
-        let entry =
-            Entry::new(Event::Escalated, audit::SERVER).with(&serde_json::json!({"to": escalation.to}));
+        if newcomers.is_empty() {
+            return Ok(());
+        }
+        let entry = Entry::new(Event::Escalated, audit::SERVER).with(&serde_json::json!({"to": newcomers}));
         change.update(&permission, Status::Pending, entry).await?;
         self.route(&mut change, &permission).await?;
         Ok(self.commit(change).await?)

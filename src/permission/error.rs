@@ -21,6 +21,8 @@ pub(crate) enum Error {
     ScopeWider(String),
     #[error("the policies refuse the narrowed request: {0}")]
     ScopeDenied(String),
+    #[error("someone changed this request after it was shown to you; look at it again")]
+    ScopeChanged,
     #[error("{0}")]
     CannotRemember(String),
     #[error("the reason is longer than {0} characters")]

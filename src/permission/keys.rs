@@ -59,7 +59,8 @@ pub(crate) async fn revoke(store: &Store, secret: Option<&Secret>, key: &Key) ->
     let mut change = Change::begin(store, secret).await?;
     change.lock_agent(&key.holder.name).await?;
     if change.conn.revoke_key(&key.id, store.now()).await? {
-        let was_last = key.holder.role == Role::Agent && !change.conn.agent_has_key(&key.holder.name).await?;
+        let was_last =
+            key.holder.role == Role::Agent && !change.conn.has_key(&key.holder.name, Role::Agent).await?;
         change.conn.set_wind_up(&key.id, was_last).await?;
         change.record(key_entry(Event::KeyRevoked, audit::COMMAND_LINE, key));
     }

@@ -7,9 +7,11 @@ mod batch;
 mod budget;
 mod change;
 mod deadlines;
+pub(crate) mod departures;
 mod error;
 pub(crate) mod keys;
 mod recheck;
+mod requirements;
 mod standing;
 mod submit;
 mod tokens;
@@ -27,6 +29,7 @@ use tokio_util::sync::CancellationToken;
 
 use crate::config::Config;
 use crate::model::{Address, Labels, Permission, Request};
+use crate::policy::scope::Quantities;
 use crate::policy::{Decision, Facts, PolicySet};
 use crate::secret::Secret;
 use crate::store::Store;
@@ -98,6 +101,14 @@ impl Permissions {
     /// Signals after any change, on any node, to a request that was put to people.
     pub(crate) fn activity(&self) -> watch::Receiver<()> {
         self.activity.subscribe()
+    }
+
+    /// The numbers in a pending grant of which less is narrower.
+    pub(crate) fn quantities<'p>(&self, policies: &'p PolicySet, permission: &Permission) -> Quantities<'p> {
+        policies.quantities(
+            &permission.request,
+            &self.facts(&permission.agent_id, &permission.labels, self.store.now()),
+        )
     }
 
     /// What `policies` say today of a request by the agent of `permission`.

@@ -5,9 +5,7 @@ use std::time::Duration;
 use super::change::Change;
 use super::{Error, Permissions, Result, access};
 use crate::audit::Entry;
-use crate::model::{
-    Actor, Digest, Event, Object, Permission, StandingApproval, StandingId, Status, digest, json,
-};
+use crate::model::{Actor, Digest, Event, Permission, StandingApproval, StandingId, Status, digest, json};
 use crate::policy::Policy;
 use crate::store::{self, PermissionFilter};
 
@@ -15,7 +13,7 @@ use crate::store::{self, PermissionFilter};
 /// things as the agent's reasons; extra top-level fields may not, since they hold such things as amounts.
 fn coverage(permission: &Permission, policy_fingerprint: &str) -> Digest {
     let request = &permission.request;
-    let extras: Object = request.extras().map(|(name, value)| (name, value.clone())).collect();
+    let extras = request.extra_fields();
     let subject =
         (&permission.agent_id, &permission.policy, policy_fingerprint, request.action(), request.resource());
     let parts = [json::to_text(&subject), json::canonical(&permission.scope), json::canonical(&extras)];
@@ -23,25 +21,6 @@ fn coverage(permission: &Permission, policy_fingerprint: &str) -> Digest {
 }
 
 impl Change<'_> {
-    /// Approves the request if a standing approval covers it.
-    pub(super) async fn apply_standing_approval(
-        &mut self,
-        permission: &mut Permission,
-        policy: &Policy,
-    ) -> store::Result<bool> {
-        if policy.approval.remember.is_none() || !permission.doubts.is_empty() {
-            return Ok(false);
-        }
-        let now = self.now();
-        let covering = self.conn.standing_covering(coverage(permission, &policy.fingerprint()), now).await?;
-        let Some(standing) = covering.into_iter().next() else { return Ok(false) };
-        permission.reason =
-            format!("covered by standing approval {} from {}", standing.id, standing.granted_by);
-        permission.decided_by = Some(standing.granted_by);
-        permission.approve(now);
-        Ok(true)
-    }
-
     /// After a vote: a denial ends the standing approvals that would cover the request, and an
     /// approval starts one if every voter asked for it, for the shortest time asked.
     pub(super) async fn update_standing_approvals(
@@ -89,6 +68,33 @@ impl Change<'_> {
 }
 
 impl Permissions {
+    /// Approves the request if a standing approval covers it, and all who gave that still could.
+    pub(super) async fn apply_standing_approval(
+        &self,
+        change: &mut Change<'_>,
+        permission: &mut Permission,
+        policy: &Policy,
+    ) -> store::Result<bool> {
+        let now = change.now();
+        for standing in
+            change.conn.standing_covering(coverage(permission, &policy.fingerprint()), now).await?
+        {
+            let mut holds = true;
+            for name in standing.grantors() {
+                holds &= self.is_named_by(name, &policy.approval)
+                    && !change.conn.is_revoked_since(name, standing.created_at).await?;
+            }
+            if holds {
+                permission.reason =
+                    format!("covered by standing approval {} from {}", standing.id, standing.granted_by);
+                permission.decided_by = Some(standing.granted_by);
+                permission.approve(now);
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
     /// Those in force that `viewer` may see, newest first.
     pub(crate) async fn standing_approvals(&self, viewer: &Actor) -> Result<Vec<StandingApproval>> {
         self.visible_standing(viewer, None).await

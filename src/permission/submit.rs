@@ -1,22 +1,18 @@
 //! A request arrives.
 
+use std::time::Duration;
+
 use jiff::Timestamp;
 use serde::Serialize;
 
 use super::change::Change;
-use super::{Error, Permissions, Result};
+use super::{Error, Permissions, Result, requirements};
 use crate::audit::Entry;
 use crate::model::{
-    Action, Actor, Event, Object, Permission, PermissionId, PlannedEscalation, Request, Review, Role, Status,
+    Action, Actor, Event, Object, Permission, PermissionId, Request, Review, Role, Status, Terms,
 };
-use crate::policy::{Approval, Decision, Policy, PolicySet};
+use crate::policy::{Decision, Policy, PolicySet};
 use crate::store::{PermissionRow, SettledRows};
-
-/// What the policies said, as far as the later steps need it.
-struct Ruling<'p> {
-    policy: Option<&'p Policy>,
-    approval: &'p Approval,
-}
 
 impl Permissions {
     /// Decides a request and stores the outcome. Returns only what has been committed.
@@ -28,10 +24,10 @@ impl Permissions {
     ) -> Result<Permission> {
         super::access::require(agent, &[Role::Agent], "ask for permission")?;
         let policies = self.policies();
-        let (mut permission, ruling) = self.draft(&policies, agent, request);
-        let has_limits = ruling.policy.is_some_and(|policy| !policy.limits.is_empty());
+        let (mut permission, decision) = self.draft(&policies, agent, request);
+        let has_limits = decision.policy().is_some_and(|policy| !policy.limits.is_empty());
         if permission.decision == Action::RequireApproval || has_limits || idempotency_key.is_some() {
-            return Box::pin(self.submit_in_turn(permission, &ruling, idempotency_key)).await;
+            return Box::pin(self.submit_in_turn(permission, &decision, idempotency_key)).await;
         }
         // Nothing stored can alter this answer, so it needs no lock and can share a commit.
         let now = permission.created_at;
@@ -47,7 +43,7 @@ impl Permissions {
         policies: &'p PolicySet,
         agent: &Actor,
         request: Request,
-    ) -> (Permission, Ruling<'p>) {
+    ) -> (Permission, Decision<'p>) {
         let now = self.store.now();
         let decision: Decision<'p> = policies.decide(&request, &self.facts(&agent.name, &agent.labels, now));
         let grant = decision.grant(&request, &self.config.tokens);
@@ -66,25 +62,26 @@ impl Permissions {
             ttl: grant.ttl,
             max_uses: grant.max_uses,
             uses: 0,
+            terms: Terms { exact: grant.is_exact },
             review: None,
             decided_by: None,
             created_at: now,
             decided_at: None,
             expires_at: None,
         };
-        (permission, Ruling { policy: decision.policy(), approval: decision.approval() })
+        (permission, decision)
     }
 
     /// The answer depends on what this agent has asked before, so its requests take turns.
     async fn submit_in_turn(
         &self,
         draft: Permission,
-        ruling: &Ruling<'_>,
+        decision: &Decision<'_>,
         idempotency_key: Option<&str>,
     ) -> Result<Permission> {
         let (agent, hash) = (draft.agent_id.clone(), draft.request.hash());
         let mut change = self.begin_for(&agent).await?;
-        if !change.conn.agent_has_key(&agent).await? {
+        if !change.conn.has_key(&agent, Role::Agent).await? {
             return Err(Error::KeyRevoked);
         }
         if let Some(key) = idempotency_key
@@ -107,18 +104,17 @@ impl Permissions {
         } else {
             change.conn.latest_review(&agent, hash).await?
         };
-        let permission =
-            match earlier.filter(|earlier| self.still_answers(earlier, ruling.approval, change.now())) {
-                Some(earlier) => {
-                    change.record(
-                        Entry::new(Event::Joined, &agent)
-                            .about(earlier.id)
-                            .with(&serde_json::json!({"by": "identical_request"})),
-                    );
-                    earlier
-                }
-                None => self.admit(&mut change, draft, ruling).await?,
-            };
+        let permission = match earlier.filter(|earlier| self.still_answers(earlier, decision, change.now())) {
+            Some(earlier) => {
+                change.record(
+                    Entry::new(Event::Joined, &agent)
+                        .about(earlier.id)
+                        .with(&serde_json::json!({"by": "identical_request"})),
+                );
+                earlier
+            }
+            None => self.admit(&mut change, draft, decision).await?,
+        };
         if let Some(key) = idempotency_key {
             change.conn.keep_idempotent_answer(&agent, key, hash, permission.id).await?;
         }
@@ -127,12 +123,14 @@ impl Permissions {
     }
 
     /// Whether an identical earlier request stands as the answer, so that nobody is asked twice.
-    fn still_answers(&self, earlier: &Permission, approval: &Approval, now: Timestamp) -> bool {
+    fn still_answers(&self, earlier: &Permission, decision: &Decision<'_>, now: Timestamp) -> bool {
+        let was_asked = |policy: &&Policy| {
+            let mut asked = earlier.review.iter().flat_map(Review::requirements);
+            asked.any(|requirement| requirement.approvers == policy.approval.approvers)
+        };
         match earlier.status {
             // If the approvers have changed since, there may be nobody left who can decide it.
-            Status::Pending if earlier.review.iter().any(|review| review.approvers != approval.approvers) => {
-                false
-            }
+            Status::Pending if !decision.requirements(false).iter().all(was_asked) => false,
             Status::Pending | Status::Approved => earlier.uses == 0 && !earlier.is_overdue(now),
             Status::Denied => {
                 let denial = earlier.review.as_ref().and_then(Review::denial);
@@ -147,24 +145,31 @@ impl Permissions {
         &self,
         change: &mut Change<'_>,
         mut permission: Permission,
-        ruling: &Ruling<'_>,
+        decision: &Decision<'_>,
     ) -> Result<Permission> {
-        let mut action = permission.decision;
-        if let Some(policy) = ruling.policy
-            && let Some(overrun) = change.overrun(&permission, policy).await?
-        {
+        let overrun = match decision.policy().filter(|_| permission.decision != Action::Deny) {
+            Some(policy) => change.overrun(&permission, policy).await?,
+            None => None,
+        };
+        let (mut action, is_over_limit) = (permission.decision, overrun.is_some());
+        if let Some(overrun) = overrun {
             (action, permission.reason) = (overrun.action, overrun.reason);
         }
-        match (action, ruling.policy) {
+        match (action, decision.policy()) {
             (Action::RequireApproval, Some(policy)) => {
-                if !change.apply_standing_approval(&mut permission, policy).await? {
-                    return self.put_to_people(change, permission, policy, ruling.approval).await;
+                let remember = policy.approval.remember.filter(|_| decision.is_certain());
+                if remember.is_none()
+                    || !self.apply_standing_approval(change, &mut permission, policy).await?
+                {
+                    let required = decision.requirements(is_over_limit);
+                    let review = new_review(policy, &required, remember, change.now());
+                    return self.put_to_people(change, permission, review, &required).await;
                 }
             }
             (Action::AutoApprove, _) => permission.approve(change.now()),
             _ => deny(&mut permission, change.now()),
         }
-        if let Some(policy) = ruling.policy.filter(|_| permission.status == Status::Approved) {
+        if let Some(policy) = decision.policy().filter(|_| permission.status == Status::Approved) {
             change.charge(&permission, policy).await?;
         }
         change.insert(&permission, requested(&permission)).await?;
@@ -175,32 +180,17 @@ impl Permissions {
         &self,
         change: &mut Change<'_>,
         mut permission: Permission,
-        policy: &Policy,
-        approval: &Approval,
+        review: Review,
+        required: &[&Policy],
     ) -> Result<Permission> {
         let (now, allowed) = (change.now(), self.config.limits.pending_per_agent);
         if allowed > 0 && change.conn.count_pending(&permission.agent_id, now).await? >= allowed {
             return Err(Error::TooManyPending(allowed));
         }
-        permission.expires_at = Some(now + approval.timeout.unwrap_or(self.config.approvals.timeout));
-        permission.review = Some(Review {
-            approvers: approval.approvers.clone(),
-            channels: approval.channels.clone(),
-            quorum: approval.quorum,
-            escalation: approval.escalate.as_ref().map(|plan| PlannedEscalation {
-                at: now + plan.after,
-                to: plan.to.clone(),
-                done: false,
-            }),
-            remember_seconds: approval
-                .remember
-                .filter(|_| permission.doubts.is_empty())
-                .map(|longest| longest.as_secs()),
-            description: policy.description.clone(),
-            policy_fingerprint: policy.fingerprint(),
-            narrowed: false,
-            votes: Vec::new(),
-        });
+        let usual = self.config.approvals.timeout;
+        let shortest = required.iter().map(|policy| policy.approval.timeout.unwrap_or(usual)).min();
+        permission.expires_at = Some(now + shortest.unwrap_or(usual));
+        permission.review = Some(review);
         change.insert(&permission, requested(&permission)).await?;
         self.route(change, &permission).await?;
         tracing::info!(id = %permission.id, agent = permission.agent_id, action = ?permission.request.action(), "waiting for a person");
@@ -216,6 +206,20 @@ impl Permissions {
             .conn
             .enqueue(permission.id, &self.address_book.addresses(permission), self.store.now())
             .await?)
+    }
+}
+
+fn new_review(policy: &Policy, required: &[&Policy], remember: Option<Duration>, now: Timestamp) -> Review {
+    let mut requirements = required.iter().map(|policy| requirements::demanded_by(policy, now));
+    Review {
+        first: requirements.next().unwrap_or_else(|| requirements::demanded_by(policy, now)),
+        further: requirements.collect(),
+        remember_seconds: remember.map(|longest| longest.as_secs()),
+        description: policy.description.clone(),
+        policy_fingerprint: policy.fingerprint(),
+        narrowed: false,
+        edition: 0,
+        votes: Vec::new(),
     }
 }
 

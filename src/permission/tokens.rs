@@ -24,6 +24,9 @@ pub(crate) struct Presentation {
     /// Must be covered by the granted scope.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub scope: Option<Object>,
+    /// Demands that `action`, `resource` and the whole `scope` equal the grant, apart from `ttl` and `max_uses`.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub exact: bool,
     /// Anything to keep in the audit trail with a use.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(value_type = Option<serde_json::Value>)]
@@ -175,15 +178,19 @@ fn had_a_key_since(spans: &[(Timestamp, Option<Timestamp>)], since: Timestamp) -
 
 fn mismatch(permission: &Permission, presented: &Presentation) -> Option<String> {
     let request = &permission.request;
-    if presented.action.as_deref().is_some_and(|action| action != request.action()) {
-        return Some(format!("its action is `{}`", request.action()));
-    }
-    if presented.resource.is_some() && presented.resource.as_deref() != request.resource() {
-        return Some(
-            request.resource().map_or("it names no resource".to_owned(), |resource| {
-                format!("its resource is `{resource}`")
-            }),
-        );
-    }
-    scope::covers(&permission.scope, presented.scope.as_ref()?).err().map(|uncovered| uncovered.to_string())
+    let is_exact = presented.exact || permission.terms.exact;
+    let differs = |stated: &Option<String>, granted: Option<&str>| {
+        (is_exact || stated.is_some()) && stated.as_deref() != granted
+    };
+    let problem = if differs(&presented.action, Some(request.action())) {
+        format!("its action is `{}`", request.action())
+    } else if differs(&presented.resource, request.resource()) {
+        request
+            .resource()
+            .map_or("it names no resource".to_owned(), |resource| format!("its resource is `{resource}`"))
+    } else {
+        let compare = if is_exact { scope::equals } else { scope::covers };
+        compare(&permission.scope, presented.scope.as_ref().unwrap_or(&Object::new())).err()?.to_string()
+    };
+    Some(if is_exact { format!("{problem}, and this use must state the whole grant") } else { problem })
 }

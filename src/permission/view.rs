@@ -3,7 +3,8 @@
 use jiff::Timestamp;
 use serde::Serialize;
 
-use crate::model::{Delivery, Doubt, Object, Permission, PermissionId, Status, Vote};
+use crate::model::{Delivery, Doubt, Object, Permission, PermissionId, Review, Status, Tally, Vote};
+use crate::policy::scope;
 
 /// A request and what became of it.
 #[derive(Serialize, utoipa::ToSchema)]
@@ -17,6 +18,12 @@ pub(crate) struct PermissionView<'a> {
     /// What is granted, or would be.
     #[schema(value_type = Object)]
     scope: &'a Object,
+    /// The keys in which `scope` differs from the requested one, as dotted paths.
+    changed_keys: Vec<String>,
+    /// Present if every use of the token must state the whole grant.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    #[schema(required = false)]
+    exact: bool,
     #[schema(value_type = Object)]
     context: &'a Object,
     /// Everything that the agent asked with.
@@ -48,9 +55,12 @@ pub(crate) struct PermissionView<'a> {
     /// While pending.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub deliveries: Option<Vec<Delivery>>,
-    /// How many people must approve, if the request was put to people.
+    /// How many people must approve, at the least, if the request was put to people.
     #[serde(skip_serializing_if = "Option::is_none")]
     quorum: Option<u32>,
+    /// What each policy that asks for people demands. All must be met.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    requirements: Option<Vec<Tally>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     votes: Option<&'a [Vote]>,
 }
@@ -66,6 +76,8 @@ impl<'a> PermissionView<'a> {
             action: request.action(),
             resource: request.resource(),
             scope: &permission.scope,
+            changed_keys: scope::changed_keys(request.scope(), &permission.scope),
+            exact: permission.terms.exact,
             context: request.context(),
             request: request.fields(),
             policy: permission.policy.as_deref(),
@@ -80,7 +92,8 @@ impl<'a> PermissionView<'a> {
             uses_remaining: (*status == Status::Approved).then(|| permission.uses_remaining()),
             approval_url: (*status == Status::Pending).then(|| approval_url(base_url, *id)),
             deliveries: None,
-            quorum: review.as_ref().map(|review| review.quorum),
+            quorum: review.iter().flat_map(Review::requirements).map(|requirement| requirement.quorum).max(),
+            requirements: review.as_ref().map(Review::tallies),
             votes: review.as_ref().map(|review| review.votes.as_slice()),
         }
     }

@@ -6,7 +6,7 @@ use serde::Serialize;
 
 use super::change::Change;
 use super::recheck::Recheck;
-use super::{Error, Permissions, Result, access};
+use super::{Error, Permissions, Result, access, departures, requirements};
 use crate::audit::{self, Entry};
 use crate::model::{
     Action, Actor, Event, Object, Permission, PermissionId, Review, Role, Status, Value, Verdict, Via, Vote,
@@ -23,11 +23,13 @@ pub(crate) struct Ballot {
     /// Laid over the grant, to approve less than was asked.
     pub scope: Option<Object>,
     pub remember: Option<Duration>,
+    /// The [`Review::edition`] that the voter was shown, where the channel knows it.
+    pub edition: Option<u32>,
 }
 
 impl Ballot {
     pub(crate) fn new(verdict: Verdict, via: Via) -> Self {
-        Self { verdict, via, reason: None, scope: None, remember: None }
+        Self { verdict, via, reason: None, scope: None, remember: None, edition: None }
     }
 }
 
@@ -79,7 +81,17 @@ impl Permissions {
             remember_seconds: check_remember(&review, ballot.remember)?,
             at: change.now(),
         };
+        // A node goes on accepting a revoked key for a moment.
+        if vote.via.channel().is_none() && !change.conn.has_key(&voter.name, voter.role).await? {
+            return Err(Error::KeyRevoked);
+        }
+        if ballot.verdict == Verdict::Approve && ballot.edition.is_some_and(|seen| seen != review.edition) {
+            return Err(Error::ScopeChanged);
+        }
+        let withdrawn = change.drop_revoked_votes(&mut review).await?;
+        change.record_about(id, withdrawn);
         review.cast(vote.clone());
+        let requirements_before = review.further.len();
         let settled_by = match ballot.verdict {
             Verdict::Approve => {
                 self.count_approval(&mut change, &mut permission, &mut review, voter, ballot.scope.as_ref())
@@ -92,6 +104,7 @@ impl Permissions {
                 Some(voter.name.as_str())
             }
         };
+        let needs_more_people = review.further.len() > requirements_before;
         permission.review = Some(review);
 
         let voted =
@@ -105,6 +118,9 @@ impl Permissions {
             None => voted,
         };
         change.update(&permission, Status::Pending, last).await?;
+        if needs_more_people {
+            self.route(&mut change, &permission).await?;
+        }
         change.update_standing_approvals(&permission, &voter.name).await?;
         self.commit(change).await?;
         tracing::info!(%id, approver = voter.name, via = %ballot.via, status = %permission.status, "vote cast");
@@ -120,24 +136,34 @@ impl Permissions {
         voter: &'v Actor,
         narrower: Option<&Object>,
     ) -> Result<Option<&'v str>> {
-        if let Some(narrower) = narrower {
-            review.narrowed |= narrow(permission, narrower)?;
-        }
         let policies = self.policies();
-        let policy = match self.recheck(&policies, permission, review, voter)? {
-            Recheck::Allowed(policy) => policy,
+        if let Some(narrower) = narrower {
+            let before = narrow(permission, narrower)?;
+            review.narrowed |= before != permission.scope;
+            if self.quantities(&policies, permission).is_redirected(&before, &permission.scope) {
+                review.edition += 1;
+                let why = "a number that is no quantity was changed";
+                change.record_about(
+                    permission.id,
+                    departures::withdraw(review, |name| name != voter.name, why),
+                );
+            }
+        }
+        let (policy, overrun) = match self.recheck(change, &policies, (permission, review), voter).await? {
+            Recheck::Allowed(policy, overrun) => (policy, overrun),
             Recheck::Denied(reason) => return Ok(Some(overrule(permission, &reason, change))),
         };
+        let counted = review.clone();
+        let why = "the policies no longer name the approver";
+        let lapsed = departures::withdraw(review, |name| !requirements::counts(name, &counted), why);
+        change.record_about(permission.id, lapsed);
         if !review.has_quorum() {
             return Ok(None);
         }
-        if let Some(policy) = policy {
-            let overrun = change.overrun(permission, policy).await?;
-            if let Some(overrun) = overrun.filter(|overrun| overrun.action == Action::Deny) {
-                return Ok(Some(overrule(permission, &overrun.reason, change)));
-            }
-            change.charge(permission, policy).await?;
+        if let Some(overrun) = overrun.filter(|overrun| overrun.action == Action::Deny) {
+            return Ok(Some(overrule(permission, &overrun.reason, change)));
         }
+        change.charge(permission, policy).await?;
         let names = review.approvals().map(|vote| vote.approver.as_str()).collect::<Vec<&str>>().join(", ");
         let words =
             review.approvals().filter_map(|vote| vote.reason.as_deref()).collect::<Vec<&str>>().join("; ");
@@ -175,11 +201,10 @@ fn check_remember(review: &Review, asked: Option<Duration>) -> Result<Option<u64
     Err(Error::CannotRemember(problem))
 }
 
-/// The stored scope only ever narrows, so each earlier vote was cast for at least what is granted.
-/// Returns whether anything changed.
-fn narrow(permission: &mut Permission, narrower: &Object) -> Result<bool> {
-    let scope =
-        scope::overlay(&permission.scope, narrower).map_err(|wider| Error::ScopeWider(wider.to_string()))?;
+/// Lays an approver's scope over the grant, and returns the scope as it was.
+fn narrow(permission: &mut Permission, narrower: &Object) -> Result<Object> {
+    let scope = scope::overlay(&permission.scope, narrower, permission.terms.exact)
+        .map_err(|wider| Error::ScopeWider(wider.to_string()))?;
     if let Some(ttl) = scope.get("ttl") {
         let ttl = duration::from_value(ttl).map_err(|error| Error::ScopeWider(format!("`ttl`: {error}")))?;
         permission.ttl = permission.ttl.min(ttl);
@@ -187,5 +212,5 @@ fn narrow(permission: &mut Permission, narrower: &Object) -> Result<bool> {
     if let Some(Value::Number(uses)) = scope.get("max_uses") {
         permission.max_uses = permission.max_uses.min(uses.nearest() as u32);
     }
-    Ok(std::mem::replace(&mut permission.scope, scope) != permission.scope)
+    Ok(std::mem::replace(&mut permission.scope, scope))
 }

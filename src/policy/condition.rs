@@ -7,7 +7,7 @@ use super::diagnostic::Span;
 use super::facts::ParsedLines;
 use super::field::{FieldPath, Found};
 use super::operator::{Bound, Choices, Operator, Pattern, fold_case};
-use super::paths;
+use super::paths::{self, Place};
 use super::shell::CommandPattern;
 use crate::model::Value;
 
@@ -20,6 +20,7 @@ pub(super) enum Unknown {
     Absent,
     WrongType { found: &'static str, wanted: &'static str },
     AmbiguousPath,
+    OtherSpelling,
     OpaqueCommand,
     UncheckedItem,
 }
@@ -30,6 +31,7 @@ impl fmt::Display for Unknown {
             Self::Absent => formatter.write_str("absent"),
             Self::WrongType { found, wanted } => write!(formatter, "{found}, not {wanted}"),
             Self::AmbiguousPath => formatter.write_str("a path that could lead anywhere"),
+            Self::OtherSpelling => formatter.write_str("spelled so that it may or may not be that place"),
             Self::OpaqueCommand => formatter.write_str("a command whose effect cannot be read from its text"),
             Self::UncheckedItem => formatter.write_str("a list with an item that cannot be checked"),
         }
@@ -67,7 +69,7 @@ pub(super) enum Check {
     Pattern(Arc<Pattern>),
     Bound(Bound),
     Exists(bool),
-    Within(Box<str>),
+    Within(Box<Place<'static>>),
     AllItems(Box<[Test]>),
     AnyItem(Box<[Test]>),
     EveryCommand(Box<[CommandPattern]>),
@@ -117,7 +119,8 @@ impl Test {
             Check::Bound(bound) => bound.admits(&*found.as_number().ok_or_else(|| mismatch("a number"))?),
             Check::Exists(wanted) => found.is_present() == *wanted,
             Check::Within(folder) => {
-                paths::is_within(&paths::resolve(&folded()?).ok_or(Unknown::AmbiguousPath)?, folder)
+                let place = Place::resolve(text()?, self.ignore_case).ok_or(Unknown::AmbiguousPath)?;
+                place.is_within(folder).ok_or(Unknown::OtherSpelling)?
             }
             Check::AllItems(tests) => {
                 !items()?.is_empty() && conjunction(items()?.iter().map(|item| on_item(tests, item)))?

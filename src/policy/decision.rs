@@ -8,20 +8,21 @@ use super::definition::{Approval, Policy};
 use super::explain::Step;
 use super::field::FieldPath;
 use super::grant::{Grant, TokenRules};
+use super::scope::{self, Effects};
 use crate::model::{Action, Doubt, Object, Request};
 
 /// A reason names this many doubts, and counts the rest.
 const DOUBTS_IN_A_REASON: usize = 3;
 
-static DEFAULT_APPROVAL: Approval = Approval::DEFAULT;
-
 /// What a [`PolicySet`](super::PolicySet) makes of a request.
 #[derive(Clone, Debug)]
 pub struct Decision<'a> {
-    pub(super) policy: Option<&'a Policy>,
-    /// In evaluation order.
-    pub(super) unchecked: Vec<Unchecked<'a>>,
-    pub(super) revision: &'a str,
+    policy: Option<&'a Policy>,
+    /// The policies in doubt ahead of it, in evaluation order. Only the restrictive ones are doubts.
+    unchecked: Vec<Unchecked<'a>>,
+    /// Set if the template changes a value that the request states.
+    effects: Option<Box<Effects>>,
+    revision: &'a str,
 }
 
 /// A [`Doubt`] that has not been put into words.
@@ -42,6 +43,8 @@ pub(crate) struct DecisionReport {
     /// The scope that an approval would grant. Empty for a denial.
     #[schema(value_type = Object)]
     pub(crate) scope: Object,
+    /// The keys in which that scope differs from the requested one, as dotted paths.
+    pub(crate) changed_keys: Vec<String>,
     pub(crate) doubts: Vec<Doubt>,
     pub(crate) policy_revision: String,
     /// Every policy in evaluation order, if an explanation was asked for.
@@ -50,11 +53,27 @@ pub(crate) struct DecisionReport {
 }
 
 impl<'a> Decision<'a> {
-    /// What to do. A request that a restrictive policy could not check is never approved automatically.
+    #[inline]
+    pub(super) fn new(
+        policy: Option<&'a Policy>,
+        unchecked: Vec<Unchecked<'a>>,
+        request: &Request,
+        revision: &'a str,
+    ) -> Self {
+        let effects = policy
+            .filter(|policy| !policy.scope_template.is_empty() && policy.action != Action::Deny)
+            .map(|policy| Effects::of(request.scope(), &policy.scope_template))
+            .filter(|effects| !effects.changed.is_empty());
+        Self { policy, unchecked, effects: effects.map(Box::new), revision }
+    }
+
+    /// What to do. A request is never approved automatically if a restrictive policy could not check it,
+    /// or if the template could grant more than it asks for.
     #[inline]
     pub fn action(&self) -> Action {
         match self.policy.map(|policy| policy.action) {
-            Some(Action::AutoApprove) if !self.unchecked.is_empty() => Action::RequireApproval,
+            _ if self.broken_list().is_some() => Action::Deny,
+            Some(Action::AutoApprove) if !self.is_certain() => Action::RequireApproval,
             Some(action) => action,
             None => Action::Deny,
         }
@@ -67,22 +86,25 @@ impl<'a> Decision<'a> {
 
     /// Why, for the agent and for people. The wording may change between releases.
     pub fn reason(&self) -> String {
-        let mut reason = match self.policy {
-            None => "no policy matches this request, so it is denied by default".to_owned(),
-            Some(Policy { name, action, description, .. }) => match (action, description) {
-                (Action::Deny, Some(description)) => format!("denied by policy `{name}`: {description}"),
-                (Action::Deny, None) => format!("denied by policy `{name}`"),
-                (Action::RequireApproval, _) => format!("policy `{name}` requires approval"),
-                _ if self.unchecked.is_empty() => format!("approved by policy `{name}`"),
-                _ => format!("policy `{name}` would approve this, but a person must decide"),
-            },
-        };
-        for unchecked in self.unchecked.iter().take(DOUBTS_IN_A_REASON) {
+        let mut reason = self.verdict();
+        let mut add = |clause: &str| {
             reason.truncate(reason.trim_end_matches('.').len());
-            reason += &format!("; policy {}", unchecked.describe());
+            reason.extend(["; ", clause]);
+        };
+        if let Some(effects) = self.effects.as_ref().filter(|_| self.broken_list().is_none()) {
+            add(&format!("its template changed `{}`", effects.changed.join("`, `")));
         }
-        if self.unchecked.len() > DOUBTS_IN_A_REASON {
-            reason += &format!("; {} more could not be checked", self.unchecked.len() - DOUBTS_IN_A_REASON);
+        if let Some(key) = self.raised_key() {
+            add(&format!("that may be more than was asked in `{key}`"));
+        }
+        let mut doubted = self.doubted();
+        doubted
+            .by_ref()
+            .take(DOUBTS_IN_A_REASON)
+            .for_each(|doubt| add(&format!("policy {}", doubt.describe())));
+        match doubted.count() {
+            0 => {}
+            more => add(&format!("{more} more could not be checked")),
         }
         reason
     }
@@ -92,33 +114,102 @@ impl<'a> Decision<'a> {
     }
 
     pub(crate) fn doubts(&self) -> Vec<Doubt> {
-        self.unchecked.iter().map(Unchecked::describe).collect()
+        self.doubted().map(Unchecked::describe).collect()
     }
 
-    /// How a person decides. A doubt's settings come first, so that omitting a field cannot lower a quorum.
-    pub(crate) fn approval(&self) -> &'a Approval {
-        (self.unchecked.iter().map(|unchecked| unchecked.policy))
-            .find(|policy| policy.action == Action::RequireApproval)
-            .or(self.policy)
-            .map_or(&DEFAULT_APPROVAL, |policy| &policy.approval)
+    /// Whether nothing is in doubt, and the grant is no more than was asked.
+    #[inline]
+    pub(crate) fn is_certain(&self) -> bool {
+        self.doubted().next().is_none() && self.raised_key().is_none()
+    }
+
+    /// The policies whose `approval` must each be met if the request goes to people. A doubt only adds
+    /// to them, so that leaving out a field cannot change who must agree.
+    pub(crate) fn requirements(&self, is_over_limit: bool) -> Vec<&'a Policy> {
+        let may_be_denied = self.doubted().any(|doubt| doubt.policy.action == Action::Deny);
+        let is_held_back = may_be_denied || is_over_limit || self.raised_key().is_some();
+        let passed_over = self.unchecked.iter().map(|unchecked| (unchecked.policy, may_be_denied));
+        let mut required: Vec<&Policy> = Vec::new();
+        for (policy, is_held_back) in passed_over.chain(self.policy.map(|policy| (policy, is_held_back))) {
+            let asks = match policy.action {
+                Action::RequireApproval => true,
+                Action::AutoApprove => is_held_back && policy.approval != Approval::DEFAULT,
+                Action::Deny => false,
+            };
+            if asks && required.iter().all(|other| other.approval != policy.approval) {
+                required.push(policy);
+            }
+        }
+        if required.is_empty() { self.policy.into_iter().collect() } else { required }
     }
 
     /// What approving the request grants.
     pub(crate) fn grant(&self, request: &Request, rules: &TokenRules) -> Grant {
-        Grant::new(request, self.policy.map_or(&Object::new(), |policy| &policy.scope_template), rules)
+        let template = self.policy.map(|policy| &policy.scope_template);
+        let mut grant = Grant::new(request, template.unwrap_or(&Object::new()), rules);
+        grant.is_exact = self.policy.is_some_and(|policy| policy.is_exact);
+        self.doubted_approvals().for_each(|policy| grant.hold_to(policy, request, rules));
+        grant
+    }
+
+    /// Narrows a grant that other policies made to what these allow.
+    pub(crate) fn tighten(&self, grant: &mut Grant, request: &Request, rules: &TokenRules) {
+        let policies = self.policy.into_iter().chain(self.doubted_approvals());
+        policies.for_each(|policy| grant.hold_to(policy, request, rules));
     }
 
     pub(crate) fn report(&self, request: &Request, rules: &TokenRules) -> DecisionReport {
         let decision = self.action();
+        let scope = if decision == Action::Deny { Object::new() } else { self.grant(request, rules).scope };
         DecisionReport {
             decision,
             policy: self.policy_name().map(str::to_owned),
             reason: self.reason(),
-            scope: if decision == Action::Deny { Object::new() } else { self.grant(request, rules).scope },
+            changed_keys: scope::changed_keys(request.scope(), &scope),
+            scope,
             doubts: self.doubts(),
             policy_revision: self.revision.to_owned(),
             explanation: None,
         }
+    }
+
+    fn verdict(&self) -> String {
+        let Some(Policy { name, action, description, .. }) = self.policy else {
+            return "no policy matches this request, so it is denied by default".to_owned();
+        };
+        if let Some(key) = self.broken_list() {
+            return format!(
+                "denied by policy `{name}`: it is exact, and does not allow every item of `{key}`"
+            );
+        }
+        match (action, description) {
+            (Action::Deny, Some(description)) => format!("denied by policy `{name}`: {description}"),
+            (Action::Deny, None) => format!("denied by policy `{name}`"),
+            (Action::RequireApproval, _) => format!("policy `{name}` requires approval"),
+            _ if self.is_certain() => format!("approved by policy `{name}`"),
+            _ => format!("policy `{name}` would approve this, but a person must decide"),
+        }
+    }
+
+    fn doubted(&self) -> impl Iterator<Item = &Unchecked<'a>> {
+        self.unchecked.iter().filter(|unchecked| unchecked.policy.is_restrictive())
+    }
+
+    fn doubted_approvals(&self) -> impl Iterator<Item = &'a Policy> {
+        self.doubted().map(|doubt| doubt.policy).filter(|policy| policy.action == Action::RequireApproval)
+    }
+
+    fn raised_key(&self) -> Option<&str> {
+        self.effects.as_ref()?.raised.as_deref()
+    }
+
+    /// A list from which the template of an exact policy would drop an item.
+    fn broken_list(&self) -> Option<&str> {
+        self.effects
+            .as_ref()?
+            .shortened
+            .as_deref()
+            .filter(|_| self.policy.is_some_and(|policy| policy.is_exact))
     }
 }
 

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use serde::Serialize;
 
-use super::condition::Condition;
+use super::condition::{Check, Condition};
 use super::diagnostic::Span;
 use super::field::FieldPath;
 use super::short_hash;
@@ -24,6 +24,8 @@ pub(crate) struct Policy {
     /// Empty if the policy is for every agent.
     pub(super) agent_ids: Vec<String>,
     pub(super) scope_template: Object,
+    /// Whether every use of a token must state the whole grant.
+    pub(crate) is_exact: bool,
     pub(super) file: Arc<str>,
     /// Where the name is written.
     pub(super) span: Span,
@@ -39,7 +41,9 @@ impl Policy {
         let settings = (&self.name, self.action, self.priority, &self.agent_ids, &self.approval);
         let limits: Vec<String> = self.limits.iter().map(Limit::to_string).collect();
         let template = json::canonical(&self.scope_template);
-        short_hash([json::to_text(&(settings, conditions, limits, template)).as_str()])
+        let core = json::to_text(&(settings, conditions, limits, template));
+        // Fingerprints are stored, so a later key counts only where it is set.
+        short_hash([core.as_str()].into_iter().chain(self.is_exact.then_some("exact")))
     }
 
     pub(crate) fn file(&self) -> &str {
@@ -63,6 +67,25 @@ impl Policy {
     /// Whether being in doubt holds back an automatic approval.
     pub(super) fn is_restrictive(&self) -> bool {
         self.action != Action::AutoApprove
+    }
+
+    /// Whether being in doubt can change a decision, or who must agree to it.
+    pub(super) fn matters_in_doubt(&self) -> bool {
+        self.is_restrictive() || self.approval != Approval::DEFAULT
+    }
+
+    /// The fields that the policy sums, or compares by order.
+    pub(super) fn measured_paths(&self) -> impl Iterator<Item = &FieldPath> {
+        let is_ordered =
+            |condition: &&Condition| condition.tests.iter().any(|test| matches!(test.check, Check::Bound(_)));
+        self.conditions.iter().filter(is_ordered).map(|condition| &condition.path).chain(self.summed_paths())
+    }
+
+    pub(super) fn summed_paths(&self) -> impl Iterator<Item = &FieldPath> {
+        self.limits.iter().filter_map(|limit| match &limit.measure {
+            Measure::Sum { path, .. } => Some(path),
+            Measure::Count(_) => None,
+        })
     }
 }
 

@@ -28,6 +28,7 @@ pub(super) struct Span {
 pub(crate) enum Severity {
     Error,
     Warning,
+    Note,
 }
 
 /// Something wrong or suspicious in a policy file.
@@ -61,6 +62,10 @@ impl Diagnostic {
 
     pub(super) fn warning(code: &'static str, file: &str, span: Span, message: &str) -> Self {
         Self { severity: Severity::Warning, ..Self::error(code, file, span, message) }
+    }
+
+    pub(super) fn note(code: &'static str, file: &str, span: Span, message: &str) -> Self {
+        Self { severity: Severity::Note, ..Self::error(code, file, span, message) }
     }
 
     pub(super) fn with_help(self, help: &str) -> Self {

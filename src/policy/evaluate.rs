@@ -1,6 +1,6 @@
 //! The simple evaluator: one policy against one request. It defines what the index must reproduce.
 
-use super::condition::{Condition, Test, Unknown};
+use super::condition::{Condition, Test, Unknown, run_all};
 use super::definition::Policy;
 use super::facts::Subject;
 
@@ -17,7 +17,7 @@ pub(super) enum Verdict<'p> {
 impl Policy {
     #[inline]
     pub(super) fn evaluate(&self, subject: &Subject<'_>) -> Verdict<'_> {
-        if !self.agent_ids.is_empty() && !self.agent_ids.iter().any(|id| id == subject.agent_id()) {
+        if !self.is_for(subject.agent_id()) {
             return Verdict::ForOtherAgents;
         }
         let mut first_unknown: Option<(&Condition, Unknown)> = None;
@@ -38,6 +38,20 @@ impl Policy {
             Some(_) if !any_present && !self.has_negation() => Verdict::Unrelated,
             Some((condition, cause)) => Verdict::InDoubt(condition, cause),
         }
+    }
+
+    /// Whether some request with this agent and action could meet the policy.
+    pub(super) fn is_about_the_action_of(&self, subject: &Subject<'_>) -> bool {
+        let mut on_action = self.conditions.iter().filter(|condition| condition.path.as_str() == "action");
+        self.is_for(subject.agent_id())
+            && on_action.all(|condition| {
+                run_all(&condition.tests, subject.find(&condition.path), &subject.lines) != Ok(false)
+            })
+    }
+
+    #[inline]
+    fn is_for(&self, agent_id: &str) -> bool {
+        self.agent_ids.is_empty() || self.agent_ids.iter().any(|id| id == agent_id)
     }
 
     pub(super) fn has_negation(&self) -> bool {

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use super::definition::Policy;
 use super::scope;
 use crate::model::{Object, Request, Value, duration};
 
@@ -26,6 +27,8 @@ pub(crate) struct Grant {
     pub(crate) scope: Object,
     pub(crate) ttl: Duration,
     pub(crate) max_uses: u32,
+    /// Whether every use must state the whole grant.
+    pub(crate) is_exact: bool,
 }
 
 impl Grant {
@@ -34,17 +37,32 @@ impl Grant {
         let shortest = [request.ttl(), ttl_in(request.scope()), ttl_in(template)].into_iter().flatten().min();
         let ttl = shortest.unwrap_or(rules.default_ttl).min(rules.max_ttl);
 
-        let mut scope = scope::narrow(request.scope(), template);
+        let scope = scope::narrow(request.scope(), template);
         let max_uses = match scope.get("max_uses") {
             // The cast rounds a fraction down.
             Some(Value::Number(uses)) if template.contains_key("max_uses") => (uses.nearest() as u32).max(1),
             _ => 1,
         };
-        for (key, in_force) in [("ttl", ttl.as_secs()), ("max_uses", max_uses.into())] {
-            if let Some(shown) = scope.get_mut(key) {
+        let mut grant = Self { scope, ttl, max_uses, is_exact: false };
+        grant.show_what_is_in_force();
+        grant
+    }
+
+    /// Takes from another policy only what narrows the grant.
+    pub(super) fn hold_to(&mut self, policy: &Policy, request: &Request, rules: &TokenRules) {
+        let theirs = Self::new(request, &policy.scope_template, rules);
+        self.is_exact |= policy.is_exact;
+        self.ttl = self.ttl.min(theirs.ttl);
+        self.max_uses = self.max_uses.min(theirs.max_uses);
+        scope::tighten(&mut self.scope, &policy.scope_template, self.is_exact);
+        self.show_what_is_in_force();
+    }
+
+    fn show_what_is_in_force(&mut self) {
+        for (key, in_force) in [("ttl", self.ttl.as_secs()), ("max_uses", self.max_uses.into())] {
+            if let Some(shown) = self.scope.get_mut(key) {
                 *shown = in_force.into();
             }
         }
-        Self { scope, ttl, max_uses }
     }
 }

@@ -9,7 +9,7 @@
 //! name: Small transfers
 //! conditions:
 //!   action: bank.transfer
-//!   scope.amount: {less_than: 100}
+//!   scope.amount: {greater_than: 0, less_than: 100}
 //! action: auto_approve
 //! ";
 //! let set = PolicySet::compile(vec![Source { name: "bank.yaml".into(), text: text.into() }])?;
@@ -53,7 +53,7 @@ pub(crate) use self::{
     definition::{Approval, Limit, Measure, Policy},
     diagnostic::{Diagnostic, render},
     explain::{Step, StepOutcome},
-    grant::TokenRules,
+    grant::{Grant, TokenRules},
     lint::Roster,
 };
 pub use crate::model::{Action, InvalidRequest, Request};

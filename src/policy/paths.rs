@@ -2,56 +2,196 @@
 
 use std::borrow::Cow;
 
+use percent_encoding::percent_decode_str;
+use unicode_normalization::UnicodeNormalization as _;
+use url::Host;
+
+use super::operator::fold_case;
+
+/// Schemes whose hosts browsers and most clients normalise, with the port that goes without saying.
+const WEB_SCHEMES: [(&str, &str); 5] =
+    [("http:", "80"), ("https:", "443"), ("ws:", "80"), ("wss:", "443"), ("ftp:", "21")];
+
+/// How many layers of percent-encoding a chain of proxies might take off.
+const MAX_DECODINGS: usize = 3;
+
+/// A path or URL with `.`, `..` and doubled slashes resolved.
+#[derive(Debug, PartialEq)]
+pub(super) struct Place<'a> {
+    /// The same for spellings that every program takes for one place.
+    certain: Cow<'a, str>,
+    /// The same for spellings that some program does.
+    pub(super) possible: Cow<'a, str>,
+}
+
+impl<'a> Place<'a> {
+    /// `None` if programs could disagree about which folders the path goes through.
+    pub(super) fn resolve(text: &'a str, ignore_case: bool) -> Option<Self> {
+        if is_plain(text) {
+            let text = fold_case(text, ignore_case);
+            return Some(Self { certain: text.clone(), possible: text });
+        }
+        // URL parsers drop these before they read anything else.
+        let cleaned = text.trim_matches(|character: char| character <= ' ').replace(['\t', '\n', '\r'], "");
+        let (certain, mut possible) = (Parts::of(text, false)?, Parts::of(&cleaned, true)?);
+        possible.blur()?;
+        let join = |parts: Parts| Cow::Owned(fold_case(&parts.to_text(), ignore_case).into_owned());
+        let place = Self { certain: join(certain), possible: join(possible) };
+        // A `..` that only cleaning brings out leads the two readings apart.
+        (cleaned == text || !climbs(&cleaned)).then_some(place)
+    }
+
+    pub(super) fn into_owned(self) -> Place<'static> {
+        Place { certain: self.certain.into_owned().into(), possible: self.possible.into_owned().into() }
+    }
+
+    /// Whether this is `folder` or lies below it. `None` if that depends on who reads it.
+    pub(super) fn is_within(&self, folder: &Place<'_>) -> Option<bool> {
+        if !has_folder(&self.possible, &folder.possible) {
+            return Some(false);
+        }
+        has_folder(&self.certain, &folder.certain).then_some(true)
+    }
+}
+
 /// Whether the text has a `..` segment, with either slash, plainly or percent-encoded.
 pub(super) fn climbs(text: &str) -> bool {
     if !text.contains("..") && !text.contains('%') {
         return false;
     }
-    let decoded = percent_encoding::percent_decode_str(text).decode_utf8_lossy();
-    decoded.split(['/', '\\', ':']).any(|segment| segment.split(['?', '#', ';']).next() == Some(".."))
+    decoded(text).split(['/', '\\', ':']).any(|segment| segment.split(['?', '#', ';']).next() == Some(".."))
 }
 
-/// Resolves `.`, `..` and doubled slashes. A relative path comes out starting with `.`, and a URL
-/// loses its query. `None` if programs could disagree about where the path leads.
-pub(super) fn resolve(text: &str) -> Option<Cow<'_, str>> {
-    if is_ambiguous(text) {
-        return None;
-    }
-    let (scheme, path) = text.split_at(scheme_length(text));
-    let is_absolute = path.starts_with('/');
-    if is_absolute && path.split('/').skip(1).all(|segment| !matches!(segment, "" | "." | "..")) {
-        return Some(Cow::Borrowed(text));
-    }
-    let has_host = !scheme.is_empty() && !scheme.eq_ignore_ascii_case("file:") && path.starts_with("//");
-    let path = if has_host { path.split(['?', '#']).next()? } else { path };
+/// A path, taken apart. A URL's host is its first segment, and its query is gone.
+struct Parts {
+    scheme: String,
+    is_absolute: bool,
+    has_host: bool,
+    segments: Vec<String>,
+}
 
-    let mut segments: Vec<&str> = Vec::new();
-    for segment in path.split('/') {
-        match segment {
-            "" | "." => {}
-            // Climbing over a host, or out of an unknown folder, could lead anywhere.
-            ".." if has_host && segments.len() <= 1 => return None,
-            ".." if !is_absolute && segments.is_empty() => return None,
-            ".." => drop(segments.pop()),
-            name => segments.push(name),
+impl Parts {
+    /// A lenient reader finds a host in `https:example.com`, as browsers do.
+    fn of(text: &str, is_lenient: bool) -> Option<Self> {
+        let (scheme, mut path) = text.split_at(scheme_length(text));
+        let scheme = scheme.to_ascii_lowercase();
+        let usual_port = WEB_SCHEMES.iter().find(|(name, _)| *name == scheme).map(|&(_, port)| port);
+        let has_host = match usual_port {
+            Some(_) => is_lenient || path.starts_with('/'),
+            None => scheme.len() > 2 && scheme != "file:" && path.starts_with("//"),
+        };
+        if has_host {
+            path = path.split(['?', '#']).next()?;
+        } else if scheme == "file:"
+            && path.get(..12).is_some_and(|start| start.eq_ignore_ascii_case("//localhost/"))
+        {
+            path = path.get(11..)?;
         }
+        // What follows a `?` or `#` is a query to one program, and more of the path to another.
+        if is_ambiguous(path) || path.split_once(['?', '#']).is_some_and(|(_, rest)| climbs(rest)) {
+            return None;
+        }
+        let mut parts =
+            Self { scheme, is_absolute: has_host || path.starts_with('/'), has_host, segments: Vec::new() };
+        for segment in path.split('/') {
+            let segments = &mut parts.segments;
+            match segment {
+                "" | "." => {}
+                // Climbing over a host, or out of an unknown folder, could lead anywhere.
+                ".." if has_host && segments.len() <= 1 => return None,
+                ".." if !parts.is_absolute && segments.is_empty() => return None,
+                ".." => drop(segments.pop()),
+                _ if has_host && segments.is_empty() => segments.push(authority(segment, usual_port)),
+                _ if usual_port.is_some() => segments.push(unescaped(segment)),
+                _ if segments.is_empty() && is_drive(segment) => segments.push(segment.to_ascii_lowercase()),
+                _ => segments.push(segment.to_owned()),
+            }
+        }
+        Some(parts)
     }
-    let start = match (is_absolute, segments.is_empty()) {
-        (true, _) => "/",
-        (false, true) => ".",
-        (false, false) => "./",
-    };
-    Some(Cow::Owned([scheme, start, &segments.join("/")].concat()))
+
+    /// Removes every difference that some server or file system ignores.
+    fn blur(&mut self) -> Option<()> {
+        let is_windows = is_drive(&self.scheme) || self.segments.first().is_some_and(|first| is_drive(first));
+        for (position, segment) in self.segments.iter_mut().enumerate() {
+            if self.has_host && position == 0 {
+                *segment = segment.rsplit('@').next()?.to_owned();
+                continue;
+            }
+            let decoded =
+                (0..MAX_DECODINGS).fold(std::mem::take(segment), |text, _| decoded(&text).into_owned());
+            let name = decoded.split([';', '?', '#', '\0']).next()?.trim();
+            if name == ".." || name.contains(['/', '\\']) {
+                return None;
+            }
+            *segment = name.nfd().collect();
+            if is_windows && !is_drive(segment) {
+                *segment = segment.split(':').next()?.trim_end_matches(['.', ' ']).to_lowercase();
+            }
+        }
+        self.segments.retain(|segment| !matches!(segment.as_str(), "" | "."));
+        Some(())
+    }
+
+    /// A relative path comes out starting with `.`.
+    fn to_text(&self) -> String {
+        let start = match (self.is_absolute, self.segments.is_empty()) {
+            (true, _) => "/",
+            (false, true) => ".",
+            (false, false) => "./",
+        };
+        [&self.scheme, start, &self.segments.join("/")].concat()
+    }
 }
 
-/// Whether `path` is `folder` or lies below it. Both are resolved.
-pub(super) fn is_within(path: &str, folder: &str) -> bool {
+/// One spelling of a URL's `user@host:port`.
+fn authority(text: &str, usual_port: Option<&str>) -> String {
+    let (user, address) = text.split_at(text.rfind('@').map_or(0, |at| at + 1));
+    let is_port = |port: &str| port.bytes().all(|byte| byte.is_ascii_digit());
+    let (host, port) = address.rsplit_once(':').filter(|(_, port)| is_port(port)).unwrap_or((address, ""));
+    let host = Host::parse(host).map_or_else(|_| host.to_lowercase(), |host| host.to_string());
+    let (host, port) = (host.trim_end_matches('.'), port.trim_start_matches('0'));
+    if port.is_empty() || Some(port) == usual_port {
+        format!("{user}{host}")
+    } else {
+        format!("{user}{host}:{port}")
+    }
+}
+
+/// A URL's segment without the percent-encoding that changes nothing. Delimiters keep theirs.
+fn unescaped(segment: &str) -> String {
+    let delimiters = |text: &str| text.matches(|character| "%:?#[]@!$&'()*+,;=".contains(character)).count();
+    match percent_decode_str(segment).decode_utf8() {
+        Ok(text) if delimiters(&text) == delimiters(&segment.replace('%', "")) => text.into_owned(),
+        _ => segment.to_owned(),
+    }
+}
+
+fn decoded(text: &str) -> Cow<'_, str> {
+    percent_decode_str(text).decode_utf8_lossy()
+}
+
+fn is_drive(text: &str) -> bool {
+    matches!(text.as_bytes(), [letter, b':'] if letter.is_ascii_alphabetic())
+}
+
+/// Whether the text is an absolute file path that has no other spelling to be brought to.
+fn is_plain(text: &str) -> bool {
+    let is_plain_name = |name: &str| {
+        !matches!(name, "" | "." | "..")
+            && name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"._-".contains(&byte))
+    };
+    let path = text.strip_prefix("file:").unwrap_or(text);
+    path.strip_prefix('/').is_some_and(|path| path.split('/').all(is_plain_name))
+}
+
+fn has_folder(path: &str, folder: &str) -> bool {
     path.strip_prefix(folder)
         .is_some_and(|rest| rest.is_empty() || rest.starts_with('/') || folder.ends_with('/'))
 }
 
-fn is_ambiguous(text: &str) -> bool {
-    let bytes = text.as_bytes();
+fn is_ambiguous(path: &str) -> bool {
+    let bytes = path.as_bytes();
     bytes.iter().enumerate().any(|(at, byte)| match byte {
         b'\\' | 0 => true,
         b'%' => bytes.get(at + 1..at + 3).is_some_and(|code| {
@@ -88,7 +228,7 @@ mod tests {
             ("", "."),
             ("https://example.com/admin?next=/../docs", "https:/example.com/admin"),
         ] {
-            assert_eq!(resolve(text).as_deref(), Some(resolved), "{text}");
+            assert_eq!(Place::resolve(text, false).unwrap().certain, resolved, "{text}");
         }
     }
 
@@ -101,9 +241,51 @@ mod tests {
             "/a\0",
             "../a",
             "/a/..;/b",
+            "/a/%252e%252e/b",
+            "/a/.\t./b",
+            "file:/etc/passwd#/../../data",
             "https://other.test/../example.com",
         ] {
-            assert_eq!(resolve(text), None, "{text}");
+            assert_eq!(Place::resolve(text, false), None, "{text}");
+        }
+    }
+
+    #[test]
+    fn equivalent_spellings_match_and_doubtful_ones_are_unknown() {
+        let admin = "https://blocked.example/admin";
+        for (folder, text, expected) in [
+            (admin, "https://BLOCKED.example/admin", Some(true)),
+            (admin, "HTTPS://blocked.example:443/admin/x", Some(true)),
+            (admin, "https://blocked.example:0443/admin", Some(true)),
+            (admin, "https://blocked.example./admin", Some(true)),
+            (admin, "https://blocked%2Dx.example/admin", Some(false)),
+            (admin, "https://bl%6Fcked。example/%61dmin", Some(true)),
+            (admin, "https://blocked.example/admin?next=%2Fhome\\..", Some(true)),
+            (admin, "https://u@blocked.example/admin", None),
+            (admin, "https://blocked.example/admin;x", None),
+            (admin, "https://blocked.example/%2561dmin", None),
+            (admin, " https://blocked.example/ad\nmin", None),
+            (admin, "https:blocked.example/admin", None),
+            (admin, "https://blocked.example@other.test/admin", Some(false)),
+            (admin, "https://blocked.example:8443/admin", Some(false)),
+            (admin, "https://blocked.example/administrator", Some(false)),
+            ("https://BLOCKED.example:443", admin, Some(true)),
+            ("https://", admin, Some(true)),
+            ("http://127.0.0.1", "http://0x7f.1/", Some(true)),
+            ("https://bücher.example/privé", "https://xn--bcher-kva.example/priv%C3%A9", Some(true)),
+            ("ssh://host/repo", "ssh://HOST/repo", Some(true)),
+            ("file:/privé", "file:/prive\u{301}/a", None),
+            ("file:/privé", "file://localhost/privé/a", Some(true)),
+            ("file:/top secret", "file:/top%20secret/a", None),
+            ("file:/top secret", "file:/top secret/a", Some(true)),
+            ("file:/secret", "file:/secret#a", None),
+            ("C:/Secret", "c:/Secret/a", Some(true)),
+            ("file:///C:/Secret", "file:///c:/Secret/a", Some(true)),
+            ("C:/Secret", "C:/secret./a", None),
+            ("/data", "/Data", Some(false)),
+        ] {
+            let [folder, place] = [folder, text].map(|text| Place::resolve(text, false).unwrap());
+            assert_eq!(place.is_within(&folder), expected, "{text}");
         }
     }
 

@@ -59,7 +59,7 @@ impl PolicySet {
     #[inline]
     pub fn decide(&self, request: &Request, facts: &Facts<'_>) -> Decision<'_> {
         let (policy, unchecked) = self.index.search(&self.policies, &Subject::new(request, facts));
-        Decision { policy, unchecked, revision: &self.revision }
+        Decision::new(policy, unchecked, request, &self.revision)
     }
 
     /// A short hash of the files' names and texts.
@@ -74,6 +74,13 @@ impl PolicySet {
     /// The enabled policies, in evaluation order.
     pub(crate) fn policies(&self) -> &[Policy] {
         &self.policies
+    }
+
+    /// Remarks on policies that may well be right, which only `sayso check` makes.
+    pub(crate) fn notes(&self) -> Vec<Diagnostic> {
+        let mut notes = lint::notes(self);
+        diagnostic::tidy(&mut notes);
+        notes
     }
 
     /// What loading noticed, and the lints, which run when first asked for.

@@ -9,7 +9,7 @@ use tokio::task::JoinSet;
 use super::secrets;
 use crate::app::App;
 use crate::model::Status;
-use crate::permission::keys;
+use crate::permission::{departures, keys};
 use crate::{audit, keyring};
 
 const DEADLINE_INTERVAL: Duration = Duration::from_millis(250);
@@ -38,6 +38,9 @@ pub(super) fn start(app: &Arc<App>, background: &mut Background) {
     });
     repeat(app, background, "winding up revoked agents", SLOW_INTERVAL, |app| async move {
         keys::wind_up(&app.store, &app.secret).await
+    });
+    repeat(app, background, "winding up revoked approvers", SLOW_INTERVAL, |app| async move {
+        departures::wind_up(&app.store, &app.secret).await
     });
     repeat(app, background, "polling for waiters", POLL_INTERVAL, |app| async move {
         app.permissions.wake_the_missed().await.map(|count| {

@@ -4,7 +4,7 @@ use jiff::Timestamp;
 
 use super::query::{Row, sql};
 use super::{Conn, Result};
-use crate::model::{Actor, Digest, Key, json};
+use crate::model::{Actor, Digest, Key, Role, json};
 
 impl Conn {
     pub(crate) async fn insert_key(&mut self, key: &Key, hash: Digest) -> Result<()> {
@@ -66,9 +66,9 @@ impl Conn {
         .await
     }
 
-    pub(crate) async fn agent_has_key(&mut self, name: &str) -> Result<bool> {
-        let text = "SELECT id FROM keys WHERE name = $1 AND role = 'agent' AND revoked_at IS NULL LIMIT 1";
-        Ok(self.first(sql(text).bind(name), |_| Ok(())).await?.is_some())
+    pub(crate) async fn has_key(&mut self, name: &str, role: Role) -> Result<bool> {
+        let text = "SELECT id FROM keys WHERE name = $1 AND role = $2 AND revoked_at IS NULL LIMIT 1";
+        Ok(self.first(sql(text).bind(name).bind(role.to_string()), |_| Ok(())).await?.is_some())
     }
 }
 

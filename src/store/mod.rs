@@ -23,6 +23,7 @@ mod permissions;
 mod query;
 mod retention;
 mod revisions;
+mod revoked_approvers;
 mod seals;
 mod settings;
 mod spending;

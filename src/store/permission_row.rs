@@ -11,12 +11,14 @@ use super::Result;
 use super::bulk::Table;
 use super::cells::{Cell, Cells};
 use super::query::{Row, readable};
-use crate::model::{Action, Digest, Permission, PermissionId, Request, Status, json, length_prefix};
+use crate::model::{Action, Digest, Permission, PermissionId, Request, Status, Terms, json, length_prefix};
 
-/// The audit trail hashes exactly these columns in this order, so the list must never change.
+/// The audit trail hashes these columns in this order. A new one goes last, and is hashed only where it
+/// is set, so that earlier hashes still hold.
 pub(super) const COLUMNS: &str = "id, status, agent_id, labels, action, request, decision, policy, \
     policy_revision, reason, doubts, scope, ttl_seconds, max_uses, uses, review, request_hash, \
-    escalate_at, decided_by, created_at, decided_at, expires_at";
+    escalate_at, decided_by, created_at, decided_at, expires_at, terms";
+const ALWAYS_HASHED: usize = 22;
 
 pub(super) const TABLE: Table = Table { name: "permissions", columns: COLUMNS };
 
@@ -30,9 +32,12 @@ impl PermissionRow {
     pub(crate) fn new(permission: &Permission) -> Self {
         let review = permission.review.as_ref();
         let escalate_at = review
-            .and_then(|review| review.escalation.as_ref())
+            .iter()
+            .flat_map(|review| review.requirements())
+            .filter_map(|requirement| requirement.escalation.as_ref())
             .filter(|escalation| permission.status == Status::Pending && !escalation.done)
-            .map(|escalation| escalation.at);
+            .map(|escalation| escalation.at)
+            .min();
         let mut cells = room_for(permission.request.text().len());
         cells
             .push(permission.id)
@@ -56,7 +61,8 @@ impl PermissionRow {
             .push(&permission.decided_by)
             .push(permission.created_at)
             .push(permission.decided_at)
-            .push(permission.expires_at);
+            .push(permission.expires_at)
+            .push((permission.terms != Terms::default()).then(|| json::to_text(&permission.terms)));
         Self { id: permission.id, cells }
     }
 
@@ -76,7 +82,7 @@ impl PermissionRow {
 
     pub(crate) fn digest(&self) -> Digest {
         let mut hasher = Sha256::new();
-        for cell in self.cells.iter() {
+        for (position, cell) in self.cells.iter().enumerate() {
             let mut add = |bytes: &[u8]| {
                 hasher.update(length_prefix(bytes));
                 hasher.update(bytes);
@@ -85,6 +91,7 @@ impl PermissionRow {
                 Cell::Int(Some(number)) => add(&number.to_be_bytes()),
                 Cell::Text(Some(text)) => add(text.as_bytes()),
                 Cell::Bytes(Some(bytes)) => add(bytes),
+                _ if position >= ALWAYS_HASHED => {}
                 Cell::Int(None) | Cell::Text(None) | Cell::Bytes(None) => {
                     hasher.update(u64::MAX.to_be_bytes())
                 }
@@ -120,6 +127,7 @@ pub(super) fn read_permission(row: &Row) -> Result<Permission> {
         ttl: Duration::from_secs(row.count("ttl_seconds")?.into()),
         max_uses: row.count("max_uses")?,
         uses: row.count("uses")?,
+        terms: row.optional("terms", Row::json)?.unwrap_or_default(),
         review: row.optional("review", Row::json)?,
         decided_by: row.get("decided_by")?,
         created_at: row.time("created_at")?,

@@ -11,7 +11,7 @@ use super::query::{Query, sql};
 use super::{AuditRow, Conn, PermissionRow, Result, Store};
 use crate::model::{Digest, Permission, PermissionId, Review, Status};
 
-const MUTABLE_COLUMNS: [&str; 11] = [
+const MUTABLE_COLUMNS: [&str; 12] = [
     "status",
     "reason",
     "scope",
@@ -23,6 +23,7 @@ const MUTABLE_COLUMNS: [&str; 11] = [
     "decided_by",
     "decided_at",
     "expires_at",
+    "terms",
 ];
 
 /// Adding nothing keeps the planners off the index of the agent's whole history.

@@ -9,7 +9,7 @@ use serde::Deserialize;
 use super::layout::Tab;
 use super::parts::{empty, glimpse_of};
 use super::session::Session;
-use super::{Page, Result, request, time};
+use super::{Page, Result, time};
 use crate::app::App;
 use crate::http::extract::Query;
 use crate::model::text::visible;
@@ -34,7 +34,7 @@ pub(super) async fn show(
     page.items.sort_by_key(|permission| permission.expires_at);
     let (mine, others): (Vec<&Permission>, Vec<&Permission>) = page.items.iter().partition(|permission| {
         app.permissions.check_voter(&session, permission, Verdict::Approve).is_ok()
-            && !request::has_approved(&session, permission)
+            && app.permissions.awaits(&session.name, permission)
     });
     let content = html! {
         div #inbox .stack data-live {
@@ -82,9 +82,11 @@ fn row(app: &App, permission: &Permission) -> Markup {
             div.marks {
                 @if !permission.doubts.is_empty() { span.badge.warn { "In doubt" } }
                 @if let Some(review) = review {
-                    @if review.escalation.as_ref().is_some_and(|plan| plan.done) { span.badge.bad { "Escalated" } }
-                    @if review.quorum > 1 {
-                        span.badge.plain { (review.approvals().count()) " of " (review.quorum) " approvals" }
+                    @if review.requirements().any(|requirement| !requirement.escalated_to().is_empty()) { span.badge.bad { "Escalated" } }
+                    @if review.takes_several() {
+                        @for tally in review.tallies() {
+                            span.badge.plain { (tally.approved_by.len()) " of " (tally.quorum) " approvals" }
+                        }
                     }
                 }
                 @if let Some(deadline) = permission.expires_at { span.left { (time::left(app, deadline)) " left" } }

@@ -123,6 +123,7 @@ fn settings(policy: &Policy) -> Vec<String> {
         listed("only for", policy.agent_ids()),
         listed("decided by", &approval.approvers),
         (approval.quorum > 1).then(|| format!("needs {} approvals", approval.quorum)),
+        policy.is_exact.then(|| "exact".to_owned()),
         approval.timeout.map(|timeout| format!("waits {}", time::span(timeout))),
         (approval.escalate.as_ref())
             .and_then(|plan| listed(&format!("escalates after {} to", time::span(plan.after)), &plan.to)),

@@ -151,3 +151,26 @@
        scope: {min_age: 30, blocked_tables: [pay], mode: read, page: {max_rows: 50}, max_uses: 2}}
     - {request: {action: export, scope: {max_rows: 5000}}, decision: require_approval, policy: exports, scope: {max_rows: 100}}
     - {request: {action: ping, scope: {ttl: 1d, max_uses: 50}}, decision: auto_approve, policy: pings, scope: {ttl: 3600, max_uses: 1}}
+
+- group: no spelling passes a denial
+  policies:
+    - {name: console, action: deny, conditions: {resource: {within: "https://blocked.example/admin"}}}
+    - {name: private, action: deny, conditions: {resource: {within: "file:/srv/privé"}}}
+    - {name: plans, action: deny, conditions: {resource: {within: "file:/srv/top secret"}}}
+    - {name: windows, action: deny, conditions: {resource: {within: "C:/keys"}}}
+    - {name: portal, action: auto_approve, conditions: {resource: {within: "https://corp.test/login"}}}
+    - {name: otherwise, action: auto_approve, conditions: {}}
+  cases:
+    - {request: {action: get, resource: "https://BLOCKED.example/admin"}, decision: deny, policy: console}
+    - {request: {action: get, resource: "https://blocked.example:443/admin"}, decision: deny, policy: console}
+    - {request: {action: get, resource: "https://blocked.example./admin/users"}, decision: deny, policy: console}
+    - {request: {action: get, resource: "https://blocked.example/%61dmin"}, decision: deny, policy: console}
+    - {request: {action: get, resource: "https://u@blocked.example/admin"}, decision: require_approval, policy: otherwise,
+       doubts: [console]}
+    - {request: {action: get, resource: "https://blocked.example/help"}, decision: auto_approve, policy: otherwise}
+    - {request: {action: get, resource: "file:/srv/prive\u0301/a"}, decision: require_approval, policy: otherwise,
+       doubts: [private]}
+    - {request: {action: get, resource: "file:/srv/top%20secret/a"}, decision: require_approval, policy: otherwise,
+       doubts: [plans]}
+    - {request: {action: get, resource: "c:/keys/a"}, decision: deny, policy: windows}
+    - {request: {action: get, resource: "https://corp.test/login?next=%2Fhome"}, decision: auto_approve, policy: portal}

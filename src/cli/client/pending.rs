@@ -4,7 +4,7 @@ use super::Outcome;
 use super::connection::Connection;
 use super::output::{self, Card};
 use crate::client::Permission;
-use crate::model::{Object, Value, json};
+use crate::model::{Object, Tally, Value, json};
 
 #[derive(clap::Args)]
 pub(in crate::cli) struct Args {
@@ -51,8 +51,8 @@ fn card(permission: &Permission) -> Card {
             &format!("\"{}\" could not check {}: {}", doubt.policy, doubt.field, doubt.cause),
         );
     }
-    if let Some(quorum) = permission.quorum.filter(|&quorum| quorum > 1) {
-        card.field("approvals", &format!("{} of {quorum}", permission.votes.len()));
+    if permission.requirements.iter().map(|tally| tally.quorum).sum::<u32>() > 1 {
+        card.field("approvals", &Tally::describe(&permission.requirements));
     }
     if let Some(time) = permission.expires_at {
         card.expiry(time);

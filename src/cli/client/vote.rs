@@ -8,7 +8,7 @@ use super::connection::Connection;
 use super::{Outcome, output, parse_duration, parse_id, parse_object};
 use crate::client::{Ballot, ClientError, Document, Permission};
 use crate::model::text::visible;
-use crate::model::{Object, Status};
+use crate::model::{Object, Status, Tally};
 
 #[derive(clap::Args)]
 #[group(id = "vote")]
@@ -71,11 +71,14 @@ impl Args {
         if self.json {
             output::print_json(permission.json())?;
         } else {
-            let state = match permission.quorum.filter(|_| permission.status == Status::Pending) {
-                Some(quorum) => {
-                    format!("still pending, with {} of {quorum} approvals", permission.votes.len())
+            let state = match permission.requirements.as_slice() {
+                tallies @ [_] if permission.status == Status::Pending => {
+                    format!("still pending, with {} approvals", Tally::describe(tallies))
                 }
-                None => permission.outcome(),
+                tallies @ [_, _, ..] if permission.status == Status::Pending => {
+                    format!("still pending, with {}", Tally::describe(tallies))
+                }
+                _ => permission.outcome(),
             };
             output::print(&visible(&format!(
                 "`{}` for {} is {state}",

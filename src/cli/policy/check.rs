@@ -38,33 +38,35 @@ struct Report<'a> {
 pub(super) fn run(arguments: &Arguments) -> anyhow::Result<Outcome> {
     let Settings { path, roster, .. } = arguments.config.load(arguments.path.as_deref())?;
     let compiled = PolicySet::compile(policy_files::read(&path)?);
-    let warnings: Vec<Diagnostic>;
+    let mut warnings: usize = 0;
+    let remarks: Vec<Diagnostic>;
     let report = match &compiled {
         Err(errors) => {
             Report { ok: false, policies: None, revision: None, diagnostics: errors.diagnostics() }
         }
         Ok(set) => {
             let unmet = roster.map(|roster| set.lint_approvers(&roster)).unwrap_or_default();
-            warnings = [set.warnings(), &unmet].concat();
+            warnings = set.warnings().len() + unmet.len();
+            remarks = [set.warnings(), &unmet, &set.notes()].concat();
             Report {
-                ok: !arguments.strict || (warnings.is_empty() && !set.policies().is_empty()),
+                ok: !arguments.strict || (warnings == 0 && !set.policies().is_empty()),
                 policies: Some(set.policies().len()),
                 revision: Some(set.revision()),
-                diagnostics: &warnings,
+                diagnostics: &remarks,
             }
         }
     };
 
     let output = match &compiled {
         _ if arguments.json => json::to_text(&report),
-        Ok(set) => describe_valid(set, &report),
+        Ok(set) => describe_valid(set, &report, warnings),
         Err(errors) => format!("{errors}\n\nfailed: {}", count(report.diagnostics.len(), "error", "errors")),
     };
     print(&(output + "\n"))?;
     Ok(if report.ok { Outcome::Success } else { Outcome::Negative })
 }
 
-fn describe_valid(set: &PolicySet, report: &Report<'_>) -> String {
+fn describe_valid(set: &PolicySet, report: &Report<'_>, warnings: usize) -> String {
     let mut text = render(report.diagnostics, set.sources());
     if !text.is_empty() {
         text.push('\n');
@@ -75,6 +77,6 @@ fn describe_valid(set: &PolicySet, report: &Report<'_>) -> String {
     let verdict = if report.ok { "ok" } else { "failed under --strict" };
     let policies = count(set.policies().len(), "policy", "policies");
     let files = count(set.sources().len(), "file", "files");
-    let warnings = count(report.diagnostics.len(), "warning", "warnings");
+    let warnings = count(warnings, "warning", "warnings");
     format!("{text}{verdict}: {policies} in {files}, {warnings}, revision {}", set.revision())
 }

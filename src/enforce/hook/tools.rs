@@ -198,7 +198,10 @@ impl ToolCall {
 }
 
 fn fetch(address: &str) -> Option<Call> {
-    let url = Url::parse(address).ok()?;
+    let mut url = Url::parse(address).ok()?;
+    // `example.com.` is the same host, and would pass a policy that names `example.com`.
+    let host = url.host_str()?.trim_end_matches('.').to_ascii_lowercase();
+    url.set_host(Some(&host)).ok()?;
     let scope = Object::from([("url", url.as_str().into()), ("host", url.host_str()?.into())]);
     Some(Call { action: "web.fetch".to_owned(), resource: Some(url.into()), scope, written_path: None })
 }

@@ -54,8 +54,14 @@ pub(super) async fn answer(app: &App, update: &Update) -> store::Result<Option<R
 
 async fn answer_tap(app: &App, tap: &CallbackQuery) -> store::Result<Reaction> {
     let feedback = match tap.data.as_deref().and_then(Button::read) {
-        Some(Button { id, verdict, remember }) => {
-            vote(app, &tap.from, id, Ballot { remember, ..Ballot::new(verdict, Via::Telegram) }).await?
+        Some(Button { id, verdict, remember, edition }) => {
+            vote(
+                app,
+                &tap.from,
+                id,
+                Ballot { remember, edition: Some(edition), ..Ballot::new(verdict, Via::Telegram) },
+            )
+            .await?
         }
         None => Feedback { text: "Sayso does not know this button.".to_owned(), is_counted: false },
     };
@@ -186,9 +192,7 @@ async fn pending(app: &App, user: &User, message: &Message) -> store::Result<Str
         Err(error) => return Ok(error.to_string()),
     };
     waiting.retain(|permission| {
-        let has_voted =
-            permission.review.iter().flat_map(|review| &review.votes).any(|vote| vote.approver == name);
-        is_on_telegram(permission) && !has_voted && permission.agent_id != name
+        is_on_telegram(permission) && app.permissions.awaits(name, permission) && permission.agent_id != name
     });
     waiting.sort_by_key(|permission| permission.expires_at);
     let heading = match waiting.len() {

@@ -10,33 +10,37 @@ pub(super) struct Button {
     pub id: PermissionId,
     pub verdict: Verdict,
     pub remember: Option<Duration>,
+    /// Of the grant that the message showed.
+    pub edition: u32,
 }
 
 impl Button {
     pub(super) fn new(id: PermissionId, verdict: Verdict) -> Self {
-        Self { id, verdict, remember: None }
+        Self { id, verdict, remember: None, edition: 0 }
     }
 
     pub(super) fn read(data: &str) -> Option<Self> {
-        match data.split(':').collect::<Vec<&str>>()[..] {
-            ["approve", id] => Some(Self::new(id.parse().ok()?, Verdict::Approve)),
-            ["deny", id] => Some(Self::new(id.parse().ok()?, Verdict::Deny)),
-            ["approve", id, period] => Some(Self {
-                remember: Some(duration::parse(period).ok()?),
-                ..Self::new(id.parse().ok()?, Verdict::Approve)
-            }),
-            _ => None,
-        }
+        let (data, edition) = data.split_once('#').unwrap_or((data, "0"));
+        let (verdict, id, remember) = match data.split(':').collect::<Vec<&str>>()[..] {
+            ["approve", id] => (Verdict::Approve, id, None),
+            ["deny", id] => (Verdict::Deny, id, None),
+            ["approve", id, period] => (Verdict::Approve, id, Some(duration::parse(period).ok()?)),
+            _ => return None,
+        };
+        Some(Self { id: id.parse().ok()?, verdict, remember, edition: edition.parse().ok()? })
     }
 
     pub(super) fn draw(self) -> InlineKeyboardButton {
-        let id = self.id;
+        let (id, edition) =
+            (self.id, if self.edition == 0 { String::new() } else { format!("#{}", self.edition) });
         match (self.verdict, self.remember.map(duration::format)) {
             (Verdict::Deny, _) => InlineKeyboardButton::callback("❌ Deny", format!("deny:{id}")),
-            (Verdict::Approve, None) => InlineKeyboardButton::callback("✅ Approve", format!("approve:{id}")),
+            (Verdict::Approve, None) => {
+                InlineKeyboardButton::callback("✅ Approve", format!("approve:{id}{edition}"))
+            }
             (Verdict::Approve, Some(period)) => {
                 let label = format!("🕐 Approve for {}", if period == "1h" { "an hour" } else { &period });
-                InlineKeyboardButton::callback(label, format!("approve:{id}:{period}"))
+                InlineKeyboardButton::callback(label, format!("approve:{id}:{period}{edition}"))
             }
         }
     }

@@ -119,8 +119,9 @@ fn quote(Block { heading, fields }: &Block, is_crowded: bool) -> String {
 }
 
 fn buttons(permission: &Permission, is_partial: bool) -> InlineKeyboardMarkup {
-    let [approve, deny] =
-        [Verdict::Approve, Verdict::Deny].map(|verdict| Button::new(permission.id, verdict).draw());
+    let edition = permission.review.as_ref().map_or(0, |review| review.edition);
+    let button = |verdict| Button { edition, ..Button::new(permission.id, verdict) };
+    let [approve, deny] = [Verdict::Approve, Verdict::Deny].map(|verdict| button(verdict).draw());
     if is_partial {
         return InlineKeyboardMarkup::new([[deny]]);
     }
@@ -128,7 +129,7 @@ fn buttons(permission: &Permission, is_partial: bool) -> InlineKeyboardMarkup {
         permission.review.as_ref().and_then(|review| review.remember_seconds).filter(|&seconds| seconds > 0);
     let remember = allowed.map(|seconds| {
         let remember = Some(Duration::from_secs(seconds).min(LONGEST_REMEMBER_BUTTON));
-        vec![Button { remember, ..Button::new(permission.id, Verdict::Approve) }.draw()]
+        vec![Button { remember, ..button(Verdict::Approve) }.draw()]
     });
     InlineKeyboardMarkup::new(std::iter::once(vec![approve, deny]).chain(remember))
 }

@@ -146,7 +146,7 @@ fn split(on: &Guard<'_>, group: &[(Member<'_>, &Guard<'_>)], route: &[Turn]) -> 
     maps.sort_by_key(|&(first, _)| first);
 
     let restrictive =
-        || group.iter().map(|&(member, _)| member).filter(|member| member.policy.is_restrictive());
+        || group.iter().map(|&(member, _)| member).filter(|member| member.policy.matters_in_doubt());
     let doubtful: Vec<Member<'_>> =
         restrictive().filter(|member| !is_unrelated(member.policy, &if_absent)).collect();
     Split {

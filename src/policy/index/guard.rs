@@ -11,7 +11,7 @@ use crate::policy::condition::{Check, Test};
 use crate::policy::definition::Policy;
 use crate::policy::field::{FieldPath, Found};
 use crate::policy::operator::{Pattern, fold_case};
-use crate::policy::paths;
+use crate::policy::paths::{self, Place};
 
 /// The most literals taken from one pattern.
 const MAX_LITERALS: usize = 32;
@@ -41,7 +41,7 @@ impl View {
                 then(fold_case(text, folded).as_bytes())
             }
             (Self::Resolved { folded }, Found::Text(text)) => {
-                then(paths::resolve(&fold_case(text, folded))?.as_bytes())
+                then(Place::resolve(text, folded)?.possible.as_bytes())
             }
             (Self::Number, Found::Number(number)) => then(&number_key(number)),
             _ => return None,
@@ -108,7 +108,7 @@ fn add_guards<'p>(path: &'p FieldPath, test: &'p Test, guards: &mut Vec<Guard<'p
         Check::Prefix { text, is_path: false } => add(View::Text { folded }, Anchor::Start, one(text)),
         Check::Suffix(text) => add(View::Text { folded }, Anchor::End, one(text)),
         Check::Substring(text) => add(View::Text { folded }, Anchor::Inside, one(text)),
-        Check::Within(folder) => add(View::Resolved { folded }, Anchor::Start, one(folder)),
+        Check::Within(folder) => add(View::Resolved { folded }, Anchor::Start, one(&folder.possible)),
         Check::Pattern(pattern) => {
             for (anchor, literals) in required_literals(pattern) {
                 let literals = literals.literals().unwrap_or_default();

@@ -1,7 +1,7 @@
 //! A tree that leads a request to the few policies worth evaluating.
 //!
 //! It never decides anything. It only leaves out policies that the simple evaluator would skip, or
-//! that are `auto_approve` and in doubt; the evaluator runs on the rest.
+//! whose doubt changes nothing; the evaluator runs on the rest.
 
 mod build;
 mod guard;
@@ -59,7 +59,7 @@ impl Index {
         Self { root: build::node(&members, &[]), agent_id: agent_id.clone() }
     }
 
-    /// The first policy that matches, and the restrictive policies in doubt before it.
+    /// The first policy that matches, and the policies before it whose doubt matters.
     #[inline]
     pub(super) fn search<'p>(
         &self,
@@ -150,7 +150,7 @@ impl Search<'_, '_, '_> {
             let Some(policy) = self.policies.get(rank as usize).filter(|_| rank < self.best) else { break };
             match policy.evaluate(self.subject) {
                 Verdict::Matched => self.best = rank,
-                Verdict::InDoubt(condition, cause) if policy.is_restrictive() => {
+                Verdict::InDoubt(condition, cause) if policy.matters_in_doubt() => {
                     self.doubts.push((rank, Unchecked { policy, field: &condition.path, cause }));
                 }
                 _ => {}

@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 use super::logic;
 use crate::model::{Number, Value};
 use crate::policy::condition::{Check, Condition, Test};
-use crate::policy::definition::{Measure, Policy};
+use crate::policy::definition::Policy;
 use crate::policy::diagnostic::{Diagnostic, Span};
 use crate::policy::facts::WEEKDAYS;
 use crate::policy::field::{FieldPath, Found, Origin, is_invisible};
@@ -69,10 +69,7 @@ pub(super) fn run(policies: &[Policy]) -> Vec<Diagnostic> {
 }
 
 fn paths_of(policy: &Policy) -> impl Iterator<Item = (&FieldPath, Span)> {
-    let summed = policy.limits.iter().filter_map(|limit| match &limit.measure {
-        Measure::Sum { path, .. } => Some((path, policy.span)),
-        Measure::Count(_) => None,
-    });
+    let summed = policy.summed_paths().map(|path| (path, policy.span));
     policy.conditions.iter().map(|condition| (&condition.path, condition.span)).chain(summed)
 }
 

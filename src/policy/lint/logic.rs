@@ -5,7 +5,6 @@ use crate::policy::definition::Policy;
 use crate::policy::facts::ParsedLines;
 use crate::policy::field::Found;
 use crate::policy::operator::{Bound, Choices};
-use crate::policy::paths;
 
 /// Whether `wide` matches every request that `narrow` matches.
 pub(super) fn covers(wide: &Policy, narrow: &Policy) -> bool {
@@ -89,7 +88,7 @@ fn implies(known: &Test, wanted: &Test) -> bool {
             Check::Prefix { text, .. } | Check::Suffix(text) | Check::Substring(text),
             Check::Substring(part),
         ) => text.contains(&**part),
-        (Check::Within(inner), Check::Within(outer)) => paths::is_within(inner, outer),
+        (Check::Within(inner), Check::Within(outer)) => inner.is_within(outer) == Some(true),
         (Check::Bound(ours), Check::Bound(theirs)) => {
             ours.side == theirs.side
                 && (theirs.admits(&ours.limit) || (!ours.inclusive && ours.limit == theirs.limit))
@@ -122,7 +121,9 @@ fn conflict(a: &Test, b: &Test) -> bool {
             !x.starts_with(&**y) && !y.starts_with(&**x)
         }
         (Check::Suffix(x), Check::Suffix(y)) => !x.ends_with(&**y) && !y.ends_with(&**x),
-        (Check::Within(x), Check::Within(y)) => !paths::is_within(x, y) && !paths::is_within(y, x),
+        (Check::Within(x), Check::Within(y)) => {
+            x.is_within(y) == Some(false) && y.is_within(x) == Some(false)
+        }
         _ => false,
     }
 }

@@ -1,9 +1,11 @@
 //! Warnings about policies that load, but probably do not do what was meant.
 
 mod approvers;
+mod binding;
 mod fields;
 mod logic;
 mod order;
+mod wildcards;
 
 pub(crate) use approvers::Roster;
 
@@ -17,11 +19,16 @@ pub(super) fn run(set: &PolicySet) -> Vec<Diagnostic> {
     for policy in set.policies() {
         warnings.extend(approves_everything(policy));
         warnings.extend(contradictions(policy));
+        warnings.extend(wildcards::run(policy));
         warnings.extend(approvers::late_escalation(policy, policy.approval.timeout));
     }
     warnings.extend(fields::run(set.policies()));
     warnings.extend(order::run(set));
     warnings
+}
+
+pub(super) fn notes(set: &PolicySet) -> Vec<Diagnostic> {
+    set.policies().iter().filter_map(binding::unbound_fields).collect()
 }
 
 fn warn(code: &'static str, policy: &Policy, message: &str, help: &str) -> Diagnostic {

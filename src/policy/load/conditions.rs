@@ -9,7 +9,7 @@ use crate::policy::condition::{Check, Condition, Test};
 use crate::policy::diagnostic::Span;
 use crate::policy::field::FieldPath;
 use crate::policy::operator::{Bound, Choices, Operator, fold_case};
-use crate::policy::paths;
+use crate::policy::paths::Place;
 use crate::policy::shell::CommandPattern;
 use crate::policy::yaml::{Entry, Node, Shape};
 
@@ -172,8 +172,8 @@ impl TestReader<'_> {
             Operator::GreaterThan => bound(self.reader, Ordering::Greater, false)?,
             Operator::GreaterThanOrEqual => bound(self.reader, Ordering::Greater, true)?,
             Operator::Exists => Check::Exists(self.reader.flag(node, what)?),
-            Operator::Within => match paths::resolve(&text(self.reader)?) {
-                Some(folder) => Check::Within(folder.into()),
+            Operator::Within => match Place::resolve(&text(self.reader)?, ignore_case) {
+                Some(folder) => Check::Within(Box::new(folder.into_owned())),
                 None => {
                     let help =
                         "use forward slashes, with no leading `..` and no percent-encoded dot or slash";

@@ -9,7 +9,7 @@ use super::{Reader, Shared, approval, conditions, limits};
 use crate::model::{Action, Number, Object, Value};
 use crate::policy::definition::Policy;
 use crate::policy::grant::MAX_USES;
-use crate::policy::yaml::{Node, Shape, scalar_value};
+use crate::policy::yaml::{Node, Shape};
 
 #[derive(Clone, Copy, PartialEq, IntoStaticStr, VariantArray)]
 #[strum(serialize_all = "snake_case")]
@@ -24,6 +24,7 @@ pub(in crate::policy) enum PolicyKey {
     Enabled,
     Approval,
     Limits,
+    Exact,
 }
 
 /// `None` for a policy that is disabled or invalid. A disabled one is checked all the same.
@@ -54,6 +55,7 @@ pub(super) fn read(reader: &mut Reader, shared: &mut Shared, node: &Node) -> Opt
     let scope_template = fields.optional(reader, PolicyKey::ScopeTemplate, read_template);
     let agent_ids = fields.optional(reader, PolicyKey::AgentId, read_names);
     let enabled = fields.optional(reader, PolicyKey::Enabled, Reader::flag);
+    let is_exact = fields.optional(reader, PolicyKey::Exact, Reader::flag);
     let approval = fields.optional(reader, PolicyKey::Approval, approval::read);
     let limits =
         fields.optional(reader, PolicyKey::Limits, |reader, node, _| limits::read(reader, shared, node));
@@ -70,6 +72,7 @@ pub(super) fn read(reader: &mut Reader, shared: &mut Shared, node: &Node) -> Opt
         conditions: conditions?,
         agent_ids: agent_ids.unwrap_or_default(),
         scope_template: scope_template.unwrap_or_default(),
+        is_exact: is_exact.unwrap_or(false),
         file: reader.file.clone(),
         span: name_node?.span,
     };
@@ -164,18 +167,12 @@ fn check_constraint(reader: &mut Reader, node: &Node, key: &str) {
         Shape::Map(entries) => {
             entries.iter().for_each(|entry| check_constraint(reader, &entry.value, &entry.key))
         }
-        Shape::Scalar(text, quoting) if key.starts_with("max_") || key.starts_with("min_") => {
+        Shape::Scalar(text, _) if key.starts_with("max_") || key.starts_with("min_") => {
             let looks_numeric =
                 text.chars().all(|character| character.is_ascii_digit() || ",._ ".contains(character));
-            if looks_numeric && scalar_value(text, *quoting).as_text().is_some() {
-                let message =
-                    format!("`{key}` is text, so it replaces a requested number instead of limiting it");
-                reader.warn(
-                    "text_limit",
-                    node.span,
-                    &message,
-                    "write plain digits, with no quotes or separator",
-                );
+            if looks_numeric && Number::parse_plain(text).is_none() {
+                let message = format!("`{key}` is not a number, so it cannot limit a requested one");
+                reader.warn("text_limit", node.span, &message, "write plain digits, with no separator");
             }
         }
         Shape::Scalar(..) | Shape::List(_) => {}

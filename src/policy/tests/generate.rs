@@ -20,7 +20,7 @@ const OPERANDS: &[&str] = &[
 #[rustfmt::skip]
 const ODD_TEXTS: &[&str] = &[
     "", "/d/../e", "/e/../d/e", "//d//e/", "/de", "/d/%2e%2e/x", "d\\e", "../d", "éAB", "5.0", "-1",
-    "git status", "git push; ls", "$x y",
+    "/d/%65", "/d;x/e", "/d/e ", "/D/e#x", "git status", "git push; ls", "$x y",
 ];
 #[rustfmt::skip]
 const PATTERNS: &[&str] = &[

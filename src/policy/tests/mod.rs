@@ -5,6 +5,7 @@ mod generate;
 mod lints;
 mod loading;
 mod narrowing;
+mod omissions;
 mod settings;
 
 use std::fmt::Debug;

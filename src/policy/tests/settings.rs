@@ -54,10 +54,14 @@ fn leaving_out_a_field_cannot_lower_a_quorum() {
 - {name: large, action: require_approval, approval: {quorum: 3}, conditions: {action: a, amount: {greater_than: 9}}}
 - {name: rest, action: auto_approve, approval: {quorum: 2}, conditions: {action: a}}",
     );
-    let quorum = |body| set.decide(&request(body), &Facts::new("agent", UNIX_EPOCH)).approval().quorum;
-    assert_eq!(quorum(r#"{"action": "a"}"#), 3);
-    assert_eq!(quorum(r#"{"action": "a", "amount": 1}"#), 2);
-    assert_eq!(quorum(r#"{"action": "b"}"#), 1);
+    let quorums = |body, is_over_limit| -> Vec<u32> {
+        let decision = set.decide(&request(body), &Facts::new("agent", UNIX_EPOCH));
+        decision.requirements(is_over_limit).iter().map(|policy| policy.approval.quorum).collect()
+    };
+    assert_eq!(quorums(r#"{"action": "a"}"#, false), [3, 2]);
+    assert_eq!(quorums(r#"{"action": "a", "amount": 1}"#, false), [2]);
+    assert_eq!(quorums(r#"{"action": "a", "kind": "good"}"#, false), [3]);
+    assert_eq!(quorums(r#"{"action": "a", "kind": "good"}"#, true), [3, 2]);
 }
 
 #[test]
@@ -73,6 +77,7 @@ fn a_fingerprint_follows_meaning_alone() {
         ("auto_approve", "require_approval"),
         ("name: p", "name: p, agent_id: one"),
         ("name: p", "name: p, scope_template: {ttl: 5}"),
+        ("name: p", "name: p, exact: true"),
         ("name: p", "name: p, approval: {quorum: 2}"),
         ("name: p", "name: p, limits: [{count: 1, per: 1h}]"),
     ] {

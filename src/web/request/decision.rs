@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use maud::{Markup, html};
 
-use super::{View, has_approved, narrowing};
+use super::{View, narrowing};
 use crate::app::App;
 use crate::http::problem::Problem;
 use crate::model::{Actor, PermissionId, Verdict, Via, duration};
@@ -40,7 +40,8 @@ async fn try_cast(app: &App, voter: &Actor, id: PermissionId, via: Via, form: &F
     };
     let mut ballot = Ballot { reason: form.get("reason").map(str::to_owned), ..Ballot::new(verdict, via) };
     if verdict == Verdict::Approve {
-        ballot.scope = narrowing::read(&app.permissions.get(voter, id).await?.scope, form)?;
+        ballot.scope = narrowing::read(app, &app.permissions.get(voter, id).await?, form)?;
+        ballot.edition = form.get("edition").and_then(|edition| edition.parse().ok());
         ballot.remember = form.get("remember").map(duration::parse).transpose().map_err(Problem::invalid)?;
     }
     app.permissions.vote(voter, id, ballot).await?;
@@ -51,7 +52,7 @@ pub(super) fn form(&View { app, viewer, session, permission, refused }: &View<'_
     let [approving, denying] = [Verdict::Approve, Verdict::Deny]
         .map(|verdict| app.permissions.check_voter(viewer, permission, verdict));
     let typed = refused.map(|refused| &refused.form);
-    let has_approved = has_approved(viewer, permission);
+    let has_approved = !app.permissions.awaits(&viewer.name, permission);
     let may_approve = approving.is_ok() && !has_approved;
     let longest = permission.review.as_ref().and_then(|review| review.remember_seconds);
     html! {
@@ -70,7 +71,10 @@ pub(super) fn form(&View { app, viewer, session, permission, refused }: &View<'_
                 }
             }
             @if may_approve {
-                (narrowing::fields(&permission.scope, typed))
+                @if let Some(review) = &permission.review {
+                    input type="hidden" name="edition" value=(review.edition);
+                }
+                (narrowing::fields(app, permission, typed))
                 @if let Some(longest) = longest { (remember_field(longest, typed)) }
             }
             @if denying.is_ok() {

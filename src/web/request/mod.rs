@@ -16,7 +16,7 @@ use super::form::OwnForm;
 use super::session::{AdminSession, Session};
 use crate::app::App;
 use crate::http::extract::Id;
-use crate::model::{Actor, Permission, PermissionId, Review, Via};
+use crate::model::{PermissionId, Via};
 pub(super) use decision::{Refused, cast};
 pub(super) use view::View;
 
@@ -44,10 +44,6 @@ pub(super) async fn revoke(
 ) -> Result<Redirect> {
     app.permissions.revoke(&session, id).await?;
     Ok(back_to(id))
-}
-
-pub(super) fn has_approved(person: &Actor, permission: &Permission) -> bool {
-    permission.review.iter().flat_map(Review::approvals).any(|vote| vote.approver == person.name)
 }
 
 async fn page(app: &App, session: &Session, id: PermissionId, refused: Option<&Refused>) -> Result {

@@ -8,9 +8,10 @@ use std::collections::HashSet;
 use axum::http::StatusCode;
 use maud::{Markup, html};
 
+use crate::app::App;
 use crate::http::problem::Problem;
 use crate::model::text::visible;
-use crate::model::{Number, Object, Value, digest, duration, json};
+use crate::model::{Number, Object, Permission, Value, digest, duration, json};
 use crate::policy::scope;
 use crate::web::Result;
 use crate::web::form::Form;
@@ -38,8 +39,8 @@ enum Control<'a> {
 }
 
 /// `typed` is the form as it was last sent.
-pub(super) fn fields(scope: &Object, typed: Option<&Form>) -> Markup {
-    let (limits, seen) = (limits(scope), fingerprint(scope));
+pub(super) fn fields(app: &App, permission: &Permission, typed: Option<&Form>) -> Markup {
+    let (limits, seen) = (limits(app, permission), fingerprint(&permission.scope));
     let is_open = typed.is_some();
     let typed = typed.filter(|form| form.get("seen") == Some(&seen));
     html! {
@@ -54,17 +55,17 @@ pub(super) fn fields(scope: &Object, typed: Option<&Form>) -> Markup {
 }
 
 /// The values that the person changed. Whether they are narrower is for the vote to judge.
-pub(super) fn read(scope: &Object, form: &Form) -> Result<Option<Object>> {
+pub(super) fn read(app: &App, permission: &Permission, form: &Form) -> Result<Option<Object>> {
     if !form.names().any(|name| name == "seen" || name.starts_with(PREFIX)) {
         return Ok(None);
     }
-    if form.get("seen") != Some(&fingerprint(scope)) {
+    if form.get("seen") != Some(&fingerprint(&permission.scope)) {
         let detail =
             "someone narrowed this request after you opened it, so your answer was not counted; look again";
         return Err(Problem::new(StatusCode::CONFLICT, "scope_changed", detail));
     }
     let mut changes = Object::new();
-    for (name, limit) in limits(scope) {
+    for (name, limit) in limits(app, permission) {
         let value =
             limit.read(&name, form).map_err(|why| Problem::invalid(format!("`{}`: {why}", limit.label())))?;
         if value != *limit.granted {
@@ -75,8 +76,12 @@ pub(super) fn read(scope: &Object, form: &Form) -> Result<Option<Object>> {
 }
 
 impl Limit<'_> {
+    fn keys(&self) -> Vec<&str> {
+        [self.parents.as_slice(), &[self.key]].concat()
+    }
+
     fn label(&self) -> String {
-        visible(&[self.parents.as_slice(), &[self.key]].concat().join(".")).into_owned()
+        visible(&self.keys().join(".")).into_owned()
     }
 
     fn field(&self, name: &str, typed: Option<&Form>) -> Markup {
@@ -153,10 +158,19 @@ fn ticked(form: &Form, name: &str) -> HashSet<usize> {
 }
 
 /// Each with the name of its field.
-fn limits(scope: &Object) -> Vec<(String, Limit<'_>)> {
+fn limits<'a>(app: &App, permission: &'a Permission) -> Vec<(String, Limit<'a>)> {
+    let policies = app.permissions.policies();
+    let quantities = app.permissions.quantities(&policies, permission);
+    let is_offered = |limit: &Limit<'_>| match limit.control {
+        Control::Number => quantities.includes(&limit.keys()),
+        Control::Allowed(_) => !permission.terms.exact,
+        Control::Duration | Control::Forbidden(_) => true,
+    };
     let mut found: Vec<Limit<'_>> = Vec::new();
-    collect(scope, &[], &mut found);
-    found.into_iter().enumerate().map(|(position, limit)| (format!("{PREFIX}{position}"), limit)).collect()
+    collect(&permission.scope, &[], &mut found);
+    // Positions count the fields that are not offered too, since a reload may change which those are.
+    let offered = found.into_iter().enumerate().filter(|(_, limit)| is_offered(limit));
+    offered.map(|(position, limit)| (format!("{PREFIX}{position}"), limit)).collect()
 }
 
 fn collect<'a>(object: &'a Object, parents: &[&'a str], found: &mut Vec<Limit<'a>>) {
@@ -169,18 +183,12 @@ fn collect<'a>(object: &'a Object, parents: &[&'a str], found: &mut Vec<Limit<'a
             }
             _ if key == "ttl" && duration::from_value(granted).is_ok() => Control::Duration,
             Value::Number(_) => Control::Number,
-            Value::List(items) if narrows_by_growing(key) => Control::Forbidden(items),
+            Value::List(items) if scope::is_blocklist(key) => Control::Forbidden(items),
             Value::List(items) if (1..=MAX_CHECKBOXES).contains(&items.len()) => Control::Allowed(items),
             _ => continue,
         };
         found.push(Limit { parents: parents.to_vec(), key, granted, control });
     }
-}
-
-/// Asks the policy engine, which alone knows the keys that name what is forbidden.
-fn narrows_by_growing(key: &str) -> bool {
-    let holding = |items: Vec<Value>| Object::from([(key, Value::List(items))]);
-    scope::covers(&holding(Vec::new()), &holding(vec!["more".into()])).is_ok()
 }
 
 fn insert(object: &mut Object, parents: &[&str], key: &str, value: Value) {
@@ -191,6 +199,7 @@ fn insert(object: &mut Object, parents: &[&str], key: &str, value: Value) {
     insert(&mut inner, rest, key, value);
     object.insert(first, Value::Object(inner));
 }
+
 fn fingerprint(scope: &Object) -> String {
     hex::encode(digest(&[json::canonical(scope).as_bytes()]))
 }

@@ -6,34 +6,51 @@ use maud::{Markup, html};
 
 use crate::app::App;
 use crate::model::text::visible;
-use crate::model::{Delivery, Permission, Status, Verdict, Via, Vote};
+use crate::model::{Delivery, Permission, Requirement, Status, Tally, Verdict, Via, Vote};
 use crate::web::parts::counted;
 use crate::web::time;
 
 pub(super) fn votes(app: &App, permission: &Permission) -> Markup {
     let Some(review) = &permission.review else { return html! {} };
-    let approvals = review.approvals().count();
-    let names = |names: &[String]| visible(&names.join(", ")).into_owned();
+    let (has_one, tally) = (review.further.is_empty(), review.tally(&review.first));
     html! {
         section.card {
-            h2 { "Approvals" span.muted.small { (approvals) " of " (review.quorum) } }
-            @if review.quorum > 1 { progress value=(approvals) max=(review.quorum) aria-label="Approvals so far" {} }
+            h2 { "Approvals" @if has_one { (count(&tally)) } }
+            @if !has_one { p.muted.small { "Each of these policies must have its approvals." } }
+            @for required in review.requirements() {
+                @let tally = review.tally(required);
+                @if !has_one { h3 { (visible(required.policy.as_deref().unwrap_or_default())) " " (count(&tally)) } }
+                @if review.takes_several() {
+                    progress value=(tally.approved_by.len()) max=(tally.quorum) aria-label="Approvals so far" {}
+                }
+                (audience(app, required, permission.status))
+            }
             @if !review.votes.is_empty() { ul.events { @for cast in &review.votes { (vote(app, cast)) } } }
-            p.muted.small {
-                @if review.approvers.is_empty() {
-                    "Open to every approver."
-                } @else {
-                    "Routed to " strong { (names(&review.approvers)) } "."
+        }
+    }
+}
+
+fn count(tally: &Tally) -> Markup {
+    html! { span.muted.small { (tally.approved_by.len()) " of " (tally.quorum) } }
+}
+
+fn audience(app: &App, requirement: &Requirement, status: Status) -> Markup {
+    let names = |names: &[String]| visible(&names.join(", ")).into_owned();
+    html! {
+        p.muted.small {
+            @if requirement.approvers.is_empty() {
+                "Open to every approver."
+            } @else {
+                "Routed to " strong { (names(&requirement.approvers)) } "."
+            }
+            @match &requirement.escalation {
+                Some(plan) if plan.done => {
+                    " Escalated to " strong { (names(&plan.to)) } " on " (time::moment(app, plan.at)) "."
                 }
-                @match &review.escalation {
-                    Some(plan) if plan.done => {
-                        " Escalated to " strong { (names(&plan.to)) } " on " (time::moment(app, plan.at)) "."
-                    }
-                    Some(plan) if permission.status == Status::Pending => {
-                        " Escalates to " strong { (names(&plan.to)) } " in " (time::left(app, plan.at)) "."
-                    }
-                    _ => {}
+                Some(plan) if status == Status::Pending => {
+                    " Escalates to " strong { (names(&plan.to)) } " in " (time::left(app, plan.at)) "."
                 }
+                _ => {}
             }
         }
     }

@@ -32,6 +32,7 @@ fn entry(app: &App, record: &AuditRecord) -> Markup {
         Event::Escalated => ("Escalated", "warn"),
         Event::Voted => ("Vote cast", "plain"),
         Event::VoteRefused => ("Vote refused", "bad"),
+        Event::VoteWithdrawn => ("Vote withdrawn", "warn"),
         Event::Approved => ("Approved", "good"),
         Event::Denied => ("Denied", "bad"),
         Event::Expired => ("Expired", "plain"),

@@ -88,11 +88,10 @@ async fn the_granted_amount_is_what_is_charged(db: Db) {
     let policy = limited("{sum: scope.amount, max: 250, per: 1d, over: deny}")
         .replace("limits:", "scope_template: {amount: 50, max_uses: 2}, limits:");
     let app = TestApp::on(db).policies(policy).start().await;
-    // Text is not narrowed as a number, so the template's amount replaces it.
-    for asked in [json!("1"), json!(5000)] {
+    for asked in [json!("70"), json!(5000)] {
         assert_eq!(app.agent.ask(pay(asked)).await.expect(200)["scope"]["amount"], 50);
     }
-    assert!(app.agent.ask(pay("1")).await.expect(403).string("reason").contains("200 already spent"));
+    assert!(app.agent.ask(pay("26")).await.expect(403).string("reason").contains("200 already spent"));
 }
 
 async fn a_doubt_does_not_get_round_a_hard_limit(db: Db) {

@@ -1,11 +1,14 @@
 //! Quorums, narrowing, repeats, standing approvals and budgets.
 
 mod budgets;
+mod exactness;
 mod model;
 mod narrowing;
 mod quorum;
 mod remember;
 mod repeats;
+mod requirements;
+mod revocation;
 
 use futures_util::future::join_all;
 

@@ -70,3 +70,37 @@ fn an_empty_set_is_valid_but_fails_a_strict_check() {
 fn prints_the_schema() {
     assert_eq!(Folder::new().run(&["schema"]).expect(0).json()["title"], "Sayso policy file");
 }
+
+#[test]
+fn a_wildcard_or_network_that_would_never_match_is_told_what_to_write() {
+    for (condition, advice) in [
+        ("action: 'bank.*'", "{starts_with: 'bank.'}"),
+        ("resource: {within: 'file:/secret/**'}", "{within: 'file:/secret'}"),
+        ("scope.host: '*.blocked.example'", "{ends_with: '.blocked.example'}"),
+        ("scope.peer: {within: 10.0.0.0/8}", "matches"),
+        ("scope.to: {any: {in: [a, '*@rival.test']}}", "{ends_with: '@rival.test'}"),
+    ] {
+        let folder = Folder::with_policies(format!("name: a\naction: deny\nconditions:\n  {condition}"));
+        let warning = &folder.run(&["check", "--strict", "--json"]).expect(1).json()["diagnostics"][0];
+        assert_eq!(warning["code"], "literal_wildcard");
+        assert!(warning["help"].as_str().unwrap().contains(advice), "{warning}");
+    }
+    let literal =
+        "{name: a, action: deny, conditions: {scope.iam: {in: ['*', 's3:*']}, scope.cidr: 0.0.0.0/0}}";
+    Folder::with_policies(literal).run(&["check", "--strict"]).expect(0);
+}
+
+#[test]
+fn approving_on_unbound_fields_alone_is_a_note_that_fails_nothing() {
+    for (conditions, notes) in [
+        ("{action: pay, amount: {less_than: 100}}", 1),
+        ("{action: mail, context.recipient: a@mycompany.com}", 1),
+        ("{action: pay, context.reason: rent, scope.amount: {less_than: 100}}", 0),
+        ("{action: ping, now.hour: 9}", 0),
+    ] {
+        let folder =
+            Folder::with_policies(format!("{{name: a, action: auto_approve, conditions: {conditions}}}"));
+        let output = folder.run(&["check", "--strict"]).expect(0).stdout;
+        assert_eq!(output.matches("note[unbound_fields]").count(), notes, "{output}");
+    }
+}

@@ -4,6 +4,7 @@ mod check;
 mod decisions;
 mod eval;
 mod files;
+mod manual;
 mod test_command;
 
 use std::fs;

@@ -1,8 +1,9 @@
-//! Scopes: narrowing one by a template, and telling whether one stays inside another.
+//! Whether a scope stays inside a grant: one that a service states, or that an approver chooses.
 
-use std::collections::BTreeSet;
+use super::{TOKEN_KEYS, is_at_most, is_blocklist, items};
+use crate::model::{Object, Value, duration};
 
-use crate::model::{Number, Object, Value, duration, json};
+const NOT_GRANTED: &str = "is not in the granted scope";
 
 /// Why a scope is not inside a grant.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -13,50 +14,29 @@ pub(crate) struct Uncovered {
     problem: &'static str,
 }
 
-/// The requested scope, narrowed key by key.
-pub(super) fn narrow(requested: &Object, template: &Object) -> Object {
-    let mut granted = requested.clone();
-    for (key, limit) in template {
-        let value = match (requested.get(key), limit) {
-            (Some(Value::Number(asked)), Value::Number(limit)) => {
-                Value::Number(narrow_number(key, asked, limit).clone())
-            }
-            (Some(Value::List(asked)), Value::List(limit)) if is_blocklist(key) => {
-                let listed = Items::new(asked);
-                Value::List(
-                    asked.iter().chain(limit.iter().filter(|item| !listed.has(item))).cloned().collect(),
-                )
-            }
-            (Some(Value::List(asked)), Value::List(limit)) => {
-                let allowed = Items::new(limit);
-                Value::List(asked.iter().filter(|item| allowed.has(item)).cloned().collect())
-            }
-            (Some(Value::Object(asked)), Value::Object(limit)) => Value::Object(narrow(asked, limit)),
-            _ => limit.clone(),
-        };
-        granted.insert(key, value);
-    }
-    granted
-}
-
-fn narrow_number<'a>(key: &str, asked: &'a Number, limit: &'a Number) -> &'a Number {
-    if key.starts_with("min_") {
-        asked.max(limit)
-    } else if is_at_most(asked, limit) {
-        asked
-    } else {
-        limit
-    }
-}
-
 /// Whether everything that `other` states is granted.
 pub(crate) fn covers(grant: &Object, other: &Object) -> Result<(), Uncovered> {
     compare(grant, other, Judge::Token)
 }
 
+/// Whether `other` is the whole grant and nothing else, apart from the keys that govern the token.
+pub(crate) fn equals(grant: &Object, other: &Object) -> Result<(), Uncovered> {
+    let first_difference = |before, after| {
+        let paths = super::differences(before, after);
+        paths
+            .iter()
+            .find(|keys| keys.first().is_some_and(|key| !TOKEN_KEYS.contains(key)))
+            .map(|keys| keys.join("."))
+    };
+    let problem = "must be stated exactly as it was granted";
+    (first_difference(other, grant).map(|key| Uncovered { key, problem }))
+        .or_else(|| first_difference(grant, other).map(|key| Uncovered { key, problem: NOT_GRANTED }))
+        .map_or(Ok(()), Err)
+}
+
 /// An approver's scope laid over the grant. A person may also lower any number but a `min_*`.
-pub(crate) fn overlay(grant: &Object, narrower: &Object) -> Result<Object, Uncovered> {
-    compare(grant, narrower, Judge::Person)?;
+pub(crate) fn overlay(grant: &Object, narrower: &Object, is_exact: bool) -> Result<Object, Uncovered> {
+    compare(grant, narrower, Judge::Person { is_exact })?;
     if let Some(Value::Number(uses)) = narrower.get("max_uses")
         && uses.as_u64().is_none_or(|uses| uses == 0)
     {
@@ -71,6 +51,10 @@ fn lay_over(scope: &mut Object, narrower: &Object) {
     for (key, value) in narrower {
         match (scope.get_mut(key), value) {
             (Some(Value::Object(inner)), Value::Object(value)) => lay_over(inner, value),
+            (Some(Value::List(granted)), Value::List(chosen)) if is_blocklist(key) => {
+                *granted = items::joined(granted, chosen);
+            }
+            (Some(Value::List(granted)), Value::List(chosen)) => *granted = items::in_order(chosen, granted),
             _ => drop(scope.insert(key, value.clone())),
         }
     }
@@ -79,16 +63,21 @@ fn lay_over(scope: &mut Object, narrower: &Object) {
 #[derive(Clone, Copy, PartialEq)]
 enum Judge {
     Token,
-    Person,
+    Person { is_exact: bool },
 }
 
 fn compare(grant: &Object, other: &Object, judge: Judge) -> Result<(), Uncovered> {
     for (key, value) in other {
         let uncovered = |problem| Err(Uncovered { key: key.to_owned(), problem });
         match (grant.get(key), value) {
-            (None, _) => return uncovered("is not in the granted scope"),
+            (None, _) => return uncovered(NOT_GRANTED),
             (Some(Value::Object(granted)), Value::Object(value)) => compare(granted, value, judge)
                 .map_err(|inner| Uncovered { key: format!("{key}.{}", inner.key), ..inner })?,
+            (Some(Value::List(granted)), Value::List(chosen))
+                if judge == (Judge::Person { is_exact: true }) && chosen.len() < granted.len() =>
+            {
+                return uncovered("must keep every item, because the policy is `exact`");
+            }
             (Some(granted), _) if granted == value || is_narrower(key, value, granted, judge) => {}
             (Some(Value::Text(_)), _) if key != "ttl" => {
                 return uncovered("is text in the grant, so only the same text is covered");
@@ -106,63 +95,23 @@ fn is_narrower(key: &str, value: &Value, granted: &Value, judge: Judge) -> bool 
         return !value.is_zero() && value <= granted;
     }
     match (value, granted) {
-        (Value::List(value), Value::List(granted)) if is_blocklist(key) => Items::new(value).has_all(granted),
-        (Value::List(value), Value::List(granted)) => Items::new(granted).has_all(value),
+        (Value::List(value), Value::List(granted)) if is_blocklist(key) => items::are_among(granted, value),
+        (Value::List(value), Value::List(granted)) => items::are_among(value, granted),
         (Value::Number(value), Value::Number(granted)) if key.starts_with("min_") => value >= granted,
         (Value::Number(value), Value::Number(granted)) if key.starts_with("max_") => {
             is_at_most(value, granted)
         }
         (Value::Number(value), Value::Number(granted)) => {
-            judge == Judge::Person && !value.is_negative() && value <= granted
+            judge != Judge::Token && !value.is_negative() && value <= granted
         }
         _ => false,
     }
 }
 
-/// A negative number often means "no limit", so it never passes for less than a real limit.
-fn is_at_most(value: &Number, limit: &Number) -> bool {
-    value <= limit && value.is_negative() == limit.is_negative()
-}
-
-/// A list of what is forbidden gets narrower as it grows.
-fn is_blocklist(key: &str) -> bool {
-    ["blocked_", "denied_", "excluded_"].iter().any(|prefix| key.starts_with(prefix))
-}
-
-/// A list as a set, so that comparing two long lists from an agent takes no quadratic time.
-enum Items<'a> {
-    Few(&'a [Value]),
-    Many(BTreeSet<String>),
-}
-
-impl<'a> Items<'a> {
-    fn new(items: &'a [Value]) -> Self {
-        if items.len() <= 32 { Self::Few(items) } else { Self::Many(items.iter().map(identity).collect()) }
-    }
-
-    fn has(&self, item: &Value) -> bool {
-        match self {
-            Self::Few(items) => items.contains(item),
-            Self::Many(identities) => identities.contains(&identity(item)),
-        }
-    }
-
-    fn has_all(&self, items: &[Value]) -> bool {
-        items.iter().all(|item| self.has(item))
-    }
-}
-
-fn identity(item: &Value) -> String {
-    json::canonical(&Object::from([("", item.clone())]))
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
-
-    fn object(text: &str) -> Object {
-        json::parse(text).unwrap().as_object().unwrap().clone()
-    }
+    use crate::policy::scope::object;
 
     const GRANT: &str = r#"{"amount": 500, "max_rows": 10, "min_age": 18, "ttl": 600, "max_uses": 3,
         "to": ["a", "b"], "blocked_hosts": ["x"], "db": {"name": "main", "max_rows": 5}}"#;
@@ -190,12 +139,13 @@ mod tests {
             (r#"{"ttl": "1h"}"#, "ttl"),
             (r#"{"ttl": 0}"#, "ttl"),
             (r#"{"to": ["c"]}"#, "to"),
+            (r#"{"to": ["a", "a"]}"#, "to"),
             (r#"{"blocked_hosts": []}"#, "blocked_hosts"),
             (r#"{"db": {"name": "other"}}"#, "db.name"),
             (r#"{"extra": 1}"#, "extra"),
         ] {
             assert_eq!(covers(&object(GRANT), &object(other)).unwrap_err().key, key);
-            assert_eq!(overlay(&object(GRANT), &object(other)).unwrap_err().key, key);
+            assert_eq!(overlay(&object(GRANT), &object(other), false).unwrap_err().key, key);
         }
     }
 
@@ -204,8 +154,11 @@ mod tests {
         let lower = object(r#"{"amount": 0, "db": {"max_rows": 1}}"#);
         assert_eq!(covers(&object(GRANT), &lower).unwrap_err().key, "amount");
         let expected = GRANT.replace("500", "0").replace(r#""max_rows": 5"#, r#""max_rows": 1"#);
-        assert_eq!(overlay(&object(GRANT), &lower), Ok(object(&expected)));
-        assert_eq!(overlay(&object(GRANT), &object(r#"{"max_uses": 0}"#)).unwrap_err().key, "max_uses");
+        assert_eq!(overlay(&object(GRANT), &lower, false), Ok(object(&expected)));
+        assert_eq!(
+            overlay(&object(GRANT), &object(r#"{"max_uses": 0}"#), false).unwrap_err().key,
+            "max_uses"
+        );
     }
 
     #[test]
@@ -213,5 +166,31 @@ mod tests {
         let grant = object(&format!(r#"{{"ids": {:?}}}"#, (0..100).collect::<Vec<_>>()));
         assert_eq!(covers(&grant, &object(r#"{"ids": [7.0, 99]}"#)), Ok(()));
         assert!(covers(&grant, &object(r#"{"ids": ["7"]}"#)).is_err());
+        assert!(covers(&grant, &object(r#"{"ids": [7, 7]}"#)).is_err());
+    }
+
+    #[test]
+    fn a_selection_keeps_the_order_of_the_grant() {
+        let list = |items: &str| object(&format!(r#"{{"argv": {items}}}"#));
+        for (chosen, kept) in [("[3, 2]", "[2, 3]"), ("[2, 1]", "[2, 1]"), ("[1, 1, 3, 2]", "[1, 2, 1, 3]")] {
+            assert_eq!(overlay(&list("[1, 2, 1, 3]"), &list(chosen), false), Ok(list(kept)));
+        }
+        assert_eq!(overlay(&list("[1, 2]"), &list("[2, 1]"), true), Ok(list("[1, 2]")));
+        assert_eq!(overlay(&list("[1, 2]"), &list("[2]"), true).unwrap_err().key, "argv");
+    }
+
+    #[test]
+    fn an_exact_use_states_everything_but_the_keys_of_the_token() {
+        let grant = object(r#"{"argv": [1, 2], "db": {"max_rows": 5, "ttl": 9}, "ttl": 60, "max_uses": 2}"#);
+        assert_eq!(equals(&grant, &object(r#"{"argv": [1, 2.0], "db": {"max_rows": 5, "ttl": 9}}"#)), Ok(()));
+        for (other, key) in [
+            (r#"{"argv": [2, 1], "db": {"max_rows": 5, "ttl": 9}}"#, "argv"),
+            (r#"{"argv": [1, 2], "db": {"max_rows": 4, "ttl": 9}}"#, "db.max_rows"),
+            (r#"{"argv": [1, 2], "db": {"max_rows": 5}}"#, "db.ttl"),
+            (r#"{"argv": [1, 2]}"#, "db"),
+            (r#"{"argv": [1, 2], "db": {"max_rows": 5, "ttl": 9}, "force": null}"#, "force"),
+        ] {
+            assert_eq!(equals(&grant, &object(other)).unwrap_err().key, key);
+        }
     }
 }

@@ -1,0 +1,10 @@
+-- JSON, for what only some permissions have, such as `exact`.
+ALTER TABLE permissions ADD COLUMN terms TEXT;
+
+-- People who were revoked by name. What they approved until then counts no more.
+CREATE TABLE revoked_approvers (
+    name       TEXT PRIMARY KEY,
+    revoked_at BIGINT NOT NULL,
+    -- 1 until their votes and standing approvals have been ended.
+    wind_up    BIGINT NOT NULL
+);
