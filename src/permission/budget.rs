@@ -7,13 +7,20 @@ use bigdecimal::BigDecimal;
 
 use super::change::Change;
 use crate::model::{Action, Digest, Permission, digest, duration};
-use crate::policy::{Limit, Measure, Policy};
+use crate::policy::{Decision, Limit, Measure, Policy};
 use crate::store;
 
 /// A limit that a request would pass.
 pub(super) struct Overrun {
     pub action: Action,
     pub reason: String,
+}
+
+#[derive(Default)]
+pub(super) struct Overruns<'p> {
+    pub strictest: Option<Overrun>,
+    /// The names of the policies whose limits would be passed.
+    pub policies: Vec<&'p str>,
 }
 
 /// What one request would add to one limit.
@@ -52,12 +59,26 @@ fn charges<'a>(permission: &Permission, policy: &'a Policy) -> Vec<Charge<'a>> {
 }
 
 impl Change<'_> {
-    /// The strictest limit that the request would pass, if any.
-    pub(super) async fn overrun(
+    pub(super) async fn overruns<'p>(
         &mut self,
         permission: &Permission,
-        policy: &Policy,
-    ) -> store::Result<Option<Overrun>> {
+        decision: &Decision<'p>,
+    ) -> store::Result<Overruns<'p>> {
+        let mut overruns = Overruns::default();
+        for policy in decision.budgets().collect::<Vec<&Policy>>() {
+            let Some(mut overrun) = self.overrun(permission, policy).await? else { continue };
+            if decision.policy_name() != Some(&policy.name) {
+                overrun.action = Action::RequireApproval;
+                overrun.reason += "; that policy could not be checked, so a person must decide";
+            }
+            overruns.strictest.get_or_insert(overrun);
+            overruns.policies.push(&policy.name);
+        }
+        Ok(overruns)
+    }
+
+    /// The strictest limit of one policy that the request would pass, if any.
+    async fn overrun(&mut self, permission: &Permission, policy: &Policy) -> store::Result<Option<Overrun>> {
         let mut strictest: Option<Overrun> = None;
         for Charge { limit, budget, unit, max, amount } in charges(permission, policy) {
             let since = self.now() - limit.per;
@@ -84,10 +105,16 @@ impl Change<'_> {
         Ok(strictest)
     }
 
-    /// Counts an approved request against the policy's limits, whoever approved it.
-    pub(super) async fn charge(&mut self, permission: &Permission, policy: &Policy) -> store::Result<()> {
+    /// Counts an approved request against every limit that applies, whoever approved it.
+    pub(super) async fn charge(
+        &mut self,
+        permission: &Permission,
+        decision: &Decision<'_>,
+    ) -> store::Result<()> {
         let mut totals: BTreeMap<Digest, (BigDecimal, Duration)> = BTreeMap::new();
-        for Charge { limit, budget, amount, .. } in charges(permission, policy) {
+        for Charge { limit, budget, amount, .. } in
+            decision.budgets().flat_map(|policy| charges(permission, policy))
+        {
             if let Some(amount) = amount {
                 let (_, longest) = totals.entry(budget).or_insert((amount, limit.per));
                 *longest = limit.per.max(*longest);

@@ -6,12 +6,12 @@ use super::change::Change;
 use super::requirements::counts;
 use super::{Error, Permissions, Result};
 use crate::model::{Action, Actor, Permission, Review};
-use crate::policy::{Decision, Grant, Policy, PolicySet};
+use crate::policy::{Decision, Grant, PolicySet};
 
 pub(super) enum Recheck<'p> {
     Denied(String),
-    /// With the policy whose limits apply, and the limit that approving would pass.
-    Allowed(&'p Policy, Option<Overrun>),
+    /// With the limit that approving would pass.
+    Allowed(Decision<'p>, Option<Overrun>),
 }
 
 impl Permissions {
@@ -23,17 +23,22 @@ impl Permissions {
         voter: &Actor,
     ) -> Result<Recheck<'p>> {
         let decision = self.decide_again(policies, permission, &permission.request);
-        let Some(policy) = decision.policy().filter(|_| decision.action() != Action::Deny) else {
+        if decision.action() == Action::Deny {
             return Ok(Recheck::Denied(decision.reason()));
-        };
+        }
+        if policies.revision() != permission.policy_revision
+            && let Some(key) = decision.misfit(&permission.scope)
+        {
+            return Ok(Recheck::Denied(format!("`{key}` no longer fits the policy's template; ask again")));
+        }
         self.tighten(&decision, permission);
-        let overrun = change.overrun(permission, policy).await?;
+        let overruns = change.overruns(permission, &decision).await?;
 
         self.recount(review);
         if !counts(&voter.name, review) {
             return Err(Error::Forbidden(format!("`{}` must approve this request on its page", voter.name)));
         }
-        self.hold_to(&decision.requirements(overrun.is_some()), review);
+        self.hold_to(&decision.requirements(&overruns.policies), review);
         if !counts(&voter.name, review) {
             let why =
                 format!("the policies have changed, and `{}` may no longer approve this request", voter.name);
@@ -42,7 +47,7 @@ impl Permissions {
         if review.narrowed {
             self.recheck_narrowed(policies, permission, review, voter)?;
         }
-        Ok(Recheck::Allowed(policy, overrun))
+        Ok(Recheck::Allowed(decision, overruns.strictest))
     }
 
     fn recheck_narrowed(
@@ -56,7 +61,7 @@ impl Permissions {
         let narrowed = self.decide_again(policies, permission, &request);
         match narrowed.action() {
             Action::Deny => return Err(Error::ScopeDenied(narrowed.reason())),
-            Action::RequireApproval => self.hold_to(&narrowed.requirements(false), review),
+            Action::RequireApproval => self.hold_to(&narrowed.requirements(&[]), review),
             Action::AutoApprove => {}
         }
         if counts(&voter.name, review) {

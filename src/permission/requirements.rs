@@ -37,9 +37,9 @@ impl Permissions {
         audiences.any(|audience| self.config.audiences_of(name).any(|own| own == audience))
     }
 
-    /// Whether `approval` names this person, at once or on escalation.
-    pub(super) fn is_named_by(&self, name: &str, approval: &Approval) -> bool {
-        let named = approval.approvers.iter().chain(approval.escalate.iter().flat_map(|plan| &plan.to));
+    pub(super) fn is_named_by(&self, name: &str, approval: &Approval, is_escalated: bool) -> bool {
+        let escalated_to = approval.escalate.iter().filter(|_| is_escalated).flat_map(|plan| &plan.to);
+        let named = approval.approvers.iter().chain(escalated_to);
         approval.approvers.is_empty() || self.is_among(name, named.map(String::as_str))
     }
 
@@ -65,10 +65,11 @@ impl Permissions {
         let mut newcomers = policies.iter().copied().filter(is_new).collect::<Vec<&Policy>>().into_iter();
         let voters: Vec<String> = review.approvals().map(|vote| vote.approver.clone()).collect();
         let tighten = |requirement: &mut Requirement, approval: &Approval| {
+            let is_escalated = !requirement.escalated_to().is_empty();
             requirement.quorum = requirement.quorum.max(approval.quorum);
-            requirement
-                .outsiders
-                .extend(voters.iter().filter(|name| !self.is_named_by(name, approval)).cloned());
+            requirement.outsiders.extend(
+                voters.iter().filter(|name| !self.is_named_by(name, approval, is_escalated)).cloned(),
+            );
         };
         for requirement in review.requirements_mut() {
             let same = policies.iter().copied().find(|policy| is_of(requirement, policy));

@@ -81,7 +81,7 @@ impl Permissions {
         {
             let mut holds = true;
             for name in standing.grantors() {
-                holds &= self.is_named_by(name, &policy.approval)
+                holds &= self.is_named_by(name, &policy.approval, true)
                     && !change.conn.is_revoked_since(name, standing.created_at).await?;
             }
             if holds {

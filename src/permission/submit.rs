@@ -5,6 +5,7 @@ use std::time::Duration;
 use jiff::Timestamp;
 use serde::Serialize;
 
+use super::budget::Overruns;
 use super::change::Change;
 use super::{Error, Permissions, Result, requirements};
 use crate::audit::Entry;
@@ -25,7 +26,7 @@ impl Permissions {
         super::access::require(agent, &[Role::Agent], "ask for permission")?;
         let policies = self.policies();
         let (mut permission, decision) = self.draft(&policies, agent, request);
-        let has_limits = decision.policy().is_some_and(|policy| !policy.limits.is_empty());
+        let has_limits = decision.budgets().next().is_some();
         if permission.decision == Action::RequireApproval || has_limits || idempotency_key.is_some() {
             return Box::pin(self.submit_in_turn(permission, &decision, idempotency_key)).await;
         }
@@ -130,7 +131,7 @@ impl Permissions {
         };
         match earlier.status {
             // If the approvers have changed since, there may be nobody left who can decide it.
-            Status::Pending if !decision.requirements(false).iter().all(was_asked) => false,
+            Status::Pending if !decision.requirements(&[]).iter().all(was_asked) => false,
             Status::Pending | Status::Approved => earlier.uses == 0 && !earlier.is_overdue(now),
             Status::Denied => {
                 let denial = earlier.review.as_ref().and_then(Review::denial);
@@ -147,21 +148,24 @@ impl Permissions {
         mut permission: Permission,
         decision: &Decision<'_>,
     ) -> Result<Permission> {
-        let overrun = match decision.policy().filter(|_| permission.decision != Action::Deny) {
-            Some(policy) => change.overrun(&permission, policy).await?,
-            None => None,
+        let mut action = permission.decision;
+        let overruns = if action == Action::Deny {
+            Overruns::default()
+        } else {
+            change.overruns(&permission, decision).await?
         };
-        let (mut action, is_over_limit) = (permission.decision, overrun.is_some());
-        if let Some(overrun) = overrun {
+        if let Some(overrun) = overruns.strictest {
             (action, permission.reason) = (overrun.action, overrun.reason);
         }
         match (action, decision.policy()) {
             (Action::RequireApproval, Some(policy)) => {
-                let remember = policy.approval.remember.filter(|_| decision.is_certain());
+                let remember = policy.approval.remember.filter(|_| {
+                    decision.is_certain() && overruns.policies.iter().all(|name| *name == policy.name)
+                });
                 if remember.is_none()
                     || !self.apply_standing_approval(change, &mut permission, policy).await?
                 {
-                    let required = decision.requirements(is_over_limit);
+                    let required = decision.requirements(&overruns.policies);
                     let review = new_review(policy, &required, remember, change.now());
                     return self.put_to_people(change, permission, review, &required).await;
                 }
@@ -169,8 +173,8 @@ impl Permissions {
             (Action::AutoApprove, _) => permission.approve(change.now()),
             _ => deny(&mut permission, change.now()),
         }
-        if let Some(policy) = decision.policy().filter(|_| permission.status == Status::Approved) {
-            change.charge(&permission, policy).await?;
+        if permission.status == Status::Approved {
+            change.charge(&permission, decision).await?;
         }
         change.insert(&permission, requested(&permission)).await?;
         Ok(permission)

@@ -51,11 +51,11 @@ impl Permissions {
         id: PermissionId,
         via: Via,
         why: &str,
-    ) -> Result<()> {
+    ) -> crate::store::Result<()> {
         let entry = Entry::new(Event::VoteRefused, who)
             .about(id)
             .with(&serde_json::json!({"via": via, "reason": why}));
-        Ok(self.record(entry).await?)
+        self.record(entry).await
     }
 
     async fn try_vote(&self, voter: &Actor, id: PermissionId, ballot: Ballot) -> Result<Permission> {
@@ -149,8 +149,8 @@ impl Permissions {
                 );
             }
         }
-        let (policy, overrun) = match self.recheck(change, &policies, (permission, review), voter).await? {
-            Recheck::Allowed(policy, overrun) => (policy, overrun),
+        let (decision, overrun) = match self.recheck(change, &policies, (permission, review), voter).await? {
+            Recheck::Allowed(decision, overrun) => (decision, overrun),
             Recheck::Denied(reason) => return Ok(Some(overrule(permission, &reason, change))),
         };
         let counted = review.clone();
@@ -163,7 +163,7 @@ impl Permissions {
         if let Some(overrun) = overrun.filter(|overrun| overrun.action == Action::Deny) {
             return Ok(Some(overrule(permission, &overrun.reason, change)));
         }
-        change.charge(permission, policy).await?;
+        change.charge(permission, &decision).await?;
         let names = review.approvals().map(|vote| vote.approver.as_str()).collect::<Vec<&str>>().join(", ");
         let words =
             review.approvals().filter_map(|vote| vote.reason.as_deref()).collect::<Vec<&str>>().join("; ");

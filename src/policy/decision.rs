@@ -124,13 +124,16 @@ impl<'a> Decision<'a> {
     }
 
     /// The policies whose `approval` must each be met if the request goes to people. A doubt only adds
-    /// to them, so that leaving out a field cannot change who must agree.
-    pub(crate) fn requirements(&self, is_over_limit: bool) -> Vec<&'a Policy> {
+    /// to them, so that leaving out a field cannot change who must agree. `over_limit` names the
+    /// policies whose budgets the request would pass.
+    pub(crate) fn requirements(&self, over_limit: &[&str]) -> Vec<&'a Policy> {
         let may_be_denied = self.doubted().any(|doubt| doubt.policy.action == Action::Deny);
-        let is_held_back = may_be_denied || is_over_limit || self.raised_key().is_some();
-        let passed_over = self.unchecked.iter().map(|unchecked| (unchecked.policy, may_be_denied));
+        let passed_over = self.unchecked.iter().map(|unchecked| (unchecked.policy, false));
         let mut required: Vec<&Policy> = Vec::new();
-        for (policy, is_held_back) in passed_over.chain(self.policy.map(|policy| (policy, is_held_back))) {
+        for (policy, is_raised) in
+            passed_over.chain(self.policy.map(|policy| (policy, self.raised_key().is_some())))
+        {
+            let is_held_back = may_be_denied || is_raised || over_limit.contains(&policy.name.as_str());
             let asks = match policy.action {
                 Action::RequireApproval => true,
                 Action::AutoApprove => is_held_back && policy.approval != Approval::DEFAULT,
@@ -143,12 +146,27 @@ impl<'a> Decision<'a> {
         if required.is_empty() { self.policy.into_iter().collect() } else { required }
     }
 
+    /// The policies whose limits apply: the deciding one's, and those of any that a missing field may have dodged.
+    pub(crate) fn budgets(&self) -> impl Iterator<Item = &'a Policy> {
+        let passed_over = self.unchecked.iter().map(|unchecked| unchecked.policy);
+        self.policy.into_iter().chain(passed_over).filter(|policy| !policy.limits.is_empty())
+    }
+
+    /// A key of a pending grant that today's template neither allows nor can narrow.
+    pub(crate) fn misfit(&self, scope: &Object) -> Option<String> {
+        Effects::of(scope, &self.policy?.scope_template).raised
+    }
+
     /// What approving the request grants.
     pub(crate) fn grant(&self, request: &Request, rules: &TokenRules) -> Grant {
         let template = self.policy.map(|policy| &policy.scope_template);
         let mut grant = Grant::new(request, template.unwrap_or(&Object::new()), rules);
         grant.is_exact = self.policy.is_some_and(|policy| policy.is_exact);
-        self.doubted_approvals().for_each(|policy| grant.hold_to(policy, request, rules));
+        // The first doubted policy comes last, since it would have decided.
+        for policy in self.doubted_approvals().collect::<Vec<&Policy>>().into_iter().rev() {
+            grant.hold_to(policy, request, rules);
+            grant.fill_from(policy);
+        }
         grant
     }
 

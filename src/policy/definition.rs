@@ -69,9 +69,9 @@ impl Policy {
         self.action != Action::AutoApprove
     }
 
-    /// Whether being in doubt can change a decision, or who must agree to it.
+    /// Whether being in doubt can change a decision, who must agree to it or what it is charged to.
     pub(super) fn matters_in_doubt(&self) -> bool {
-        self.is_restrictive() || self.approval != Approval::DEFAULT
+        self.is_restrictive() || self.approval != Approval::DEFAULT || !self.limits.is_empty()
     }
 
     /// The fields that the policy sums, or compares by order.

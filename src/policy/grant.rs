@@ -58,6 +58,14 @@ impl Grant {
         self.show_what_is_in_force();
     }
 
+    /// Takes the rest of another policy's template, for a grant that nobody has seen yet.
+    pub(super) fn fill_from(&mut self, policy: &Policy) {
+        if !self.is_exact || scope::Effects::of(&self.scope, &policy.scope_template).shortened.is_none() {
+            self.scope = scope::narrow(&self.scope, &policy.scope_template);
+            self.show_what_is_in_force();
+        }
+    }
+
     fn show_what_is_in_force(&mut self) {
         for (key, in_force) in [("ttl", self.ttl.as_secs()), ("max_uses", self.max_uses.into())] {
             if let Some(shown) = self.scope.get_mut(key) {

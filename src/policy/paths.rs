@@ -41,7 +41,16 @@ impl<'a> Place<'a> {
         (cleaned == text || !climbs(&cleaned)).then_some(place)
     }
 
-    pub(super) fn into_owned(self) -> Place<'static> {
+    /// A folder as a policy names it, where `file://data` can only mean `/data`.
+    pub(super) fn folder(text: &str, ignore_case: bool) -> Option<Place<'static>> {
+        let text = match text.strip_prefix("file://") {
+            Some(rest) if !rest.starts_with("localhost/") => format!("file:///{rest}"),
+            _ => text.to_owned(),
+        };
+        Place::resolve(&text, ignore_case).map(Place::into_owned)
+    }
+
+    fn into_owned(self) -> Place<'static> {
         Place { certain: self.certain.into_owned().into(), possible: self.possible.into_owned().into() }
     }
 
@@ -87,16 +96,28 @@ impl Parts {
         {
             path = path.get(11..)?;
         }
+        // One program reads a host in `file://data/x`, and another a folder.
+        if scheme == "file:"
+            && path.strip_prefix("//").is_some_and(|rest| !rest.is_empty() && !rest.starts_with('/'))
+        {
+            return None;
+        }
         // What follows a `?` or `#` is a query to one program, and more of the path to another.
         if is_ambiguous(path) || path.split_once(['?', '#']).is_some_and(|(_, rest)| climbs(rest)) {
             return None;
         }
         let mut parts =
             Self { scheme, is_absolute: has_host || path.starts_with('/'), has_host, segments: Vec::new() };
+        // In a URL, `//` holds an empty name that a `..` takes away. In a file system it does not.
+        let has_empty_names = parts.scheme.len() > 2;
         for segment in path.split('/') {
             let segments = &mut parts.segments;
             match segment {
+                "" if has_empty_names && !segments.is_empty() => segments.push(String::new()),
                 "" | "." => {}
+                ".." if segments.last().is_some_and(|last| matches!(&*bare_name(last), "" | ".")) => {
+                    return None;
+                }
                 // Climbing over a host, or out of an unknown folder, could lead anywhere.
                 ".." if has_host && segments.len() <= 1 => return None,
                 ".." if !parts.is_absolute && segments.is_empty() => return None,
@@ -107,29 +128,32 @@ impl Parts {
                 _ => segments.push(segment.to_owned()),
             }
         }
+        parts.segments.retain(|segment| !segment.is_empty());
         Some(parts)
     }
 
     /// Removes every difference that some server or file system ignores.
     fn blur(&mut self) -> Option<()> {
-        let is_windows = is_drive(&self.scheme) || self.segments.first().is_some_and(|first| is_drive(first));
+        let is_web = WEB_SCHEMES.iter().any(|(name, _)| *name == self.scheme);
         for (position, segment) in self.segments.iter_mut().enumerate() {
-            if self.has_host && position == 0 {
-                *segment = segment.rsplit('@').next()?.to_owned();
-                continue;
-            }
-            let decoded =
-                (0..MAX_DECODINGS).fold(std::mem::take(segment), |text, _| decoded(&text).into_owned());
-            let name = decoded.split([';', '?', '#', '\0']).next()?.trim();
-            if name == ".." || name.contains(['/', '\\']) {
-                return None;
-            }
-            *segment = name.nfd().collect();
-            if is_windows && !is_drive(segment) {
-                *segment = segment.split(':').next()?.trim_end_matches(['.', ' ']).to_lowercase();
-            }
+            *segment = if self.has_host && position == 0 {
+                // Only for the web's schemes is the usual port known.
+                let address = segment.rsplit('@').next()?;
+                if is_web { address } else { split_port(address).0 }.to_owned()
+            } else {
+                Some(bare_name(segment)).filter(|name| name != ".." && !name.contains(['/', '\\']))?
+            };
         }
         self.segments.retain(|segment| !matches!(segment.as_str(), "" | "."));
+        if is_drive(&self.scheme) {
+            self.segments.insert(0, std::mem::take(&mut self.scheme));
+        }
+        if let Some((drive, names)) = self.segments.split_first_mut().filter(|(first, _)| is_drive(first)) {
+            (*drive, self.is_absolute) = (drive.to_ascii_lowercase().replace('|', ":"), true);
+            for name in names {
+                *name = name.split(':').next()?.trim_end_matches(['.', ' ']).to_lowercase();
+            }
+        }
         Some(())
     }
 
@@ -147,15 +171,29 @@ impl Parts {
 /// One spelling of a URL's `user@host:port`.
 fn authority(text: &str, usual_port: Option<&str>) -> String {
     let (user, address) = text.split_at(text.rfind('@').map_or(0, |at| at + 1));
-    let is_port = |port: &str| port.bytes().all(|byte| byte.is_ascii_digit());
-    let (host, port) = address.rsplit_once(':').filter(|(_, port)| is_port(port)).unwrap_or((address, ""));
-    let host = Host::parse(host).map_or_else(|_| host.to_lowercase(), |host| host.to_string());
+    let (host, port) = split_port(address);
+    let host = match Host::parse(host) {
+        Ok(Host::Ipv6(address)) if let Some(mapped) = address.to_ipv4_mapped() => mapped.to_string(),
+        Ok(host) => host.to_string(),
+        Err(_) => host.to_lowercase(),
+    };
     let (host, port) = (host.trim_end_matches('.'), port.trim_start_matches('0'));
     if port.is_empty() || Some(port) == usual_port {
         format!("{user}{host}")
     } else {
         format!("{user}{host}:{port}")
     }
+}
+
+fn split_port(address: &str) -> (&str, &str) {
+    let is_port = |port: &str| port.bytes().all(|byte| byte.is_ascii_digit());
+    address.rsplit_once(':').filter(|(_, port)| is_port(port)).unwrap_or((address, ""))
+}
+
+/// A segment without any encoding, parameters or white space around it.
+fn bare_name(segment: &str) -> String {
+    let decoded = (0..MAX_DECODINGS).fold(segment.to_owned(), |text, _| decoded(&text).into_owned());
+    decoded.split([';', '?', '#', '\0']).next().unwrap_or_default().trim().nfd().collect()
 }
 
 /// A URL's segment without the percent-encoding that changes nothing. Delimiters keep theirs.
@@ -172,7 +210,7 @@ fn decoded(text: &str) -> Cow<'_, str> {
 }
 
 fn is_drive(text: &str) -> bool {
-    matches!(text.as_bytes(), [letter, b':'] if letter.is_ascii_alphabetic())
+    matches!(text.as_bytes(), [letter, b':' | b'|'] if letter.is_ascii_alphabetic())
 }
 
 /// Whether the text is an absolute file path that has no other spelling to be brought to.
@@ -241,6 +279,10 @@ mod tests {
             "/a\0",
             "../a",
             "/a/..;/b",
+            "https://example.com/admin//../users",
+            "file:///secret//../a",
+            "https://example.com/x/;/../admin",
+            "file://data/etc/passwd",
             "/a/%252e%252e/b",
             "/a/.\t./b",
             "file:/etc/passwd#/../../data",
@@ -282,6 +324,11 @@ mod tests {
             ("C:/Secret", "c:/Secret/a", Some(true)),
             ("file:///C:/Secret", "file:///c:/Secret/a", Some(true)),
             ("C:/Secret", "C:/secret./a", None),
+            ("file:///C:/Secret", "file:///c%3A/Secret/a", None),
+            ("file:///C:/Secret", "file:C|/Secret/a", None),
+            ("C:/Secret", "//?/C:/Secret/a", None),
+            ("http://127.0.0.1", "http://[::ffff:127.0.0.1]/", Some(true)),
+            ("ssh://host/repo", "ssh://host:22/repo", None),
             ("/data", "/Data", Some(false)),
         ] {
             let [folder, place] = [folder, text].map(|text| Place::resolve(text, false).unwrap());

@@ -172,8 +172,8 @@ impl TestReader<'_> {
             Operator::GreaterThan => bound(self.reader, Ordering::Greater, false)?,
             Operator::GreaterThanOrEqual => bound(self.reader, Ordering::Greater, true)?,
             Operator::Exists => Check::Exists(self.reader.flag(node, what)?),
-            Operator::Within => match Place::resolve(&text(self.reader)?, ignore_case) {
-                Some(folder) => Check::Within(Box::new(folder.into_owned())),
+            Operator::Within => match Place::folder(&text(self.reader)?, ignore_case) {
+                Some(folder) => Check::Within(Box::new(folder)),
                 None => {
                     let help =
                         "use forward slashes, with no leading `..` and no percent-encoded dot or slash";

@@ -105,6 +105,10 @@ fn fit(key: &str, asked: &Value, limit: &Value) -> Fit {
         _ => match asked {
             Value::List(asked) if asked.contains(limit) => limit.clone(),
             Value::List(_) => return Fit::Raised,
+            Value::Number(_) if limit.as_object().is_some() => return Fit::Raised,
+            _ if as_number(asked).zip(as_number(limit)).is_some_and(|(asked, limit)| asked < limit) => {
+                return Fit::Raised;
+            }
             _ => return Fit::Fixed,
         },
     };
@@ -160,7 +164,8 @@ mod tests {
             ("max_rows", "5", "-1", "-1", true),
             ("max_size", r#""5MB""#, r#""10MB""#, r#""10MB""#, true),
             ("min_age", r#""21""#, "18", "21", false),
-            ("account", r#""100""#, r#""12345""#, r#""12345""#, false),
+            ("account", r#""100""#, r#""12345""#, r#""12345""#, true),
+            ("pay", "5", r#"{"amount": 100}"#, r#"{"amount": 100}"#, true),
             ("to", r#""a""#, r#"["a", "b"]"#, r#"["a"]"#, false),
             ("to", r#""c""#, r#"["a", "b"]"#, "[]", false),
             ("to", r#"["a", "a", "a"]"#, r#"["a", "b"]"#, r#"["a"]"#, false),

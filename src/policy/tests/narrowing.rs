@@ -114,7 +114,7 @@ fn neither_a_vote_nor_a_use_widens_a_grant() {
 #[test]
 fn a_template_grants_more_than_was_asked_only_through_a_person() {
     let (changed, raised) = (Cell::new(0), Cell::new(0));
-    for_all(4_000, (scopes(), scopes()), |(requested, template)| {
+    for_all(5_000, (scopes(), scopes()), |(requested, template)| {
         let (requested, template) = (object(&requested), object(&template));
         let effects = scope::Effects::of(&requested, &template);
         if effects.raised.is_none() {

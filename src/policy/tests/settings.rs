@@ -54,9 +54,13 @@ fn leaving_out_a_field_cannot_lower_a_quorum() {
 - {name: large, action: require_approval, approval: {quorum: 3}, conditions: {action: a, amount: {greater_than: 9}}}
 - {name: rest, action: auto_approve, approval: {quorum: 2}, conditions: {action: a}}",
     );
-    let quorums = |body, is_over_limit| -> Vec<u32> {
+    let quorums = |body, is_over_limit: bool| -> Vec<u32> {
         let decision = set.decide(&request(body), &Facts::new("agent", UNIX_EPOCH));
-        decision.requirements(is_over_limit).iter().map(|policy| policy.approval.quorum).collect()
+        decision
+            .requirements(is_over_limit.then_some("rest").as_slice())
+            .iter()
+            .map(|policy| policy.approval.quorum)
+            .collect()
     };
     assert_eq!(quorums(r#"{"action": "a"}"#, false), [3, 2]);
     assert_eq!(quorums(r#"{"action": "a", "amount": 1}"#, false), [2]);

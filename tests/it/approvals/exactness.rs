@@ -106,10 +106,12 @@ async fn a_reloaded_template_narrows_leaf_by_leaf(db: Db) {
         .agent
         .open(json!({"action": "ask.q", "scope": {"tables": ["users", "orders"], "db": {"max_rows": 1000}}}))
         .await;
+    let odd = app.agent.open(json!({"action": "ask.q", "scope": {"db": {"max_rows": "1e6"}}})).await;
     app.set_policies(
         "{name: Ask a person, action: require_approval, conditions: {},
           scope_template: {tables: [orders, logs], db: {max_rows: 10, mode: read}}}",
     )
     .await;
     assert_eq!(app.admin.approve(&id).await["scope"], json!({"tables": ["orders"], "db": {"max_rows": 10}}));
+    assert_eq!(app.admin.approve(&odd).await["status"], "denied");
 }

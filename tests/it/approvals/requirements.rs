@@ -7,6 +7,8 @@ use crate::support::{Db, TestApp, eventually, on_both_stores};
 on_both_stores!(
     the_deciding_policy_and_each_doubted_one_must_be_met,
     each_requirement_escalates_by_itself,
+    leaving_out_a_field_sheds_neither_a_budget_nor_a_template,
+    nobody_counts_before_a_request_is_escalated_to_them,
     a_doubt_that_a_reload_raises_asks_its_people,
     changing_a_number_that_is_no_quantity_clears_the_votes,
 );
@@ -94,4 +96,33 @@ async fn changing_a_number_that_is_no_quantity_clears_the_votes(db: Db) {
     assert_eq!(app.events(&id).await, ["permission.requested", "vote.cast", "vote.withdrawn", "vote.cast"]);
     cfo.act("approve", &id, json!({"scope": {"to_account": 40001234}})).await.refused(400, "scope_wider");
     assert_eq!(cfo.approve(&id).await["status"], "approved");
+}
+
+async fn leaving_out_a_field_sheds_neither_a_budget_nor_a_template(db: Db) {
+    let policies = "
+- {name: Dollars, action: auto_approve, conditions: {action: pay, scope.currency: USD},
+   limits: [{sum: scope.amount, max: 100, per: 1d}], approval: {approvers: [finance]}}
+- {name: Production, action: require_approval, conditions: {action: query, scope.env: prod},
+   scope_template: {mode: read, max_rows: 10}}
+- {name: Otherwise, action: auto_approve, conditions: {}}";
+    let app = TestApp::on(db).policies(policies).config(PEOPLE).start().await;
+    let pay = json!({"action": "pay", "scope": {"amount": 60}});
+    app.agent.ask(&pay).await.expect(200);
+    let over = app.agent.ask(&pay).await.expect(202);
+    assert!(over.string("reason").contains("60 already spent"));
+    assert_eq!(over["requirements"][0]["approvers"], json!(["finance"]));
+
+    let query = app.agent.ask(json!({"action": "query", "scope": {"mode": "write"}})).await.expect(202);
+    assert_eq!(query["scope"], json!({"mode": "read", "max_rows": 10}));
+}
+
+async fn nobody_counts_before_a_request_is_escalated_to_them(db: Db) {
+    let policies = "
+- {name: Watched, action: require_approval, conditions: {scope.to_account: 31337},
+   approval: {approvers: [cfo], timeout: 2h, escalate: {after: 1h, to: dev}}}
+- {name: Wires, action: require_approval, conditions: {}, approval: {approvers: [dev]}}";
+    let app = TestApp::on(db).policies(policies).config(PEOPLE).start().await;
+    let id = app.agent.open(json!({"action": "wire", "scope": {"to_account": 40001234}})).await;
+    let redirect = json!({"scope": {"to_account": 31337}});
+    app.key("dev", "approver").await.act("approve", &id, redirect).await.refused(400, "scope_denied");
 }
