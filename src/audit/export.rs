@@ -28,13 +28,11 @@ pub(crate) fn stream(
 ) -> impl Stream<Item = store::Result<Vec<u8>>> {
     let header = matches!(format, Format::Csv).then(|| Ok(Vec::from(CSV_HEADER)));
     let pages = stream::try_unfold((store, filter), move |(store, mut filter)| async move {
-        let records = store
-            .read()
-            .await?
-            .patient()
-            .audit_records(&filter, Order::OldestFirst, RECORDS_PER_PAGE)
-            .await?
-            .items;
+        let mut conn = store.read().await?.patient();
+        if filter.through.is_none() {
+            filter = conn.settle(filter).await?;
+        }
+        let records = conn.audit_records(&filter, Order::OldestFirst, RECORDS_PER_PAGE).await?.items;
         let Some(last) = records.last() else { return Ok(None) };
         filter.cursor = Some(last.seq);
         let page = match format {

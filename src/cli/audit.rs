@@ -72,7 +72,7 @@ struct Filter {
 
 impl From<Filter> for AuditFilter {
     fn from(Filter { permission, agent, event, since, until }: Filter) -> Self {
-        Self { permission_id: permission, agent_id: agent, event, since, until, cursor: None }
+        Self { permission_id: permission, agent_id: agent, event, since, until, ..Self::default() }
     }
 }
 
@@ -92,7 +92,8 @@ pub(super) async fn run(Args { command, json, settings }: Args) -> anyhow::Resul
 }
 
 async fn list(store: &Store, filter: &AuditFilter, limit: u32, as_json: bool) -> anyhow::Result<()> {
-    let (mut records, mut filter): (Vec<AuditRecord>, AuditFilter) = (Vec::new(), filter.clone());
+    let mut records: Vec<AuditRecord> = Vec::new();
+    let mut filter = store.read().await?.settle(filter.clone()).await?;
     loop {
         let wanted = limit - records.len() as u32;
         let page = store.read().await?.patient().audit_records(&filter, Order::NewestFirst, wanted).await?;

@@ -2,7 +2,7 @@
 
 use std::io::{self, Write as _};
 
-use futures_util::future::join_all;
+use futures_util::future::{OptionFuture, join_all};
 use serde::Serialize;
 
 use super::Outcome;
@@ -80,13 +80,15 @@ pub(super) async fn run(Args { send_test, policies, json, settings }: Args) -> a
 
 async fn examine(config: &Config, send_test: bool) -> anyhow::Result<Vec<Finding>> {
     let notifiers = Notifiers::new(config)?;
-    let (database, telegram, email, webhooks) = tokio::join!(
-        database(config),
+    let (store, database) = open(config).await;
+    let (health, telegram, email, webhooks) = tokio::join!(
+        OptionFuture::from(store.as_ref().map(|store| database_health(config, store))),
         telegram(config, &notifiers, send_test),
         email(config, &notifiers, send_test),
-        webhooks(&notifiers, send_test),
+        webhooks(&notifiers, store.as_ref(), send_test),
     );
-    Ok([configuration(config), database, policies(config), telegram, email, webhooks]
+    OptionFuture::from(store.as_ref().map(Store::close)).await;
+    Ok([configuration(config), health.unwrap_or(database), policies(config), telegram, email, webhooks]
         .into_iter()
         .flatten()
         .collect())
@@ -130,21 +132,31 @@ fn configuration(config: &Config) -> Vec<Finding> {
     let warnings = warnings
         .into_iter()
         .filter(|(applies, _)| *applies)
-        .map(|(_, text)| Health::Warning.of("config", text));
+        .map(|(_, text)| text)
+        .chain(config.warnings.iter().map(String::as_str))
+        .map(|text| Health::Warning.of("config", text));
     std::iter::once(Health::Ok.of("config", source)).chain(warnings).collect()
 }
 
-async fn database(config: &Config) -> Vec<Finding> {
+/// The store, or the finding that says why there is none.
+async fn open(config: &Config) -> (Option<Store>, Vec<Finding>) {
     let location = &config.database;
     if matches!(location, Location::Sqlite(path) if !path.exists()) {
         let help =
             "`sayso serve` creates it; if it has run, pass its `--config`, `--data-dir` or `--database`";
-        return vec![Health::Warning.of("database", format!("there is no {location} yet\nhelp: {help}"))];
+        return (
+            None,
+            vec![Health::Warning.of("database", format!("there is no {location} yet\nhelp: {help}"))],
+        );
     }
-    let store = match Store::open(location).await {
-        Ok(store) => store,
-        Err(error) => return vec![Health::Failed.of("database", error)],
-    };
+    match Store::open(location).await {
+        Ok(store) => (Some(store), Vec::new()),
+        Err(error) => (None, vec![Health::Failed.of("database", error)]),
+    }
+}
+
+async fn database_health(config: &Config, store: &Store) -> Vec<Finding> {
+    let location = &config.database;
     let probe = async {
         store.try_writing().await?;
         store.read().await?.durability_settings_off().await
@@ -169,7 +181,7 @@ async fn database(config: &Config) -> Vec<Finding> {
             ]
         }
     };
-    findings.push(match secrets::in_use(config, &store).await {
+    findings.push(match secrets::in_use(config, store).await {
         Ok(Ok(_)) => Health::Ok.of("secret", "it is the one that this database is used with"),
         Ok(Err(problem @ secrets::NotAtHand::NeverServed)) => {
             Health::Warning.of("secret", problem.to_string())
@@ -178,7 +190,6 @@ async fn database(config: &Config) -> Vec<Finding> {
         Err(error) => Health::Failed
             .of("secret", format!("{error:#}\nhelp: run this as the server's user, or set SAYSO_SECRET")),
     });
-    store.close().await;
     findings
 }
 
@@ -250,12 +261,21 @@ async fn email(config: &Config, notifiers: &Notifiers, send_test: bool) -> Vec<F
     findings
 }
 
-async fn webhooks(notifiers: &Notifiers, send_test: bool) -> Vec<Finding> {
+async fn webhooks(notifiers: &Notifiers, store: Option<&Store>, send_test: bool) -> Vec<Finding> {
     join_all(notifiers.receivers.iter().map(async |receiver| {
+        let name = receiver.name();
         if send_test {
-            tested("webhook", receiver.name(), receiver.send_test().await)
-        } else {
-            Health::Ok.of("webhook", format!("{} is configured; `--send-test` calls it", receiver.name()))
+            let test = async {
+                receiver.send_test().await?;
+                OptionFuture::from(store.map(|store| receiver.resume(store))).await.unwrap_or(Ok(()))
+            };
+            return tested("webhook", name, test.await);
+        }
+        match OptionFuture::from(store.map(|store| receiver.check(store))).await {
+            Some(Err(Failure { cause, cure, .. })) => {
+                Health::Failed.of("webhook", format!("{name}: {cause}\nhelp: {cure}"))
+            }
+            _ => Health::Ok.of("webhook", format!("{name} is configured; `--send-test` calls it")),
         }
     }))
     .await

@@ -9,14 +9,14 @@ use anyhow::Context as _;
 use super::Outcome;
 use crate::policy_files;
 
-/// Pairs each file's name with its text.
+/// Pairs each file's name with its text. Embed only from `packs`: people edit `policies` and `config`.
 macro_rules! embed {
     ($folder:literal: $($name:literal),*) => {
         &[$(($name, include_str!(concat!("../../", $folder, "/", $name)))),*]
     };
 }
 
-const CONFIG: &str = include_str!("../../config/sayso.yaml");
+const CONFIG: &str = include_str!("../../packs/sayso.yaml");
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -42,7 +42,7 @@ impl Pack {
         match self {
             Self::CodingAgent => embed!("packs/coding-agent": "coding-agent.yaml", "coding-agent_test.yaml"),
             Self::Starter => {
-                embed!("policies": "bank.yaml", "bank_test.yaml", "email.yaml", "email_test.yaml",
+                embed!("packs/starter": "bank.yaml", "bank_test.yaml", "email.yaml", "email_test.yaml",
                 "files.yaml", "files_test.yaml", "shell.yaml", "shell_test.yaml")
             }
         }

@@ -5,6 +5,7 @@ use std::io::Write as _;
 use anyhow::bail;
 use secrecy::ExposeSecret as _;
 
+use super::labels::LabelArguments;
 use super::settings::Settings;
 use super::{Outcome, table};
 use crate::config::Config;
@@ -35,9 +36,8 @@ enum Command {
         name: String,
         #[arg(long)]
         role: Role,
-        /// Policies read this as `agent.labels.KEY`
-        #[arg(long = "label", value_name = "KEY=VALUE", value_parser = label)]
-        labels: Vec<(String, String)>,
+        #[command(flatten)]
+        labels: LabelArguments,
     },
     /// List the keys
     List,
@@ -52,7 +52,7 @@ enum Command {
 pub(super) async fn run(Args { command, json, settings }: Args) -> anyhow::Result<Outcome> {
     match command {
         Command::Create { name, role, labels } => {
-            create(settings, Actor { name, role, labels: labels.into_iter().collect() }, json).await?
+            create(settings, Actor { name, role, labels: labels.collect()? }, json).await?
         }
         Command::List => print_keys(&all_keys(&settings.open_existing().await?.1).await?, json)?,
         Command::Revoke { target } => revoke(settings, &target, json).await?,
@@ -155,14 +155,4 @@ fn print_keys(keys: &[Key], as_json: bool) -> anyhow::Result<()> {
 
 fn name(text: &str) -> Result<String, String> {
     Actor::check_name(text).map(|()| text.to_owned())
-}
-
-fn label(text: &str) -> Result<(String, String), &'static str> {
-    match text.split_once('=') {
-        Some((key, _)) if key.contains('.') => {
-            Err("a label's key cannot hold a dot, because no policy could name it")
-        }
-        Some((key, value)) if !key.trim().is_empty() => Ok((key.trim().to_owned(), value.trim().to_owned())),
-        _ => Err("write a label as KEY=VALUE"),
-    }
 }

@@ -5,6 +5,7 @@ mod client;
 mod doctor;
 mod init;
 mod key;
+mod labels;
 mod moment;
 mod policy;
 mod replay;

@@ -26,6 +26,7 @@ pub(super) struct Args {
 pub(super) fn run(Args { listen, policies, settings }: Args) -> anyhow::Result<Outcome> {
     let config = settings.load([("listen", listen), ("policies", policies)])?;
     start_logging(&config.log);
+    config.warnings.iter().for_each(|warning| tracing::warn!("{}", warning.replace("\nhelp:", ";")));
     tokio::runtime::Runtime::new()?.block_on(server::serve(config))?;
     Ok(Outcome::Success)
 }

@@ -60,6 +60,8 @@ pub(crate) struct Permission {
     pub(crate) reason: String,
     pub(crate) doubts: Vec<Doubt>,
     pub(crate) expires_at: Option<Timestamp>,
+    pub(crate) ttl_seconds: Option<u64>,
+    pub(crate) max_uses: Option<u32>,
     pub(crate) token: Option<String>,
     pub(crate) approval_url: Option<String>,
     #[serde(default)]

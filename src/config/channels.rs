@@ -15,6 +15,8 @@ use super::{Approver, http_url};
 use crate::model::Actor;
 
 const MIN_WEBHOOK_KEY_BYTES: usize = 16;
+/// The senders that Telegram shows for any anonymous admin, any channel, and any post forwarded from a linked channel.
+pub(crate) const SHARED_TELEGRAM_IDS: [i64; 3] = [1_087_968_824, 136_817_688, 777_000];
 
 /// Where one approver can be reached.
 #[derive(Clone)]
@@ -186,9 +188,14 @@ fn mailbox(text: &str) -> Result<Mailbox, String> {
 }
 
 fn user_id(text: &str) -> Result<i64, String> {
-    text.parse().ok().filter(|id| *id > 0).ok_or_else(|| {
-        format!("`{text}` is not a Telegram user id, which is a positive number; send /start to the bot to learn yours")
-    })
+    let problem = match text.parse() {
+        Ok(id) if SHARED_TELEGRAM_IDS.contains(&id) => {
+            "is shared by everyone who writes anonymously or as a channel"
+        }
+        Ok(id @ 1..) => return Ok(id),
+        _ => "is not a Telegram user id, which is a positive number",
+    };
+    Err(format!("`{text}` {problem}; send /start to the bot in a private chat to learn yours"))
 }
 
 fn bot_token(text: &str) -> Result<SecretString, String> {

@@ -1,6 +1,7 @@
 //! Settings. Flags win over `SAYSO_*` variables, which win over the file.
 
 pub(crate) mod channels;
+mod environment;
 mod section;
 
 use std::collections::BTreeMap;
@@ -18,12 +19,14 @@ use crate::policy::{Roster, TokenRules};
 use crate::secret::Secret;
 use crate::store::Location;
 use channels::{Channels, Contact};
+use environment::Environment;
 use section::{Reader, Section};
 
 /// Looked for in the working folder when no file is named.
 const USUAL_FILES: [&str; 2] = ["sayso.yaml", "config/sayso.yaml"];
 const LOG_LEVELS: [(&str, Level); 4] =
     [("error", Level::ERROR), ("warn", Level::WARN), ("info", Level::INFO), ("debug", Level::DEBUG)];
+const FROM_A_FILE: &str = "to read the file, use SAYSO_SECRET_FILE or `secret: {file: PATH}`";
 const MAX_FILE_BYTES: u64 = 1 << 20;
 
 pub(crate) struct Config {
@@ -44,6 +47,8 @@ pub(crate) struct Config {
     pub log: Log,
     pub approvers: BTreeMap<String, Approver>,
     pub channels: Channels,
+    /// What looks like a mistake but stops nothing. A line that starts with `help:` is the cure.
+    pub warnings: Vec<String>,
 }
 
 #[derive(Clone, Copy)]
@@ -90,12 +95,10 @@ impl Config {
         file: Option<&Path>,
         flags: BTreeMap<&'static str, String>,
     ) -> Result<Self, ConfigError> {
-        let variables: BTreeMap<String, String> = std::env::vars_os()
-            .filter_map(|(name, value)| Some((name.into_string().ok()?, value.into_string().ok()?)))
-            .collect();
+        let environment = Environment::of_process();
         let file = file
             .map(Path::to_owned)
-            .or_else(|| variables.get("SAYSO_CONFIG").filter(|path| !path.is_empty()).map(PathBuf::from))
+            .or_else(|| environment.setting("SAYSO_CONFIG").map(PathBuf::from))
             .or_else(|| USUAL_FILES.iter().map(PathBuf::from).find(|path| path.exists()));
         let name = file.as_ref().map(|path| path.display().to_string()).unwrap_or_default();
         let text = file
@@ -103,7 +106,7 @@ impl Config {
             .map(read_file)
             .transpose()
             .map_err(|problem| ConfigError(vec![format!("{name}: {problem}")]))?;
-        let reader = Reader::new(name, text.unwrap_or_default(), variables, flags);
+        let reader = Reader::new(name, text.unwrap_or_default(), environment, flags);
         let config = reader.read(|root| Self::read(root, file));
         config.map_err(ConfigError)
     }
@@ -139,6 +142,12 @@ impl Config {
     fn read(root: &mut Section<'_>, file: Option<PathBuf>) -> Self {
         let data_dir: PathBuf = root.parse("data_dir").unwrap_or_else(|| ".sayso".into());
         let approvers = read_approvers(root);
+        let secret = root.value("secret", server_secret);
+        let secret_is_a_path =
+            secret.as_ref().is_some_and(|secret| Path::new(secret.expose_secret()).is_file());
+        let path_warning = secret_is_a_path.then(|| {
+            format!("`secret` is the path of a file, and that path itself is used as the secret\nhelp: {FROM_A_FILE}")
+        });
         Self {
             file,
             listen: root.value("listen", listen_address).unwrap_or(([127, 0, 0, 1], 8080).into()),
@@ -148,7 +157,7 @@ impl Config {
                 .value("database", Location::parse)
                 .unwrap_or_else(|| Location::Sqlite(data_dir.join("sayso.db"))),
             data_dir,
-            secret: root.value("secret", server_secret),
+            secret,
             previous_secrets: root.list("previous_secrets", server_secret),
             timezone: root.value("timezone", time_zone).unwrap_or(TimeZone::UTC),
             tokens: root.section("tokens", read_tokens),
@@ -164,6 +173,7 @@ impl Config {
             }),
             channels: Channels::read(root, &approvers),
             approvers,
+            warnings: path_warning.into_iter().chain(root.unknown_variables()).collect(),
         }
     }
 }
@@ -240,10 +250,8 @@ pub(crate) fn http_url(text: &str) -> Result<Url, String> {
 fn server_secret(text: &str) -> Result<SecretString, String> {
     let secret = SecretString::from(text);
     if secret.expose_secret().chars().count() < Secret::MIN_CHARS {
-        return Err(format!(
-            "must be {} characters or more; `openssl rand -hex 32` makes one",
-            Secret::MIN_CHARS
-        ));
+        let help = if Path::new(text).is_file() { FROM_A_FILE } else { "`openssl rand -hex 32` makes one" };
+        return Err(format!("must be {} characters or more; {help}", Secret::MIN_CHARS));
     }
     Ok(secret)
 }

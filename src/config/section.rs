@@ -3,29 +3,67 @@
 use std::cell::RefCell;
 use std::collections::BTreeMap;
 use std::fmt::Display;
+use std::path::Path;
 use std::str::FromStr;
 use std::time::Duration;
 
 use serde_yaml::{Mapping, Value};
 
+use super::environment::Environment;
 use crate::model::duration;
+
+/// Settings that may hold a credential, by their last key. Each can be read from a file.
+const SECRET_KEYS: [&str; 8] =
+    ["database", "password", "previous_secrets", "secret", "smtp_url", "token", "url", "username"];
+
+/// What a flag or variable says in place of the configuration file.
+enum Override<'a> {
+    Text(&'a str),
+    File(&'a str),
+    Both,
+}
+
+impl Override<'_> {
+    fn text(&self) -> Result<String, String> {
+        match *self {
+            Self::Text(text) if text.contains('\u{FFFD}') => Err("is not UTF-8".to_owned()),
+            Self::Text(text) => Ok(text.to_owned()),
+            Self::File(path) => read_secret(path),
+            Self::Both => Err("set one or the other".to_owned()),
+        }
+    }
+}
+
+fn is_secret(path: &str) -> bool {
+    path.rsplit('.').next().is_some_and(|key| SECRET_KEYS.contains(&key))
+}
+
+fn read_secret(path: &str) -> Result<String, String> {
+    match super::read_file(Path::new(path.trim())) {
+        Ok(text) if text.trim().is_empty() => Err(format!("`{path}` is empty")),
+        Ok(text) => Ok(text),
+        // A path that leads nowhere may be the secret itself, put in the wrong place.
+        Err(problem) => Err(format!("{problem}; this must be the path of a file that holds the value")),
+    }
+}
 
 pub(super) struct Reader {
     file_name: String,
     text: String,
-    variables: BTreeMap<String, String>,
+    environment: Environment,
     flags: BTreeMap<&'static str, String>,
-    problems: RefCell<Vec<String>>,
+    /// Each with the path of its setting.
+    problems: RefCell<Vec<(String, String)>>,
 }
 
 impl Reader {
     pub(super) fn new(
         file_name: String,
         text: String,
-        variables: BTreeMap<String, String>,
+        environment: Environment,
         flags: BTreeMap<&'static str, String>,
     ) -> Self {
-        Self { file_name, text, variables, flags, problems: RefCell::default() }
+        Self { file_name, text, environment, flags, problems: RefCell::default() }
     }
 
     pub(super) fn read<T>(self, read: impl FnOnce(&mut Section<'_>) -> T) -> Result<T, Vec<String>> {
@@ -35,7 +73,11 @@ impl Reader {
             parsed.map_err(|error| vec![format!("{}: {error}{}", self.file_name, self.likely_cause())])?;
         let settings = self.within(String::new(), root, read);
         let problems = self.problems.into_inner();
-        if problems.is_empty() { Ok(settings) } else { Err(problems) }
+        if problems.is_empty() {
+            Ok(settings)
+        } else {
+            Err(problems.into_iter().map(|(_, problem)| problem).collect())
+        }
     }
 
     /// The parser's own message names none of the things that pasting brings in.
@@ -78,20 +120,24 @@ impl Reader {
                 self.line_of(path).map_or(String::new(), |line| format!(":{line}"))
             ),
         };
-        self.problems.borrow_mut().push(format!("{}: {problem}", place.trim_start_matches(": ")));
+        self.problems
+            .borrow_mut()
+            .push((path.to_owned(), format!("{}: {problem}", place.trim_start_matches(": "))));
     }
 
     /// The flag or variable that sets `path`, and its value.
-    fn override_of(&self, path: &str) -> Option<(String, &str)> {
-        if let Some(value) = self.flags.get(path) {
-            return Some((format!("--{}", path.replace('_', "-")), value));
+    fn override_of(&self, path: &str) -> Option<(String, Override<'_>)> {
+        let name = Environment::name_for(path);
+        let file_name = format!("{name}_FILE");
+        let value = self.environment.setting(&name);
+        let file = is_secret(path).then(|| self.environment.setting(&file_name)).flatten();
+        match (self.flags.get(path), value, file) {
+            (Some(flag), ..) => Some((format!("--{}", path.replace('_', "-")), Override::Text(flag))),
+            (_, Some(_), Some(_)) => Some((format!("{name} and {file_name}"), Override::Both)),
+            (_, Some(value), None) => Some((name, Override::Text(value))),
+            (_, None, Some(file)) => Some((file_name, Override::File(file))),
+            (None, None, None) => None,
         }
-        let name = format!(
-            "SAYSO_{}",
-            path.to_uppercase().replace(|character: char| !character.is_alphanumeric(), "_")
-        );
-        let value = self.variables.get(&name).filter(|value| !value.is_empty())?;
-        Some((name, value))
     }
 
     /// `serde_yaml` keeps no positions, so follow the path's keys down the text.
@@ -102,17 +148,6 @@ impl Reader {
             lines.clone().skip(start).position(|line| line.contains(&key)).map(|offset| start + offset)
         });
         line.map(|index| index + 1)
-    }
-
-    /// Replaces each `${NAME}` with the variable's value.
-    fn expand(&self, text: &str) -> Result<String, String> {
-        let Some((before, rest)) = text.split_once("${") else { return Ok(text.to_owned()) };
-        let (name, after) = rest.split_once('}').ok_or("`${` has no closing `}`")?;
-        let value = self
-            .variables
-            .get(name.trim())
-            .ok_or_else(|| format!("the environment variable `{name}` is not set"))?;
-        Ok(format!("{before}{value}{}", self.expand(after)?))
     }
 }
 
@@ -148,24 +183,25 @@ impl Section<'_> {
     ) -> Option<T> {
         let (value, path) = (self.take(key), self.path_to(key));
         match self.reader.override_of(&path) {
-            Some((_, text)) => convert(text.trim()).map_err(|problem| self.refuse(key, &problem)).ok(),
+            Some((_, given)) => self.accept(key, given.text(), &convert),
             None if value.is_null() => None,
             None => self.convert(key, &value, &convert),
         }
     }
 
-    /// A list, or one item by itself. In a variable, commas part the items.
+    /// A list, or one item by itself. In a variable or its file, commas or line breaks part the items.
     pub(super) fn list<T>(
         &mut self,
         key: &'static str,
         convert: impl Fn(&str) -> Result<T, String>,
     ) -> Vec<T> {
         let written = self.take(key);
-        let items: Vec<Value> = match self.reader.override_of(&self.path_to(key)) {
-            Some((_, text)) => text.split(',').map(Value::from).collect(),
-            None => items_of(written),
+        let Some((_, given)) = self.reader.override_of(&self.path_to(key)) else {
+            return items_of(written).iter().filter_map(|item| self.convert(key, item, &convert)).collect();
         };
-        items.iter().filter_map(|item| self.convert(key, item, &convert)).collect()
+        let text = given.text().map_err(|problem| self.refuse(key, &problem)).unwrap_or_default();
+        let items = text.split([',', '\n']).filter(|item| !item.trim().is_empty());
+        items.filter_map(|item| self.accept(key, Ok(item.to_owned()), &convert)).collect()
     }
 
     pub(super) fn parse<T: FromStr<Err: Display>>(&mut self, key: &'static str) -> Option<T> {
@@ -236,8 +272,12 @@ impl Section<'_> {
 
     /// Whether a problem with `key` has already been reported.
     pub(super) fn has_refused(&self, key: &str) -> bool {
-        let path = format!("`{}`:", self.path_to(key));
-        self.reader.problems.borrow().iter().any(|problem| problem.contains(&path))
+        self.reader.problems.borrow().iter().any(|(path, _)| *path == self.path_to(key))
+    }
+
+    /// Call it last, when every setting has asked for its variable.
+    pub(super) fn unknown_variables(&self) -> Vec<String> {
+        self.reader.environment.unknown_names()
     }
 
     pub(super) fn refuse(&self, key: &str, problem: &str) {
@@ -250,9 +290,28 @@ impl Section<'_> {
         value: &Value,
         convert: &impl Fn(&str) -> Result<T, String>,
     ) -> Option<T> {
-        let text = scalar_text(value).ok_or_else(|| "expected a single value".to_owned());
-        let converted = text.and_then(|text| self.reader.expand(&text)).and_then(|text| convert(text.trim()));
-        converted.map_err(|problem| self.refuse(key, &problem)).ok()
+        let expanded = |value: &Value| {
+            let or_file = if is_secret(key) { ", or `{file: PATH}`" } else { "" };
+            let text = scalar_text(value).ok_or_else(|| format!("expected a single value{or_file}"))?;
+            self.reader.environment.expand(&text)
+        };
+        let only_entry = value.as_mapping().filter(|entries| is_secret(key) && entries.len() == 1);
+        let text = match only_entry.and_then(|entries| entries.iter().next()) {
+            Some((form, path)) if form.as_str().is_some_and(|form| folded(form) == "file") => {
+                expanded(path).and_then(|path| read_secret(&path))
+            }
+            _ => expanded(value),
+        };
+        self.accept(key, text, convert)
+    }
+
+    fn accept<T>(
+        &self,
+        key: &str,
+        text: Result<String, String>,
+        convert: &impl Fn(&str) -> Result<T, String>,
+    ) -> Option<T> {
+        text.and_then(|text| convert(text.trim())).map_err(|problem| self.refuse(key, &problem)).ok()
     }
 
     fn take(&mut self, key: &'static str) -> Value {

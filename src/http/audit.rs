@@ -42,7 +42,7 @@ macro_rules! audit_query {
         impl $name {
             fn filter(self) -> AuditFilter {
                 let Self { permission_id, agent_id, event, since, until, cursor, .. } = self;
-                AuditFilter { permission_id, agent_id, event, since, until, cursor }
+                AuditFilter { permission_id, agent_id, event, since, until, cursor, through: None }
             }
         }
     };
@@ -71,8 +71,9 @@ pub(super) async fn list(
     Query(listing): Query<Listing>,
 ) -> Result<Json<List<AuditRecord>>, Problem> {
     let size = page_size(listing.limit)?;
-    let page =
-        app.store.read().await?.patient().audit_records(&listing.filter(), Order::NewestFirst, size).await?;
+    let mut conn = app.store.read().await?.patient();
+    let filter = conn.settle(listing.filter()).await?;
+    let page = conn.audit_records(&filter, Order::NewestFirst, size).await?;
     Ok(Json(List::of(page, |record| record.seq.to_string())))
 }
 

@@ -1,7 +1,7 @@
 //! Strict JSON: what two parsers could read differently is refused.
 
 use compact_str::CompactString;
-use jiter::{Jiter, JiterError, Peek};
+use jiter::{Jiter, JiterError, JiterErrorType, JsonErrorType, Peek};
 use serde::Serialize;
 
 use super::object::Entry;
@@ -76,7 +76,16 @@ impl Fault {
 
 impl From<JiterError> for Fault {
     fn from(error: JiterError) -> Self {
-        Self { problem: error.error_type.to_string(), offset: error.index }
+        let problem = match error.error_type {
+            JiterErrorType::JsonError(
+                JsonErrorType::UnexpectedEndOfHexEscape | JsonErrorType::LoneLeadingSurrogateInHexEscape,
+            ) => {
+                r"an unpaired surrogate (half of a `\uD83D\uDE00` pair, as when text is cut inside an emoji)"
+                    .to_owned()
+            }
+            other => other.to_string(),
+        };
+        Self { problem, offset: error.index }
     }
 }
 
@@ -148,6 +157,15 @@ mod tests {
             error.to_string().starts_with("duplicate key `a` in the object at line 1, column 11"),
             "{error}"
         );
+    }
+
+    #[test]
+    fn names_an_unpaired_surrogate() {
+        for text in
+            [r#""cut \ud83d""#, r#""\ude00 cut""#, r#""\ud83d\u0041""#, r#""\ud83d\n""#, r#"{"\ud83dx": 1}"#]
+        {
+            assert!(parse(text).unwrap_err().to_string().contains("unpaired surrogate"), "{text}");
+        }
     }
 
     #[test]

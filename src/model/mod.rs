@@ -27,7 +27,7 @@ pub(crate) use id::{PermissionId, StandingId};
 pub(crate) use key::{Actor, Key, Labels, Role};
 pub(crate) use number::Number;
 pub(crate) use object::Object;
-pub(crate) use permission::{Permission, Status, Terms};
+pub(crate) use permission::{Permission, Status, Terms, describe_token};
 pub(crate) use request::StandardField;
 pub use request::{InvalidRequest, Request};
 pub(crate) use review::{PlannedEscalation, Requirement, Review, Tally, Verdict, Via, Vote};

@@ -115,3 +115,9 @@ impl Permission {
         self.expires_at = None;
     }
 }
+
+/// Such as `good for 3 uses within 1h`.
+pub(crate) fn describe_token(max_uses: u32, ttl: Duration) -> String {
+    let noun = if max_uses == 1 { "use" } else { "uses" };
+    format!("good for {max_uses} {noun} within {}", super::duration::format(ttl))
+}

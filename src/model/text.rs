@@ -6,10 +6,11 @@ use std::sync::LazyLock;
 use regex::{Captures, Regex};
 
 /// Controls, format characters (bidirectional marks, zero-width ones, tags), anything else that
-/// draws nothing, and every space but the ordinary one.
+/// draws nothing, every space but the ordinary one, and three combining marks that Telegram strips.
 #[expect(clippy::expect_used, reason = "the pattern is a constant, and the tests compile it")]
 static HIDDEN: LazyLock<Regex> = LazyLock::new(|| {
-    Regex::new(r"[[\p{C}\p{Z}\p{Default_Ignorable_Code_Point}\x{2800}]--[ ]]").expect("a valid pattern")
+    Regex::new(r"[[\p{C}\p{Z}\p{Default_Ignorable_Code_Point}\x{2800}\x{30A}\x{333}\x{33F}]--[ ]]")
+        .expect("a valid pattern")
 });
 
 /// Replaces each character that could hide, reorder or break up text with an escape such as `\n`
@@ -50,6 +51,11 @@ mod tests {
             visible("a\u{202E}b\u{200B}\n\u{1b}[2J\u{3164}\u{E0041}"),
             r"a\u{202E}b\u{200B}\n\u{001B}[2J\u{3164}\u{E0041}"
         );
+    }
+
+    #[test]
+    fn shows_what_telegram_would_strip() {
+        assert_eq!(visible("exa\u{30A}m\u{333}p\u{33F}le"), r"exa\u{030A}m\u{0333}p\u{033F}le");
     }
 
     #[test]

@@ -2,59 +2,37 @@
 
 use lettre::message::header::{HeaderName, HeaderValue};
 use lettre::message::{Mailbox, MessageBuilder, MultiPart};
-use lettre::transport::smtp::authentication::Credentials;
-use lettre::transport::smtp::client::{Tls, TlsParameters};
-use lettre::transport::smtp::{self, AsyncSmtpTransport};
-use lettre::{AsyncTransport as _, Tokio1Executor};
 use maud::{DOCTYPE, html};
-use secrecy::ExposeSecret as _;
 
 use super::TEST_TEXT;
-use super::failure::{Failure, Retry, in_time};
+use super::failure::{Failure, Retry};
 use super::message::{Block, Message, Note, clip};
+use super::smtp::Server;
 use super::summary::Field;
 use crate::app::App;
-use crate::config::channels::{Email, Encryption};
+use crate::config::channels::Email;
 use crate::model::{Permission, digest};
 use crate::secret::{self, Purpose};
 use crate::store::Progress;
 
-const SERVER: &str = "the mail server";
 /// Mail programs fold away the end of a long message, where the link is.
 const BUDGET: usize = 10_000;
 const CUT_NOTICE: &str = "This request is too long for an email and has been cut. The page shows all of it.";
 const LINK_NOTICE: &str = "Opening the link decides nothing. It is yours alone and works only for this request, so do not forward this email.";
 
 pub(crate) struct Mailer {
-    transport: AsyncSmtpTransport<Tokio1Executor>,
-    settings: Email,
+    server: Server,
+    from: Mailbox,
 }
 
 impl Mailer {
-    pub(super) fn new(settings: &Email) -> Result<Self, smtp::Error> {
-        let server = &settings.smtp;
-        let parameters = || TlsParameters::new(server.host.clone());
-        let tls = match server.encryption {
-            Encryption::Tls => Tls::Wrapper(parameters()?),
-            Encryption::StartTls => Tls::Required(parameters()?),
-            Encryption::StartTlsIfOffered => Tls::Opportunistic(parameters()?),
-            Encryption::None => Tls::None,
-        };
-        let mut builder =
-            AsyncSmtpTransport::<Tokio1Executor>::builder_dangerous(&server.host).port(server.port).tls(tls);
-        if let Some((username, password)) = &server.login {
-            builder =
-                builder.credentials(Credentials::new(username.clone(), password.expose_secret().to_owned()));
-        }
-        Ok(Self { transport: builder.build(), settings: settings.clone() })
+    pub(super) fn new(settings: &Email) -> anyhow::Result<Self> {
+        Ok(Self { server: Server::new(&settings.smtp)?, from: settings.from.clone() })
     }
 
     /// Connects and logs in, and sends nothing.
     pub(crate) async fn check(&self) -> Result<(), Failure> {
-        let answers = in_time(SERVER, self.transport.test_connection())
-            .await?
-            .map_err(|error| self.explain(&error, &[]))?;
-        answers.then_some(()).ok_or_else(|| Failure::new("the mail server hung up", "check `email.smtp_url`"))
+        Box::pin(self.server.check()).await
     }
 
     pub(crate) async fn send_test(&self, to: &Mailbox) -> Result<(), Failure> {
@@ -72,7 +50,7 @@ impl Mailer {
         let to = to.ok_or_else(Failure::unconfigured)?;
         let link = app.secret.link(Purpose::EmailLink, permission.id, approver);
         let url = format!("{}/decide/{link}", app.base_url);
-        let message = Message::new(permission, &app.config.timezone, BUDGET);
+        let message = Message::new(permission, &app.config, BUDGET);
         // The same on a retry, so that a mailbox can drop a second copy.
         let identity = hex::encode(digest(&[permission.id.as_bytes(), approver.as_bytes()]));
         let email = self.envelope(to, &identity).subject(subject(&message));
@@ -82,7 +60,7 @@ impl Mailer {
     }
 
     fn envelope(&self, to: &Mailbox, identity: &str) -> MessageBuilder {
-        let from = &self.settings.from;
+        let from = &self.from;
         // An out-of-office reply would quote the link.
         let automatic =
             HeaderValue::new(HeaderName::new_from_ascii_str("Auto-Submitted"), "auto-generated".to_owned());
@@ -102,34 +80,7 @@ impl Mailer {
             Failure::new(format!("cannot write the email: {error}"), "check the addresses")
                 .retry(Retry::Never)
         })?;
-        in_time(SERVER, self.transport.send(email))
-            .await?
-            .map(drop)
-            .map_err(|error| self.explain(&error, private))
-    }
-
-    /// A server may quote what it refuses, so the password and anything `private` are taken out.
-    fn explain(&self, error: &smtp::Error, private: &[&str]) -> Failure {
-        let password = self.settings.smtp.login.iter().map(|(_, password)| password.expose_secret());
-        let words = password
-            .chain(private.iter().copied())
-            .fold(error.to_string(), |words, secret| words.replace(secret, "…"));
-        let failure = match error.status().map(u16::from) {
-            Some(code @ (454 | 530 | 534 | 535 | 538)) => Failure::new(
-                format!("{SERVER} wants another login, or encryption first ({code})"),
-                "check the user name, password and `tls` option of `email.smtp_url`",
-            ),
-            Some(_) => Failure::new(
-                format!("{SERVER} refused the message: {words}"),
-                "check the approver's address, and that the server lets this account send as `email.from`",
-            ),
-            None => Failure::new(
-                format!("cannot talk to {SERVER}: {words}"),
-                "check `email.smtp_url`: `smtps://` is TLS on port 465, `smtp://` is STARTTLS on 587; \
-                 SSL_CERT_FILE names a private authority",
-            ),
-        };
-        if error.is_permanent() { failure.retry(Retry::Never) } else { failure }
+        Box::pin(self.server.send(&email, private)).await
     }
 }
 

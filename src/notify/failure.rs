@@ -57,8 +57,16 @@ impl From<StoreError> for Failure {
 
 /// Gives up on a call that hangs.
 pub(super) async fn in_time<T>(what: &str, call: impl Future<Output = T>) -> Result<T, Failure> {
-    tokio::time::timeout(PATIENCE, call).await.map_err(|_| {
-        let cause = format!("{what} did not answer within {} seconds", PATIENCE.as_secs());
+    within(PATIENCE, what, call).await
+}
+
+pub(super) async fn within<T>(
+    patience: Duration,
+    what: &str,
+    call: impl Future<Output = T>,
+) -> Result<T, Failure> {
+    tokio::time::timeout(patience, call).await.map_err(|_| {
+        let cause = format!("{what} did not answer within {} seconds", patience.as_secs());
         Failure::new(cause, "check its address and port, and any firewall on the way")
     })
 }

@@ -6,8 +6,10 @@ use jiff::Timestamp;
 use jiff::tz::TimeZone;
 
 use super::summary::{Field, Masking, Summary};
+use crate::config::Config;
 use crate::model::text::visible;
-use crate::model::{Action, Permission, Requirement, Review, Status, Tally};
+use crate::model::{Action, Permission, Requirement, Review, Status, Tally, describe_token};
+use crate::policy::TokenRules;
 
 const MAX_DOUBTS: usize = 4;
 /// A cut value keeps at least this much.
@@ -42,7 +44,7 @@ pub(super) struct Note {
 impl Message {
     /// `budget` is for the request and its policy. What changes with votes is kept out of it, so
     /// that a request that was shown whole still is once it is decided.
-    pub(super) fn new(permission: &Permission, zone: &TimeZone, budget: usize) -> Self {
+    pub(super) fn new(permission: &Permission, config: &Config, budget: usize) -> Self {
         let summary = Summary::new(permission, Masking::Mask);
         let mut notes = policy_notes(&summary);
         let budget = budget.saturating_sub(
@@ -51,7 +53,8 @@ impl Message {
         if summary.masked {
             notes.push(note("Masked", "credentials are hidden here; Sayso's page shows them", 60));
         }
-        notes.extend(state_notes(permission, &summary, zone));
+        notes.extend(unusual_token(permission, &config.tokens));
+        notes.extend(state_notes(permission, &summary, &config.timezone));
 
         let named = |name: &str, value: String| Field { name: name.to_owned(), value };
         let asked = [
@@ -105,6 +108,13 @@ fn policy_notes(summary: &Summary) -> Vec<Note> {
     let unlisted = summary.doubts.len().saturating_sub(MAX_DOUBTS);
     let more = (unlisted > 0).then(|| note("Doubt", &format!("and {unlisted} more"), 30));
     policy.chain(description).chain(doubts).chain(more).collect()
+}
+
+fn unusual_token(permission: &Permission, rules: &TokenRules) -> Option<Note> {
+    let Permission { ttl, max_uses, .. } = *permission;
+    let is_usual = max_uses == 1 && ttl == rules.default_ttl.min(rules.max_ttl);
+    let is_granted = matches!(permission.outcome(), Status::Pending | Status::Approved);
+    (is_granted && !is_usual).then(|| note("Token", &describe_token(max_uses, ttl), 60))
 }
 
 fn state_notes(permission: &Permission, summary: &Summary, zone: &TimeZone) -> Vec<Note> {

@@ -9,6 +9,7 @@ mod failure;
 mod mask;
 mod message;
 mod routing;
+mod smtp;
 mod summary;
 mod telegram;
 mod webhook;

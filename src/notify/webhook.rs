@@ -26,9 +26,11 @@ use crate::http::problem::Problem;
 use crate::model::{Actor, Permission, Status, Via, digest, json};
 use crate::permission::{Ballot, PermissionView};
 use crate::secret::{self, Purpose};
-use crate::store::{Claim, Progress};
+use crate::store::{Claim, Progress, Store};
 
 const RECEIVER: &str = "the receiver";
+const GONE_CURE: &str =
+    "change or remove the webhook's `url`; if the receiver is back, `sayso doctor --send-test` resumes it";
 
 pub(crate) struct Receiver {
     client: reqwest::Client,
@@ -69,6 +71,20 @@ impl Receiver {
         &self.settings.name
     }
 
+    /// Fails if the receiver has answered 410, which asks for no more events.
+    pub(crate) async fn check(&self, store: &Store) -> Result<(), Failure> {
+        let since = store.read().await?.setting(&self.gone_setting()).await?;
+        since.map_or(Ok(()), |since| {
+            let cause = format!("{RECEIVER} answered 410 Gone at {since}, so it is sent nothing more");
+            Err(Failure::new(cause, GONE_CURE).retry(Retry::Never))
+        })
+    }
+
+    /// Sends events again after a 410.
+    pub(crate) async fn resume(&self, store: &Store) -> Result<(), Failure> {
+        Ok(store.write().await?.remove_setting(&self.gone_setting()).await?)
+    }
+
     pub(crate) async fn send_test(&self) -> Result<(), Failure> {
         let event = Event {
             kind: "test",
@@ -89,6 +105,7 @@ impl Receiver {
         if claim.receipt.as_ref() == Some(&kind) {
             return Ok(Progress::UpToDate);
         }
+        self.check(&app.store).await?;
         let is_pending = permission.status == Status::Pending;
         let decide_url = |verb: &str| {
             let approver = self.settings.approver.as_ref().filter(|_| is_pending)?;
@@ -105,8 +122,17 @@ impl Receiver {
         let settled_at = permission.decided_at.or(permission.expires_at).filter(|_| !is_pending);
         let event = Event { kind: &kind, timestamp: settled_at.unwrap_or(permission.created_at), data };
         let identity = digest(&[permission.id.as_bytes(), self.name().as_bytes(), kind.as_bytes()]);
-        self.post(&hex::encode(identity), json::to_text(&event)).await?;
-        Ok(Progress::Sent { receipt: kind })
+        let outcome = self.post(&hex::encode(identity), json::to_text(&event)).await;
+        if outcome.as_ref().is_err_and(|failure| failure.retry == Retry::Never) {
+            let since = format!("{:.0}", app.store.now());
+            app.store.write().await?.set_setting(&self.gone_setting(), &since).await?;
+        }
+        outcome.map(|()| Progress::Sent { receipt: kind })
+    }
+
+    /// It goes by the URL, so that a new address starts afresh, and is hashed, since that may be a credential.
+    fn gone_setting(&self) -> String {
+        format!("webhook_gone_{}", hex::encode(digest(&[self.settings.url.as_str().as_bytes()])))
     }
 
     async fn post(&self, identity: &str, body: String) -> Result<(), Failure> {
@@ -135,6 +161,7 @@ fn refusal(response: &reqwest::Response) -> Failure {
     let cure = match status.as_u16() {
         300..400 => "redirects are not followed; set `url` to the final address",
         400 | 401 | 403 => "check that the receiver verifies with the same `secret`",
+        410 => GONE_CURE,
         _ => "check the webhook's `url` and the receiver's log; it must answer 2xx",
     };
     let pause = response.headers().get(RETRY_AFTER).and_then(|seconds| seconds.to_str().ok()?.parse().ok());

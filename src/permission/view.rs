@@ -43,6 +43,10 @@ pub(crate) struct PermissionView<'a> {
     /// While pending, the deadline for a decision. Once approved, the end of the token.
     #[schema(value_type = Option<String>, format = DateTime)]
     expires_at: Option<Timestamp>,
+    /// How long the token lasts from the approval, or would.
+    ttl_seconds: u64,
+    /// How often it may be used.
+    max_uses: u32,
     /// While approved, and only for the agent that asked.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub token: Option<String>,
@@ -88,6 +92,8 @@ impl<'a> PermissionView<'a> {
             created_at: permission.created_at,
             decided_at: permission.decided_at,
             expires_at: permission.expires_at,
+            ttl_seconds: permission.ttl.as_secs(),
+            max_uses: permission.max_uses,
             token: None,
             uses_remaining: (*status == Status::Approved).then(|| permission.uses_remaining()),
             approval_url: (*status == Status::Pending).then(|| approval_url(base_url, *id)),

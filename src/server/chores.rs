@@ -20,11 +20,21 @@ const PRUNE_INTERVAL: Duration = Duration::from_secs(60);
 type Background = JoinSet<anyhow::Result<()>>;
 
 pub(super) fn start(app: &Arc<App>, background: &mut Background) {
-    repeat(app, background, "reading keys", keyring::REFRESH_INTERVAL, |app| async move {
-        let outcome = app.keyring.refresh().await;
-        app.metrics.database_up.set(outcome.is_ok().into());
-        outcome
-    });
+    repeat(
+        app,
+        background,
+        "checking the database and its keys",
+        keyring::REFRESH_INTERVAL,
+        |app| async move {
+            let check = async {
+                app.keyring.refresh().await?;
+                app.store.read().await?.check_writable().await
+            };
+            let outcome = check.await;
+            app.metrics.database_up.set(outcome.is_ok().into());
+            outcome
+        },
+    );
     repeat(app, background, "reading the database's clock", POLL_INTERVAL, |app| async move {
         app.store.synchronize_clock().await
     });

@@ -7,7 +7,7 @@ use jiff::Timestamp;
 use super::bulk::{Insert, Table};
 use super::cells::Cells;
 use super::query::{Row, sql};
-use super::{Conn, Page, Result};
+use super::{Conn, Page, Result, StoreError};
 use crate::model::{AuditRecord, Event, PermissionId};
 
 pub(super) const TABLE: Table =
@@ -55,6 +55,8 @@ pub(crate) struct AuditFilter {
     pub until: Option<Timestamp>,
     /// The last `seq` of the previous page.
     pub cursor: Option<i64>,
+    /// The highest `seq` to include.
+    pub through: Option<i64>,
 }
 
 #[derive(Clone, Copy)]
@@ -67,6 +69,16 @@ impl Conn {
     pub(crate) async fn insert_audit(&mut self, records: Vec<AuditRow>) -> Result<()> {
         let rows: Vec<Cells> = records.iter().map(|record| record.after(Cells::default())).collect();
         self.insert(&INSERT, &rows.iter().collect::<Vec<&Cells>>()).await
+    }
+
+    /// Ends the filter where no record can still appear, so that no cursor steps over one that commits late.
+    pub(crate) async fn settle(&mut self, filter: AuditFilter) -> Result<AuditFilter> {
+        let through = match self.settled_seq(0).await {
+            // While a writer stalls, only what was sealed before it is certain.
+            Err(StoreError::Busy) => self.last_seal().await?.map(|seal| seal.last_seq),
+            settled => settled?,
+        };
+        Ok(AuditFilter { through: Some(through.unwrap_or(0)), ..filter })
     }
 
     pub(crate) async fn audit_records(
@@ -88,6 +100,7 @@ impl Conn {
         .push_some(" AND event = ", filter.event.map(<&str>::from))
         .push_some(" AND at >= ", filter.since)
         .push_some(" AND at < ", filter.until)
+        .push_some(" AND seq <= ", filter.through)
         .push_some(beyond_cursor, filter.cursor);
         let query = query
             .push(&format!(" ORDER BY seq {direction} LIMIT {}", u64::from(limit) + 1))

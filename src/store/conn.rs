@@ -8,6 +8,7 @@ use futures_util::{StreamExt as _, TryStreamExt as _};
 use sqlx::pool::PoolConnection;
 use sqlx::{AssertSqlSafe, Postgres, Sqlite};
 use tokio::sync::OwnedMutexGuard;
+use tokio::time::error::Elapsed;
 
 use super::query::{Query, Row, Values, sql};
 use super::{Page, Pools, Result, Store, StoreError};
@@ -155,7 +156,7 @@ impl Conn {
         let (text, patience) = (AssertSqlSafe(text), self.patience);
         let link = self.enter()?;
         let work = async {
-            Ok(match link {
+            Ok::<_, StoreError>(match link {
                 Link::Postgres(connection) => sqlx::query_with(text, cells.for_postgres()?)
                     .execute(&mut **connection)
                     .await?
@@ -225,7 +226,7 @@ impl Conn {
             Ok::<_, StoreError>(Page::first(items, limit))
         };
         let result = tokio::time::timeout(patience, Box::pin(work)).await;
-        self.leave(result.map(Ok))?
+        self.leave(result)
     }
 
     async fn start(mut self, postgres: &'static str, sqlite: &'static str) -> Result<Self> {
@@ -244,17 +245,21 @@ impl Conn {
         self.link.as_mut().ok_or(StoreError::TimedOut)
     }
 
+    /// Ends a statement. A connection that has stalled or cannot write is never used again.
     fn leave<T>(
         &mut self,
-        result: std::result::Result<sqlx::Result<T>, tokio::time::error::Elapsed>,
+        result: std::result::Result<std::result::Result<T, impl Into<StoreError>>, Elapsed>,
     ) -> Result<T> {
         self.in_statement = false;
-        if result.is_err()
-            && let Some(link) = self.link.take()
-        {
-            link.discard();
+        let result = result.map_or(Err(StoreError::TimedOut), |answer| answer.map_err(Into::into));
+        if matches!(result, Err(StoreError::TimedOut | StoreError::ReadOnly)) {
+            self.discard();
         }
-        Ok(result.map_err(|_| StoreError::TimedOut)??)
+        result
+    }
+
+    pub(super) fn discard(&mut self) {
+        self.link.take().into_iter().for_each(Link::discard);
     }
 }
 

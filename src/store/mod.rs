@@ -51,6 +51,9 @@ pub(crate) use seals::{Seal, StoredRecord};
 pub(crate) use stats::{Outcomes, PolicyLoad};
 pub(crate) use wakeups::Wakeup;
 
+/// PostgreSQL's code for a write that a read-only server refuses.
+const READ_ONLY_TRANSACTION: &str = "25006";
+
 pub(crate) type Result<T> = std::result::Result<T, StoreError>;
 
 #[derive(Clone, Debug, thiserror::Error)]
@@ -59,6 +62,8 @@ pub(crate) enum StoreError {
     Database(Arc<sqlx::Error>),
     #[error("the database did not answer in time")]
     TimedOut,
+    #[error("the database is read-only")]
+    ReadOnly,
     #[error("too much work is queued for the database")]
     Busy,
     #[error("the stored `{column}` cannot be read: {problem}")]
@@ -76,6 +81,11 @@ impl From<sqlx::Error> for StoreError {
     fn from(error: sqlx::Error) -> Self {
         match error {
             sqlx::Error::PoolTimedOut => Self::TimedOut,
+            sqlx::Error::Database(refusal)
+                if refusal.code().is_some_and(|code| code == READ_ONLY_TRANSACTION) =>
+            {
+                Self::ReadOnly
+            }
             other => Self::Database(Arc::new(other)),
         }
     }

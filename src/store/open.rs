@@ -13,6 +13,7 @@ use sqlx::{AssertSqlSafe, ConnectOptions as _, Connection as _};
 use super::bulk::create_pair_view;
 use super::clock::Clock;
 use super::conn::{POSTGRES_PATIENCE, SQLITE_PATIENCE};
+use super::durability::IS_READ_ONLY;
 use super::permissions::SETTLED_TABLES;
 use super::query::sql;
 use super::{Pools, Store, StoreError};
@@ -90,6 +91,10 @@ pub(crate) struct OpenError {
     remedy: &'static str,
 }
 
+#[derive(Debug, thiserror::Error)]
+#[error("its encoding is {0}, and Sayso needs UTF-8 to store whatever agents and people write")]
+struct WrongEncoding(String);
+
 #[derive(Clone, Copy, PartialEq)]
 enum Schema {
     Migrate,
@@ -142,9 +147,13 @@ impl Store {
             ),
         };
         opened.map_err(|error| {
-            let is_newer = matches!(error.downcast_ref(), Some(MigrateError::VersionMissing(_)));
-            let remedy =
-                if is_newer { "a newer Sayso has upgraded this database; run that version" } else { remedy };
+            let remedy = match error.downcast_ref() {
+                Some(MigrateError::VersionMissing(_)) => "a newer Sayso has upgraded this database; run that version",
+                _ if error.is::<WrongEncoding>() => {
+                    "make one with `createdb --encoding=UTF8 --template=template0`, and move any data with `pg_dump`"
+                }
+                _ => remedy,
+            };
             OpenError { location: location.to_string(), problem: error.to_string(), remedy }
         })
     }
@@ -155,6 +164,8 @@ async fn open_postgres(options: &PgConnectOptions, schema: Schema) -> anyhow::Re
     let connecting = tokio::time::timeout(FIRST_CONNECTION_PATIENCE, options.connect());
     let mut connection = connecting.await.map_err(|_| StoreError::TimedOut)??;
     if schema == Schema::Migrate {
+        let encoding: String = sqlx::query_scalar("SHOW server_encoding").fetch_one(&mut connection).await?;
+        anyhow::ensure!(encoding == "UTF8", WrongEncoding(encoding));
         POSTGRES_MIGRATIONS.run_direct(None, &mut connection, false).await?;
     }
     connection.close().await?;
@@ -163,8 +174,16 @@ async fn open_postgres(options: &PgConnectOptions, schema: Schema) -> anyhow::Re
         .max_connections(POSTGRES_CONNECTIONS)
         .acquire_timeout(POSTGRES_PATIENCE)
         .test_before_acquire(false)
-        .after_connect(|connection, _| {
-            Box::pin(async move { sqlx::raw_sql(POSTGRES_SETTINGS).execute(connection).await.map(drop) })
+        .after_connect(move |connection, _| {
+            Box::pin(async move {
+                // During a failover the address may lead to a standby, and its connections would outlive that.
+                if schema == Schema::Migrate
+                    && sqlx::query_scalar(IS_READ_ONLY).fetch_one(&mut *connection).await?
+                {
+                    return Err(sqlx::Error::Protocol("the server is read-only".to_owned()));
+                }
+                sqlx::raw_sql(POSTGRES_SETTINGS).execute(connection).await.map(drop)
+            })
         })
         .before_acquire(|connection, age| {
             Box::pin(async move {

@@ -12,6 +12,10 @@ impl Conn {
         let text = "INSERT INTO settings (name, value) VALUES ($1, $2) ON CONFLICT (name) DO UPDATE SET value = excluded.value";
         self.execute(sql(text).bind(name).bind(value)).await.map(drop)
     }
+
+    pub(crate) async fn remove_setting(&mut self, name: &str) -> Result<()> {
+        self.execute(sql("DELETE FROM settings WHERE name = $1").bind(name)).await.map(drop)
+    }
 }
 
 impl Store {

@@ -10,6 +10,7 @@ use crate::client::Client;
 use crate::model::encoding;
 
 pub(super) const KEY_VARIABLE: &str = "SAYSO_KEY";
+pub(super) const KEY_FILE_VARIABLE: &str = "SAYSO_KEY_FILE";
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Server")]
@@ -17,14 +18,17 @@ pub(in crate::cli) struct Connection {
     /// The server's address
     #[arg(long, env = "SAYSO_URL", default_value = "http://127.0.0.1:8080", value_parser = parse_url)]
     pub(super) url: Url,
-    /// Read the key from a file instead of SAYSO_KEY
+    /// Read the key from a file instead of SAYSO_KEY or SAYSO_KEY_FILE
     #[arg(long, value_name = "FILE")]
     pub(super) key_file: Option<PathBuf>,
 }
 
 impl Connection {
     pub(super) fn client(&self) -> anyhow::Result<Client> {
-        let (key, source) = match &self.key_file {
+        let variable = |name: &str| std::env::var_os(name).filter(|value| !value.is_empty());
+        let named_file =
+            variable(KEY_FILE_VARIABLE).filter(|_| variable(KEY_VARIABLE).is_none()).map(PathBuf::from);
+        let (key, source) = match self.key_file.as_ref().or(named_file.as_ref()) {
             Some(path) => {
                 let source = format!("the key file `{}`", path.display());
                 let read = || anyhow::Ok(encoding::decode(&std::fs::read(path)?)?);

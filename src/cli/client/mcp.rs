@@ -6,7 +6,7 @@ use anyhow::Context;
 use tokio::process::Command;
 
 use super::Outcome;
-use super::connection::{Connection, KEY_VARIABLE};
+use super::connection::{Connection, KEY_FILE_VARIABLE, KEY_VARIABLE};
 use crate::enforce::gateway;
 
 #[derive(clap::Args)]
@@ -27,7 +27,7 @@ impl Args {
         let (program, arguments) = self.command.split_first().context("name the MCP server's command")?;
         let mut server = Command::new(program);
         // The guarded server has no business asking in the agent's name.
-        server.args(arguments).env_remove(KEY_VARIABLE);
+        server.args(arguments).env_remove(KEY_VARIABLE).env_remove(KEY_FILE_VARIABLE);
         gateway::run(&self.name, server, client).await?;
         Ok(Outcome::Success)
     }

@@ -1,10 +1,12 @@
 //! `sayso pending`: what waits for a decision.
 
+use std::time::Duration;
+
 use super::Outcome;
 use super::connection::Connection;
 use super::output::{self, Card};
 use crate::client::Permission;
-use crate::model::{Object, Tally, Value, json};
+use crate::model::{Object, Tally, Value, describe_token, json};
 
 #[derive(clap::Args)]
 pub(in crate::cli) struct Args {
@@ -50,6 +52,9 @@ fn card(permission: &Permission) -> Card {
             "doubt",
             &format!("\"{}\" could not check {}: {}", doubt.policy, doubt.field, doubt.cause),
         );
+    }
+    if let Some((uses, seconds)) = permission.max_uses.zip(permission.ttl_seconds) {
+        card.field("token", &describe_token(uses, Duration::from_secs(seconds)));
     }
     if permission.requirements.iter().map(|tally| tally.quorum).sum::<u32>() > 1 {
         card.field("approvals", &Tally::describe(&permission.requirements));

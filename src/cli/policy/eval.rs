@@ -1,6 +1,5 @@
 //! `sayso eval`: decides requests with no server.
 
-use std::collections::BTreeMap;
 use std::io::{self, IsTerminal, Read};
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
@@ -9,6 +8,7 @@ use anyhow::{Context, bail, ensure};
 
 use super::settings::ConfigArgument;
 use super::{DEFAULT_AGENT, Outcome, load_or_report, print, requests, text};
+use crate::cli::labels::LabelArguments;
 use crate::model::text::visible;
 use crate::model::{encoding, json};
 use crate::policy::{DecisionReport, Facts, Request, cases};
@@ -23,9 +23,8 @@ pub(in crate::cli) struct Arguments {
     /// The agent that asks
     #[arg(long, value_name = "NAME", default_value = DEFAULT_AGENT)]
     agent: String,
-    /// A label of that agent; may be repeated
-    #[arg(long = "label", value_name = "KEY=VALUE", value_parser = parse_label)]
-    labels: Vec<(String, String)>,
+    #[command(flatten)]
+    labels: LabelArguments,
     /// Decide as of this time, such as 2030-01-31T18:00:00Z [default: now]
     #[arg(long, value_name = "TIME")]
     now: Option<String>,
@@ -47,7 +46,7 @@ pub(super) fn run(arguments: &Arguments) -> anyhow::Result<Outcome> {
             .with_context(|| format!("`{text}` is not a time; write `--now` like `2030-01-31T18:00:00Z`"))?,
     };
     let Some(set) = load_or_report(&settings.path)? else { return Ok(Outcome::Negative) };
-    let labels: BTreeMap<String, String> = arguments.labels.iter().cloned().collect();
+    let labels = arguments.labels.collect()?;
     let facts = Facts::new(&arguments.agent, now).with_labels(&labels).in_zone(&settings.zone);
 
     let input = read_input(arguments.file.as_deref())?;
@@ -95,9 +94,4 @@ fn read_input(file: Option<&Path>) -> anyhow::Result<String> {
     let input = encoding::decode(&bytes).with_context(|| format!("cannot read {name}"))?;
     ensure!(!input.trim().is_empty(), "{name} holds no request; {EXAMPLE}");
     Ok(input)
-}
-
-fn parse_label(text: &str) -> Result<(String, String), &'static str> {
-    let (key, value) = text.split_once('=').ok_or("write it as KEY=VALUE")?;
-    Ok((key.to_owned(), value.to_owned()))
 }

@@ -1,23 +1,29 @@
 //! What the bot makes of a tap, a reply or a command.
 
+use std::collections::VecDeque;
+use std::sync::{Mutex, PoisonError};
+
 use secrecy::ExposeSecret as _;
-use serde::Serialize;
+use serde::{Deserialize as _, Serialize};
 use teloxide::payloads::{AnswerCallbackQuery, SendMessage};
-use teloxide::types::{
-    CallbackQuery, InlineKeyboardButtonKind, Message, ReplyParameters, Update, UpdateKind, User,
-};
+use teloxide::types::{CallbackQueryId, MessageId, ReplyParameters, ThreadId};
 
 use super::button::Button;
+use super::update::{Message, Tap, Update, User};
 use super::{current_group, receipt, render};
 use crate::app::App;
 use crate::model::{Actor, Channel, Permission, PermissionId, Status, Verdict, Via};
 use crate::notify::message::{clip, progress};
 use crate::permission::{self, Ballot, Error};
-use crate::store::{self, PermissionFilter, StoreError};
+use crate::store::{self, PermissionFilter};
 
 const MAX_TOAST_UNITS: usize = 200;
 const MAX_LISTED: usize = 10;
 const MAX_COUNTED: u32 = 200;
+const MAX_ATTEMPTS: usize = 4;
+const FAILURES_KEPT: usize = 1_000;
+const HINT: &str = "Tap a button under a request, or reply to the request in words to deny it with a reason. /pending lists what waits for you.";
+const ANONYMOUS: &str = "everyone who writes anonymously, or as a channel, has the same Telegram id";
 
 /// A Bot API call, in the form that the response to a webhook may take.
 #[derive(Serialize)]
@@ -33,76 +39,91 @@ struct Feedback {
     is_counted: bool,
 }
 
-/// An error means that the update was not acted on, and is worth another try.
-pub(super) async fn answer(app: &App, update: &Update) -> store::Result<Option<Reaction>> {
-    let reaction = match &update.kind {
-        UpdateKind::CallbackQuery(tap) => answer_tap(app, tap).await.map(Some),
-        UpdateKind::Message(message) => {
-            answer_message(app, message).await.map(|text| text.map(|text| reply(message, &text)))
-        }
+/// An error means that the update was not acted on, and is worth another try. One that keeps failing
+/// while the database works is given up, since it would hold up every later one.
+pub(super) async fn answer(app: &App, update: &serde_json::Value) -> store::Result<Option<Reaction>> {
+    let Ok(update) = Update::deserialize(update) else {
+        tracing::error!("cannot read a Telegram update");
+        return Ok(None);
+    };
+    let reaction = match (&update.callback_query, &update.message) {
+        (Some(tap), _) => answer_tap(app, tap).await.map(|feedback| Some(toast(tap, &feedback))),
+        (_, Some(message)) => answer_message(app, message).await.map(|text| Some(reply(message, &text?))),
         _ => Ok(None),
     };
-    match reaction {
-        // Trying again could never help, and would hold up every later update.
-        Err(error @ StoreError::Corrupt { .. }) => {
-            tracing::error!(%error, "cannot act on a Telegram update");
-            Ok(None)
-        }
-        reaction => reaction,
+    let Err(error) = &reaction else { return reaction };
+    app.store.try_writing().await?;
+    if count_failure(update.update_id) < MAX_ATTEMPTS {
+        return reaction;
     }
+    tracing::error!(%error, "cannot act on a Telegram update; giving up");
+    let text = "Sayso could not record that. Try again, or use the request's page.";
+    let on_tap =
+        update.callback_query.map(|tap| toast(&tap, &Feedback { text: text.to_owned(), is_counted: false }));
+    Ok(on_tap.or_else(|| Some(reply(&update.message?, text))))
 }
 
-async fn answer_tap(app: &App, tap: &CallbackQuery) -> store::Result<Reaction> {
-    let feedback = match tap.data.as_deref().and_then(Button::read) {
-        Some(Button { id, verdict, remember, edition }) => {
-            vote(
-                app,
-                &tap.from,
-                id,
-                Ballot { remember, edition: Some(edition), ..Ballot::new(verdict, Via::Telegram) },
-            )
-            .await?
-        }
-        None => Feedback { text: "Sayso does not know this button.".to_owned(), is_counted: false },
+/// How often this update has now failed, among the latest failures on this node.
+fn count_failure(update_id: i64) -> usize {
+    static LATEST: Mutex<VecDeque<i64>> = Mutex::new(VecDeque::new());
+    let mut latest = LATEST.lock().unwrap_or_else(PoisonError::into_inner);
+    latest.push_front(update_id);
+    latest.truncate(FAILURES_KEPT);
+    latest.iter().filter(|&&id| id == update_id).count()
+}
+
+async fn answer_tap(app: &App, tap: &Tap) -> store::Result<Feedback> {
+    let Some(Button { id, verdict, remember, edition }) = tap.data.as_deref().and_then(Button::read) else {
+        return Ok(Feedback { text: "Sayso does not know this button.".to_owned(), is_counted: false });
     };
-    Ok(Reaction::AnswerCallbackQuery(AnswerCallbackQuery {
-        text: Some(clip(&feedback.text, MAX_TOAST_UNITS)),
-        show_alert: Some(!feedback.is_counted),
-        ..AnswerCallbackQuery::new(tap.id.clone())
-    }))
+    vote(
+        app,
+        &tap.from,
+        id,
+        Ballot { remember, edition: Some(edition), ..Ballot::new(verdict, Via::Telegram) },
+    )
+    .await
 }
 
 async fn answer_message(app: &App, message: &Message) -> store::Result<Option<String>> {
-    let (Some(user), Some(text)) = (&message.from, message.text()) else { return Ok(None) };
     // In a group, a command may end in the bot's name.
-    match text.split([' ', '\n', '@']).next() {
-        Some("/start" | "/help") => return Ok(Some(introduction(app, user, message))),
-        Some("/pending") => return pending(app, user, message).await.map(Some),
+    let command = message.words().and_then(|text| text.split([' ', '\n', '@']).next());
+    match (command, message.author()) {
+        (Some("/start" | "/help"), _) | (Some("/pending"), None) => {
+            return Ok(Some(introduction(app, message)));
+        }
+        (Some("/pending"), Some(user)) => return pending(app, user, message).await.map(Some),
         _ => {}
     }
-    let Some(id) = subject_of_reply(app, message).await? else {
-        let hint = "Tap a button under a request, or reply to the request to deny it with a reason. /pending lists what waits for you.";
-        return Ok(message.chat.is_private().then(|| hint.to_owned()));
+    let (Some(id), Some(text)) = (subject_of_reply(app, message).await?, message.words()) else {
+        let is_for_the_bot = message.is_private()
+            || message
+                .reply_to_message
+                .as_deref()
+                .is_some_and(|original| is_own(app, original) && message.words().is_none());
+        return Ok(is_for_the_bot.then(|| HINT.to_owned()));
+    };
+    let Some(user) = message.author() else {
+        app.permissions.record_refused_vote("telegram:anonymous", id, Via::Telegram, ANONYMOUS).await?;
+        return Ok(Some(format!("Nothing changed: {ANONYMOUS}.")));
     };
     let ballot = Ballot { reason: Some(text.to_owned()), ..Ballot::new(Verdict::Deny, Via::Telegram) };
     Ok(Some(teloxide::utils::html::escape(&vote(app, user, id, ballot).await?.text)))
 }
 
 async fn subject_of_reply(app: &App, message: &Message) -> store::Result<Option<PermissionId>> {
-    let Some(original) = message.reply_to_message() else { return Ok(None) };
-    let stored =
-        app.store.read().await?.telegram_message_subject(&receipt(message.chat.id, original.id)).await?;
-    Ok(stored.or_else(|| subject_by_buttons(app, original)))
+    let Some(original) = &message.reply_to_message else { return Ok(None) };
+    let receipt = receipt(message.chat.id, MessageId(original.message_id));
+    let stored = app.store.read().await?.telegram_message_subject(&receipt).await?;
+    // A node may have sent the message just before it died, and so never recorded it.
+    let by_buttons = || Button::read(original.first_button().filter(|_| is_own(app, original))?);
+    Ok(stored.or_else(|| by_buttons().map(|button| button.id)))
 }
 
-/// For a message that a node sent just before it died, and so never recorded.
-fn subject_by_buttons(app: &App, original: &Message) -> Option<PermissionId> {
-    let (bot_id, _) = app.config.channels.telegram.as_ref()?.token.expose_secret().split_once(':')?;
-    original.from.as_ref().filter(|sender| sender.id.to_string() == bot_id)?;
-    match &original.reply_markup()?.inline_keyboard.first()?.first()?.kind {
-        InlineKeyboardButtonKind::CallbackData(data) => Button::read(data).map(|button| button.id),
-        _ => None,
-    }
+fn is_own(app: &App, message: &Message) -> bool {
+    let token = app.config.channels.telegram.as_ref().map(|telegram| telegram.token.expose_secret());
+    let bot_id = token.and_then(|token| token.split_once(':')?.0.parse::<i64>().ok());
+    message.from.as_ref().is_some_and(|sender| Some(sender.id) == bot_id)
 }
 
 async fn vote(app: &App, user: &User, id: PermissionId, ballot: Ballot) -> store::Result<Feedback> {
@@ -124,7 +145,7 @@ async fn try_vote(
     ballot: Ballot,
 ) -> permission::Result<Permission> {
     let permission = app.permissions.current(id).await?;
-    let is_partial = || render::fitted(&permission, &app.config.timezone, &app.base_url).omission().is_some();
+    let is_partial = || render::fitted(&permission, &app.config, &app.base_url).omission().is_some();
     let (who, why) = match name_of(app, user) {
         None => {
             (format!("telegram:{}", user.id), format!("the Telegram id {} belongs to no approver", user.id))
@@ -153,22 +174,21 @@ fn standing(permission: &Permission) -> String {
     }
 }
 
-fn introduction(app: &App, user: &User, message: &Message) -> String {
-    let id = user.id;
-    let mut text = match name_of(app, user) {
-        Some(name) => format!(
+fn introduction(app: &App, message: &Message) -> String {
+    let mut text = match message.author().map(|user| (user.id, name_of(app, user))) {
+        Some((id, Some(name))) => format!(
             "You are the approver <b>{name}</b>, with the Telegram id <code>{id}</code>. /pending lists what waits for you."
         ),
-        None => format!(
+        Some((id, None)) => format!(
             "Your Telegram id is <code>{id}</code>. To make you an approver, an admin adds this to Sayso's configuration:\n\
              <pre>approvers:\n  your-name: {{telegram: {id}}}</pre>"
         ),
+        None => {
+            format!("Sayso cannot tell who you are: {ANONYMOUS}. Send /start to the bot in a private chat.")
+        }
     };
-    if !message.chat.is_private() {
-        let topic = message
-            .thread_id
-            .filter(|_| message.is_topic_message)
-            .map(|topic| format!("\n  topic_id: {}", topic.0.0));
+    if !message.is_private() {
+        let topic = message.topic().map(|topic| format!("\n  topic_id: {topic}"));
         text += &format!(
             "\nTo have requests posted here:\n<pre>telegram:\n  chat_id: {}{}</pre>",
             message.chat.id,
@@ -179,8 +199,8 @@ fn introduction(app: &App, user: &User, message: &Message) -> String {
 }
 
 async fn pending(app: &App, user: &User, message: &Message) -> store::Result<String> {
-    let Some(name) = name_of(app, user) else { return Ok(introduction(app, user, message)) };
-    if !message.chat.is_private() && current_group(app).await? != Some(message.chat.id) {
+    let Some(name) = name_of(app, user) else { return Ok(introduction(app, message)) };
+    if !message.is_private() && current_group(app).await? != Some(message.chat.id) {
         return Ok(
             "Ask me in a private chat, since others here may not be meant to see your requests.".to_owned()
         );
@@ -208,20 +228,27 @@ async fn pending(app: &App, user: &User, message: &Message) -> store::Result<Str
     Ok(std::iter::once(heading).chain(entries).collect::<Vec<String>>().join("\n\n"))
 }
 
+fn toast(tap: &Tap, feedback: &Feedback) -> Reaction {
+    Reaction::AnswerCallbackQuery(AnswerCallbackQuery {
+        text: Some(clip(&feedback.text, MAX_TOAST_UNITS)),
+        show_alert: Some(!feedback.is_counted),
+        ..AnswerCallbackQuery::new(CallbackQueryId(tap.id.clone()))
+    })
+}
+
 fn reply(to: &Message, text: &str) -> Reaction {
     Reaction::SendMessage(Box::new(SendMessage {
-        message_thread_id: to.thread_id.filter(|_| to.is_topic_message),
-        reply_parameters: Some(ReplyParameters::new(to.id).allow_sending_without_reply()),
+        message_thread_id: to.topic().map(|topic| ThreadId(MessageId(topic))),
+        reply_parameters: Some(ReplyParameters::new(MessageId(to.message_id)).allow_sending_without_reply()),
         ..render::html_message(to.chat.id, text)
     }))
 }
 
 fn name_of<'a>(app: &'a App, user: &User) -> Option<&'a str> {
-    let id = i64::try_from(user.id.0).ok()?;
     app.config
         .approvers
         .iter()
-        .find(|(_, approver)| approver.contact.telegram == Some(id))
+        .find(|(_, approver)| approver.contact.telegram == Some(user.id))
         .map(|(name, _)| name.as_str())
 }
 

@@ -7,13 +7,15 @@ use axum::Json;
 use axum::extract::State;
 use axum::http::{HeaderMap, StatusCode};
 use axum::response::{IntoResponse as _, Response};
+use serde_json::Value;
 use teloxide::payloads::{GetUpdates, SetWebhookSetters as _};
 use teloxide::requests::{JsonRequest, Request as _, Requester as _};
-use teloxide::types::{AllowedUpdate, Recipient, Update};
+use teloxide::types::{AllowedUpdate, Recipient};
 use tokio::time::{sleep, timeout};
 use url::Url;
 
 use super::answer::{Reaction, answer};
+use super::update::Reading;
 use super::{Telegram, errors};
 use crate::app::App;
 use crate::config::channels::TelegramMode;
@@ -100,7 +102,8 @@ async fn poll_once(
         if let Some(reaction) = Box::pin(answer(app, update)).await? {
             tokio::spawn(react(Arc::clone(telegram), reaction));
         }
-        *confirmed = Some((update.id.as_offset(), Instant::now()));
+        let next = update.get("update_id").and_then(|id| i32::try_from(id.as_i64()? + 1).ok());
+        *confirmed = next.map(|offset| (offset, Instant::now())).or(*confirmed);
     }
     if updates.is_empty() {
         sleep(SHORTEST_EMPTY_POLL.saturating_sub(started.elapsed())).await;
@@ -108,7 +111,7 @@ async fn poll_once(
     Ok(())
 }
 
-async fn fetch(telegram: &Telegram, offset: Option<i32>) -> Result<Vec<Update>, Failure> {
+async fn fetch(telegram: &Telegram, offset: Option<i32>) -> Result<Vec<Value>, Failure> {
     let payload = GetUpdates {
         offset,
         limit: None,
@@ -116,7 +119,7 @@ async fn fetch(telegram: &Telegram, offset: Option<i32>) -> Result<Vec<Update>, 
         allowed_updates: Some(WANTED.into()),
     };
     let patience = PATIENCE + Duration::from_secs(LONG_POLL_SECONDS.into());
-    match timeout(patience, JsonRequest::new(telegram.bot.clone(), payload).send()).await {
+    match timeout(patience, JsonRequest::new(telegram.bot.clone(), Reading::new(payload)).send()).await {
         Ok(Ok(updates)) => Ok(updates),
         Ok(Err(error)) if errors::is_webhook_conflict(&error) => {
             leave_webhook_mode(telegram).await.map(|()| Vec::new())
@@ -217,7 +220,7 @@ pub(in crate::notify) async fn receive(
             "the secret header is missing or wrong",
         ));
     }
-    let update: Update = serde_json::from_str(&body).map_err(Problem::invalid)?;
+    let update: Value = serde_json::from_str(&body).map_err(Problem::invalid)?;
     Ok(match Box::pin(answer(&app, &update)).await? {
         Some(reaction) => Json(reaction).into_response(),
         None => Json(serde_json::json!({})).into_response(),

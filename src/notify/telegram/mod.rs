@@ -6,6 +6,7 @@ mod errors;
 pub(super) mod listen;
 mod pace;
 mod render;
+mod update;
 
 use secrecy::ExposeSecret as _;
 use teloxide::payloads::{EditMessageText, SendMessage};
@@ -24,6 +25,7 @@ use crate::store::{Claim, Progress};
 use errors::TELEGRAM;
 use pace::Pace;
 use render::Rendered;
+use update::{Message, Reading};
 
 pub(super) use listen::listen;
 
@@ -86,7 +88,7 @@ impl Telegram {
         claim: &Claim,
         permission: &Permission,
     ) -> Result<Progress, Failure> {
-        let rendered = render::request(permission, &app.config.timezone, &app.base_url);
+        let rendered = render::request(permission, &app.config, &app.base_url);
         if let Some((chat, message)) = claim.receipt.as_deref().and_then(read_receipt) {
             match self.edit(chat, message, &rendered).await? {
                 Ok(()) | Err(RequestError::Api(ApiError::MessageNotModified)) => {
@@ -132,7 +134,7 @@ impl Telegram {
             reply_markup: rendered.buttons.clone().map(Into::into),
             ..render::html_message(chat, &rendered.text)
         };
-        Ok(self.call_in(chat, payload).await?.map(|message| receipt(chat, message.id)))
+        Ok(self.call_in(chat, payload).await?.map(|message| receipt(chat, MessageId(message.message_id))))
     }
 
     /// An edit that brings no buttons removes those that were there.
@@ -152,15 +154,16 @@ impl Telegram {
     }
 
     /// Makes a call that counts against a chat's rate limit.
-    async fn call_in<P>(&self, chat: ChatId, payload: P) -> Result<Answer<P::Output>, Failure>
+    async fn call_in<P>(&self, chat: ChatId, payload: P) -> Result<Answer<Message>, Failure>
     where
-        P: Payload<Output: serde::de::DeserializeOwned> + serde::Serialize + 'static,
+        P: Payload + serde::Serialize + 'static,
     {
         if let Some(pause) = self.pace.pause_left(chat) {
             return Err(errors::too_fast().retry(Retry::NotBefore(pause)));
         }
         in_time(TELEGRAM, self.pace.take_turn(chat)).await.map_err(|_| errors::too_fast())?;
-        let answer = in_time(TELEGRAM, JsonRequest::new(self.bot.clone(), payload).send()).await?;
+        let answer =
+            in_time(TELEGRAM, JsonRequest::new(self.bot.clone(), Reading::new(payload)).send()).await?;
         if let Err(RequestError::RetryAfter(seconds)) = &answer {
             self.pace.pause(chat, seconds.duration());
         }

@@ -8,6 +8,7 @@ use teloxide::types::{ChatId, InlineKeyboardMarkup, LinkPreviewOptions, ParseMod
 use teloxide::utils::html::escape;
 
 use super::button::Button;
+use crate::config::Config;
 use crate::model::{Permission, Status, Verdict};
 use crate::notify::message::{self, Block, MAX_FRAME_UNITS, Message, Note, clip, units};
 use crate::notify::summary::{Field, Masking, Summary};
@@ -40,13 +41,13 @@ pub(super) fn html_message(chat: ChatId, text: &str) -> SendMessage {
 }
 
 /// The request as it fits in one message.
-pub(super) fn fitted(permission: &Permission, zone: &TimeZone, base_url: &str) -> Message {
+pub(super) fn fitted(permission: &Permission, config: &Config, base_url: &str) -> Message {
     let frame = MAX_FRAME_UNITS + units(&approval_url(base_url, permission.id));
-    Message::new(permission, zone, MAX_UNITS.saturating_sub(frame))
+    Message::new(permission, config, MAX_UNITS.saturating_sub(frame))
 }
 
-pub(super) fn request(permission: &Permission, zone: &TimeZone, base_url: &str) -> Rendered {
-    let message = fitted(permission, zone, base_url);
+pub(super) fn request(permission: &Permission, config: &Config, base_url: &str) -> Rendered {
+    let message = fitted(permission, config, base_url);
     let is_pending = permission.status == Status::Pending;
     let url = escape(&approval_url(base_url, permission.id));
     let is_crowded = message.blocks.iter().map(|block| block.fields.len()).sum::<usize>() > MAX_STYLED_FIELDS;

@@ -87,3 +87,22 @@ async fn an_action_cannot_rewrite_the_subject() {
     let headers = mail.mail("cfo", "").await.headers;
     assert!(headers.contains("asks for = ?utf-8?q?read?="), "{headers}");
 }
+
+#[tokio::test]
+async fn a_server_that_is_slow_to_acknowledge_gets_one_copy() {
+    let (app, server) = start(Db::Sqlite, Encryption::None).await;
+    server.dawdle(std::time::Duration::from_secs(16));
+    let id = app.agent.open(DEPLOY).await;
+    assert_eq!(delivery(&app.agent, &id, "email", "sent").await["attempts"], 1);
+    assert_eq!(server.offered(), 1);
+}
+
+#[tokio::test]
+async fn a_refused_login_is_tried_again() {
+    let (app, server) = start(Db::Sqlite, Encryption::Tls).await;
+    server.refuse_logins(true);
+    let id = app.agent.open(DEPLOY).await;
+    assert!(delivery(&app.agent, &id, "email", "retrying").await["error"].as_str().unwrap().contains("535"));
+    server.refuse_logins(false);
+    server.mail("ops-lead", "deploy").await;
+}

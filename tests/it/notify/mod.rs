@@ -5,7 +5,9 @@ mod doctor;
 mod email;
 mod fakes;
 mod faults;
+mod odd_updates;
 mod routing;
+mod socks;
 mod telegram;
 mod webhook;
 

@@ -95,12 +95,24 @@ async fn a_redirect_is_a_failure_and_a_retry_keeps_its_id() {
 }
 
 #[tokio::test]
-async fn a_receiver_that_is_gone_hears_no_more_of_the_request() {
-    let (app, hook) = start(Db::Sqlite, "").await;
+async fn a_receiver_that_is_gone_hears_no_more_until_it_passes_a_test() {
+    let (mut app, hook) = start(Db::Sqlite, "").await;
     hook.answer_next(&[410]);
     let id = app.agent.open(DEPLOY).await;
     assert_eq!(delivery(&app.agent, &id, "webhook", "dead").await["error"], "the receiver answered 410 Gone");
     app.admin.deny(&id, "no").await.expect(200);
     drained(&app).await;
+    app.restart().await;
+    let later = app.agent.open(json!({"action": "pay"})).await;
+    assert!(
+        delivery(&app.agent, &later, "webhook", "dead").await["error"]
+            .as_str()
+            .unwrap()
+            .contains("nothing more")
+    );
     assert_eq!(hook.calls().len(), 1);
+
+    assert!(app.run(&["doctor"]).await.expect(1).stdout.contains("410 Gone"));
+    app.run(&["doctor", "--send-test"]).await.expect(0);
+    hook.event(&app.agent.open(json!({"action": "restart"})).await, "pending").await;
 }

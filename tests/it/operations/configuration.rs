@@ -118,3 +118,76 @@ log: {format: json, level: debug}";
         serde_json::from_str(log.lines().find(|line| line.contains(&pending.id())).unwrap()).unwrap();
     assert_eq!((&line["level"], &line["span"]["request_id"]), (&json!("INFO"), &json!("trace-7")));
 }
+
+#[tokio::test]
+async fn a_secret_setting_can_come_from_a_file() {
+    let folder = tempfile::tempdir().unwrap();
+    let file = |name: &str, text: &str| {
+        std::fs::write(folder.path().join(name), text).unwrap();
+        folder.path().join(name).display().to_string()
+    };
+    let (database, empty) = (file("database", "\u{FEFF}sqlite:from-a-file.db\r\n"), file("empty", "\n"));
+    let in_yaml = format!("database: {{file: '{database}'}}");
+    for (yaml, variables) in [("", &[("SAYSO_DATABASE_FILE", &*database)][..]), (&in_yaml, &[])] {
+        assert!(outcome(yaml.as_bytes(), variables, &[]).await.expect(0).stderr.contains("`from-a-file.db`"));
+    }
+    for (variables, cause) in [
+        (&[("SAYSO_SECRET_FILE", "missing")][..], "SAYSO_SECRET_FILE: cannot read the file"),
+        (&[("SAYSO_SECRET_FILE", &empty)], "is empty"),
+        (&[("SAYSO_TELEGRAM_TOKEN_FILE", &database)], "SAYSO_TELEGRAM_TOKEN_FILE: is not a bot token"),
+        (&[("SAYSO_DATABASE_FILE", &database), ("SAYSO_DATABASE", "sqlite:other.db")], "one or the other"),
+    ] {
+        let refused = outcome(b"", variables, &[]).await.expect(2).stderr;
+        assert!(refused.contains(cause), "{refused}");
+    }
+
+    let secret = "0123456789abcdef".repeat(2);
+    let app = TestApp::on(Db::Sqlite).env("SAYSO_SECRET_FILE", file("secret", &secret)).start().await;
+    assert!(!app.path(".sayso/secret").exists());
+    let mut with_the_value = app.command();
+    Ran::of(
+        with_the_value.env_remove("SAYSO_SECRET_FILE").env("SAYSO_SECRET", secret).args(["audit", "verify"]),
+    )
+    .await
+    .expect(0);
+    Ran::of(app.command().env("SAYSO_KEY_FILE", ".sayso/admin.key").arg("pending")).await.expect(0);
+}
+
+#[tokio::test]
+async fn a_variable_that_sets_nothing_is_named_with_the_right_one() {
+    let a_file = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/it/operations/configuration.rs");
+    let mut builder =
+        TestApp::on(Db::Sqlite).config("timezone: ${SAYSO_OWN_ZONE}").env("SAYSO_SECRET", a_file);
+    for (name, value) in [
+        ("SAYSO_DATABASE_URL", "postgres://sayso:hunter2@db/sayso"),
+        ("SAYSO_LOG_LEVL", "debug"),
+        ("SAYSO_MAX_TTL", "1m"),
+        ("SAYSO_OWN_ZONE", "UTC"),
+        ("SAYSO_PORT", "tcp://10.0.0.1:8080"),
+        ("SAYSO_PORT_8080_TCP_ADDR", "10.0.0.1"),
+        ("SAYSO_SERVICE_HOST", "10.0.0.1"),
+        ("SAYSO_SERVICE_PORT_HTTP", "8080"),
+    ] {
+        builder = builder.env(name, value);
+    }
+    let app = builder.start().await;
+    for said in [app.node.log(), app.run(&["doctor"]).await.expect(0).stdout] {
+        for words in [
+            "mean SAYSO_DATABASE?",
+            "mean SAYSO_LOG_LEVEL?",
+            "mean SAYSO_TOKENS_MAX_TTL?",
+            "is the path of a file",
+        ] {
+            assert!(said.contains(words), "{said}");
+        }
+        assert!(said.matches("is no setting").count() == 3 && !said.contains("hunter2"), "{said}");
+    }
+}
+
+#[tokio::test]
+async fn what_could_mean_two_things_or_two_people_is_refused() {
+    let twice = outcome(b"", &[], &["--label", "role=a", "--label", "role=b"]).await.expect(2);
+    assert!(twice.stderr.contains("`role` is given twice"));
+    let anonymous = outcome(b"approvers: {admins: {telegram: 1087968824}}", &[], &[]).await.expect(2);
+    assert!(anonymous.stderr.contains("shared by everyone"));
+}

@@ -36,6 +36,7 @@ enum Fault {
     CutLink,
     StallLink,
     DropConnections,
+    FailOver,
 }
 
 /// What callers were told.
@@ -50,6 +51,7 @@ struct Seen {
 struct Shared {
     seen: Mutex<Seen>,
     notified: Mutex<BTreeSet<String>>,
+    exported: Mutex<Vec<i64>>,
     is_hanging: AtomicBool,
     is_over: AtomicBool,
 }
@@ -84,14 +86,19 @@ async fn promises_hold_through_faults(db: Db) {
         .map(|worker| {
             tokio::spawn(work(Arc::clone(&shared), pair(&app.agent), pair(&app.admin), seed * 100 + worker))
         })
+        .chain([tokio::spawn(follow(Arc::clone(&shared), pair(&app.admin)))])
         .collect();
 
     let mut faults = vec![Fault::KillNode, Fault::KillNode, Fault::HangReceiver];
     match db {
         Db::Sqlite => faults.extend(cfg!(target_os = "linux").then_some(Fault::FillDisk)),
-        Db::Postgres => {
-            faults.extend([Fault::CrashPostgres, Fault::CutLink, Fault::StallLink, Fault::DropConnections])
-        }
+        Db::Postgres => faults.extend([
+            Fault::CrashPostgres,
+            Fault::CutLink,
+            Fault::StallLink,
+            Fault::DropConnections,
+            Fault::FailOver,
+        ]),
     }
     let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
     for _ in 0..setting("FAULT_ROUNDS", 1) {
@@ -102,7 +109,7 @@ async fn promises_hold_through_faults(db: Db) {
                 fault,
                 Duration::from_millis(random.random_range(200..1_200)),
                 &mut app,
-                postgres.as_ref(),
+                postgres.as_mut(),
                 &shared,
             )
             .await;
@@ -127,10 +134,11 @@ async fn inflict(
     fault: Fault,
     length: Duration,
     app: &mut TestApp,
-    postgres: Option<&(Cluster, Proxy)>,
+    mut postgres: Option<&mut (Cluster, Proxy)>,
     shared: &Shared,
 ) {
-    match (fault, postgres) {
+    match (fault, &mut postgres) {
+        (Fault::FailOver, Some((primary, proxy))) => return fail_over(primary, proxy, length).await,
         (Fault::KillNode, _) => return app.restart().await,
         (Fault::DropConnections, _) => {
             app.sql("SELECT pg_terminate_backend(pid)::text FROM pg_stat_activity WHERE datname = current_database() AND pid <> pg_backend_pid()").await;
@@ -151,6 +159,41 @@ async fn inflict(
         (Fault::CrashPostgres, Some((cluster, _))) => cluster.start(""),
         (_, Some((_, proxy))) => proxy.mend(),
         _ => {}
+    }
+}
+
+/// The address leads to a synchronous standby for a while before that is promoted.
+async fn fail_over(primary: &mut Cluster, proxy: &Proxy, read_only_for: Duration) {
+    let standby = primary.standby();
+    primary.sql("ALTER SYSTEM SET synchronous_standby_names = '*'");
+    primary.sql("SELECT pg_reload_conf()");
+    eventually("the standby is in step", async || {
+        primary.sql("SELECT sync_state || ' ' || state FROM pg_stat_replication").trim() == "sync streaming"
+    })
+    .await;
+    // This commit returns only when the standby has everything before it.
+    primary.sql("COMMENT ON DATABASE postgres IS 'in step'");
+    primary.crash();
+    proxy.point_at(standby.port);
+    sleep(read_only_for).await;
+    standby.promote();
+    *primary = standby;
+}
+
+/// Follows the export by its cursor, and notes the `seq` of every record that it is given.
+async fn follow(shared: Arc<Shared>, admins: [Api; 2]) {
+    for admin in admins.iter().cycle().take_while(|_| !shared.is_over.load(Ordering::Relaxed)) {
+        read_export(&shared, admin).await;
+        sleep(Duration::from_millis(10)).await;
+    }
+}
+
+async fn read_export(shared: &Shared, admin: &Api) {
+    let cursor = shared.exported.lock().unwrap().last().copied().unwrap_or(0);
+    let reply = Reply::try_to(admin.request(Method::GET, &format!("/v1/audit/export?cursor={cursor}"))).await;
+    if let Ok(Reply { status: 200, text, .. }) = reply {
+        let records = text.lines().map(|line| serde_json::from_str::<Value>(line).unwrap());
+        shared.exported.lock().unwrap().extend(records.map(|record| record["seq"].as_i64().unwrap()));
     }
 }
 
@@ -260,6 +303,15 @@ async fn check(app: &TestApp, shared: &Shared) {
     ] {
         assert_eq!(app.sql(format!("SELECT id FROM permissions WHERE {broken}")).await, [""; 0], "{broken}");
     }
+    let mut recorded = Vec::new();
+    eventually("the reader has caught up", async || {
+        read_export(shared, &app.admin).await;
+        let rows = app.sql("SELECT '' || seq FROM audit ORDER BY seq").await;
+        recorded = rows.iter().map(|seq| seq.parse::<i64>().unwrap()).collect();
+        recorded.last() == shared.exported.lock().unwrap().last()
+    })
+    .await;
+    assert!(recorded == *shared.exported.lock().unwrap(), "the reader did not get every record exactly once");
     app.run(&["audit", "verify"]).await.expect(0);
     println!("{} answers and {} failed calls checked", seen.statuses.len(), seen.failures);
 }

@@ -7,6 +7,7 @@ mod limits;
 mod nodes;
 mod outages;
 mod plans;
+mod postgres;
 mod reload;
 mod replay;
 mod security;

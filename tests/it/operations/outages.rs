@@ -84,3 +84,37 @@ async fn a_refused_row_fails_alone(db: Db) {
         ["auto.good"; 75]
     );
 }
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL's server binaries"]
+async fn the_address_leads_to_a_standby_for_a_while() {
+    let primary = Cluster::new();
+    let proxy = Proxy::to(primary.port).await;
+    let url = primary.create_database().await.replace(&primary.port.to_string(), &proxy.port.to_string());
+    let app = TestApp::on(Db::Postgres).env("SAYSO_DATABASE", url).start().await;
+    let standby = primary.standby();
+    let ask = async || app.agent.ask(json!({"action": "auto.x"})).await.status;
+
+    proxy.point_at(standby.port);
+    primary.sql("SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE datname LIKE 'sayso%'");
+    assert_eq!(join_all((0..20).map(|_| ask())).await, [503; 20]);
+    eventually("the metric says so", async || app.metric("sayso_database_up").await == 0.0).await;
+    assert_eq!((ask().await, app.metric("sayso_database_up").await), (503, 0.0));
+
+    proxy.point_at(primary.port);
+    eventually("it is up again", async || app.metric("sayso_database_up").await == 1.0).await;
+    assert_eq!(join_all((0..20).map(|_| ask())).await, [200; 20]);
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL's server binaries"]
+async fn open_connections_turn_read_only() {
+    let cluster = Cluster::new();
+    let app = TestApp::on(Db::Postgres).env("SAYSO_DATABASE", cluster.create_database().await).start().await;
+    for (setting, is_up, status) in [("on", 0.0, 503), ("off", 1.0, 200)] {
+        cluster.sql(&format!("ALTER SYSTEM SET default_transaction_read_only = {setting}"));
+        cluster.sql("SELECT pg_reload_conf()");
+        eventually("the metric follows", async || app.metric("sayso_database_up").await == is_up).await;
+        app.agent.ask(json!({"action": "auto.x"})).await.expect(status);
+    }
+}

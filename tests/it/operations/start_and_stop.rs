@@ -75,7 +75,7 @@ async fn init_writes_every_starter_file_and_overwrites_nothing() {
             .map(|entry| entry.unwrap().file_name())
             .collect::<std::collections::BTreeSet<_>>()
     };
-    for (pack, source) in [("starter", "policies"), ("coding-agent", "packs/coding-agent")] {
+    for (pack, source) in [("starter", "packs/starter"), ("coding-agent", "packs/coding-agent")] {
         run(&["init", pack, "--pack", pack]).await;
         assert_eq!(
             names(&folder.path().join(pack).join("policies")),

@@ -40,7 +40,7 @@ fn every_case_decides_as_written_in_the_library_and_in_eval() {
 
 #[test]
 fn the_starter_policies_are_clean_and_each_is_tested() {
-    let starters = concat!(env!("CARGO_MANIFEST_DIR"), "/policies");
+    let starters = concat!(env!("CARGO_MANIFEST_DIR"), "/packs/starter");
     Folder::new().run(&["check", "--strict", starters]).expect(0);
     assert_eq!(Folder::new().run(&["test", "--json", starters]).expect(0).json()["unexercised"], json!([]));
 }

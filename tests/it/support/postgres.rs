@@ -29,6 +29,37 @@ impl Cluster {
     }
 
     pub fn new() -> Self {
+        let cluster = Self::empty();
+        cluster.run(
+            "initdb",
+            &["-D", "data", "-U", "sayso", "--auth=trust", "--no-sync", "--encoding=UTF8", "--locale=C"],
+        );
+        cluster.start("");
+        cluster
+    }
+
+    /// A read-only copy that follows this cluster.
+    pub fn standby(&self) -> Self {
+        let (standby, port) = (Self::empty(), self.port.to_string());
+        let source = ["-h", "127.0.0.1", "-p", &port, "-U", "sayso"];
+        standby.run(
+            "pg_basebackup",
+            &[&source[..], &["-D", "data", "-R", "--checkpoint=fast", "--no-sync"]].concat(),
+        );
+        standby.start("");
+        standby
+    }
+
+    pub fn promote(&self) {
+        self.run("pg_ctl", &["promote", "-D", "data"]);
+    }
+
+    /// Runs one statement in the cluster's own database.
+    pub fn sql(&self, statement: &str) -> String {
+        self.run("psql", &["-Atc", statement, &format!("postgres://sayso@127.0.0.1:{}/postgres", self.port)])
+    }
+
+    fn empty() -> Self {
         let folder = tempfile::Builder::new().prefix("sayso-postgres").tempdir().unwrap().keep();
         if folder.metadata().unwrap().uid() == 0 {
             std::os::unix::fs::chown(&folder, Some(NOBODY), Some(NOBODY)).unwrap();
@@ -44,13 +75,7 @@ impl Cluster {
             .stderr(Stdio::null())
             .spawn()
             .unwrap();
-        let cluster = Self { port: free_port(), folder, janitor };
-        cluster.run(
-            "initdb",
-            &["-D", "data", "-U", "sayso", "--auth=trust", "--no-sync", "--encoding=UTF8", "--locale=C"],
-        );
-        cluster.start("");
-        cluster
+        Self { port: free_port(), folder, janitor }
     }
 
     /// `options` are more flags for the server.

@@ -1,5 +1,8 @@
 //! A loopback link that can be cut or stalled.
 
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU16, Ordering};
+
 use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::watch;
 use tokio::task::JoinSet;
@@ -15,6 +18,7 @@ enum State {
 pub struct Proxy {
     pub port: u16,
     state: watch::Sender<State>,
+    target: Arc<AtomicU16>,
     _task: AbortOnDropHandle<()>,
 }
 
@@ -23,13 +27,15 @@ impl Proxy {
         let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
         let port = listener.local_addr().unwrap().port();
         let (state, watcher) = watch::channel(State::Open);
+        let target = Arc::new(AtomicU16::new(target));
+        let current = Arc::clone(&target);
         let task = tokio::spawn(async move {
             let mut links = JoinSet::new();
             while let Ok((client, _)) = listener.accept().await {
-                links.spawn(relay(client, target, watcher.clone()));
+                links.spawn(relay(client, current.load(Ordering::Relaxed), watcher.clone()));
             }
         });
-        Self { port, state, _task: AbortOnDropHandle::new(task) }
+        Self { port, state, target, _task: AbortOnDropHandle::new(task) }
     }
 
     /// Closes every connection, and each new one.
@@ -40,6 +46,11 @@ impl Proxy {
     /// Keeps every connection open but silent, for good: only new ones work after [`Self::mend`].
     pub fn stall(&self) {
         self.state.send_replace(State::Stalled);
+    }
+
+    /// Leads new connections elsewhere and leaves the open ones, as a change of address does.
+    pub fn point_at(&self, port: u16) {
+        self.target.store(port, Ordering::Relaxed);
     }
 
     pub fn mend(&self) {

@@ -3,6 +3,7 @@
 use std::collections::VecDeque;
 use std::io;
 use std::sync::{Arc, Mutex};
+use std::time::Duration;
 
 use base64::Engine as _;
 use base64::engine::general_purpose::STANDARD;
@@ -40,6 +41,8 @@ struct Spool {
     mails: Vec<Mail>,
     offered: usize,
     next_codes: VecDeque<u16>,
+    delay: Duration,
+    refuses_logins: bool,
 }
 
 pub struct MailServer {
@@ -94,6 +97,15 @@ impl MailServer {
     /// Refuses the next messages with these codes, quoting their link as a spam filter would.
     pub fn refuse_next(&self, codes: &[u16]) {
         self.spool.lock().unwrap().next_codes.extend(codes);
+    }
+
+    /// Takes this long to acknowledge each message that it has accepted.
+    pub fn dawdle(&self, delay: Duration) {
+        self.spool.lock().unwrap().delay = delay;
+    }
+
+    pub fn refuse_logins(&self, refuses: bool) {
+        self.spool.lock().unwrap().refuses_logins = refuses;
     }
 
     /// How many messages it has been sent, accepted or not.
@@ -176,7 +188,8 @@ async fn converse(
             "STARTTLS" => return stream.write_all(b"220 go ahead\r\n").await,
             "QUIT" => return stream.write_all(b"221 bye\r\n").await,
             "AUTH" => {
-                may_send = rest == format!("PLAIN {}", STANDARD.encode(format!("\0sayso\0{PASSWORD}")));
+                may_send = !spool.lock().unwrap().refuses_logins
+                    && rest == format!("PLAIN {}", STANDARD.encode(format!("\0sayso\0{PASSWORD}")));
                 if may_send { "235 welcome".to_owned() } else { format!("535 not accepted: {rest}") }
             }
             "MAIL" | "RCPT" | "DATA" if !may_send => "530 authentication required".to_owned(),
@@ -190,7 +203,10 @@ async fn converse(
                     to.clone(),
                     &read_until(&mut stream, "\r\n.\r\n").await?.replace("\r\n..", "\r\n."),
                 );
-                spool.lock().unwrap().take(mail)
+                let delay = spool.lock().unwrap().delay;
+                let answer = spool.lock().unwrap().take(mail);
+                tokio::time::sleep(delay).await;
+                answer
             }
             _ => "250 ok".to_owned(),
         };

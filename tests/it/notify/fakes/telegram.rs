@@ -146,8 +146,14 @@ impl Telegram {
     }
 
     pub fn reply(&self, by: i64, to: &Message, text: &str) {
-        let mut message = typed(by, to.chat, text);
+        self.reply_with(by, to, json!({"text": text}));
+    }
+
+    /// `fields` are laid over those of an ordinary reply.
+    pub fn reply_with(&self, by: i64, to: &Message, fields: Value) {
+        let mut message = typed(by, to.chat, "");
         message["reply_to_message"] = to.json();
+        message.as_object_mut().unwrap().extend(fields.as_object().unwrap().clone());
         self.push("message", message);
     }
 

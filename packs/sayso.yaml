@@ -1,0 +1,71 @@
+# Sayso's settings. Every key is optional, and each value shown is the default unless it says
+# otherwise. Flags win over SAYSO_* variables, which win over this file.
+# ${NAME} in a value reads the environment. Paths are relative to the folder that Sayso runs in.
+
+# listen: 127.0.0.1:8080
+# policies: policies
+
+# The start of every link sent to approvers. By default it is made from `listen`.
+# public_url: https://sayso.example.com
+
+# Holds the SQLite file, the generated secret and the first keys. Agents must not be able to read it.
+# data_dir: .sayso
+
+# For production. By default Sayso uses SQLite in `data_dir`.
+# database: postgres://sayso@db/sayso
+
+# Tokens, links and audit seals are derived from this: 32 characters or more, the same on every
+# node. By default one is generated in `data_dir`.
+# secret: ${SAYSO_SECRET}
+
+# For `now.hour`, `now.weekday` and `now.date` in policies.
+# timezone: UTC
+
+# tokens:
+#   default_ttl: 5m
+#   max_ttl: 1h
+
+# approvals:
+#   timeout: 15m          # Unless the policy gives its own.
+#   denial_cooldown: 5m   # How long a person's denial also answers the same request again.
+
+# Zero turns a count off.
+# limits:
+#   body_bytes: 1048576
+#   requests_per_second: 1000        # For each key, on each node.
+#   pending_per_agent: 100
+#   failed_sign_ins_per_minute: 60   # For each address, on each node.
+#   waiters: 20000
+#   connections: 30000
+#   read_timeout: 30s                # For a request's headers, and again for its body.
+
+# By default nothing is ever deleted.
+# audit:
+#   retention: 400d
+
+# log:
+#   level: info
+#   format: text   # Or json.
+
+# The rest are examples: by default there are no approvers but key holders, and no channels.
+
+# Policies name these people, or their groups, under `approval.approvers`.
+# approvers:
+#   ops-lead:
+#     groups: [ops]
+#     email: ops@example.com
+#     telegram: 1001   # The bot tells you your id when you send it /start.
+
+# telegram:
+#   token: ${TELEGRAM_BOT_TOKEN}
+#   chat_id: -1002003004   # A group. Without it, each approver gets a private message.
+#   mode: polling          # Or webhook, which needs an https `public_url`.
+
+# email:
+#   smtp_url: smtps://sayso:${SMTP_PASSWORD}@mail.example.com
+#   from: sayso@example.com
+
+# webhooks:
+#   - url: https://hooks.example.com/sayso
+#     secret: ${WEBHOOK_SECRET}   # whsec_ and then base64.
+#     approver: ops-lead          # Lets the receiver decide under this name.
