@@ -18,7 +18,7 @@
 # node. By default one is generated in `data_dir`.
 # secret: ${SAYSO_SECRET}
 
-# For `now.hour`, `now.weekday` and `now.date` in policies.
+# For `now.*` and dates in policies.
 # timezone: UTC
 
 # tokens:

@@ -1,13 +1,10 @@
 - name: Internal email
-  description: Mail to one colleague goes out at once.
+  description: Mail to colleagues goes out at once.
   priority: 60
   conditions:
     action: email.send
     # The token is bound to `scope`. What is in `context` is only the agent's word.
-    scope.to:
-      # Put your own domain here. The anchors keep out a second address before or after this one.
-      matches: '^[A-Za-z0-9._+-]+@mycompany\.com$'
-      ignore_case: true
+    scope.to: {every_address: ['@mycompany.com']} # Put your own domain here.
     scope.cc: {exists: false}
     scope.bcc: {exists: false}
   action: auto_approve

@@ -7,6 +7,7 @@
   conditions:
     action: shell.execute
     scope.command:
+      # SQL on a command line is only text. `sql.yaml` has the rule for tools that take SQL.
       matches: '\brm\s+(\S+\s+)*(-[a-z]*r|--recursive)|\bdrop\s+(table|database)\b|\btruncate\b'
       ignore_case: true
   action: deny

@@ -30,7 +30,7 @@ pub(super) struct Args {
 
 #[derive(Clone, Copy, Default, clap::ValueEnum)]
 enum Pack {
-    /// Email, files, payments and shell commands
+    /// Email, files, payments, SQL and shell commands
     #[default]
     Starter,
     /// For `sayso hook`: reading is free, secrets and destructive commands are denied, the rest asks
@@ -43,7 +43,7 @@ impl Pack {
             Self::CodingAgent => embed!("packs/coding-agent": "coding-agent.yaml", "coding-agent_test.yaml"),
             Self::Starter => {
                 embed!("packs/starter": "bank.yaml", "bank_test.yaml", "email.yaml", "email_test.yaml",
-                "files.yaml", "files_test.yaml", "shell.yaml", "shell_test.yaml")
+                "files.yaml", "files_test.yaml", "shell.yaml", "shell_test.yaml", "sql.yaml", "sql_test.yaml")
             }
         }
     }

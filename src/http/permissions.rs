@@ -94,6 +94,8 @@ pub(super) struct Listing {
     agent_id: Option<String>,
     action: Option<String>,
     policy: Option<String>,
+    /// A policy with `observe: true` that would have decided it, or been in doubt.
+    observed: Option<String>,
     /// Made at or after this time.
     #[param(value_type = Option<String>, format = DateTime)]
     since: Option<Timestamp>,
@@ -117,8 +119,18 @@ pub(super) async fn list(
     caller: Caller,
     Query(listing): Query<Listing>,
 ) -> Result<Response, Problem> {
-    let Listing { status, agent_id, action, policy, since, until, limit, cursor } = listing;
-    let filter = PermissionFilter { status, agent_id, action, policy, since, until, cursor, audiences: None };
+    let Listing { status, agent_id, action, policy, observed, since, until, limit, cursor } = listing;
+    let filter = PermissionFilter {
+        status,
+        agent_id,
+        action,
+        policy,
+        observed,
+        since,
+        until,
+        cursor,
+        audiences: None,
+    };
     let page = app.permissions.list(&caller, filter, page_size(limit)?).await?;
     let mut data: Vec<PermissionView<'_>> = Vec::new();
     for permission in &page.items {

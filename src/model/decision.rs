@@ -61,3 +61,25 @@ impl fmt::Display for Doubt {
         write!(formatter, "`{}` could not be checked because `{}` is {}", self.policy, self.field, self.cause)
     }
 }
+
+/// What a policy with `observe: true` would have done.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, ToSchema)]
+pub(crate) struct Observation {
+    pub(crate) policy: String,
+    /// The policy's action.
+    pub(crate) decision: Action,
+    /// Whether it could not be checked, and so would have raised a doubt.
+    pub(crate) in_doubt: bool,
+}
+
+impl fmt::Display for Observation {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let outcome = match self.decision {
+            _ if self.in_doubt => "been in doubt",
+            Action::AutoApprove => "approved",
+            Action::RequireApproval => "asked a person",
+            Action::Deny => "denied",
+        };
+        write!(formatter, "`{}` would have {outcome}", self.policy)
+    }
+}

@@ -20,7 +20,7 @@ mod value;
 
 pub(crate) use audit::{AuditRecord, Event};
 pub use decision::Action;
-pub(crate) use decision::Doubt;
+pub(crate) use decision::{Doubt, Observation};
 pub(crate) use delivery::{Address, Channel, Delivery, DeliveryState};
 pub(crate) use digest::{Digest, digest, length_prefix};
 pub(crate) use id::{PermissionId, StandingId};

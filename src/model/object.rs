@@ -77,6 +77,10 @@ impl Object {
         self.0.retain(|(key, _)| keep(key));
     }
 
+    pub(super) fn has_dotted_key(&self) -> bool {
+        self.0.iter().any(|(key, value)| key.contains('.') || value.has_dotted_key())
+    }
+
     pub(crate) fn is_empty(&self) -> bool {
         self.0.is_empty()
     }

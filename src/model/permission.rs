@@ -5,7 +5,7 @@ use std::time::Duration;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use super::{Action, Doubt, Labels, Object, PermissionId, Request, Review};
+use super::{Action, Doubt, Labels, Object, Observation, PermissionId, Request, Review};
 
 #[derive(
     Clone,
@@ -79,7 +79,10 @@ pub(crate) struct Permission {
 #[serde(default)]
 pub(crate) struct Terms {
     /// Whether every use of the token must state the whole grant.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub exact: bool,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub observed: Vec<Observation>,
 }
 
 impl Permission {

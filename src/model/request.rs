@@ -31,6 +31,7 @@ pub struct Request {
     fields: Object,
     /// Where each standard field is in `fields`, since nearly every policy and step reads one.
     positions: [Option<u32>; 5],
+    has_dotted_key: bool,
 }
 
 /// Why some text is not a [`Request`].
@@ -93,6 +94,12 @@ impl Request {
         &self.fields
     }
 
+    /// Whether a key has a dot in it, at any depth.
+    #[inline]
+    pub(crate) fn has_dotted_key(&self) -> bool {
+        self.has_dotted_key
+    }
+
     /// The JSON exactly as it was sent.
     pub(crate) fn text(&self) -> &str {
         &self.text
@@ -125,7 +132,7 @@ impl Request {
                 *slot = (!value.is_null()).then_some(position);
             }
         }
-        Self { text, fields, positions }
+        Self { has_dotted_key: fields.has_dotted_key(), text, fields, positions }
     }
 
     fn validate(&self) -> Result<(), String> {

@@ -24,6 +24,10 @@ pub(crate) fn visible(text: &str) -> Cow<'_, str> {
     })
 }
 
+pub(crate) fn is_hidden(character: char) -> bool {
+    !character.is_ascii_graphic() && HIDDEN.is_match(character.encode_utf8(&mut [0; 4]))
+}
+
 /// The word as a POSIX shell must be given it.
 pub(crate) fn shell_quoted(word: &str) -> String {
     let is_plain = |character: char| character.is_ascii_alphanumeric() || "-_./:@,+".contains(character);

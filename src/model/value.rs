@@ -39,6 +39,23 @@ impl Value {
         }
     }
 
+    /// The items of a list. A lone value stands for a list of one.
+    pub(crate) fn as_items(&self) -> &[Self] {
+        match self {
+            Self::List(items) => items,
+            lone => std::slice::from_ref(lone),
+        }
+    }
+
+    /// Whether a key has a dot in it, at any depth.
+    pub(super) fn has_dotted_key(&self) -> bool {
+        match self {
+            Self::List(items) => items.iter().any(Self::has_dotted_key),
+            Self::Object(object) => object.has_dotted_key(),
+            _ => false,
+        }
+    }
+
     /// The value's type as a message names it.
     pub(crate) fn kind(&self) -> &'static str {
         match self {

@@ -101,7 +101,7 @@ fn reaches_nobody(config: &Config, policy: &Policy) -> bool {
     let approval = &policy.approval;
     let asks_people = policy.action == Action::RequireApproval
         || policy.limits.iter().any(|limit| limit.over == Action::RequireApproval);
-    if !asks_people || approval.channels.as_deref() == Some(&[Channel::Web]) {
+    if !asks_people || policy.is_observer || approval.channels.as_deref() == Some(&[Channel::Web]) {
         return false;
     }
     let allows =

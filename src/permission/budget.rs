@@ -4,9 +4,10 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use bigdecimal::BigDecimal;
+use unicode_normalization::UnicodeNormalization as _;
 
 use super::change::Change;
-use crate::model::{Action, Digest, Permission, digest, duration};
+use crate::model::{Action, Digest, Number, Permission, Value, digest, duration, text};
 use crate::policy::{Decision, Limit, Measure, Policy};
 use crate::store;
 
@@ -30,32 +31,56 @@ struct Charge<'a> {
     budget: Digest,
     unit: String,
     max: BigDecimal,
-    /// `None` if the summed field is absent, negative or not a number.
-    amount: Option<BigDecimal>,
+    /// The error says why the request cannot be counted, which puts it over the limit.
+    amount: Result<BigDecimal, String>,
 }
 
 fn charges<'a>(permission: &Permission, policy: &'a Policy) -> Vec<Charge<'a>> {
+    // A template may grant something else than was asked, and the grant is what can be spent.
+    let (asked, granted) = (&permission.request, permission.request.with_scope(permission.scope.clone()));
     let charge = |limit: &'a Limit| {
-        let (unit, max, amount) = match &limit.measure {
-            Measure::Count(max) => ("requests".to_owned(), BigDecimal::from(*max), Some(BigDecimal::from(1))),
+        let (mut unit, max, mut amount) = match &limit.measure {
+            Measure::Count(max) => ("requests".to_owned(), BigDecimal::from(*max), Ok(BigDecimal::from(1))),
             Measure::Sum { path, max } => {
-                // A template may grant another amount than was asked, and the grant is what can be spent,
-                // once for each use of the token.
-                let granted = permission.request.with_scope(permission.scope.clone());
-                let [asked, granted] = [&permission.request, &granted]
+                let [asked, granted] = [asked, &granted]
                     .map(|request| path.number_in(request).filter(|amount| !amount.is_negative()));
-                let amount = asked.and(granted);
-                (
-                    format!("in `{path}`"),
-                    max.exact(),
-                    amount.map(|amount| amount.exact() * BigDecimal::from(permission.max_uses)),
-                )
+                let amount =
+                    asked.and(granted).map(|amount| amount.exact() * BigDecimal::from(permission.max_uses));
+                let unreadable = || "this request's amount is absent, negative or not a number".to_owned();
+                (format!("in `{path}`"), max.exact(), amount.ok_or_else(unreadable))
             }
         };
-        let budget = digest(&[permission.agent_id.as_bytes(), policy.name.as_bytes(), unit.as_bytes()]);
-        Charge { limit, budget, unit, max, amount }
+        let mut holder: Option<String> = None;
+        if let Some(by) = &limit.by {
+            unit += &format!(" for one `{by}`");
+            holder = by.value_in(&granted).and_then(one_spelling);
+            if holder.is_none() {
+                amount = Err(format!("this request's `{by}` is absent, or not a single value"));
+            }
+        }
+        let parts = [&permission.agent_id, &policy.name, &unit].into_iter().chain(&holder);
+        Charge {
+            limit,
+            budget: digest(&parts.map(String::as_bytes).collect::<Vec<&[u8]>>()),
+            unit,
+            max,
+            amount,
+        }
     };
     policy.limits.iter().map(charge).collect()
+}
+
+/// Values that differ only in case, spacing, invisible characters or the form of a number share a budget.
+fn one_spelling(value: &Value) -> Option<String> {
+    let text: String = match value {
+        Value::Text(text) => {
+            let shows = |character: &char| !character.is_whitespace() && !text::is_hidden(*character);
+            text.nfkc().filter(shows).flat_map(char::to_lowercase).collect()
+        }
+        Value::Number(_) | Value::Bool(_) => value.to_string(),
+        Value::Null | Value::List(_) | Value::Object(_) => return None,
+    };
+    Some(Number::parse(&text).map_or(text, |number| number.canonical())).filter(|text| !text.is_empty())
 }
 
 impl Change<'_> {
@@ -84,9 +109,9 @@ impl Change<'_> {
             let since = self.now() - limit.per;
             let spent = self.conn.spent_since(budget, since).await?;
             let excess = match amount {
-                Some(amount) if &spent + &amount <= max => continue,
-                Some(amount) => format!("this request adds {}", amount.to_plain_string()),
-                None => "this request's amount is absent, negative or not a number".to_owned(),
+                Ok(amount) if &spent + &amount <= max => continue,
+                Ok(amount) => format!("this request adds {}", amount.to_plain_string()),
+                Err(why) => why,
             };
             let reason = format!(
                 "over the limit of {} {unit} per {} in policy `{}`: {} already spent, and {excess}",
@@ -115,7 +140,7 @@ impl Change<'_> {
         for Charge { limit, budget, amount, .. } in
             decision.budgets().flat_map(|policy| charges(permission, policy))
         {
-            if let Some(amount) = amount {
+            if let Ok(amount) = amount {
                 let (_, longest) = totals.entry(budget).or_insert((amount, limit.per));
                 *longest = limit.per.max(*longest);
             }

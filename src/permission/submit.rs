@@ -10,7 +10,7 @@ use super::change::Change;
 use super::{Error, Permissions, Result, requirements};
 use crate::audit::Entry;
 use crate::model::{
-    Action, Actor, Event, Object, Permission, PermissionId, Request, Review, Role, Status, Terms,
+    Action, Actor, Event, Object, Observation, Permission, PermissionId, Request, Review, Role, Status, Terms,
 };
 use crate::policy::{Decision, Policy, PolicySet};
 use crate::store::{PermissionRow, SettledRows};
@@ -63,7 +63,7 @@ impl Permissions {
             ttl: grant.ttl,
             max_uses: grant.max_uses,
             uses: 0,
-            terms: Terms { exact: grant.is_exact },
+            terms: Terms { exact: grant.is_exact, observed: decision.observed().to_vec() },
             review: None,
             decided_by: None,
             created_at: now,
@@ -245,6 +245,8 @@ fn requested(permission: &Permission) -> Entry {
         policy_revision: &'a str,
         #[serde(skip_serializing_if = "Option::is_none")]
         reason: Option<&'a str>,
+        #[serde(skip_serializing_if = "<[_]>::is_empty")]
+        observed: &'a [Observation],
     }
     let is_routine = permission.status == Status::Approved && permission.decided_by.is_none();
     Entry::new(Event::Requested, &permission.agent_id).with(&Detail {
@@ -252,5 +254,6 @@ fn requested(permission: &Permission) -> Entry {
         policy: permission.policy.as_deref(),
         policy_revision: &permission.policy_revision,
         reason: (!is_routine).then_some(&permission.reason),
+        observed: &permission.terms.observed,
     })
 }

@@ -3,7 +3,9 @@
 use jiff::Timestamp;
 use serde::Serialize;
 
-use crate::model::{Delivery, Doubt, Object, Permission, PermissionId, Review, Status, Tally, Vote};
+use crate::model::{
+    Delivery, Doubt, Object, Observation, Permission, PermissionId, Review, Status, Tally, Vote,
+};
 use crate::policy::scope;
 
 /// A request and what became of it.
@@ -34,6 +36,10 @@ pub(crate) struct PermissionView<'a> {
     policy_revision: &'a str,
     reason: &'a str,
     doubts: &'a [Doubt],
+    /// What policies with `observe: true` would have done, if any.
+    #[serde(skip_serializing_if = "<[_]>::is_empty")]
+    #[schema(required = false)]
+    observed: &'a [Observation],
     /// The people who decided; null if a policy or the clock did.
     decided_by: Option<&'a str>,
     #[schema(value_type = String, format = DateTime)]
@@ -88,6 +94,7 @@ impl<'a> PermissionView<'a> {
             policy_revision: &permission.policy_revision,
             reason: &permission.reason,
             doubts: &permission.doubts,
+            observed: &permission.terms.observed,
             decided_by: permission.decided_by.as_deref(),
             created_at: permission.created_at,
             decided_at: permission.decided_at,

@@ -27,6 +27,7 @@ enum CaseKey {
     Policy,
     Scope,
     Doubts,
+    Observed,
 }
 
 pub(crate) struct Case {
@@ -42,6 +43,7 @@ pub(crate) struct Case {
     policy: Option<Option<String>>,
     scope: Option<Object>,
     doubts: Option<Vec<String>>,
+    observed: Option<Vec<String>>,
 }
 
 impl Case {
@@ -60,10 +62,17 @@ impl Case {
         if let Some(scope) = self.scope.as_ref().filter(|&scope| *scope != report.scope) {
             differ("scope", json::to_text(scope), json::to_text(&report.scope));
         }
-        let mut doubted: Vec<String> = report.doubts.iter().map(|doubt| doubt.policy.clone()).collect();
-        doubted.sort_unstable();
-        if let Some(doubts) = self.doubts.as_ref().filter(|&doubts| *doubts != doubted) {
-            differ("doubts", json::to_text(doubts), json::to_text(&doubted));
+        let doubted: Vec<&String> = report.doubts.iter().map(|doubt| &doubt.policy).collect();
+        let observed: Vec<&String> = report.observed.iter().map(|observation| &observation.policy).collect();
+        for (what, expected, mut names) in
+            [("doubts", &self.doubts, doubted), ("observed", &self.observed, observed)]
+        {
+            names.sort_unstable();
+            if let Some(expected) =
+                expected.as_ref().filter(|expected| !expected.iter().eq(names.iter().copied()))
+            {
+                differ(what, json::to_text(expected), json::to_text(&names));
+            }
         }
         differences
     }
@@ -114,7 +123,8 @@ fn read_case(reader: &mut Reader, node: &Node, zone: &TimeZone) -> Option<Case> 
         _ => reader.name(node, what).map(Some),
     });
     let scope = fields.optional(reader, CaseKey::Scope, Reader::object);
-    let doubts = fields.optional(reader, CaseKey::Doubts, read_doubts);
+    let doubts = fields.optional(reader, CaseKey::Doubts, read_names);
+    let observed = fields.optional(reader, CaseKey::Observed, read_names);
 
     let request = request?;
     Some(Case {
@@ -129,6 +139,7 @@ fn read_case(reader: &mut Reader, node: &Node, zone: &TimeZone) -> Option<Case> 
         policy,
         scope,
         doubts,
+        observed,
     })
 }
 
@@ -158,7 +169,7 @@ fn read_labels(reader: &mut Reader, node: &Node, what: &str) -> Option<BTreeMap<
     labels.map(BTreeMap::from_iter)
 }
 
-fn read_doubts(reader: &mut Reader, node: &Node, what: &str) -> Option<Vec<String>> {
+fn read_names(reader: &mut Reader, node: &Node, what: &str) -> Option<Vec<String>> {
     let Shape::List(items) = &node.shape else {
         return reader.mismatch(node, what, "a list of policy names", "");
     };

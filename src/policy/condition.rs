@@ -1,41 +1,21 @@
-//! Conditions, and the three-valued meaning of each test.
+//! A set of conditions: tests on fields, and alternatives that are sets of conditions themselves.
 
 use std::fmt;
-use std::sync::Arc;
 
 use super::diagnostic::Span;
-use super::facts::ParsedLines;
-use super::field::{FieldPath, Found};
-use super::operator::{Bound, Choices, Operator, Pattern, fold_case};
-use super::paths::{self, Place};
-use super::shell::CommandPattern;
-use crate::model::Value;
+use super::facts::Subject;
+use super::field::FieldPath;
+use super::operators::{self, Test};
+use super::truth::{self, Unknown};
+use crate::model::Object;
 
-/// True, false, or unknown and why.
-pub(super) type Truth = Result<bool, Unknown>;
+const DOTTED_KEY: Unknown = Unknown::Unclear("spelled by a key that has a dot in it");
 
-/// Why a test has no answer. It reads after "the field is".
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Unknown {
-    Absent,
-    WrongType { found: &'static str, wanted: &'static str },
-    AmbiguousPath,
-    OtherSpelling,
-    OpaqueCommand,
-    UncheckedItem,
-}
-
-impl fmt::Display for Unknown {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Absent => formatter.write_str("absent"),
-            Self::WrongType { found, wanted } => write!(formatter, "{found}, not {wanted}"),
-            Self::AmbiguousPath => formatter.write_str("a path that could lead anywhere"),
-            Self::OtherSpelling => formatter.write_str("spelled so that it may or may not be that place"),
-            Self::OpaqueCommand => formatter.write_str("a command whose effect cannot be read from its text"),
-            Self::UncheckedItem => formatter.write_str("a list with an item that cannot be checked"),
-        }
-    }
+/// All must hold.
+#[derive(Debug, Default, PartialEq)]
+pub(super) struct Conditions {
+    pub(super) fields: Box<[Condition]>,
+    pub(super) groups: Box<[Group]>,
 }
 
 /// The tests on one field. All must hold.
@@ -46,152 +26,128 @@ pub(super) struct Condition {
     pub(super) span: Span,
 }
 
-#[derive(Debug)]
-pub(super) struct Test {
-    pub(super) operator: Operator,
-    pub(super) check: Check,
-    pub(super) ignore_case: bool,
-    /// The operand as it was written, for people to read.
-    pub(super) operand: Box<Value>,
-}
-
-/// What a test computes, before any negation. Text is already folded if the test ignores case.
+/// An `any_of`, or its negation, `none_of`.
 #[derive(Debug, PartialEq)]
-pub(super) enum Check {
-    OneOf(Choices),
-    /// A prefix with a slash is a path's, which `..` could leave or enter.
-    Prefix {
-        text: Box<str>,
-        is_path: bool,
-    },
-    Suffix(Box<str>),
-    Substring(Box<str>),
-    Pattern(Arc<Pattern>),
-    Bound(Bound),
-    Exists(bool),
-    Within(Box<Place<'static>>),
-    AllItems(Box<[Test]>),
-    AnyItem(Box<[Test]>),
-    EveryCommand(Box<[CommandPattern]>),
-    AnyCommand(Box<[CommandPattern]>),
+pub(super) struct Group {
+    pub(super) is_negated: bool,
+    pub(super) branches: Box<[Conditions]>,
 }
 
-impl Test {
+pub(super) enum Outcome<'p> {
+    Holds,
+    FailsTest(&'p Condition, &'p Test),
+    FailsGroup(&'p Group),
+    /// With the first field that could not be checked.
+    Unknown(&'p FieldPath, Unknown),
+}
+
+impl<'p> Outcome<'p> {
+    pub(super) fn truth(self) -> Result<bool, (&'p FieldPath, Unknown)> {
+        match self {
+            Self::Holds => Ok(true),
+            Self::FailsTest(..) | Self::FailsGroup(_) => Ok(false),
+            Self::Unknown(path, cause) => Err((path, cause)),
+        }
+    }
+}
+
+impl Conditions {
+    /// Under `where`, the paths start from `item`.
     #[inline]
-    pub(super) fn run<'a>(&self, found: Found<'a>, lines: &ParsedLines<'a>) -> Truth {
-        // Most tests are of these kinds, and cost less than a call to the general form.
-        match (&self.check, found, self.ignore_case) {
-            (Check::OneOf(choices), _, false) if let Some(holds) = choices.include(found, false) => {
-                Ok(holds != self.operator.is_negated())
+    pub(super) fn evaluate(&self, subject: &Subject<'_>, item: Option<&Object>) -> Outcome<'_> {
+        let mut unknown: Option<(&FieldPath, Unknown)> = None;
+        for condition in &self.fields {
+            if subject.mistrusts(&condition.path, item) {
+                unknown = unknown.or(Some((&condition.path, DOTTED_KEY)));
+                continue;
             }
-            (Check::Prefix { text: prefix, is_path: false }, Found::Text(text), false) => {
-                Ok(text.starts_with(&**prefix))
+            let found =
+                item.map_or_else(|| subject.find(&condition.path), |item| condition.path.find_in(item));
+            for test in &condition.tests {
+                match test.run(found, subject) {
+                    Ok(true) => {}
+                    Ok(false) => return Outcome::FailsTest(condition, test),
+                    Err(cause) => unknown = unknown.or(Some((&condition.path, cause))),
+                }
             }
-            (Check::Bound(bound), Found::Number(number), _) => Ok(bound.admits(number)),
-            _ => self.run_any(found, lines),
         }
+        for group in &self.groups {
+            match group.evaluate(subject, item) {
+                Ok(true) => {}
+                Ok(false) => return Outcome::FailsGroup(group),
+                Err(cause) => unknown = unknown.or(Some(cause)),
+            }
+        }
+        unknown.map_or(Outcome::Holds, |(path, cause)| Outcome::Unknown(path, cause))
     }
 
-    #[inline(never)]
-    fn run_any<'a>(&self, found: Found<'a>, lines: &ParsedLines<'a>) -> Truth {
-        let mismatch = |wanted| match found {
-            Found::Absent => Unknown::Absent,
-            _ => Unknown::WrongType { found: found.kind(), wanted },
-        };
-        let text = || if let Found::Text(text) = found { Ok(text) } else { Err(mismatch("text")) };
-        let folded = || text().map(|text| fold_case(text, self.ignore_case));
-        let items = || if let Found::List(items) = found { Ok(items) } else { Err(mismatch("a list")) };
-        let on_item = |tests: &[Test], item: &'a Value| {
-            run_all(tests, item.into(), lines).map_err(|_| Unknown::UncheckedItem)
-        };
-
-        let holds = match &self.check {
-            Check::OneOf(choices) => {
-                choices.include(found, self.ignore_case).ok_or_else(|| mismatch(choices.kind()))?
-            }
-            Check::Prefix { is_path: true, .. } if paths::climbs(text()?) => {
-                return Err(Unknown::AmbiguousPath);
-            }
-            Check::Prefix { text: prefix, .. } => folded()?.starts_with(&**prefix),
-            Check::Suffix(suffix) => folded()?.ends_with(&**suffix),
-            Check::Substring(part) => folded()?.contains(&**part),
-            Check::Pattern(pattern) => pattern.regex.is_match(text()?),
-            Check::Bound(bound) => bound.admits(&*found.as_number().ok_or_else(|| mismatch("a number"))?),
-            Check::Exists(wanted) => found.is_present() == *wanted,
-            Check::Within(folder) => {
-                let place = Place::resolve(text()?, self.ignore_case).ok_or(Unknown::AmbiguousPath)?;
-                place.is_within(folder).ok_or(Unknown::OtherSpelling)?
-            }
-            Check::AllItems(tests) => {
-                !items()?.is_empty() && conjunction(items()?.iter().map(|item| on_item(tests, item)))?
-            }
-            Check::AnyItem(tests) => {
-                !conjunction(items()?.iter().map(|item| on_item(tests, item).map(|holds| !holds)))?
-            }
-            Check::EveryCommand(commands) => {
-                lines.read(text()?, |line| line.every_command(commands)).ok_or(Unknown::OpaqueCommand)?
-            }
-            Check::AnyCommand(commands) => {
-                lines.read(text()?, |line| line.any_command(commands)).ok_or(Unknown::OpaqueCommand)?
-            }
-        };
-        Ok(holds != self.operator.is_negated())
+    pub(super) fn is_empty(&self) -> bool {
+        self.fields.is_empty() && self.groups.is_empty()
     }
 
-    /// Whether a `not_` operator appears here, at any depth.
+    /// Whether any field's condition is as `wanted`, here or in an alternative.
+    pub(super) fn has_field<'p>(&'p self, wanted: &mut impl FnMut(&'p Condition) -> bool) -> bool {
+        self.fields.iter().any(&mut *wanted) || self.branches().any(|branch| branch.has_field(wanted))
+    }
+
+    /// The conditions on fields, those of every alternative included.
+    pub(super) fn all_fields(&self) -> Vec<&Condition> {
+        let mut fields: Vec<&Condition> = self.fields.iter().collect();
+        fields.extend(self.branches().flat_map(Self::all_fields));
+        fields
+    }
+
+    /// Whether a `not_` operator or a `none_of` appears here, at any depth.
     pub(super) fn has_negation(&self) -> bool {
-        match &self.check {
-            Check::AllItems(tests) | Check::AnyItem(tests) => tests.iter().any(Self::has_negation),
-            _ => self.operator.is_negated(),
-        }
+        self.fields.iter().flat_map(|condition| &condition.tests).any(Test::has_negation)
+            || self.groups.iter().any(|group| group.is_negated)
+            || self.branches().any(Self::has_negation)
+    }
+
+    /// The `any_of` groups, each as its alternatives.
+    pub(super) fn alternatives(&self) -> impl Iterator<Item = &[Self]> {
+        self.groups.iter().filter(|group| !group.is_negated).map(|group| &*group.branches)
+    }
+
+    /// One readable line for each field and group.
+    pub(super) fn describe(&self) -> Vec<String> {
+        self.fields.iter().map(Condition::to_string).chain(self.groups.iter().map(Group::to_string)).collect()
+    }
+
+    fn branches(&self) -> impl Iterator<Item = &Self> {
+        self.groups.iter().flat_map(|group| &group.branches)
     }
 }
 
-pub(super) fn run_all<'a>(tests: &[Test], found: Found<'a>, lines: &ParsedLines<'a>) -> Truth {
-    conjunction(tests.iter().map(|test| test.run(found, lines)))
-}
-
-/// False if any is false; otherwise unknown if any is unknown.
-fn conjunction(truths: impl Iterator<Item = Truth>) -> Truth {
-    let mut outcome: Truth = Ok(true);
-    for truth in truths {
-        match truth {
-            Ok(false) => return truth,
-            Err(_) if outcome.is_ok() => outcome = truth,
-            _ => {}
-        }
+impl Group {
+    #[inline(never)]
+    fn evaluate(&self, subject: &Subject<'_>, item: Option<&Object>) -> Result<bool, (&FieldPath, Unknown)> {
+        let truths = self.branches.iter().map(|branch| branch.evaluate(subject, item).truth());
+        truth::any(truths).map(|holds| holds != self.is_negated)
     }
-    outcome
 }
 
-/// Tests are equal if they mean the same, however they were written.
-impl PartialEq for Test {
+impl PartialEq for Condition {
     fn eq(&self, other: &Self) -> bool {
-        self.check == other.check
-            && self.ignore_case == other.ignore_case
-            && self.operator.is_negated() == other.operator.is_negated()
+        self.path.as_str() == other.path.as_str() && self.tests == other.tests
     }
 }
 
-impl fmt::Display for Test {
+impl fmt::Display for Conditions {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let operator = self.operator.as_str();
-        match &self.check {
-            Check::AllItems(tests) | Check::AnyItem(tests) => {
-                write!(formatter, "{operator} ({})", join(tests))
-            }
-            _ if self.ignore_case => write!(formatter, "{operator} {} ignoring case", self.operand),
-            _ => write!(formatter, "{operator} {}", self.operand),
-        }
+        formatter.write_str(&self.describe().join(" and "))
     }
 }
 
 impl fmt::Display for Condition {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(formatter, "{} {}", self.path, join(&self.tests))
+        write!(formatter, "{} {}", self.path, operators::describe(&self.tests))
     }
 }
 
-fn join(tests: &[Test]) -> String {
-    tests.iter().map(Test::to_string).collect::<Vec<_>>().join(" and ")
+impl fmt::Display for Group {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let branches: Vec<String> = self.branches.iter().map(Conditions::to_string).collect();
+        write!(formatter, "{} ({})", if self.is_negated { "none_of" } else { "any_of" }, branches.join("; "))
+    }
 }

@@ -3,13 +3,13 @@
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::condition::Unknown;
 use super::definition::{Approval, Policy};
 use super::explain::Step;
 use super::field::FieldPath;
 use super::grant::{Grant, TokenRules};
 use super::scope::{self, Effects};
-use crate::model::{Action, Doubt, Object, Request};
+use super::truth::Unknown;
+use crate::model::{Action, Doubt, Object, Observation, Request};
 
 /// A reason names this many doubts, and counts the rest.
 const DOUBTS_IN_A_REASON: usize = 3;
@@ -20,9 +20,15 @@ pub struct Decision<'a> {
     policy: Option<&'a Policy>,
     /// The policies in doubt ahead of it, in evaluation order. Only the restrictive ones are doubts.
     unchecked: Vec<Unchecked<'a>>,
-    /// Set if the template changes a value that the request states.
-    effects: Option<Box<Effects>>,
+    /// Most decisions have none, and are cheaper to move without them.
+    remarks: Option<Box<Remarks>>,
     revision: &'a str,
+}
+
+#[derive(Clone, Debug)]
+struct Remarks {
+    effects: Effects,
+    observed: Vec<Observation>,
 }
 
 /// A [`Doubt`] that has not been put into words.
@@ -46,6 +52,10 @@ pub(crate) struct DecisionReport {
     /// The keys in which that scope differs from the requested one, as dotted paths.
     pub(crate) changed_keys: Vec<String>,
     pub(crate) doubts: Vec<Doubt>,
+    /// What policies with `observe: true` would have done.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    #[schema(required = false)]
+    pub(crate) observed: Vec<Observation>,
     pub(crate) policy_revision: String,
     /// Every policy in evaluation order, if an explanation was asked for.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -57,6 +67,7 @@ impl<'a> Decision<'a> {
     pub(super) fn new(
         policy: Option<&'a Policy>,
         unchecked: Vec<Unchecked<'a>>,
+        observed: Vec<Observation>,
         request: &Request,
         revision: &'a str,
     ) -> Self {
@@ -64,7 +75,9 @@ impl<'a> Decision<'a> {
             .filter(|policy| !policy.scope_template.is_empty() && policy.action != Action::Deny)
             .map(|policy| Effects::of(request.scope(), &policy.scope_template))
             .filter(|effects| !effects.changed.is_empty());
-        Self { policy, unchecked, effects: effects.map(Box::new), revision }
+        let remarks = (effects.is_some() || !observed.is_empty())
+            .then(|| Box::new(Remarks { effects: effects.unwrap_or_default(), observed }));
+        Self { policy, unchecked, remarks, revision }
     }
 
     /// What to do. A request is never approved automatically if a restrictive policy could not check it,
@@ -91,7 +104,9 @@ impl<'a> Decision<'a> {
             reason.truncate(reason.trim_end_matches('.').len());
             reason.extend(["; ", clause]);
         };
-        if let Some(effects) = self.effects.as_ref().filter(|_| self.broken_list().is_none()) {
+        if let Some(effects) =
+            self.effects().filter(|effects| !effects.changed.is_empty() && self.broken_list().is_none())
+        {
             add(&format!("its template changed `{}`", effects.changed.join("`, `")));
         }
         if let Some(key) = self.raised_key() {
@@ -115,6 +130,10 @@ impl<'a> Decision<'a> {
 
     pub(crate) fn doubts(&self) -> Vec<Doubt> {
         self.doubted().map(Unchecked::describe).collect()
+    }
+
+    pub(crate) fn observed(&self) -> &[Observation] {
+        self.remarks.as_ref().map_or(&[], |remarks| &remarks.observed)
     }
 
     /// Whether nothing is in doubt, and the grant is no more than was asked.
@@ -186,6 +205,7 @@ impl<'a> Decision<'a> {
             changed_keys: scope::changed_keys(request.scope(), &scope),
             scope,
             doubts: self.doubts(),
+            observed: self.observed().to_vec(),
             policy_revision: self.revision.to_owned(),
             explanation: None,
         }
@@ -217,17 +237,17 @@ impl<'a> Decision<'a> {
         self.doubted().map(|doubt| doubt.policy).filter(|policy| policy.action == Action::RequireApproval)
     }
 
+    fn effects(&self) -> Option<&Effects> {
+        self.remarks.as_ref().map(|remarks| &remarks.effects)
+    }
+
     fn raised_key(&self) -> Option<&str> {
-        self.effects.as_ref()?.raised.as_deref()
+        self.effects()?.raised.as_deref()
     }
 
     /// A list from which the template of an exact policy would drop an item.
     fn broken_list(&self) -> Option<&str> {
-        self.effects
-            .as_ref()?
-            .shortened
-            .as_deref()
-            .filter(|_| self.policy.is_some_and(|policy| policy.is_exact))
+        self.effects()?.shortened.as_deref().filter(|_| self.policy.is_some_and(|policy| policy.is_exact))
     }
 }
 

@@ -6,9 +6,10 @@ use std::time::Duration;
 
 use serde::Serialize;
 
-use super::condition::{Check, Condition};
+use super::condition::{Condition, Conditions};
 use super::diagnostic::Span;
 use super::field::FieldPath;
+use super::operators::Check;
 use super::short_hash;
 use crate::model::{Action, Channel, Number, Object, json};
 
@@ -20,12 +21,14 @@ pub(crate) struct Policy {
     pub(crate) priority: i64,
     pub(crate) approval: Approval,
     pub(crate) limits: Vec<Limit>,
-    pub(super) conditions: Box<[Condition]>,
+    pub(super) conditions: Conditions,
     /// Empty if the policy is for every agent.
     pub(super) agent_ids: Vec<String>,
     pub(super) scope_template: Object,
     /// Whether every use of a token must state the whole grant.
     pub(crate) is_exact: bool,
+    /// It decides nothing, and what it would have decided is recorded.
+    pub(crate) is_observer: bool,
     pub(super) file: Arc<str>,
     /// Where the name is written.
     pub(super) span: Span,
@@ -34,8 +37,9 @@ pub(crate) struct Policy {
 impl Policy {
     /// Changes with what this policy does, and not with its description, layout or neighbours.
     pub(crate) fn fingerprint(&self) -> String {
-        let mut conditions: Vec<String> = (self.conditions.iter())
+        let mut conditions: Vec<String> = (self.conditions.fields.iter())
             .flat_map(|condition| condition.tests.iter().map(|test| format!("{} {test}", condition.path)))
+            .chain(self.conditions.groups.iter().map(ToString::to_string))
             .collect();
         conditions.sort_unstable();
         let settings = (&self.name, self.action, self.priority, &self.agent_ids, &self.approval);
@@ -61,7 +65,7 @@ impl Policy {
 
     /// One readable line for each field that the policy tests.
     pub(crate) fn describe_conditions(&self) -> Vec<String> {
-        self.conditions.iter().map(Condition::to_string).collect()
+        self.conditions.describe()
     }
 
     /// Whether being in doubt holds back an automatic approval.
@@ -76,9 +80,18 @@ impl Policy {
 
     /// The fields that the policy sums, or compares by order.
     pub(super) fn measured_paths(&self) -> impl Iterator<Item = &FieldPath> {
-        let is_ordered =
-            |condition: &&Condition| condition.tests.iter().any(|test| matches!(test.check, Check::Bound(_)));
-        self.conditions.iter().filter(is_ordered).map(|condition| &condition.path).chain(self.summed_paths())
+        let is_ordered = |condition: &&Condition| {
+            condition.tests.iter().any(|test| match &test.check {
+                Check::Reference(reference) => reference.is_by_order(),
+                check => matches!(check, Check::Bound(_)),
+            })
+        };
+        self.conditions
+            .all_fields()
+            .into_iter()
+            .filter(is_ordered)
+            .map(|condition| &condition.path)
+            .chain(self.summed_paths())
     }
 
     pub(super) fn summed_paths(&self) -> impl Iterator<Item = &FieldPath> {
@@ -132,6 +145,8 @@ pub(crate) struct Limit {
     pub(crate) measure: Measure,
     pub(crate) per: Duration,
     pub(crate) over: Action,
+    /// Each value of this field has a budget of its own.
+    pub(crate) by: Option<FieldPath>,
 }
 
 #[derive(Clone, Debug)]
@@ -145,6 +160,9 @@ impl fmt::Display for Limit {
         match &self.measure {
             Measure::Count(count) => write!(formatter, "at most {count} approvals")?,
             Measure::Sum { path, max } => write!(formatter, "{path} up to {} in total", max.canonical())?,
+        }
+        if let Some(by) = &self.by {
+            write!(formatter, " for each {by}")?;
         }
         write!(formatter, " per {}, then {}", crate::model::duration::format(self.per), self.over)
     }

@@ -1,14 +1,18 @@
 //! The simple evaluator: one policy against one request. It defines what the index must reproduce.
 
-use super::condition::{Condition, Test, Unknown, run_all};
+use super::condition::{Condition, Conditions, Group, Outcome};
 use super::definition::Policy;
 use super::facts::Subject;
+use super::field::FieldPath;
+use super::operators::{self, Test};
+use super::truth::Unknown;
 
 pub(super) enum Verdict<'p> {
     Matched,
     /// Neither true nor false. Holds the first field that could not be checked.
-    InDoubt(&'p Condition, Unknown),
-    Failed(&'p Condition, &'p Test),
+    InDoubt(&'p FieldPath, Unknown),
+    FailedTest(&'p Condition, &'p Test),
+    FailedGroup(&'p Group),
     ForOtherAgents,
     /// None of the fields is present, so the policy is about other requests.
     Unrelated,
@@ -20,33 +24,21 @@ impl Policy {
         if !self.is_for(subject.agent_id()) {
             return Verdict::ForOtherAgents;
         }
-        let mut first_unknown: Option<(&Condition, Unknown)> = None;
-        let mut any_present = false;
-        for condition in &self.conditions {
-            let found = subject.find(&condition.path);
-            any_present |= found.is_present();
-            for test in &condition.tests {
-                match test.run(found, &subject.lines) {
-                    Ok(true) => {}
-                    Ok(false) => return Verdict::Failed(condition, test),
-                    Err(cause) => first_unknown = first_unknown.or(Some((condition, cause))),
-                }
+        let verdict = match self.conditions.evaluate(subject, None) {
+            Outcome::Holds => return Verdict::Matched,
+            Outcome::Unknown(path, cause) if self.is_related_to(subject) => {
+                return Verdict::InDoubt(path, cause);
             }
-        }
-        match first_unknown {
-            None => Verdict::Matched,
-            Some(_) if !any_present && !self.has_negation() => Verdict::Unrelated,
-            Some((condition, cause)) => Verdict::InDoubt(condition, cause),
-        }
+            Outcome::Unknown(..) => Verdict::Unrelated,
+            Outcome::FailsTest(condition, test) => Verdict::FailedTest(condition, test),
+            Outcome::FailsGroup(group) => Verdict::FailedGroup(group),
+        };
+        if subject.has_dotted_keys() { self.doubt_dotted_keys(subject).unwrap_or(verdict) } else { verdict }
     }
 
     /// Whether some request with this agent and action could meet the policy.
     pub(super) fn is_about_the_action_of(&self, subject: &Subject<'_>) -> bool {
-        let mut on_action = self.conditions.iter().filter(|condition| condition.path.as_str() == "action");
-        self.is_for(subject.agent_id())
-            && on_action.all(|condition| {
-                run_all(&condition.tests, subject.find(&condition.path), &subject.lines) != Ok(false)
-            })
+        self.is_for(subject.agent_id()) && admit_the_action(&self.conditions, subject)
     }
 
     #[inline]
@@ -54,7 +46,31 @@ impl Policy {
         self.agent_ids.is_empty() || self.agent_ids.iter().any(|id| id == agent_id)
     }
 
-    pub(super) fn has_negation(&self) -> bool {
-        self.conditions.iter().flat_map(|condition| &condition.tests).any(Test::has_negation)
+    #[inline(never)]
+    fn is_related_to(&self, subject: &Subject<'_>) -> bool {
+        let mut is_present = |condition: &Condition| {
+            subject.find(&condition.path).is_present() || subject.mistrusts(&condition.path, None)
+        };
+        self.conditions.has_field(&mut is_present) || self.conditions.has_negation()
     }
+
+    /// A restrictive policy is not skipped over a path that its author may have meant for a key with a dot.
+    #[cold]
+    fn doubt_dotted_keys(&self, subject: &Subject<'_>) -> Option<Verdict<'_>> {
+        subject.mistrusting_dotted_keys(|| match self.conditions.evaluate(subject, None) {
+            Outcome::Unknown(path, cause) if self.is_restrictive() && self.is_related_to(subject) => {
+                Some(Verdict::InDoubt(path, cause))
+            }
+            _ => None,
+        })
+    }
+}
+
+fn admit_the_action(conditions: &Conditions, subject: &Subject<'_>) -> bool {
+    let mut on_action = conditions.fields.iter().filter(|condition| condition.path.as_str() == "action");
+    on_action.all(|condition| {
+        operators::run_all(&condition.tests, subject.find(&condition.path), subject) != Ok(false)
+    }) && conditions
+        .alternatives()
+        .all(|branches| branches.iter().any(|branch| admit_the_action(branch, subject)))
 }

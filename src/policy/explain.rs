@@ -3,15 +3,19 @@
 use serde::Serialize;
 use utoipa::ToSchema;
 
+use super::condition::{Condition, Group, Outcome};
 use super::definition::Policy;
 use super::evaluate::Verdict;
 use super::facts::{Facts, Subject};
 use super::field::Found;
+use super::operators::Test;
 use super::set::PolicySet;
 use crate::model::{Action, Request, json};
 
 /// A value or an operand is cut to this many characters, since every policy may quote it.
 const MAX_QUOTED_CHARS: usize = 120;
+/// Of the alternatives that fail, this many are explained.
+const MAX_REASONS: usize = 4;
 
 /// What became of one policy.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, ToSchema)]
@@ -30,6 +34,8 @@ pub(crate) enum StepOutcome {
     Skipped,
     InDoubt,
     Matched,
+    /// It would have decided or raised a doubt, but only observes.
+    Observed,
     NotEvaluated,
 }
 
@@ -39,6 +45,7 @@ impl StepOutcome {
             Self::Skipped => "skipped",
             Self::InDoubt => "in doubt",
             Self::Matched => "matched",
+            Self::Observed => "observed",
             Self::NotEvaluated => "not evaluated",
         }
     }
@@ -70,22 +77,42 @@ impl PolicySet {
 
 fn judge(policy: &Policy, subject: &Subject<'_>) -> (StepOutcome, String) {
     match policy.evaluate(subject) {
+        Verdict::Matched if policy.is_observer => (
+            StepOutcome::Observed,
+            format!("every condition holds, so it would have decided `{}`", policy.action),
+        ),
+        Verdict::InDoubt(path, cause) if policy.is_observer && policy.is_restrictive() => {
+            (StepOutcome::Observed, format!("`{path}` is {cause}, so it would have been in doubt"))
+        }
         Verdict::Matched if policy.conditions.is_empty() => {
             (StepOutcome::Matched, "it has no conditions".to_owned())
         }
         Verdict::Matched => (StepOutcome::Matched, "every condition holds".to_owned()),
-        Verdict::InDoubt(condition, cause) => {
-            (StepOutcome::InDoubt, format!("`{}` is {cause}", condition.path))
-        }
-        Verdict::Failed(condition, test) => {
-            let (value, test) = (quote(subject.find(&condition.path)), shorten(&test.to_string()));
-            (StepOutcome::Skipped, format!("`{}` is {value}, which fails `{test}`", condition.path))
-        }
+        Verdict::InDoubt(path, cause) => (StepOutcome::InDoubt, format!("`{path}` is {cause}")),
+        Verdict::FailedGroup(group) => (StepOutcome::Skipped, why_it_fails(group, subject)),
+        Verdict::FailedTest(condition, test) => (StepOutcome::Skipped, failure(condition, test, subject)),
         Verdict::ForOtherAgents => {
             (StepOutcome::Skipped, format!("it is only for {}", shorten(&policy.agent_ids.join(", "))))
         }
         Verdict::Unrelated => (StepOutcome::Skipped, "the request has none of its fields".to_owned()),
     }
+}
+
+fn failure(condition: &Condition, test: &Test, subject: &Subject<'_>) -> String {
+    let (value, test) = (quote(subject.find(&condition.path)), shorten(&test.to_string()));
+    format!("`{}` is {value}, which fails `{test}`", condition.path)
+}
+
+fn why_it_fails(group: &Group, subject: &Subject<'_>) -> String {
+    let reasons =
+        group.branches.iter().filter_map(|branch| match (branch.evaluate(subject, None), group.is_negated) {
+            (Outcome::Holds, true) => Some(format!("`{}`", shorten(&branch.to_string()))),
+            (Outcome::FailsTest(condition, test), false) => Some(failure(condition, test, subject)),
+            (Outcome::FailsGroup(inner), false) => Some(format!("`{}` fails", shorten(&inner.to_string()))),
+            _ => None,
+        });
+    let heading = if group.is_negated { "an item of `none_of` holds" } else { "no item of `any_of` holds" };
+    format!("{heading}: {}", reasons.take(MAX_REASONS).collect::<Vec<String>>().join("; "))
 }
 
 fn quote(found: Found<'_>) -> String {
@@ -95,7 +122,7 @@ fn quote(found: Found<'_>) -> String {
         Found::Text(text) => json::to_text(&shorten(text)),
         Found::List(items) if items.len() <= 8 => shorten(&json::to_text(items)),
         Found::List(items) => format!("a list of {} items", items.len()),
-        Found::Absent | Found::Object => found.kind().to_owned(),
+        Found::Absent | Found::Object(_) => found.kind().to_owned(),
     }
 }
 

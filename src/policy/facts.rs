@@ -1,7 +1,9 @@
 //! What the server knows about a request, and the view of both that policies read.
 
+use std::any::{Any, TypeId};
 use std::cell::{Cell, RefCell};
 use std::collections::BTreeMap;
+use std::rc::Rc;
 use std::sync::OnceLock;
 use std::time::SystemTime;
 
@@ -9,8 +11,7 @@ use jiff::Timestamp;
 use jiff::tz::TimeZone;
 
 use super::field::{FieldPath, Found, Origin};
-use super::shell::Line;
-use crate::model::{Number, Request, Value};
+use crate::model::{Number, Object, Request, Value};
 
 pub(super) const WEEKDAYS: [&str; 7] = ["mon", "tue", "wed", "thu", "fri", "sat", "sun"];
 
@@ -30,6 +31,7 @@ struct Calendar {
     hour: Number,
     weekday: &'static str,
     date: String,
+    time: String,
 }
 
 impl<'a> Facts<'a> {
@@ -49,12 +51,18 @@ impl<'a> Facts<'a> {
         Self { zone: Some(zone), calendar: OnceLock::new(), ..self }
     }
 
+    fn zone(&self) -> &TimeZone {
+        static UTC: TimeZone = TimeZone::UTC;
+        self.zone.unwrap_or(&UTC)
+    }
+
     fn calendar(&self) -> Option<&Calendar> {
         let read = || {
-            let local = self.zone.unwrap_or(&TimeZone::UTC).to_datetime(Timestamp::try_from(self.now).ok()?);
+            let local = self.zone().to_datetime(Timestamp::try_from(self.now).ok()?);
             Some(Box::new(Calendar {
                 hour: u64::try_from(local.hour()).ok()?.into(),
                 weekday: WEEKDAYS.get(usize::try_from(local.weekday().to_monday_zero_offset()).ok()?)?,
+                time: local.strftime("%H:%M").to_string(),
                 date: local.date().to_string(),
             }))
         };
@@ -64,19 +72,23 @@ impl<'a> Facts<'a> {
 
 const REMEMBERED_FIELDS: usize = 8;
 
+type Parsed = BTreeMap<(TypeId, usize), BTreeMap<Box<str>, Rc<dyn Any>>>;
+
 /// One request under decision. It remembers each field that it has looked up.
 pub(super) struct Subject<'a> {
     request: &'a Request,
     facts: &'a Facts<'a>,
     /// Values in the body, by path id. No path into the body has the id 0.
     fields: [Cell<(u32, Option<&'a Value>)>; REMEMBERED_FIELDS],
-    pub(super) lines: ParsedLines<'a>,
+    /// What operators have parsed, by its type, a number of their own and the text.
+    parsed: RefCell<Option<Box<Parsed>>>,
+    mistrusts_dotted_keys: Cell<bool>,
 }
 
 impl<'a> Subject<'a> {
     pub(super) fn new(request: &'a Request, facts: &'a Facts<'a>) -> Self {
         let fields = [const { Cell::new((0, None)) }; REMEMBERED_FIELDS];
-        Self { request, facts, fields, lines: ParsedLines::default() }
+        Self { request, facts, fields, parsed: RefCell::new(None), mistrusts_dotted_keys: Cell::new(false) }
     }
 
     pub(super) fn agent_id(&self) -> &str {
@@ -89,6 +101,39 @@ impl<'a> Subject<'a> {
             Some(field) => self.request.standard(field).map_or(Found::Absent, Found::from),
             None => self.recall(path),
         }
+    }
+
+    pub(super) fn zone(&self) -> &TimeZone {
+        self.facts.zone()
+    }
+
+    /// Parses each text once, however many policies read it.
+    pub(super) fn remembered<T: Any>(&self, variant: usize, text: &str, parse: impl FnOnce() -> T) -> Rc<T> {
+        let mut parsed = self.parsed.borrow_mut();
+        let known = parsed.get_or_insert_default().entry((TypeId::of::<T>(), variant)).or_default();
+        known.get(text).and_then(|value| Rc::clone(value).downcast().ok()).unwrap_or_else(|| {
+            let value = Rc::new(parse());
+            known.insert(text.into(), value.clone());
+            value
+        })
+    }
+
+    #[inline]
+    pub(super) fn has_dotted_keys(&self) -> bool {
+        self.request.has_dotted_key()
+    }
+
+    /// While `evaluate` runs, a path that spells a key with a dot in it is unknown.
+    pub(super) fn mistrusting_dotted_keys<T>(&self, evaluate: impl FnOnce() -> T) -> T {
+        self.mistrusts_dotted_keys.set(true);
+        let outcome = evaluate();
+        self.mistrusts_dotted_keys.set(false);
+        outcome
+    }
+
+    #[inline]
+    pub(super) fn mistrusts(&self, path: &FieldPath, item: Option<&Object>) -> bool {
+        self.mistrusts_dotted_keys.get() && path.spells_a_dotted_key_in(item.unwrap_or(self.request.fields()))
     }
 
     fn recall(&self, path: &FieldPath) -> Found<'a> {
@@ -111,17 +156,8 @@ impl<'a> Subject<'a> {
             Origin::Label(name) => Found::Text(self.facts.labels?.get(&**name)?),
             Origin::Hour => Found::Number(&self.facts.calendar()?.hour),
             Origin::Weekday => Found::Text(self.facts.calendar()?.weekday),
+            Origin::Time => Found::Text(&self.facts.calendar()?.time),
             Origin::Date => Found::Text(&self.facts.calendar()?.date),
         })
-    }
-}
-
-/// Shell lines, each parsed once however many policies read it.
-#[derive(Default)]
-pub(super) struct ParsedLines<'a>(RefCell<Option<BTreeMap<&'a str, Line>>>);
-
-impl<'a> ParsedLines<'a> {
-    pub(super) fn read<T>(&self, text: &'a str, question: impl FnOnce(&Line) -> T) -> T {
-        question(self.0.borrow_mut().get_or_insert_default().entry(text).or_insert_with(|| Line::parse(text)))
     }
 }

@@ -4,7 +4,8 @@ use std::borrow::Cow;
 use std::fmt;
 use std::sync::Arc;
 
-use crate::model::{Number, Request, StandardField, Value};
+use super::truth::Unknown;
+use crate::model::{Number, Object, Request, StandardField, Value};
 
 /// The top-level fields that every request may have, and that policies name most.
 pub(super) const STANDARD_ROOTS: [&str; 4] = ["action", "resource", "scope", "context"];
@@ -27,6 +28,7 @@ pub(super) enum Origin {
     Hour,
     Weekday,
     Date,
+    Time,
 }
 
 impl FieldPath {
@@ -39,38 +41,41 @@ impl FieldPath {
 
     /// The error is the help to show beside the path.
     pub(super) fn parse(text: &str, id: u32) -> Result<Self, String> {
-        let parts: Vec<&str> = text.split('.').collect();
-        if parts.iter().any(|part| part.is_empty()) {
-            return Err("a path is names joined by single dots, such as `scope.amount`".to_owned());
-        }
-        if parts.iter().any(|part| part.trim() != *part) || text.chars().any(is_invisible) {
-            return Err("remove the stray space or invisible character".to_owned());
-        }
-        if text.contains('[') || parts.contains(&"*") {
-            return Err("index a list as in `scope.to.0`, or test its items with `all` or `any`".to_owned());
-        }
+        let parts = split(text)?;
         let origin = match parts.as_slice() {
             ["agent_id"] => Origin::AgentId,
             ["agent", "labels", label] => Origin::Label((*label).into()),
             ["now", "hour"] => Origin::Hour,
             ["now", "weekday"] => Origin::Weekday,
             ["now", "date"] => Origin::Date,
+            ["now", "time"] => Origin::Time,
+            ["agent", "labels", name @ ..] if !name.is_empty() => {
+                return Err(format!("write a label with a dot as `agent.labels[\"{}\"]`", name.join(".")));
+            }
             ["agent" | "agent_id", ..] => {
                 return Err("the agent's fields are `agent_id` and `agent.labels.NAME`".to_owned());
             }
             ["now", ..] => {
-                return Err("the time's fields are `now.hour`, `now.weekday` and `now.date`".to_owned());
+                return Err(
+                    "the time's fields are `now.time`, `now.hour`, `now.weekday` and `now.date`".to_owned()
+                );
             }
             _ => Origin::Body(BodyPath {
                 root: parts.first().and_then(|root| root.parse().ok()),
                 parts: parts.iter().map(|&part| part.into()).collect(),
             }),
         };
-        let (root, rest) = text.split_at(text.find('.').unwrap_or(text.len()));
+        let (root, rest) = text.split_at(text.find(['.', '[']).unwrap_or(text.len()));
         match STANDARD_ROOTS.into_iter().find(|known| *known != root && known.eq_ignore_ascii_case(root)) {
             Some(known) => Err(format!("paths are case-sensitive; write `{known}{rest}`")),
             None => Ok(Self { id, standard: text.parse().ok(), shared: Arc::new((text.into(), origin)) }),
         }
+    }
+
+    /// A path from an item of a list, in which no name has a meaning of its own.
+    pub(super) fn parse_in_item(text: &str) -> Result<Self, String> {
+        let path = BodyPath { root: None, parts: split(text)?.into_iter().map(Box::from).collect() };
+        Ok(Self { id: u32::MAX, standard: None, shared: Arc::new((text.into(), Origin::Body(path))) })
     }
 
     pub(super) fn as_str(&self) -> &str {
@@ -81,10 +86,31 @@ impl FieldPath {
         &self.shared.1
     }
 
+    /// What the request has at this path.
+    pub(crate) fn value_in<'a>(&self, request: &'a Request) -> Option<&'a Value> {
+        let Origin::Body(path) = self.origin() else { return None };
+        path.value_in(request)
+    }
+
     /// The number, or plain decimal in text, that the request has at this path.
     pub(crate) fn number_in(&self, request: &Request) -> Option<Number> {
-        let Origin::Body(path) = self.origin() else { return None };
-        Found::from(path.value_in(request)?).as_number().map(Cow::into_owned)
+        Found::from(self.value_in(request)?).as_number().map(Cow::into_owned)
+    }
+
+    /// For a path under `where`.
+    pub(super) fn find_in<'a>(&self, item: &'a Object) -> Found<'a> {
+        let found = self.keys().split_first().and_then(|(first, rest)| descend(item.get(first)?, rest));
+        found.map_or(Found::Absent, Found::from)
+    }
+
+    /// Whether the object has a value that the path would reach if some of its dots were part of a key.
+    pub(super) fn spells_a_dotted_key_in(&self, object: &Object) -> bool {
+        is_spelled(self.keys(), object, false)
+    }
+
+    /// None for a field that the server supplies.
+    pub(super) fn keys(&self) -> &[Box<str>] {
+        if let Origin::Body(path) = self.origin() { &path.parts } else { &[] }
     }
 }
 
@@ -104,7 +130,7 @@ pub(super) fn is_invisible(character: char) -> bool {
 pub(super) struct BodyPath {
     /// The first part, if it is a field that requests find without a search.
     root: Option<StandardField>,
-    pub(super) parts: Box<[Box<str>]>,
+    parts: Box<[Box<str>]>,
 }
 
 impl BodyPath {
@@ -112,11 +138,77 @@ impl BodyPath {
     pub(super) fn value_in<'a>(&self, request: &'a Request) -> Option<&'a Value> {
         let (first, rest) = self.parts.split_first()?;
         let root = self.root.map_or_else(|| request.fields().get(first), |field| request.standard(field))?;
-        rest.iter().try_fold(root, |value, part| match value {
-            Value::Object(object) => object.get(part),
-            Value::List(items) => items.get(part.parse::<usize>().ok()?),
-            _ => None,
-        })
+        descend(root, rest)
+    }
+}
+
+#[inline]
+fn descend<'a>(value: &'a Value, keys: &[Box<str>]) -> Option<&'a Value> {
+    keys.iter().try_fold(value, |value, key| match value {
+        Value::Object(object) => object.get(key),
+        Value::List(items) => items.get(key.parse::<usize>().ok()?),
+        _ => None,
+    })
+}
+
+/// `has_joined` says whether the way here has already taken several keys for one.
+fn is_spelled(keys: &[Box<str>], object: &Object, has_joined: bool) -> bool {
+    (1..=keys.len()).any(|count| {
+        let (joined, mut rest) = keys.split_at(count);
+        let mut value = object.get(&joined.join("."));
+        while let (Some(list @ Value::List(_)), Some((index, after))) = (value, rest.split_at_checked(1)) {
+            (value, rest) = (descend(list, index), after);
+        }
+        match (value, rest) {
+            (Some(value), []) => (has_joined || count > 1) && !value.is_null(),
+            (Some(Value::Object(inner)), _) => is_spelled(rest, inner, has_joined || count > 1),
+            _ => false,
+        }
+    })
+}
+
+/// The keys of `a.b["c.d"]`. The error is the help to show beside the path.
+fn split(text: &str) -> Result<Vec<&str>, String> {
+    let (mut keys, mut rest): (Vec<&str>, &str) = (Vec::new(), text);
+    loop {
+        let quoted = ['"', '\'']
+            .into_iter()
+            .find_map(|quote| rest.strip_prefix('[')?.strip_prefix(quote)?.split_once(&format!("{quote}]")));
+        let (key, after) =
+            quoted.unwrap_or_else(|| rest.split_at(rest.find(['.', '[']).unwrap_or(rest.len())));
+        if quoted.is_none() && (key == "*" || rest.starts_with('[')) {
+            return Err(advice_on_items(text, rest));
+        }
+        if key.is_empty() || !(after.is_empty() || after.starts_with(['.', '['])) {
+            return Err("a path is names joined by single dots, such as `scope.amount`".to_owned());
+        }
+        if (quoted.is_none() && key.trim() != key) || key.chars().any(is_invisible) {
+            return Err("remove the stray space or invisible character".to_owned());
+        }
+        keys.push(key);
+        if after.is_empty() {
+            return Ok(keys);
+        }
+        rest = after.strip_prefix('.').unwrap_or(after);
+    }
+}
+
+/// For a path whose `rest` starts with a `*` or a bracket that holds no quoted key.
+fn advice_on_items(text: &str, rest: &str) -> String {
+    let list = text.strip_suffix(rest).unwrap_or_default().trim_end_matches('.');
+    let (inside, after) = match rest.strip_prefix('[') {
+        Some(rest) => rest.split_once(']').unwrap_or((rest, "")),
+        None => rest.split_at(1),
+    };
+    match (inside, after.trim_start_matches('.')) {
+        ("*" | "", "") => format!("to test every item, write `{list}: {{all: …}}`, or `any` for some item"),
+        ("*" | "", field) => {
+            format!(
+                "to test every item, write `{list}: {{all: {{where: {{{field}: …}}}}}}`, or `any` for some item"
+            )
+        }
+        _ if inside.parse::<usize>().is_ok() => format!("index a list with a dot: `{list}.{inside}{after}`"),
+        _ => format!("put the key in quotes: `{list}[\"{inside}\"]{after}`"),
     }
 }
 
@@ -128,12 +220,17 @@ pub(super) enum Found<'a> {
     Number(&'a Number),
     Text(&'a str),
     List(&'a [Value]),
-    Object,
+    Object(&'a Object),
 }
 
 impl<'a> Found<'a> {
     pub(super) fn is_present(self) -> bool {
         !matches!(self, Self::Absent)
+    }
+
+    #[inline]
+    pub(super) fn as_text(self) -> Result<&'a str, Unknown> {
+        if let Self::Text(text) = self { Ok(text) } else { Err(Unknown::mismatch(self, "text")) }
     }
 
     pub(super) fn as_number(self) -> Option<Cow<'a, Number>> {
@@ -151,7 +248,7 @@ impl<'a> Found<'a> {
             Self::Number(_) => "a number",
             Self::Text(_) => "text",
             Self::List(_) => "a list",
-            Self::Object => "an object",
+            Self::Object(_) => "an object",
         }
     }
 }
@@ -165,7 +262,7 @@ impl<'a> From<&'a Value> for Found<'a> {
             Value::Number(number) => Self::Number(number),
             Value::Text(text) => Self::Text(text),
             Value::List(items) => Self::List(items),
-            Value::Object(_) => Self::Object,
+            Value::Object(object) => Self::Object(object),
         }
     }
 }

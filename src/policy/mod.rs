@@ -34,13 +34,15 @@ mod grant;
 mod index;
 mod lint;
 mod load;
-mod operator;
+mod operators;
 mod paths;
 pub(crate) mod scope;
 mod set;
 mod shell;
+mod sql;
 #[cfg(test)]
 mod tests;
+mod truth;
 mod yaml;
 
 pub use decision::Decision;

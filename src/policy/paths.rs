@@ -6,7 +6,10 @@ use percent_encoding::percent_decode_str;
 use unicode_normalization::UnicodeNormalization as _;
 use url::Host;
 
-use super::operator::fold_case;
+use super::operators::fold_case;
+use super::truth::Unknown;
+
+pub(super) const AMBIGUOUS: Unknown = Unknown::Unclear("a path that could lead anywhere");
 
 /// Schemes whose hosts browsers and most clients normalise, with the port that goes without saying.
 const WEB_SCHEMES: [(&str, &str); 5] =

@@ -6,11 +6,12 @@ use std::sync::OnceLock;
 use super::decision::Decision;
 use super::definition::Policy;
 use super::diagnostic::{self, Diagnostic, LoadError};
+use super::evaluate::Verdict;
 use super::facts::{Facts, Subject};
 use super::index::Index;
 use super::load::{self, Loaded};
 use super::{lint, short_hash};
-use crate::model::Request;
+use crate::model::{Observation, Request};
 
 /// The text of one policy file.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -29,6 +30,8 @@ pub struct PolicySet {
     /// In evaluation order. A policy's position here is its rank.
     policies: Vec<Policy>,
     pub(super) index: Index,
+    /// The ranks of the policies that only observe. The index leaves them out.
+    observers: Box<[usize]>,
     load_warnings: Vec<Diagnostic>,
     warnings: OnceLock<Vec<Diagnostic>>,
 }
@@ -46,6 +49,12 @@ impl PolicySet {
         Ok(Self {
             revision: short_hash(sources.iter().flat_map(|source| [&*source.name, &*source.text])),
             index: Index::build(&policies),
+            observers: policies
+                .iter()
+                .enumerate()
+                .filter(|(_, policy)| policy.is_observer)
+                .map(|(rank, _)| rank)
+                .collect(),
             sources,
             policies,
             load_warnings: warnings,
@@ -58,8 +67,28 @@ impl PolicySet {
     /// A policy's `limits` are not applied, since they need the history that a server keeps.
     #[inline]
     pub fn decide(&self, request: &Request, facts: &Facts<'_>) -> Decision<'_> {
-        let (policy, unchecked) = self.index.search(&self.policies, &Subject::new(request, facts));
-        Decision::new(policy, unchecked, request, &self.revision)
+        let subject = Subject::new(request, facts);
+        let (rank, unchecked) = self.index.search(&self.policies, &subject);
+        let observed = if self.observers.is_empty() { Vec::new() } else { self.observe(rank, &subject) };
+        Decision::new(self.policies.get(rank), unchecked, observed, request, &self.revision)
+    }
+
+    /// What each observing policy ahead of the deciding one would have done, were it alone in force.
+    fn observe(&self, decided_at: usize, subject: &Subject<'_>) -> Vec<Observation> {
+        let ahead = self
+            .observers
+            .iter()
+            .filter(|&&rank| rank < decided_at)
+            .filter_map(|&rank| self.policies.get(rank));
+        let observe = |policy: &Policy| {
+            let in_doubt = match policy.evaluate(subject) {
+                Verdict::Matched => false,
+                Verdict::InDoubt(..) if policy.is_restrictive() => true,
+                _ => return None,
+            };
+            Some(Observation { policy: policy.name.clone(), decision: policy.action, in_doubt })
+        };
+        ahead.filter_map(observe).collect()
     }
 
     /// A short hash of the files' names and texts.

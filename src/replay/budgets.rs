@@ -54,7 +54,8 @@ pub(super) fn are_kept(then: &[Limit], now: &[Limit]) -> bool {
             }
             _ => false,
         };
-        is_as_low && new.per >= old.per
+        let [old_by, new_by] = [old, new].map(|limit| limit.by.as_ref().map(ToString::to_string));
+        is_as_low && (new_by.is_none() || new_by == old_by) && new.per >= old.per
     };
     !then.is_empty() && then.iter().all(|old| now.iter().any(|new| keeps(old, new)))
 }

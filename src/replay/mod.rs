@@ -9,7 +9,7 @@ use jiff::Timestamp;
 use serde::Serialize;
 
 use crate::config::Config;
-use crate::model::{Action, Permission, PermissionId, Review, Status};
+use crate::model::{Action, Observation, Permission, PermissionId, Review, Status};
 use crate::policy::{Facts, Limit, PolicySet};
 use crate::store::{self, PermissionFilter, Store};
 
@@ -63,6 +63,8 @@ pub(crate) struct Report {
     /// Requests that match a policy with `limits`, whose spending at the time is not rebuilt.
     under_budgets: u64,
     changes: BTreeMap<Change, Tally>,
+    /// How often each observing policy would have acted.
+    observed: BTreeMap<Observation, u64>,
 }
 
 /// `progress` is told how many requests have been read, after each page.
@@ -97,6 +99,10 @@ impl Report {
         let decision = policies.decide(request, &facts);
         let limits = decision.policy().map_or(&[][..], |policy| &policy.limits);
         self.replayed += 1;
+        decision
+            .observed()
+            .iter()
+            .for_each(|observation| *self.observed.entry(observation.clone()).or_default() += 1);
         self.under_budgets += u64::from(!limits.is_empty());
 
         // A budget that stopped the request then is taken to stop it again, unless it has been relaxed.

@@ -6,7 +6,7 @@ use std::fmt;
 use serde::{Serialize, Serializer};
 
 use super::{Answer, Change, Example, Kind, Report, Tally};
-use crate::model::text;
+use crate::model::{Observation, text};
 
 const NOT_REPLAYED: &str = "what people would answer, standing approvals, and budgets";
 
@@ -34,6 +34,8 @@ impl Report {
 
 impl Serialize for Report {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let observed = self.observed.iter().map(|(Observation { policy, decision, in_doubt }, count)| {
+ serde_json::json!({"policy": policy, "decision": decision, "in_doubt": in_doubt, "count": count}) });
         serde_json::json!({
             "replayed": self.replayed,
             "changed": self.count(|_| true),
@@ -41,6 +43,7 @@ impl Serialize for Report {
             "under_budgets": self.under_budgets,
             "not_replayed": NOT_REPLAYED,
             "groups": self.groups(),
+            "observed": observed.collect::<Vec<_>>(),
         })
         .serialize(serializer)
     }
@@ -59,6 +62,9 @@ impl fmt::Display for Report {
                 writeln!(output, "          {id}  {created_at:.0}  {agent_id}  {}", text::visible(action))?;
             }
             writeln!(output)?;
+        }
+        for (observation, count) in &self.observed {
+            writeln!(output, "Observed: {}: {count}.", text::visible(&observation.to_string()))?;
         }
         writeln!(output, "Requests replayed: {}. Changed: {}.", self.replayed, self.count(|_| true))?;
         write!(output, "Not replayed: {NOT_REPLAYED}.")?;

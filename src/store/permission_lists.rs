@@ -7,7 +7,7 @@ use jiff::Timestamp;
 use super::permission_row::{COLUMNS, read_permission};
 use super::query::{Query, sql};
 use super::{Conn, Page, Result};
-use crate::model::{Permission, PermissionId, Status};
+use crate::model::{Permission, PermissionId, Status, json};
 
 /// How far an id's time may stray from `created_at`, as when a clock is corrected.
 const ID_SLACK: Duration = Duration::from_secs(60);
@@ -18,6 +18,8 @@ pub(crate) struct PermissionFilter {
     pub agent_id: Option<String>,
     pub action: Option<String>,
     pub policy: Option<String>,
+    /// The name of a policy that only observed it.
+    pub observed: Option<String>,
     pub since: Option<Timestamp>,
     pub until: Option<Timestamp>,
     /// Only requests routed to one of these names or groups.
@@ -82,7 +84,7 @@ fn with_filter(query: Query, filter: &PermissionFilter, now: Timestamp) -> Query
         filter.since.and_then(|since| since.checked_sub(ID_SLACK).ok()).map(PermissionId::earliest_at);
     let last_id =
         filter.until.and_then(|until| until.checked_add(ID_SLACK).ok()).map(PermissionId::earliest_at);
-    let query = query
+    let query = with_observer(query, filter)
         .push_some(" AND policy = ", filter.policy.as_deref())
         .push_some(" AND created_at >= ", filter.since)
         .push_some(" AND created_at < ", filter.until)
@@ -91,6 +93,14 @@ fn with_filter(query: Query, filter: &PermissionFilter, now: Timestamp) -> Query
         // Adding zero keeps the planners on an index that is already in id order.
         .push_some(" AND expires_at + 0 > ", filter.status.is_some_and(Status::is_live).then_some(now));
     with_audiences(query, filter.audiences.as_deref())
+}
+
+pub(super) fn with_observer(query: Query, filter: &PermissionFilter) -> Query {
+    let Some(name) = &filter.observed else { return query };
+    // Both databases have `replace`, and it has no wildcards to escape.
+    query
+        .push_bind(" AND replace(terms, ", format!(r#"{{"policy":{},"#, json::to_text(name)))
+        .push(", '') <> terms")
 }
 
 pub(super) fn with_audiences(query: Query, audiences: Option<&[String]>) -> Query {

@@ -5,6 +5,7 @@
 
 use std::time::Duration;
 
+use super::permission_lists::with_observer;
 use super::query::{Query, Row, sql};
 use super::{Conn, PermissionFilter, Result};
 use crate::model::PermissionId;
@@ -90,7 +91,7 @@ impl Conn {
 }
 
 fn matching(filter: &PermissionFilter) -> Query {
-    sql("FROM permissions WHERE true")
+    with_observer(sql("FROM permissions WHERE true"), filter)
         .push_some(" AND agent_id = ", filter.agent_id.as_deref())
         .push_some(" AND action = ", filter.action.as_deref())
         .push_some(" AND policy = ", filter.policy.as_deref())

@@ -79,7 +79,7 @@ fn explanation(report: &DecisionReport) -> Markup {
     let (label, tone) = policies::wording(report.decision);
     let steps: &[Step] = report.explanation.as_deref().unwrap_or_default();
     let is_shown = |(position, step): &(usize, &Step)| match step.outcome {
-        StepOutcome::Matched | StepOutcome::InDoubt => true,
+        StepOutcome::Matched | StepOutcome::InDoubt | StepOutcome::Observed => true,
         StepOutcome::Skipped => *position < MAX_SKIPPED,
         StepOutcome::NotEvaluated => false,
     };
@@ -107,7 +107,7 @@ fn explanation(report: &DecisionReport) -> Markup {
 fn entry(step: &Step) -> Markup {
     let tone = match step.outcome {
         StepOutcome::Matched => "accent",
-        StepOutcome::InDoubt => "warn",
+        StepOutcome::InDoubt | StepOutcome::Observed => "warn",
         StepOutcome::Skipped | StepOutcome::NotEvaluated => "plain",
     };
     html! {

@@ -108,6 +108,14 @@ fn entry(policy: &Policy) -> Markup {
         li.policy {
             div.split { h2 { (visible(&policy.name)) } (action_badge(policy.action)) }
             @if let Some(description) = &policy.description { p { (visible(description.trim())) } }
+            @if policy.is_observer {
+                p {
+                    span.badge.plain { "Only observes" } " "
+                    a href={ "history?" (serde_urlencoded::to_string([("observed", &policy.name)]).unwrap_or_default()) } {
+                        "What it would have decided"
+                    }
+                }
+            }
             ul.conditions { @for condition in policy.describe_conditions() { li { code { (visible(&condition)) } } } }
             p.muted.small { (visible(&settings(policy).join(" · "))) }
         }

@@ -174,3 +174,32 @@
        doubts: [plans]}
     - {request: {action: get, resource: "c:/keys/a"}, decision: deny, policy: windows}
     - {request: {action: get, resource: "https://corp.test/login?next=%2Fhome"}, decision: auto_approve, policy: portal}
+
+- group: alternatives
+  policies:
+    - {name: unsafe, action: deny, conditions: {action: migrate, none_of: [{scope.env: dev}, {scope.dry_run: true}]}}
+    - {name: outside, action: deny, conditions: {any_of: [{scope.zone: dmz}, {scope.peer: {ip_in: [0.0.0.0/1]}}]}}
+    - {name: crm, action: auto_approve,
+       conditions: {any_of: [{action: {glob: "crm.*"}}, {action: migrate, any_of: [{scope.env: dev}, {scope.dry_run: true}]}]}}
+    - {name: the rest, action: require_approval, conditions: {}}
+  cases:
+    - {request: {action: migrate, scope: {env: dev}}, decision: auto_approve, policy: crm}
+    - {request: {action: migrate, scope: {env: prod, dry_run: false}}, decision: deny, policy: unsafe}
+    - {request: {action: migrate, scope: {env: prod}}, decision: require_approval, policy: the rest, doubts: [unsafe]}
+    - {request: {action: crm.read}, decision: auto_approve, policy: crm}
+    - {request: {action: crm.read, scope: {zone: dmz}}, decision: deny, policy: outside}
+    - {request: {action: crm.read, scope: {zone: lan}}, decision: require_approval, policy: crm, doubts: [outside]}
+
+- group: keys with dots
+  policies:
+    - {name: quoted, action: deny, conditions: {'scope.labels["app.example/tier"]': prod}}
+    - {name: unquoted, action: deny, conditions: {scope.labels.app.tier: {exists: true, equals: prod}}}
+    - {name: a field named any_of, action: deny, conditions: {any_of: x}}
+    - {name: otherwise, action: auto_approve, conditions: {}}
+  cases:
+    - {request: {action: run, scope: {labels: {app.example/tier: prod}}}, decision: deny, policy: quoted}
+    - {request: {action: run, scope: {labels: {app.example/tier: dev}}}, decision: auto_approve, policy: otherwise}
+    - {request: {action: run, scope: {labels: {app.tier: prod}}}, decision: require_approval, policy: otherwise, doubts: [unquoted]}
+    - {request: {action: run, scope: {labels: {app.tier: prod, app: {tier: dev}}}}, decision: require_approval,
+       policy: otherwise, doubts: [unquoted]}
+    - {request: {action: run, any_of: x}, decision: deny, policy: a field named any_of}

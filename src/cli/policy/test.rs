@@ -112,8 +112,10 @@ fn run_case<'a>(case: &'a Case, set: &PolicySet, settings: &Settings) -> Tested<
 
 impl<'a> Report<'a> {
     fn new(set: &'a PolicySet, tests: Vec<Tested<'a>>) -> Self {
+        let observers =
+            tests.iter().flat_map(|test| &test.actual.observed).map(|observation| &*observation.policy);
         let exercised: BTreeSet<&str> =
-            tests.iter().filter_map(|test| test.actual.policy.as_deref()).collect();
+            tests.iter().filter_map(|test| test.actual.policy.as_deref()).chain(observers).collect();
         let names = set.policies().iter().map(|policy| policy.name.as_str());
         let unexercised = names.filter(|name| !exercised.contains(name)).collect();
         let passed = tests.iter().filter(|test| test.passed).count();

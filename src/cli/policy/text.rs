@@ -13,6 +13,7 @@ pub(super) fn decision(report: &DecisionReport) -> Vec<String> {
     if !report.scope.is_empty() {
         lines.push(format!("  scope: {}", json::to_text(&report.scope)));
     }
+    lines.extend(report.observed.iter().map(|observation| format!("  observed: {observation}")));
     lines.extend(report.explanation.as_deref().map(table).unwrap_or_default());
     lines.iter().map(|line| visible(line).into_owned()).collect()
 }

@@ -8,7 +8,6 @@ use foldhash::HashMap;
 use super::guard::{Guard, View};
 use super::keys::{Anchor, KeyMap};
 use super::{Node, Rank, Split};
-use crate::policy::condition::Check;
 use crate::policy::definition::Policy;
 
 /// Evaluating this many policies costs about as much as one more lookup.
@@ -60,7 +59,10 @@ pub(super) fn node(members: &[Member<'_>], route: &[Turn]) -> Node {
         match group.first() {
             Some((_, guard))
                 if group.len() > MAX_UNSPLIT
-                    || group.iter().any(|(member, _)| has_pattern(member.policy)) =>
+                    || group
+                        .iter()
+                        .flat_map(|(member, _)| member.guards)
+                        .any(|guard| guard.clue.spares_a_pattern) =>
             {
                 splits.push(split(guard, &group, route))
             }
@@ -72,17 +74,8 @@ pub(super) fn node(members: &[Member<'_>], route: &[Turn]) -> Node {
     Node { first, unsplit: unsplit.into(), splits: splits.into() }
 }
 
-/// One look-up costs less than running even one pattern.
-fn has_pattern(policy: &Policy) -> bool {
-    policy
-        .conditions
-        .iter()
-        .flat_map(|condition| &condition.tests)
-        .any(|test| matches!(test.check, Check::Pattern(_)))
-}
-
 fn split_id(guard: &Guard<'_>) -> SplitId {
-    (guard.path.id, guard.view)
+    (guard.path.id, guard.clue.view)
 }
 
 /// For each member, its most selective guard on the field that is most selective overall.
@@ -92,11 +85,11 @@ fn choose_guards<'a>(members: &[Member<'a>], route: &[Turn]) -> Vec<Option<&'a G
         let copies = member.copies;
         member.guards.iter().filter(move |guard| {
             route.iter().all(|turn| turn.split != split_id(guard))
-                && (copies == 1 || guard.keys.len() == 1 || copies * guard.keys.len() <= MAX_COPIES)
+                && (copies == 1 || guard.clue.keys.len() == 1 || copies * guard.clue.keys.len() <= MAX_COPIES)
         })
     };
     let keys = |guard: &'a Guard<'a>| {
-        guard.keys.iter().map(move |key| (split_id(guard), guard.anchor, guard.anchor.trim(key)))
+        guard.clue.keys.iter().map(move |(anchor, key)| (split_id(guard), *anchor, anchor.trim(key)))
     };
 
     let mut sharers: HashMap<(SplitId, Anchor, &[u8]), usize> = HashMap::default();
@@ -109,7 +102,7 @@ fn choose_guards<'a>(members: &[Member<'a>], route: &[Turn]) -> Vec<Option<&'a G
     let best_on_each_split = |member: &Member<'a>| {
         let mut options: Vec<(usize, &Guard<'_>)> =
             usable(member).map(|guard| (crowd(guard), guard)).collect();
-        options.sort_by_key(|&(crowd, guard)| (split_id(guard), crowd, guard.anchor));
+        options.sort_by_key(|&(crowd, guard)| (split_id(guard), crowd, guard.clue.loosest_anchor()));
         options.dedup_by_key(|(_, guard)| split_id(guard));
         options
     };
@@ -130,10 +123,10 @@ fn split(on: &Guard<'_>, group: &[(Member<'_>, &Guard<'_>)], route: &[Turn]) -> 
 
     let mut filed: BTreeMap<Anchor, HashMap<&[u8], Vec<Member<'_>>>> = BTreeMap::new();
     for (member, guard) in group {
-        for key in &guard.keys {
-            let bucket = filed.entry(guard.anchor).or_default().entry(guard.anchor.trim(key)).or_default();
+        for (anchor, key) in &guard.clue.keys {
+            let bucket = filed.entry(*anchor).or_default().entry(anchor.trim(key)).or_default();
             if bucket.last().is_none_or(|last| last.rank != member.rank) {
-                bucket.push(Member { copies: member.copies * guard.keys.len(), ..*member });
+                bucket.push(Member { copies: member.copies * guard.clue.keys.len(), ..*member });
             }
         }
     }
@@ -151,7 +144,7 @@ fn split(on: &Guard<'_>, group: &[(Member<'_>, &Guard<'_>)], route: &[Turn]) -> 
         restrictive().filter(|member| !is_unrelated(member.policy, &if_absent)).collect();
     Split {
         path: on.path.clone(),
-        view: on.view,
+        view: on.clue.view,
         first: group.first().map_or(Rank::MAX, |(member, _)| member.rank),
         maps,
         if_absent: node(&doubtful, &if_absent),
@@ -162,5 +155,6 @@ fn split(on: &Guard<'_>, group: &[(Member<'_>, &Guard<'_>)], route: &[Turn]) -> 
 /// Whether the route shows every field of the policy to be absent, so that it is skipped.
 fn is_unrelated(policy: &Policy, route: &[Turn]) -> bool {
     let is_absent = |id: u32| route.iter().any(|turn| turn.absent && turn.split.0 == id);
-    !policy.has_negation() && policy.conditions.iter().all(|condition| is_absent(condition.path.id))
+    !policy.conditions.has_negation()
+        && !policy.conditions.has_field(&mut |condition| !is_absent(condition.path.id))
 }

@@ -1,47 +1,38 @@
-//! Guards: cheap facts about a field, without which a test is false.
+//! Guards: cheap facts about a field, without which a policy cannot match.
 
 use std::borrow::Cow;
-
-use regex_syntax::hir::literal::{ExtractKind, Extractor, Seq};
-use regex_syntax::hir::{Hir, HirKind, Look};
+use std::cmp::Ordering;
+use std::hash::{Hash, Hasher};
 
 use super::keys::{Anchor, MIN_INSIDE_BYTES};
 use crate::model::Number;
-use crate::policy::condition::{Check, Test};
+use crate::policy::condition::Conditions;
 use crate::policy::definition::Policy;
 use crate::policy::field::{FieldPath, Found};
-use crate::policy::operator::{Pattern, fold_case};
-use crate::policy::paths::{self, Place};
-
-/// The most literals taken from one pattern.
-const MAX_LITERALS: usize = 32;
+use crate::policy::operators::{Family as _, fold_case};
 
 /// A way to read a field as bytes. Where the reading fails, the tests behind it are unknown.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(super) enum View {
-    Text {
-        folded: bool,
-    },
-    /// Text with no `..` segment.
-    Unclimbing {
-        folded: bool,
-    },
-    Resolved {
-        folded: bool,
-    },
+pub(in crate::policy) enum View {
+    Text { folded: bool },
+    Read { reading: &'static Reading, folded: bool },
     Number,
+}
+
+/// A family's own way to read text, such as resolving a path. It is known by its name.
+#[derive(Debug)]
+pub(in crate::policy) struct Reading {
+    pub(in crate::policy) name: &'static str,
+    pub(in crate::policy) read: fn(&str, bool) -> Option<Cow<'_, str>>,
 }
 
 impl View {
     #[inline]
     pub(super) fn read<T>(self, found: Found<'_>, then: impl FnOnce(&[u8]) -> T) -> Option<T> {
         Some(match (self, found) {
-            (Self::Unclimbing { .. }, Found::Text(text)) if paths::climbs(text) => return None,
-            (Self::Text { folded } | Self::Unclimbing { folded }, Found::Text(text)) => {
-                then(fold_case(text, folded).as_bytes())
-            }
-            (Self::Resolved { folded }, Found::Text(text)) => {
-                then(Place::resolve(text, folded)?.possible.as_bytes())
+            (Self::Text { folded }, Found::Text(text)) => then(fold_case(text, folded).as_bytes()),
+            (Self::Read { reading, folded }, Found::Text(text)) => {
+                then((reading.read)(text, folded)?.as_bytes())
             }
             (Self::Number, Found::Number(number)) => then(&number_key(number)),
             _ => return None,
@@ -50,93 +41,113 @@ impl View {
 }
 
 /// The same for equal numbers. Adding zero turns -0 into 0.
-fn number_key(number: &Number) -> [u8; 8] {
+pub(in crate::policy) fn number_key(number: &Number) -> [u8; 8] {
     (number.nearest() + 0.0).to_le_bytes()
 }
 
-/// A promise about one of a policy's tests: if the view reads the field and finds none of the keys
-/// at the anchor, the test is false; if the view cannot read it, the test is unknown.
-pub(super) struct Guard<'p> {
-    pub(super) path: &'p FieldPath,
-    pub(super) view: View,
-    pub(super) anchor: Anchor,
-    pub(super) keys: Vec<Cow<'p, [u8]>>,
+/// A promise about a test: if the view reads the field and finds none of the keys at its anchor, the
+/// test is false; if the view cannot read it, the test is unknown.
+pub(in crate::policy) struct Clue<'p> {
+    pub(in crate::policy) view: View,
+    pub(in crate::policy) keys: Vec<(Anchor, Cow<'p, [u8]>)>,
+    /// Whether the test costs more than a look-up, as running a pattern does.
+    pub(in crate::policy) spares_a_pattern: bool,
 }
 
-pub(super) fn guards_of<'p>(policy: &'p Policy, agent_id: &'p FieldPath) -> Vec<Guard<'p>> {
-    let mut guards: Vec<Guard<'p>> = Vec::new();
-    if !policy.agent_ids.is_empty() {
-        let keys = policy.agent_ids.iter().map(|id| id.as_bytes().into()).collect();
-        guards.push(Guard {
-            path: agent_id,
-            view: View::Text { folded: false },
-            anchor: Anchor::Whole,
-            keys,
-        });
-    }
-    for condition in &policy.conditions {
-        for test in condition.tests.iter().filter(|test| !test.operator.is_negated()) {
-            add_guards(&condition.path, test, &mut guards);
+impl<'p> Clue<'p> {
+    pub(in crate::policy) fn new(
+        view: View,
+        anchor: Anchor,
+        keys: impl IntoIterator<Item = impl Into<Cow<'p, [u8]>>>,
+    ) -> Self {
+        Self {
+            view,
+            keys: keys.into_iter().map(|key| (anchor, key.into())).collect(),
+            spares_a_pattern: false,
         }
     }
-    guards
-}
 
-fn add_guards<'p>(path: &'p FieldPath, test: &'p Test, guards: &mut Vec<Guard<'p>>) {
-    let mut add = |view, anchor, keys: Vec<Cow<'p, [u8]>>| {
-        let least = match anchor {
+    /// The anchor that tells least about a value.
+    pub(super) fn loosest_anchor(&self) -> Option<Anchor> {
+        self.keys.iter().map(|&(anchor, _)| anchor).max()
+    }
+
+    fn is_useful(&self) -> bool {
+        let least = |anchor: Anchor| match anchor {
             Anchor::Whole => 0,
             Anchor::Start | Anchor::End => 1,
             Anchor::Inside => MIN_INSIDE_BYTES,
         };
-        if !keys.is_empty() && keys.iter().all(|key| key.len() >= least) {
-            guards.push(Guard { path, view, anchor, keys });
-        }
-    };
-    let one = |text: &'p str| vec![Cow::Borrowed(text.as_bytes())];
-    let folded = test.ignore_case;
-    match &test.check {
-        Check::OneOf(choices) if choices.flags.is_empty() && choices.numbers.is_empty() => {
-            let keys = choices.texts.iter().map(|text| text.as_bytes().into()).collect();
-            add(View::Text { folded }, Anchor::Whole, keys);
-        }
-        Check::OneOf(choices) if choices.flags.is_empty() && choices.texts.is_empty() => {
-            let keys = choices.numbers.iter().map(|number| number_key(number).to_vec().into()).collect();
-            add(View::Number, Anchor::Whole, keys);
-        }
-        Check::Prefix { text, is_path: true } => add(View::Unclimbing { folded }, Anchor::Start, one(text)),
-        Check::Prefix { text, is_path: false } => add(View::Text { folded }, Anchor::Start, one(text)),
-        Check::Suffix(text) => add(View::Text { folded }, Anchor::End, one(text)),
-        Check::Substring(text) => add(View::Text { folded }, Anchor::Inside, one(text)),
-        Check::Within(folder) => add(View::Resolved { folded }, Anchor::Start, one(&folder.possible)),
-        Check::Pattern(pattern) => {
-            for (anchor, literals) in required_literals(pattern) {
-                let literals = literals.literals().unwrap_or_default();
-                let keys = literals.iter().map(|literal| literal.as_bytes().to_vec().into()).collect();
-                add(View::Text { folded: false }, anchor, keys);
-            }
-        }
-        _ => {}
+        !self.keys.is_empty() && self.keys.iter().all(|(anchor, key)| key.len() >= least(*anchor))
     }
 }
 
-/// Sets of literals, such that every match has one literal from each set at that set's anchor.
-fn required_literals(pattern: &Pattern) -> Vec<(Anchor, Seq)> {
-    let mut parser = regex_syntax::ParserBuilder::new().case_insensitive(pattern.ignore_case).build();
-    let Ok(hir) = parser.parse(pattern.regex.as_str()) else { return Vec::new() };
-    let extract = |kind, hir: &Hir| Extractor::new().kind(kind).limit_total(MAX_LITERALS).extract(hir);
+pub(super) struct Guard<'p> {
+    pub(super) path: &'p FieldPath,
+    pub(super) clue: Clue<'p>,
+}
 
-    let mut sets: Vec<(Anchor, Seq)> = Vec::new();
-    if hir.properties().look_set_prefix().contains(Look::Start) {
-        sets.push((Anchor::Start, extract(ExtractKind::Prefix, &hir)));
+pub(super) fn guards_of<'p>(policy: &'p Policy, agent_id: &'p FieldPath) -> Vec<Guard<'p>> {
+    let agents =
+        Clue::new(View::Text { folded: false }, Anchor::Whole, policy.agent_ids.iter().map(String::as_bytes));
+    let mut guards: Vec<Guard<'p>> =
+        agents.is_useful().then_some(Guard { path: agent_id, clue: agents }).into_iter().collect();
+    guards.extend(guards_in(&policy.conditions));
+    guards
+}
+
+fn guards_in(conditions: &Conditions) -> Vec<Guard<'_>> {
+    let mut guards: Vec<Guard<'_>> = Vec::new();
+    for condition in &conditions.fields {
+        let tests = condition.tests.iter().filter(|test| !test.operator.is_negated());
+        let clues = tests.flat_map(|test| test.check.clues()).filter(Clue::is_useful);
+        guards.extend(clues.map(|clue| Guard { path: &condition.path, clue }));
     }
-    if hir.properties().look_set_suffix().contains(Look::End) {
-        sets.push((Anchor::End, extract(ExtractKind::Suffix, &hir)));
-    }
-    let parts = match hir.kind() {
-        HirKind::Concat(parts) => parts.as_slice(),
-        _ => std::slice::from_ref(&hir),
+    guards.extend(conditions.alternatives().flat_map(shared_guards));
+    guards
+}
+
+/// Where every alternative guards one field in one way, the keys of them all guard the `any_of`.
+fn shared_guards(branches: &[Conditions]) -> Vec<Guard<'_>> {
+    let way = |guard: &Guard<'_>| (guard.path.id, guard.clue.view);
+    let best_of = |branch| {
+        let mut guards = guards_in(branch);
+        guards.sort_by_key(|guard| (way(guard), guard.clue.loosest_anchor()));
+        guards.dedup_by_key(|guard| way(guard));
+        guards
     };
-    sets.extend(parts.iter().map(|part| (Anchor::Inside, extract(ExtractKind::Prefix, part))));
-    sets
+    let merge = |mut shared: Vec<_>, mut more: Vec<_>| {
+        shared.retain_mut(|guard: &mut Guard<'_>| {
+            let other = more.iter_mut().find(|other| way(other) == way(guard));
+            other.map(|other| guard.clue.keys.append(&mut other.clue.keys)).is_some()
+        });
+        shared
+    };
+    branches.iter().map(best_of).reduce(merge).unwrap_or_default()
+}
+
+impl PartialEq for Reading {
+    fn eq(&self, other: &Self) -> bool {
+        self.name == other.name
+    }
+}
+
+impl Eq for Reading {}
+
+impl Ord for Reading {
+    fn cmp(&self, other: &Self) -> Ordering {
+        self.name.cmp(other.name)
+    }
+}
+
+impl PartialOrd for Reading {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl Hash for Reading {
+    fn hash<H: Hasher>(&self, hasher: &mut H) {
+        self.name.hash(hasher);
+    }
 }

@@ -14,7 +14,7 @@ const FILTER_WORDS: usize = 128;
 
 /// Where in a value a key must be.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(super) enum Anchor {
+pub(in crate::policy) enum Anchor {
     Whole,
     Start,
     End,

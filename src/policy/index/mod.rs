@@ -8,7 +8,9 @@ mod guard;
 mod keys;
 
 use build::Member;
-use guard::{Guard, View};
+use guard::Guard;
+pub(super) use guard::{Clue, Reading, View, number_key};
+pub(super) use keys::Anchor;
 use keys::KeyMap;
 
 use super::decision::Unchecked;
@@ -54,28 +56,29 @@ impl Index {
         let guards: Vec<Vec<Guard<'_>>> =
             policies.iter().map(|policy| guard::guards_of(policy, &agent_id)).collect();
         let members: Vec<Member<'_>> = (policies.iter().zip(&guards).zip(0..))
+            .filter(|((policy, _), _)| !policy.is_observer)
             .map(|((policy, guards), rank)| Member { rank, policy, guards, copies: 1 })
             .collect();
         Self { root: build::node(&members, &[]), agent_id: agent_id.clone() }
     }
 
-    /// The first policy that matches, and the policies before it whose doubt matters.
+    /// The rank of the first policy that matches, and the policies before it whose doubt matters.
     #[inline]
     pub(super) fn search<'p>(
         &self,
         policies: &'p [Policy],
         subject: &Subject<'_>,
-    ) -> (Option<&'p Policy>, Vec<Unchecked<'p>>) {
+    ) -> (usize, Vec<Unchecked<'p>>) {
         let mut search = Search { policies, subject, best: Rank::MAX, doubts: Vec::new() };
         search.visit(&self.root);
         let Search { best, mut doubts, .. } = search;
         if doubts.is_empty() {
-            return (policies.get(best as usize), Vec::new());
+            return (best as usize, Vec::new());
         }
         doubts.retain(|&(rank, _)| rank < best);
         doubts.sort_unstable_by_key(|&(rank, _)| rank);
         doubts.dedup_by_key(|&mut (rank, _)| rank);
-        (policies.get(best as usize), doubts.into_iter().map(|(_, doubt)| doubt).collect())
+        (best as usize, doubts.into_iter().map(|(_, doubt)| doubt).collect())
     }
 
     /// The ranks of the policies filed where a request that matches `policy` would look, in order.
@@ -88,11 +91,11 @@ impl Index {
             ranks.extend(node.unsplit.iter().take(most).map(|&rank| rank as usize));
             for split in &node.splits {
                 for guard in guards.iter().filter(|guard| guard.path.as_str() == split.path.as_str()) {
-                    let Some(key) = guard.keys.first() else { continue };
+                    let Some((_, key)) = guard.clue.keys.first() else { continue };
                     let mut look = |value: &[u8]| {
                         split.maps.iter().for_each(|(_, map)| map.find(value, |child| pending.push(child)))
                     };
-                    if guard.view == split.view {
+                    if guard.clue.view == split.view {
                         look(key);
                     } else if let Ok(text) = std::str::from_utf8(key) {
                         split.view.read(Found::Text(text), look);
@@ -124,6 +127,9 @@ impl Search<'_, '_, '_> {
                 break;
             }
             let found = self.subject.find(&split.path);
+            if self.subject.has_dotted_keys() {
+                self.mind_dotted_keys(split);
+            }
             if !found.is_present() {
                 self.visit(&split.if_absent);
             } else if split.view.read(found, |value| self.follow(split, value)).is_none() {
@@ -132,6 +138,14 @@ impl Search<'_, '_, '_> {
         }
         if !node.unsplit.is_empty() {
             self.evaluate(&node.unsplit);
+        }
+    }
+
+    /// Whatever the field holds, a policy may be in doubt over a key that its path spells.
+    #[cold]
+    fn mind_dotted_keys(&mut self, split: &Split) {
+        if self.subject.mistrusting_dotted_keys(|| self.subject.mistrusts(&split.path, None)) {
+            self.evaluate(&split.if_unreadable);
         }
     }
 
@@ -150,11 +164,34 @@ impl Search<'_, '_, '_> {
             let Some(policy) = self.policies.get(rank as usize).filter(|_| rank < self.best) else { break };
             match policy.evaluate(self.subject) {
                 Verdict::Matched => self.best = rank,
-                Verdict::InDoubt(condition, cause) if policy.matters_in_doubt() => {
-                    self.doubts.push((rank, Unchecked { policy, field: &condition.path, cause }));
+                Verdict::InDoubt(field, cause) if policy.matters_in_doubt() => {
+                    self.doubts.push((rank, Unchecked { policy, field, cause }));
                 }
                 _ => {}
             }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::policy::{PolicySet, Source};
+
+    #[test]
+    fn globs_hosts_and_alternatives_are_indexed() {
+        for conditions in [
+            "{action: {glob: 'crm#.*'}}",
+            "{resource: {glob: '/srv/#/**'}}",
+            "{resource: {host_in: [site#.test, '*.site#.test']}}",
+            "{any_of: [{action: read#}, {action: {glob: 'list#.*'}}]}",
+        ] {
+            let policy = |n: u32| {
+                format!("- {{name: p#, action: deny, conditions: {conditions}}}\n")
+                    .replace('#', &n.to_string())
+            };
+            let text = (0..200).map(policy).collect();
+            let set = PolicySet::compile(vec![Source { name: "a".to_owned(), text }]).unwrap();
+            assert_eq!(set.index.neighbours(&set.policies()[150], 256), [150], "{conditions}");
         }
     }
 }

@@ -1,19 +1,16 @@
 //! Approvals that rest on what no token is bound to.
 
-use crate::model::Action;
 use crate::policy::definition::Policy;
 use crate::policy::diagnostic::Diagnostic;
-use crate::policy::field::Origin;
 
 pub(super) fn unbound_fields(policy: &Policy) -> Option<Diagnostic> {
-    let claims = policy.conditions.iter().filter_map(|condition| match condition.path.origin() {
-        Origin::Body(path) => Some((&**path.parts.first()?, condition)),
-        _ => None,
-    });
+    let claims = policy
+        .conditions
+        .all_fields()
+        .into_iter()
+        .filter_map(|condition| Some((&**condition.path.keys().first()?, condition)));
     let mut claims = claims.filter(|(root, _)| !matches!(*root, "action" | "ttl"));
-    if policy.action != Action::AutoApprove
-        || claims.clone().any(|(root, _)| matches!(root, "scope" | "resource"))
-    {
+    if claims.clone().any(|(root, _)| matches!(root, "scope" | "resource")) {
         return None;
     }
     let (_, condition) = claims.next()?;

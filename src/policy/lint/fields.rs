@@ -4,12 +4,13 @@ use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
 use super::logic;
-use crate::model::{Number, Value};
-use crate::policy::condition::{Check, Condition, Test};
+use crate::model::Number;
+use crate::policy::condition::Condition;
 use crate::policy::definition::Policy;
 use crate::policy::diagnostic::{Diagnostic, Span};
 use crate::policy::facts::WEEKDAYS;
 use crate::policy::field::{FieldPath, Found, Origin, is_invisible};
+use crate::policy::operators::{Check, Family as _, Shape, Test};
 
 /// A path used once is compared with this many of the most used.
 const MAX_COMMON_PATHS: usize = 64;
@@ -48,8 +49,8 @@ pub(super) fn run(policies: &[Policy]) -> Vec<Diagnostic> {
                 );
             }
         }
-        for condition in &policy.conditions {
-            if condition.tests.iter().any(has_pasted_text) {
+        for condition in policy.conditions.all_fields() {
+            if condition.tests.iter().flat_map(Test::leaves).flat_map(Test::texts).any(is_pasted) {
                 let message =
                     format!("`{condition}` has a no-break space, an invisible character or curly quotes");
                 warn(
@@ -61,7 +62,7 @@ pub(super) fn run(policies: &[Policy]) -> Vec<Diagnostic> {
             }
             if let Some(help) = impossible_value(condition) {
                 let message = format!("`{condition}` tests for a value that the field never has");
-                warn("impossible_value", condition.span, &message, help);
+                warn("impossible_value", condition.span, &message, &help);
             }
         }
     }
@@ -70,7 +71,12 @@ pub(super) fn run(policies: &[Policy]) -> Vec<Diagnostic> {
 
 fn paths_of(policy: &Policy) -> impl Iterator<Item = (&FieldPath, Span)> {
     let summed = policy.summed_paths().map(|path| (path, policy.span));
-    policy.conditions.iter().map(|condition| (&condition.path, condition.span)).chain(summed)
+    policy
+        .conditions
+        .all_fields()
+        .into_iter()
+        .map(|condition| (&condition.path, condition.span))
+        .chain(summed)
 }
 
 /// A top-level `score` or `content` is a fair extra field; `score.amount` is more likely a slip.
@@ -102,47 +108,44 @@ fn is_slip_of(path: &str, other: &str) -> bool {
 }
 
 /// Chat programs and word processors leave characters that look right and match nothing.
-fn has_pasted_text(test: &Test) -> bool {
-    let is_pasted = |text: &str| {
-        text.starts_with(['“', '‘'])
-            || text
-                .chars()
-                .any(|character| character == '\u{A0}' || (is_invisible(character) && !character.is_ascii()))
-    };
-    match (&test.check, &*test.operand) {
-        (Check::AllItems(tests) | Check::AnyItem(tests), _) => tests.iter().any(has_pasted_text),
-        (_, Value::List(items)) => items.iter().filter_map(Value::as_text).any(is_pasted),
-        (_, operand) => operand.as_text().is_some_and(is_pasted),
-    }
+fn is_pasted(text: &str) -> bool {
+    text.starts_with(['“', '‘'])
+        || text
+            .chars()
+            .any(|character| character == '\u{A0}' || (is_invisible(character) && !character.is_ascii()))
 }
 
 /// For a field whose values are known in advance, what they are, if the condition expects others.
-fn impossible_value(condition: &Condition) -> Option<&'static str> {
+fn impossible_value(condition: &Condition) -> Option<String> {
     let is_outside = |domain: &[Found<'_>]| {
         condition.tests.iter().any(|test| match &test.check {
-            Check::OneOf(choices) => {
-                domain.iter().filter(|&&value| choices.include(value, false) == Some(true)).count()
-                    < choices.iter().count()
+            Check::Choice(choice) => {
+                domain.iter().filter(|&&value| choice.includes(value) == Some(true)).count()
+                    < choice.values().count()
             }
-            _ => !domain.iter().any(|&value| logic::passes(test, value)),
+            _ => !domain.iter().any(|&value| logic::may_pass(test, value)),
         })
     };
     let expects_other_than_text = || {
         condition.tests.iter().any(|test| match &test.check {
-            Check::OneOf(choices) => choices.texts.len() < choices.iter().count(),
-            check => matches!(check, Check::AllItems(_) | Check::AnyItem(_)),
+            Check::Choice(choice) => choice.values().any(|value| value.as_text().is_err()),
+            check => matches!(check.shapes(), [Shape::List | Shape::Object]),
         })
     };
-    let expects_a_space = || {
-        condition.tests.iter().any(|test| match &test.check {
-            Check::OneOf(choices) => choices.texts.iter().any(|text| text.contains(' ')),
-            Check::Prefix { text, .. } | Check::Suffix(text) | Check::Substring(text) => text.contains(' '),
-            _ => false,
-        })
-    };
-    match (condition.path.origin(), condition.path.as_str()) {
-        (_, "action") if expects_a_space() => {
-            Some("an action has no spaces; for several, write `{in: [a, b]}`")
+    let literal = condition
+        .tests
+        .iter()
+        .filter(|test| matches!(test.check, Check::Choice(_) | Check::Text(_) | Check::Glob(_)));
+    let help = match (condition.path.origin(), condition.path.as_str()) {
+        (_, "action") if let Some(spaced) = literal.flat_map(Test::texts).find(|text| text.contains(' ')) => {
+            return Some(if spaced.contains(", ") {
+                format!("an action has no spaces; for several, write `{{in: [{spaced}]}}`")
+            } else {
+                format!(
+                    "an action has no spaces, and a tool's name is encoded: write `{}`",
+                    spaced.trim().replace(' ', "%20")
+                )
+            });
         }
         (Origin::Weekday, _) => is_outside(&WEEKDAYS.map(Found::Text))
             .then_some("it is `mon`, `tue`, `wed`, `thu`, `fri`, `sat` or `sun`"),
@@ -151,10 +154,17 @@ fn impossible_value(condition: &Condition) -> Option<&'static str> {
             is_outside(&hours.iter().map(Found::Number).collect::<Vec<_>>())
                 .then_some("it is a number from 0 to 23, with no leading zero")
         }
+        (Origin::Time, _) => {
+            let times: Vec<String> =
+                (0..24 * 60).map(|minute| format!("{:02}:{:02}", minute / 60, minute % 60)).collect();
+            is_outside(&times.iter().map(|time| Found::Text(time)).collect::<Vec<_>>())
+                .then_some("it is a time of day from `00:00` to `23:59`")
+        }
         (Origin::AgentId | Origin::Label(_) | Origin::Date, _) | (_, "action" | "resource") => {
             expects_other_than_text().then_some("it is always text; put a number or a boolean in quotes")
         }
         (_, path) => (path.starts_with("action.") || path.starts_with("resource."))
             .then_some("`action` and `resource` are text, with no fields inside"),
-    }
+    };
+    help.map(str::to_owned)
 }

@@ -3,7 +3,7 @@
 mod approvers;
 mod binding;
 mod fields;
-mod logic;
+pub(super) mod logic;
 mod order;
 mod wildcards;
 
@@ -28,7 +28,11 @@ pub(super) fn run(set: &PolicySet) -> Vec<Diagnostic> {
 }
 
 pub(super) fn notes(set: &PolicySet) -> Vec<Diagnostic> {
-    set.policies().iter().filter_map(binding::unbound_fields).collect()
+    let approving = || set.policies().iter().filter(|policy| policy.action == Action::AutoApprove);
+    approving()
+        .filter_map(binding::unbound_fields)
+        .chain(approving().flat_map(wildcards::loose_addresses))
+        .collect()
 }
 
 fn warn(code: &'static str, policy: &Policy, message: &str, help: &str) -> Diagnostic {
@@ -45,10 +49,18 @@ fn approves_everything(policy: &Policy) -> Option<Diagnostic> {
 }
 
 fn contradictions(policy: &Policy) -> impl Iterator<Item = Diagnostic> {
-    let impossible = policy.conditions.iter().filter(|condition| logic::excludes(condition, condition));
+    let impossible = policy
+        .conditions
+        .all_fields()
+        .into_iter()
+        .filter(|condition| logic::excludes(&condition.tests, &condition.tests));
     impossible.map(|condition| {
-        let message = format!("policy `{}` can never match: no value passes `{condition}`", policy.name);
-        Diagnostic::warning("contradiction", &policy.file, condition.span, &message)
-            .with_help("every operator on a field must hold; for alternatives, use `in` or two policies")
+        let is_required = policy.conditions.fields.iter().any(|own| std::ptr::eq(own, condition));
+        let (code, part) =
+            if is_required { ("contradiction", "") } else { ("dead_alternative", "an alternative in ") };
+        let message =
+            format!("{part}policy `{}` can never match: no value passes `{condition}`", policy.name);
+        Diagnostic::warning(code, &policy.file, condition.span, &message)
+            .with_help("every operator on a field must hold; for alternatives, use `in` or `any_of`")
     })
 }

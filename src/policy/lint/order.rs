@@ -28,7 +28,12 @@ pub(super) fn run(set: &PolicySet) -> Vec<Diagnostic> {
             Some(previous) if previous.file != policy.file => file_start = rank,
             _ => {}
         }
-        if policy.conditions.iter().any(|condition| logic::excludes(condition, condition)) {
+        if policy
+            .conditions
+            .fields
+            .iter()
+            .any(|condition| logic::excludes(&condition.tests, &condition.tests))
+        {
             continue;
         }
         let neighbours = set.index.neighbours(policy, MAX_COMPARED);
@@ -52,7 +57,7 @@ pub(super) fn run(set: &PolicySet) -> Vec<Diagnostic> {
 }
 
 fn are_tied(a: &Policy, b: &Policy) -> bool {
-    a.priority == b.priority && a.action != b.action && a.file != b.file
+    a.priority == b.priority && a.action != b.action && a.file != b.file && !a.is_observer && !b.is_observer
 }
 
 fn shadowed(policy: &Policy, wider: &Policy) -> Diagnostic {

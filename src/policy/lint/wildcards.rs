@@ -1,47 +1,54 @@
-//! Wildcards and networks, written where they are taken for plain text and so never match.
+//! Wildcards, networks and addresses, written where they are taken for plain text.
 
 use std::net::IpAddr;
 
-use crate::model::Value;
-use crate::policy::condition::{Check, Condition, Test};
+use crate::policy::condition::Condition;
 use crate::policy::definition::Policy;
 use crate::policy::diagnostic::Diagnostic;
+use crate::policy::operators::{Check, Operator, Test};
 
 pub(super) fn run(policy: &Policy) -> impl Iterator<Item = Diagnostic> {
-    policy.conditions.iter().filter_map(|condition| {
-        let (message, help) = condition.tests.iter().find_map(|test| misreading(condition, test))?;
+    policy.conditions.all_fields().into_iter().filter_map(|condition| {
+        let (message, help) =
+            condition.tests.iter().flat_map(Test::leaves).find_map(|test| misreading(condition, test))?;
         Some(Diagnostic::warning("literal_wildcard", &policy.file, condition.span, &message).with_help(&help))
+    })
+}
+
+/// For a policy that approves.
+pub(super) fn loose_addresses(policy: &Policy) -> impl Iterator<Item = Diagnostic> {
+    policy.conditions.all_fields().into_iter().filter_map(|condition| {
+        let suffixes =
+            condition.tests.iter().flat_map(Test::leaves).filter(|test| test.operator == Operator::EndsWith);
+        let domain = suffixes.flat_map(Test::texts).find(|text| text.starts_with('@'))?;
+        let message = format!("`x@other.test, a{domain}` ends with `{domain}` too");
+        let help = format!("write `{}: {{every_address: ['{domain}']}}`", condition.path);
+        Some(Diagnostic::note("loose_address", &policy.file, condition.span, &message).with_help(&help))
     })
 }
 
 fn misreading(condition: &Condition, test: &Test) -> Option<(String, String)> {
     let is_path = match &test.check {
-        Check::AllItems(tests) | Check::AnyItem(tests) => {
-            return tests.iter().find_map(|test| misreading(condition, test));
-        }
         Check::Within(_) => true,
-        Check::OneOf(_) | Check::Prefix { .. } | Check::Suffix(_) => false,
+        Check::Choice(_) | Check::Text(_) if test.operator != Operator::Contains => false,
         _ => return None,
     };
-    let operands = match &*test.operand {
-        Value::List(items) => items.as_slice(),
-        lone => std::slice::from_ref(lone),
-    };
     let operator = test.operator.as_str();
-    operands.iter().filter_map(Value::as_text).find_map(|text| {
+    let is_action = condition.path.as_str() == "action";
+    let (message, instead) = test.texts().find_map(|text| {
         if is_network(text) {
-            let help = "list the addresses under `in`, or match their text, as in `matches: '^10\\.'`";
-            return Some((format!("`{operator}` reads `{text}` as text, not as a network"), help.to_owned()));
+            return Some((
+                format!("`{operator}` reads `{text}` as text, not as a network"),
+                format!("ip_in: ['{text}']"),
+            ));
         }
-        let has_wildcard = if is_path || condition.path.as_str() == "action" {
-            text.contains('*')
-        } else {
-            looks_like_a_glob(text)
-        };
+        let has_wildcard = if is_path || is_action { text.contains('*') } else { looks_like_a_glob(text) };
         has_wildcard.then(|| {
-            (format!("`{operator}` reads the `*` in `{text}` as a plain star"), advice(text, is_path))
+            (format!("`{operator}` reads the `*` in `{text}` as a plain star"), advice(text, is_action))
         })
-    })
+    })?;
+    let negation = if test.operator.is_negated() { ", under `none_of`" } else { "" };
+    Some((message, format!("write `{{{instead}}}`{negation}")))
 }
 
 /// A range such as `0.0.0.0/0` is often the very value that a request holds, as in a firewall rule.
@@ -56,17 +63,21 @@ fn looks_like_a_glob(text: &str) -> bool {
     !text.contains(' ') && ["*.", "*@", "/*", ".*", "**"].iter().any(|mark| text.contains(mark))
 }
 
-fn advice(text: &str, is_path: bool) -> String {
-    let (start, end) = (text.trim_end_matches('*'), text.trim_start_matches('*'));
-    if start.is_empty() {
-        "for any value, write `{exists: true}`".to_owned()
-    } else if !start.contains('*') && (is_path || start.ends_with('/')) && start.contains('/') {
-        format!("write `{{within: '{}'}}`, which takes in everything below it", start.trim_end_matches('/'))
-    } else if !start.contains('*') {
-        format!("write `{{starts_with: '{start}'}}`")
-    } else if !end.contains('*') {
-        format!("write `{{ends_with: '{end}'}}`")
+fn advice(text: &str, is_action: bool) -> String {
+    let is_plain = |part: &&str| !part.is_empty() && !part.contains('*');
+    let host = text.split_once("://").map_or(text, |(_, rest)| rest.trim_end_matches(['/', '*']));
+    if let Some(folder) = text.trim_end_matches('*').strip_suffix('/').filter(is_plain) {
+        format!("within: '{folder}'")
+    } else if let Some(domain) = text.strip_prefix("*@").filter(is_plain) {
+        format!("every_address: ['@{domain}']}}` to allow or `{{any_address: ['@{domain}']")
+    } else if !is_action
+        && host
+            .strip_prefix("*.")
+            .filter(is_plain)
+            .is_some_and(|name| name.contains('.') && !name.contains('/'))
+    {
+        format!("host_in: ['{host}']")
     } else {
-        format!("write `{{matches: '^{}$'}}`", regex::escape(text).replace(r"\*", ".*"))
+        format!("glob: '{text}'")
     }
 }

@@ -7,7 +7,7 @@ use crate::policy::diagnostic::Span;
 use crate::policy::yaml::{Entry, Node};
 
 /// Spellings from other rule languages, which no edit distance would connect with ours.
-const SYNONYMS: [(&str, &[&str]); 14] = [
+const SYNONYMS: [(&str, &[&str]); 19] = [
     ("auto_approve", &["allow", "approve", "permit"]),
     ("require_approval", &["ask", "review", "manual"]),
     ("deny", &["block", "reject", "forbid"]),
@@ -22,6 +22,11 @@ const SYNONYMS: [(&str, &[&str]); 14] = [
     ("ends_with", &["suffix"]),
     ("conditions", &["when", "if", "match"]),
     ("scope_template", &["scope"]),
+    ("glob", &["like", "wildcard"]),
+    ("length", &["size", "len"]),
+    ("ip_in", &["cidr", "incidr"]),
+    ("observe", &["dryrun", "shadow", "monitor"]),
+    ("mysql", &["mariadb"]),
 ];
 
 pub(in crate::policy) trait Keyword:

@@ -2,12 +2,11 @@
 
 use strum::{IntoStaticStr, VariantArray};
 
-use super::conditions::read_path;
 use super::keyword::Fields;
 use super::{Reader, Shared};
 use crate::model::Action;
 use crate::policy::definition::{Limit, Measure};
-use crate::policy::field::Origin;
+use crate::policy::field::FieldPath;
 use crate::policy::yaml::Node;
 
 const FORMS: &str = "write `{count: 10, per: 1h}` or `{sum: scope.amount, max: 500, per: 1d}`";
@@ -20,6 +19,7 @@ pub(in crate::policy) enum LimitKey {
     Max,
     Per,
     Over,
+    By,
 }
 
 pub(super) fn read(reader: &mut Reader, shared: &mut Shared, node: &Node) -> Option<Vec<Limit>> {
@@ -38,7 +38,9 @@ pub(super) fn read(reader: &mut Reader, shared: &mut Shared, node: &Node) -> Opt
             };
         let per = fields.require(reader, LimitKey::Per, FORMS).and_then(|node| reader.duration(node, "per"));
         let over = fields.optional(reader, LimitKey::Over, read_over).unwrap_or(Action::RequireApproval);
-        Some(Limit { measure: measure?, per: per?, over })
+        let by = fields
+            .optional(reader, LimitKey::By, |reader, node, what| read_field(reader, shared, node, what));
+        Some(Limit { measure: measure?, per: per?, over, by })
     })
 }
 
@@ -52,16 +54,27 @@ fn read_sum(
     node: &Node,
     fields: &Fields<LimitKey>,
 ) -> Option<Measure> {
-    let path = reader.text(node, "sum").and_then(|text| read_path(reader, shared, text, node.span));
+    let path = read_field(reader, shared, node, "sum");
     let max_node = fields.require(reader, LimitKey::Max, FORMS)?;
     let (max, path) = (reader.number(max_node, "max")?, path?);
     if max.is_negative() {
         return reader.mismatch(max_node, "max", "zero or more", "");
     }
-    if !matches!(path.origin(), Origin::Body(_)) {
-        return reader.mismatch(node, "sum", "a field of the request", FORMS);
-    }
     Some(Measure::Sum { path, max })
+}
+
+fn read_field(reader: &mut Reader, shared: &mut Shared, node: &Node, what: &str) -> Option<FieldPath> {
+    let text = reader.text(node, what)?;
+    let path = shared.path(reader, text, node.span)?;
+    if path.keys().is_empty() {
+        return reader.mismatch(
+            node,
+            what,
+            "a field of the request",
+            "name one such as `scope.amount`; each agent has its own limits anyway",
+        );
+    }
+    Some(path)
 }
 
 fn read_over(reader: &mut Reader, node: &Node, what: &str) -> Option<Action> {

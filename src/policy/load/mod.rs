@@ -4,7 +4,7 @@ mod approval;
 mod conditions;
 mod keyword;
 mod limits;
-mod pattern;
+mod operand;
 mod policy;
 mod reader;
 
@@ -12,19 +12,21 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 pub(super) use keyword::Fields;
+pub(super) use operand::Operand;
 pub(super) use reader::Reader;
 #[cfg(test)]
 pub(super) use {
     approval::{ApprovalKey, EscalateKey},
     keyword::Keyword,
     limits::LimitKey,
+    operand::Modifier,
     policy::PolicyKey,
 };
 
 use super::definition::Policy;
-use super::diagnostic::{self, Diagnostic, LoadError};
+use super::diagnostic::{self, Diagnostic, LoadError, Span};
 use super::field::FieldPath;
-use super::operator::Pattern;
+use super::operators::Regex;
 use super::set::Source;
 use super::yaml::{Node, Shape};
 
@@ -36,11 +38,23 @@ pub(super) struct Loaded {
 
 /// What the policies of one set have in common.
 #[derive(Default)]
-struct Shared {
+pub(super) struct Shared {
     paths: HashMap<Box<str>, FieldPath>,
-    patterns: HashMap<(Box<str>, bool), Arc<Pattern>>,
+    pub(super) patterns: HashMap<(Box<str>, bool), Arc<Regex>>,
     /// The file and line where each name was first used.
     names: HashMap<String, (Arc<str>, u32)>,
+}
+
+impl Shared {
+    /// Equal paths get the same id.
+    pub(super) fn path(&mut self, reader: &mut Reader, text: &str, span: Span) -> Option<FieldPath> {
+        if let Some(known) = self.paths.get(text) {
+            return Some(known.clone());
+        }
+        let id = FieldPath::FIRST_FREE_ID.saturating_add(u32::try_from(self.paths.len()).unwrap_or(u32::MAX));
+        let path = reader.path(FieldPath::parse(text, id), text, span)?;
+        Some(self.paths.entry(text.into()).or_insert(path).clone())
+    }
 }
 
 pub(super) fn load(sources: &[Source]) -> Result<Loaded, LoadError> {
@@ -59,6 +73,13 @@ pub(super) fn load(sources: &[Source]) -> Result<Loaded, LoadError> {
 }
 
 impl Reader {
+    fn path(&mut self, parsed: Result<FieldPath, String>, text: &str, span: Span) -> Option<FieldPath> {
+        parsed.map_or_else(
+            |help| self.fail("invalid_path", span, &format!("`{text}` is not a field"), &help),
+            Some,
+        )
+    }
+
     /// What a document holds: nothing, one item, a list, or a list under the key `wrapper`.
     pub(super) fn items<'n>(&mut self, document: &'n Node, wrapper: &str) -> &'n [Node] {
         let entries = match &document.shape {

@@ -25,6 +25,7 @@ pub(in crate::policy) enum PolicyKey {
     Approval,
     Limits,
     Exact,
+    Observe,
 }
 
 /// `None` for a policy that is disabled or invalid. A disabled one is checked all the same.
@@ -56,6 +57,7 @@ pub(super) fn read(reader: &mut Reader, shared: &mut Shared, node: &Node) -> Opt
     let agent_ids = fields.optional(reader, PolicyKey::AgentId, read_names);
     let enabled = fields.optional(reader, PolicyKey::Enabled, Reader::flag);
     let is_exact = fields.optional(reader, PolicyKey::Exact, Reader::flag);
+    let is_observer = fields.optional(reader, PolicyKey::Observe, Reader::flag);
     let approval = fields.optional(reader, PolicyKey::Approval, approval::read);
     let limits =
         fields.optional(reader, PolicyKey::Limits, |reader, node, _| limits::read(reader, shared, node));
@@ -73,6 +75,7 @@ pub(super) fn read(reader: &mut Reader, shared: &mut Shared, node: &Node) -> Opt
         agent_ids: agent_ids.unwrap_or_default(),
         scope_template: scope_template.unwrap_or_default(),
         is_exact: is_exact.unwrap_or(false),
+        is_observer: is_observer.unwrap_or(false),
         file: reader.file.clone(),
         span: name_node?.span,
     };

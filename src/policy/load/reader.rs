@@ -45,7 +45,7 @@ impl Reader {
         }
     }
 
-    pub(super) fn warn(&mut self, code: &'static str, span: Span, message: &str, help: &str) {
+    pub(in crate::policy) fn warn(&mut self, code: &'static str, span: Span, message: &str, help: &str) {
         if self.warnings.len() < MAX_DIAGNOSTICS {
             self.warnings.push(Diagnostic::warning(code, &self.file, span, message).with_help(help));
         }
@@ -85,14 +85,14 @@ impl Reader {
         Some(name.to_owned())
     }
 
-    pub(super) fn flag(&mut self, node: &Node, what: &str) -> Option<bool> {
+    pub(in crate::policy) fn flag(&mut self, node: &Node, what: &str) -> Option<bool> {
         match trimmed(node).and_then(|text| text.to_ascii_lowercase().parse().ok()) {
             None => self.mismatch(node, what, "`true` or `false`", ""),
             flag => flag,
         }
     }
 
-    pub(super) fn number(&mut self, node: &Node, what: &str) -> Option<Number> {
+    pub(in crate::policy) fn number(&mut self, node: &Node, what: &str) -> Option<Number> {
         let number = match &node.shape {
             Shape::Scalar(text, Quoting::Plain) => Number::parse(text),
             _ => trimmed(node).and_then(Number::parse_plain),
@@ -139,7 +139,7 @@ impl Reader {
     }
 
     /// A list that is not empty, or one item standing for a list of itself.
-    pub(super) fn one_or_more<T>(
+    pub(in crate::policy) fn one_or_more<T>(
         &mut self,
         node: &Node,
         what: &str,

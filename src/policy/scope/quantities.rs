@@ -4,7 +4,6 @@ use std::collections::BTreeSet;
 
 use crate::model::{Object, Request, Value};
 use crate::policy::facts::{Facts, Subject};
-use crate::policy::field::Origin;
 use crate::policy::set::PolicySet;
 
 /// The places in a scope that policies cap, sum or compare by order.
@@ -43,11 +42,14 @@ impl PolicySet {
     pub(crate) fn quantities(&self, request: &Request, facts: &Facts<'_>) -> Quantities<'_> {
         let subject = Subject::new(request, facts);
         let mut quantities = Quantities::default();
-        for policy in self.policies().iter().filter(|policy| policy.is_about_the_action_of(&subject)) {
+        for policy in self
+            .policies()
+            .iter()
+            .filter(|policy| !policy.is_observer && policy.is_about_the_action_of(&subject))
+        {
             quantities.add_caps(&policy.scope_template, &[]);
             for path in policy.measured_paths() {
-                if let Origin::Body(body) = path.origin()
-                    && let Some((root, keys)) = body.parts.split_first()
+                if let Some((root, keys)) = path.keys().split_first()
                     && &**root == "scope"
                 {
                     quantities.0.insert(keys.iter().map(|key| &**key).collect());

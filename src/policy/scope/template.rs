@@ -97,8 +97,8 @@ fn fit(key: &str, asked: &Value, limit: &Value) -> Fit {
         return if life <= longest { Fit::Kept } else { Fit::Narrowed(limit.clone()) };
     }
     let narrowed = match limit {
-        Value::List(limit) if is_blocklist(key) => Value::List(items::joined(as_list(asked), limit)),
-        Value::List(limit) => Value::List(items::common(as_list(asked), limit)),
+        Value::List(limit) if is_blocklist(key) => Value::List(items::joined(asked.as_items(), limit)),
+        Value::List(limit) => Value::List(items::common(asked.as_items(), limit)),
         Value::Number(_) => return fit_number(key, asked, limit),
         // Under any other key, digits in quotes are an id, which a smaller one must not pass.
         Value::Text(_) if is_named_as_quantity(key) => return fit_number(key, asked, limit),
@@ -134,16 +134,8 @@ fn as_number(value: &Value) -> Option<Cow<'_, Number>> {
     crate::policy::field::Found::from(value).as_number()
 }
 
-/// A lone value stands for a list of one.
-fn as_list(value: &Value) -> &[Value] {
-    match value {
-        Value::List(items) => items,
-        lone => std::slice::from_ref(lone),
-    }
-}
-
 fn loses_items(asked: &Value, granted: &Value) -> bool {
-    as_list(granted).len() < as_list(asked).len()
+    granted.as_items().len() < asked.as_items().len()
 }
 
 #[cfg(test)]

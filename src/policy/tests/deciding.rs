@@ -45,6 +45,11 @@ fn the_index_decides_as_the_simple_evaluator_does() {
                     .map(|doubt| (doubt.policy, format!("`{}` is {}", doubt.field, doubt.cause)))
                     .collect();
                 assert_eq!(doubts, expected, "{}", request.text());
+                let observed = steps
+                    .iter()
+                    .filter(|step| step.outcome == StepOutcome::Observed)
+                    .map(|step| &step.policy);
+                assert!(observed.eq(decision.observed().iter().map(|observation| &observation.policy)));
                 tally.add(if doubts.is_empty() { "certain" } else { "doubted" });
                 tally.add(if matched.is_some() { "matched" } else { "unmatched" });
             }

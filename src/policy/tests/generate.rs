@@ -9,7 +9,8 @@ use crate::model::Request;
 
 pub(super) const AGENTS: [&str; 3] = ["ab", "abc", "other"];
 
-const FIELDS: &[&str] = &["action", "resource", "scope.a", "scope.b", "context.c", "scope.a.0", "agent_id"];
+const FIELDS: &[&str] =
+    &["action", "resource", "scope.a", "scope.b", "context.c", "scope.a.0", "agent_id", "scope.b.k"];
 const ACTIONS: &[&str] = &["ab", "abc", "abcd", "ABC", "xabcx", "/d/e"];
 const LONG: &str = "abcabcabcabcabcabcabcabcabcabcabcabcabcabcabcabcabcabcabcabcabcabcabcd";
 
@@ -21,6 +22,8 @@ const OPERANDS: &[&str] = &[
 const ODD_TEXTS: &[&str] = &[
     "", "/d/../e", "/e/../d/e", "//d//e/", "/de", "/d/%2e%2e/x", "d\\e", "../d", "éAB", "5.0", "-1",
     "/d/%65", "/d;x/e", "/d/e ", "/D/e#x", "git status", "git push; ls", "$x y",
+    "https://A.ab/d", "b.a.ab.", "10.0.0.1", "http://u@ab", "x@ab", "x@ab, y@abc", "SELECT 1", "DROP TABLE ab",
+    "2030-01-01", "2030-01-02T00:00:00Z", "09:30",
 ];
 #[rustfmt::skip]
 const PATTERNS: &[&str] = &[
@@ -36,6 +39,10 @@ fn operand() -> impl Strategy<Value = Value> + Clone {
     prop_oneof![8 => select(OPERANDS).prop_map(Value::from), 3 => number(), 1 => any::<bool>().prop_map(Value::from)]
 }
 
+fn some_of(texts: &'static [&'static str]) -> impl Strategy<Value = Value> {
+    vec(select(texts), 1..3).prop_map(Value::from)
+}
+
 fn operator() -> BoxedStrategy<(&'static str, Value)> {
     let bounds = &["less_than", "less_than_or_equal", "greater_than", "greater_than_or_equal"][..];
     let commands = select(vec![json!(["git status"]), json!(["git push", "ls"]), json!(["abc"])]);
@@ -47,32 +54,64 @@ fn operator() -> BoxedStrategy<(&'static str, Value)> {
         3 => (select(bounds), number()),
         1 => (Just("exists"), any::<bool>().prop_map(Value::from)),
         1 => (select(&["every_command", "any_command"][..]), commands),
+        2 => (Just("glob"), some_of(&["ab*", "*bc*", "a?c", "/d/*", "/d/**", "**/e", "{ab,x}*d", "**"])),
+        2 => (Just("host_in"), some_of(&["ab", "abc", "*.ab", "a.ab", "*.a.ab", "10.0.0.1"])),
+        1 => (Just("ip_in"), some_of(&["10.0.0.0/8", "10.0.0.1", "11.0.0.0/8"])),
+        1 => (select(&["every_address", "any_address"][..]), some_of(&["@ab", "@abc", "x@ab"])),
+        1 => (select(&["every_statement", "any_statement"][..]), some_of(&["select", "drop"])),
+        1 => (select(bounds), select(&["2030-01-01", "2030-01-02", "2030-01-01T12:00:00Z", "09:30"][..]).prop_map(Value::from)),
+        1 => (Just("length"), select(vec![json!(2), json!({"less_than": 3}), json!({"greater_than": 2})])),
+        2 => (
+            select(&["equals", "not_equals", "in", "not_in", "within", "less_than"][..]),
+            select(FIELDS).prop_map(|path| json!({"field": path})),
+        ),
     ]
     .boxed()
 }
 
+/// The operators, with the modifiers that they need or can take.
+fn with_modifiers(tests: Vec<(&str, Value)>, fold: bool) -> Value {
+    let has = |parts: &[&str]| tests.iter().any(|(name, _)| parts.iter().any(|part| name.ends_with(part)));
+    let fold = fold && has(&["equals", "_with", "contains", "matches", "within", "glob", "all", "any"]);
+    let dialect = has(&["statement"]).then_some(("dialect", json!("sqlite")));
+    tests.into_iter().chain(fold.then_some(("ignore_case", json!(true)))).chain(dialect).collect()
+}
+
 fn tests() -> impl Strategy<Value = Value> {
-    let nested = (select(&["all", "any"][..]), operator().prop_map(|(name, operand)| json!({name: operand})));
-    let one = prop_oneof![12 => operator(), 1 => nested].boxed();
-    (prop_oneof![4 => vec(one.clone(), 1), 1 => vec(one, 2)], prop::bool::weighted(0.2)).prop_map(
-        |(tests, fold)| {
-            let takes_text =
-                |name: &str| !["than", "exists", "command"].iter().any(|part| name.contains(part));
-            let fold = fold && tests.iter().any(|(name, _)| takes_text(name));
-            tests.into_iter().chain(fold.then_some(("ignore_case", json!(true)))).collect()
-        },
-    )
+    let inner = || operator().prop_map(|test| with_modifiers(vec![test], false));
+    let nested = (select(&["all", "any"][..]), inner());
+    let on_a_field = (Just("where"), inner().prop_map(|tests| json!({"k": tests})));
+    let one = prop_oneof![24 => operator(), 2 => nested, 1 => on_a_field].boxed();
+    (prop_oneof![4 => vec(one.clone(), 1), 1 => vec(one, 2)], prop::bool::weighted(0.2))
+        .prop_map(|(tests, fold)| with_modifiers(tests, fold))
+}
+
+fn conditions(most_fields: usize) -> impl Strategy<Value = Value> {
+    let fields =
+        |names, most| btree_map(select(names), tests(), 1..=most).prop_map(|fields| json!(fields)).boxed();
+    let group = |branch: BoxedStrategy<Value>| {
+        (select(&["any_of", "any_of", "none_of"][..]), vec(branch, 1..4))
+            .prop_map(|(name, items)| json!({name: items}))
+            .boxed()
+    };
+    // Alternatives on one field are those that the index can use.
+    let groups = prop_oneof![3 => group(fields(&FIELDS[..1], 1)), 2 => group(fields(FIELDS, 2)), 1 => group(group(fields(&FIELDS[..2], 1)))].boxed();
+    let both = (fields(FIELDS, most_fields), groups.clone()).prop_map(|(mut fields, group)| {
+        fields.as_object_mut().unwrap().extend(group.as_object().unwrap().clone());
+        fields
+    });
+    prop_oneof![8 => fields(FIELDS, most_fields), 1 => groups, 1 => both]
 }
 
 /// The text of a file with this many policies, each testing at most `most_fields` fields.
 pub(super) fn policies(count: std::ops::Range<usize>, most_fields: usize) -> impl Strategy<Value = String> {
     let action = select(&["auto_approve", "auto_approve", "require_approval", "deny"][..]);
     let agents = prop::option::weighted(0.15, vec(select(&AGENTS[..]), 1..3));
-    let policy = (btree_map(select(FIELDS), tests(), 1..=most_fields), action, 0..3, agents);
+    let policy = (conditions(most_fields), action, 0..3, agents, prop::bool::weighted(0.05));
     vec(policy, count).prop_map(|policies| {
-        let lines = policies.into_iter().enumerate().map(|(number, (conditions, action, priority, agents))| {
+        let lines = policies.into_iter().enumerate().map(|(number, (conditions, action, priority, agents, observe))| {
             let mut policy =
-                json!({"name": format!("p{number}"), "conditions": conditions, "action": action, "priority": priority});
+                json!({"name": format!("p{number}"), "conditions": conditions, "action": action, "priority": priority, "observe": observe});
             if let Some(agents) = agents {
                 policy["agent_id"] = json!(agents);
             }
@@ -87,12 +126,14 @@ pub(super) fn request() -> impl Strategy<Value = (Request, &'static str)> {
     let text = prop_oneof![select(OPERANDS), select(ODD_TEXTS)].prop_map(Value::from).boxed();
     let scalar = prop_oneof![3 => text.clone(), 3 => operand(), 2 => Just(Value::Null)].boxed();
     let value =
-        prop_oneof![10 => scalar.clone(), 2 => vec(scalar, 0..3).prop_map(Value::from), 1 => Just(json!({}))]
+        prop_oneof![10 => scalar.clone(), 2 => vec(scalar, 0..3).prop_map(Value::from), 1 => Just(json!({})), 1 => text.clone().prop_map(|text| json!({"k": text}))]
             .boxed();
     let fields = (select(ACTIONS), prop::option::weighted(0.7, text), [value.clone(), value.clone(), value]);
-    (fields, select(&AGENTS[..])).prop_map(|((action, resource, [a, b, c]), agent)| {
-        let body =
+    let dotted = prop::option::weighted(0.1, select(&["scope.a", "context.c", "scope.b.k"][..]));
+    (fields, dotted, select(&AGENTS[..])).prop_map(|((action, resource, [a, b, c]), dotted, agent)| {
+        let mut body =
             json!({"action": action, "resource": resource, "scope": {"a": a, "b": b}, "context": {"c": c}});
+        dotted.into_iter().for_each(|key| body[key] = json!("ab"));
         (Request::parse(&body.to_string()).unwrap(), agent)
     })
 }

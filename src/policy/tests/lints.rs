@@ -56,10 +56,11 @@ fn shadowing_and_contradiction_are_claimed_only_when_true() {
 fn two_tied_policies_that_do_meet_are_reported() {
     let met = Cell::new(0);
     let inputs = (generate::policies(1..2, 1), generate::policies(1..2, 1), vec(generate::request(), 40));
-    for_all(400, inputs, |(first, second, requests)| {
+    for_all(900, inputs, |(first, second, requests)| {
         let tied = |name: &str, text: &str, action: &str| {
             let mut policy: serde_json::Value = serde_json::from_str(&text[2..]).unwrap();
             (policy["name"], policy["action"], policy["priority"]) = (name.into(), action.into(), 0.into());
+            policy["observe"] = false.into();
             source(name, &policy.to_string())
         };
         let set =

@@ -12,8 +12,9 @@ use serde_json::Value;
 
 use super::{compile, for_all, source};
 use crate::model::{Action, Channel, Request};
-use crate::policy::load::{ApprovalKey, EscalateKey, Keyword, LimitKey, PolicyKey};
-use crate::policy::operator::Operator;
+use crate::policy::load::{ApprovalKey, EscalateKey, Keyword, LimitKey, Modifier, PolicyKey};
+use crate::policy::operators::Operator;
+use crate::policy::sql::{Dialect, Kind};
 use crate::policy::{Facts, PolicySet, cases, render};
 
 const SAMPLE: &str = r#"- &base
@@ -108,7 +109,7 @@ fn the_schema_has_the_keywords_of_the_loader() {
     let definitions = &schema["$defs"];
     for (name, keys) in [
         ("policy", spellings::<PolicyKey>()),
-        ("operators", spellings::<Operator>()),
+        ("operators", &spellings::<Operator>() | &spellings::<Modifier>()),
         ("approval", spellings::<ApprovalKey>()),
         ("escalate", spellings::<EscalateKey>()),
         ("limit", spellings::<LimitKey>()),
@@ -120,6 +121,10 @@ fn the_schema_has_the_keywords_of_the_loader() {
     let listed = |list: &Value| serde_json::from_value::<BTreeSet<String>>(list.clone()).unwrap();
     assert!(listed(&definitions["policy"]["properties"]["action"]["enum"]).iter().eq(spellings::<Action>()));
     assert!(listed(&definitions["channel"]["enum"]).iter().eq(spellings::<Channel>()));
+    assert!(listed(&definitions["statement"]["enum"]).iter().eq(spellings::<Kind>()));
+    assert!(
+        listed(&definitions["operators"]["properties"]["dialect"]["enum"]).iter().eq(spellings::<Dialect>())
+    );
 
     let errors = PolicySet::compile(vec![source("empty.yaml", "{}")]).unwrap_err();
     let missing = errors.diagnostics().iter().map(|error| error.message.split('`').nth(1).unwrap());

@@ -13,12 +13,20 @@ use std::fmt::Debug;
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed, TestRunner};
 
-use super::{Policy, PolicySet, Source};
+use super::{Facts, Policy, PolicySet, Request, Source};
 
 impl PolicySet {
     fn get(&self, name: &str) -> Option<&Policy> {
         self.policies().iter().find(|policy| policy.name == name)
     }
+}
+
+/// What tests on `scope.x`, written as in a policy, make of a scope. `None` is unknown.
+pub(super) fn answer(tests: &str, scope: &serde_json::Value) -> Option<bool> {
+    let set = compile(&format!("name: p\naction: deny\nconditions:\n  action: a\n  scope.x: {tests}"));
+    let request = Request::parse(&serde_json::json!({"action": "a", "scope": scope}).to_string()).unwrap();
+    let decision = set.decide(&request, &Facts::new("agent", std::time::UNIX_EPOCH));
+    decision.doubts().is_empty().then(|| decision.policy().is_some())
 }
 
 fn source(name: &str, text: &str) -> Source {

@@ -46,6 +46,7 @@ pub(in crate::web) struct Filters {
     action: Option<String>,
     status: Option<Status>,
     policy: Option<String>,
+    observed: Option<String>,
     #[serde(default)]
     period: Period,
     /// These two are in the configured time zone, and either replaces `period`.
@@ -70,6 +71,7 @@ impl Filters {
             agent_id: trimmed(&self.agent_id),
             action: trimmed(&self.action),
             policy: self.policy.clone(),
+            observed: self.observed.clone(),
             since: from.or(since),
             until,
             audiences: None,
@@ -100,6 +102,11 @@ impl Filters {
                 }
                 label.field {
                     span { "Policy" } input name="policy" value=[&self.policy] placeholder="Any" list="policy-names";
+                }
+                @if self.observed.is_some() || policies.policies().iter().any(|policy| policy.is_observer) {
+                    label.field {
+                        span { "Observed by" } input name="observed" value=[&self.observed] placeholder="Any" list="policy-names";
+                    }
                 }
                 datalist #policy-names {
                     @for policy in policies.policies().iter().take(MAX_SUGGESTIONS) { option value=(policy.name) {} }

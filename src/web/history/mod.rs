@@ -13,7 +13,7 @@ use serde::Deserialize;
 use tokio::sync::Mutex;
 
 use super::layout::Tab;
-use super::parts::{empty, glimpse_of, grouped, status_badge};
+use super::parts::{empty, glimpse_of, grouped, prose, status_badge};
 use super::session::AdminSession;
 use super::{Page, Result, time};
 use crate::app::App;
@@ -154,6 +154,9 @@ fn row(app: &App, permission: &Permission) -> Markup {
                 span.muted.small {
                     (visible(permission.policy.as_deref().unwrap_or("No policy matched")))
                     @if let Some(people) = &permission.decided_by { " · " (people) }
+                }
+                @for observation in &permission.terms.observed {
+                    span.muted.small { "Observed: " (prose(&observation.to_string())) }
                 }
             }
             span.muted.small { (time::moment(app, permission.created_at)) }

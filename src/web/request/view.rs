@@ -103,6 +103,9 @@ impl View<'_> {
                 h2 { (summary.policy.as_deref().unwrap_or("No policy matched")) span.muted.small { "Policy" } }
                 @if let Some(description) = &summary.description { p { (description) } }
                 @if permission.status == Status::Pending { p.muted.small { (prose(&permission.reason)) } }
+                @for observation in &permission.terms.observed {
+                    p.muted.small { "Observed: " (prose(&observation.to_string())) "." }
+                }
                 details #particulars {
                     summary { "Time, labels and ids" }
                     dl.facts {

@@ -5,4 +5,5 @@ mod cases;
 mod crowds;
 mod lifecycle;
 mod lists;
+mod observing;
 mod tokens;

@@ -11,6 +11,7 @@ on_both_stores!(
     the_window_slides,
     what_a_person_approves_is_spent_too,
     the_granted_amount_is_what_is_charged,
+    each_value_has_a_budget_of_its_own,
     a_doubt_does_not_get_round_a_hard_limit,
 );
 
@@ -107,4 +108,23 @@ async fn a_doubt_does_not_get_round_a_hard_limit(db: Db) {
     let mut statuses = [first.string("status"), second.string("status")];
     statuses.sort();
     assert_eq!(statuses, ["approved", "denied"]);
+}
+
+async fn each_value_has_a_budget_of_its_own(db: Db) {
+    let app = TestApp::on(db)
+        .policies(limited("{sum: scope.amount, max: 100, per: 1d, by: scope.payee}"))
+        .start()
+        .await;
+    for (payee, status) in [
+        (json!("acme"), 200),
+        (json!("globex"), 200),
+        (json!(7), 200),
+        (json!("acme"), 202),
+        (json!(" ACME\u{200B}"), 202),
+        (json!("7.0"), 202),
+        (json!(null), 202),
+        (json!(["initech"]), 202),
+    ] {
+        app.agent.ask(json!({"action": "pay", "scope": {"amount": 60, "payee": payee}})).await.expect(status);
+    }
 }

@@ -74,11 +74,11 @@ fn prints_the_schema() {
 #[test]
 fn a_wildcard_or_network_that_would_never_match_is_told_what_to_write() {
     for (condition, advice) in [
-        ("action: 'bank.*'", "{starts_with: 'bank.'}"),
+        ("action: 'bank.*'", "{glob: 'bank.*'}"),
         ("resource: {within: 'file:/secret/**'}", "{within: 'file:/secret'}"),
-        ("scope.host: '*.blocked.example'", "{ends_with: '.blocked.example'}"),
-        ("scope.peer: {within: 10.0.0.0/8}", "matches"),
-        ("scope.to: {any: {in: [a, '*@rival.test']}}", "{ends_with: '@rival.test'}"),
+        ("scope.host: '*.blocked.example'", "{host_in: ['*.blocked.example']}"),
+        ("scope.peer: {within: 10.0.0.0/8}", "{ip_in: ['10.0.0.0/8']}"),
+        ("scope.to: {any: {in: [a, '*@rival.test']}}", "{any_address: ['@rival.test']}"),
     ] {
         let folder = Folder::with_policies(format!("name: a\naction: deny\nconditions:\n  {condition}"));
         let warning = &folder.run(&["check", "--strict", "--json"]).expect(1).json()["diagnostics"][0];
@@ -103,4 +103,39 @@ fn approving_on_unbound_fields_alone_is_a_note_that_fails_nothing() {
         let output = folder.run(&["check", "--strict"]).expect(0).stdout;
         assert_eq!(output.matches("note[unbound_fields]").count(), notes, "{output}");
     }
+}
+
+#[test]
+fn every_hint_leads_to_something_that_works() {
+    let items =
+        json!({"action": "a", "scope": {"items": [{"price": 5}], "labels": {"a.b": 5}, "to": [5], "n": 5}});
+    let policy = |condition: &str| {
+        Folder::with_policies(format!("name: p\naction: auto_approve\nconditions:\n  {condition}"))
+    };
+    // A mistake, the condition that its hint fits into, and what fills the hint's gap.
+    for (mistake, frame, gap) in [
+        ("scope.items: {any: {price: {less_than: 9}}}", "scope.items: {any: HINT}", "{less_than: 9}"),
+        ("scope.items: {all: {price: 5}}", "scope.items: {all: HINT}", "5"),
+        ("scope.items.*.price: 5", "HINT", "5"),
+        ("scope.items[*].price: 5", "HINT", "5"),
+        ("scope.to.*: 5", "HINT", "5"),
+        ("scope.items[0].price: 5", "HINT: 5", ""),
+        ("scope.labels[a.b]: 5", "HINT: 5", ""),
+        ("scope.labels: {a.b: {equals: 5}}", "HINT: 5", ""),
+        ("scope.n: {field: scope.to.0}", "scope.n: HINT", "scope.to.0"),
+        ("scope.n: {any_of: [5]}", "HINT", "5"),
+        ("any_of: {scope.n: 5}", "HINT", "5"),
+    ] {
+        let report = policy(mistake).run(&["check", "--json"]).expect(1).json();
+        let help = report["diagnostics"][0]["help"].as_str().unwrap();
+        let hint = help.split('`').skip(1).step_by(2).max_by_key(|quoted| quoted.len()).unwrap();
+        let mended = frame.replace("HINT", &hint.replace(", …", "").replace('…', gap));
+        assert_eq!(
+            policy(&mended).decide(&[], &items.to_string())["decision"],
+            "auto_approve",
+            "{mistake} led to {mended}"
+        );
+    }
+    let spaced = policy("action: mcp.drive.Drop Share").run(&["check"]).expect(0).stdout;
+    assert!(spaced.contains("write `mcp.drive.Drop%20Share`"), "{spaced}");
 }

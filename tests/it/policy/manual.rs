@@ -6,6 +6,10 @@ use serde_json::json;
 
 use super::Folder;
 
+fn yaml_blocks(text: &str) -> impl Iterator<Item = &str> {
+    text.split("```yaml\n").skip(1).map(|rest| rest.split("```").next().unwrap())
+}
+
 /// Each YAML block that is a policy or part of one, made into a whole file.
 fn examples() -> Vec<String> {
     let root = Path::new(env!("CARGO_MANIFEST_DIR"));
@@ -14,7 +18,7 @@ fn examples() -> Vec<String> {
     let mut examples = Vec::new();
     for page in pages.chain([root.join("README.md")]) {
         let text = std::fs::read_to_string(page).unwrap();
-        for block in text.split("```yaml\n").skip(1).map(|rest| rest.split("```").next().unwrap()) {
+        for block in yaml_blocks(&text) {
             let head = match block.split(':').next().unwrap() {
                 "conditions" => "name: Example\naction: auto_approve\n",
                 "approval" => "name: Example\naction: require_approval\nconditions: {}\n",
@@ -37,6 +41,18 @@ fn every_example_loads_with_no_warning_or_note() {
     for example in examples {
         let report = Folder::with_policies(&example).run(&["check", "--json"]).json();
         assert_eq!(report["diagnostics"], json!([]), "{example}");
+    }
+}
+
+#[test]
+fn every_recipe_passes_the_tests_beside_it() {
+    let page = std::fs::read_to_string(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/cookbook.md")).unwrap();
+    let recipes: Vec<&str> = page.split("\n## ").skip(1).collect();
+    assert_eq!(recipes.len(), 5);
+    for recipe in recipes {
+        let blocks: Vec<&str> = yaml_blocks(recipe).collect();
+        let folder = Folder::with_policies(blocks[0]).with("policies/main_test.yaml", blocks[1]);
+        assert_eq!(folder.run(&["test", "--json"]).expect(0).json()["unexercised"], json!([]), "{recipe}");
     }
 }
 

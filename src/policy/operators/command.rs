@@ -1,0 +1,42 @@
+//! `every_command` and `any_command`. The [`shell`](crate::policy::shell) module reads the line.
+
+use super::{Family, Operator};
+use crate::policy::facts::Subject;
+use crate::policy::field::Found;
+use crate::policy::load::{Operand, Reader};
+use crate::policy::shell::{CommandPattern, Line};
+use crate::policy::truth::{Truth, Unknown};
+use crate::policy::yaml::Node;
+
+const OPAQUE: Unknown = Unknown::Unclear("a command whose effect cannot be read from its text");
+
+#[derive(Debug, PartialEq)]
+pub(in crate::policy) struct Commands {
+    patterns: Box<[CommandPattern]>,
+    is_every: bool,
+}
+
+impl Family for Commands {
+    fn read(operand: &mut Operand<'_>) -> Option<Self> {
+        Some(Self {
+            patterns: operand.list(read_command)?.into(),
+            is_every: operand.operator == Operator::EveryCommand,
+        })
+    }
+
+    fn run(&self, found: Found<'_>, subject: &Subject<'_>) -> Truth {
+        let text = found.as_text()?;
+        let line = subject.remembered(0, text, || Line::parse(text));
+        if self.is_every { line.every_command(&self.patterns) } else { line.any_command(&self.patterns) }
+            .ok_or(OPAQUE)
+    }
+}
+
+fn read_command(reader: &mut Reader, node: &Node, what: &str) -> Option<CommandPattern> {
+    match CommandPattern::parse(reader.text(node, what)?) {
+        Ok(command) => Some(command),
+        Err(problem) => {
+            reader.fail("invalid_value", node.span, &problem, "write plain words, such as `git status`")
+        }
+    }
+}

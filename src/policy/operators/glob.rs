@@ -1,0 +1,124 @@
+//! `glob`: wildcards in which `*` stops at a slash and `**` does not.
+
+use std::sync::Arc;
+
+use super::{Family, Regex};
+use crate::policy::facts::Subject;
+use crate::policy::field::Found;
+use crate::policy::index::{Clue, Reading, View};
+use crate::policy::load::Operand;
+use crate::policy::paths;
+use crate::policy::truth::Truth;
+
+static DIRECT: Reading = Reading { name: "direct", read: |text, _| is_direct(text).then(|| text.into()) };
+
+#[derive(Debug, PartialEq)]
+pub(in crate::policy) struct Glob {
+    regex: Arc<Regex>,
+    /// A glob with a slash is about a path, which another spelling could leave or enter.
+    is_path: bool,
+}
+
+impl Family for Glob {
+    fn read(operand: &mut Operand<'_>) -> Option<Self> {
+        let globs = operand.one_or_more(|glob| Ok((translate(glob)?, glob.contains('/'))))?;
+        let alternatives: Vec<&str> = globs.iter().map(|(regex, _)| regex.as_str()).collect();
+        let regex = Regex::compile(&format!("(?s)^(?:{})$", alternatives.join("|")), operand)?;
+        Some(Self { regex, is_path: globs.iter().any(|&(_, is_path)| is_path) })
+    }
+
+    fn run(&self, found: Found<'_>, _: &Subject<'_>) -> Truth {
+        let text = found.as_text()?;
+        if self.is_path && !is_direct(text) {
+            Err(paths::AMBIGUOUS)
+        } else {
+            Ok(self.regex.is_found_in(text))
+        }
+    }
+
+    fn clues(&self) -> Vec<Clue<'_>> {
+        self.regex.clues(if self.is_path {
+            View::Read { reading: &DIRECT, folded: false }
+        } else {
+            View::Text { folded: false }
+        })
+    }
+}
+
+/// Whether a path has no `..`, `.` or empty segment.
+fn is_direct(text: &str) -> bool {
+    let path = text.split_once("://").map_or(text, |(_, rest)| rest);
+    !paths::climbs(text) && !path.contains("//") && !path.contains("/./") && !path.ends_with("/.")
+}
+
+/// The error is what to write instead.
+fn translate(glob: &str) -> Result<String, &'static str> {
+    let (mut regex, mut rest, mut open_braces) = (String::new(), glob, 0_usize);
+    while let Some(next) = rest.chars().next() {
+        let starts_a_segment = regex.is_empty() || regex.ends_with('/');
+        let (length, piece) = match next {
+            '*' if starts_a_segment && rest.starts_with("**/") => (3, "(?:.*/)?".to_owned()),
+            '*' if rest.starts_with("**") => (2, ".*".to_owned()),
+            '*' => (1, "[^/]*".to_owned()),
+            '?' => (1, "[^/]".to_owned()),
+            '{' => {
+                open_braces += 1;
+                (1, "(?:".to_owned())
+            }
+            ',' if open_braces > 0 => (1, "|".to_owned()),
+            '}' => {
+                open_braces =
+                    open_braces.checked_sub(1).ok_or(r"open it with `{`, or write `\}` for a brace")?;
+                (1, ")".to_owned())
+            }
+            '[' => return Err(r"list the choices as in `{a,b}`, or write `\[` for a bracket"),
+            '\\' => {
+                let escaped = rest.chars().nth(1).filter(|escaped| !escaped.is_alphanumeric());
+                let escaped = escaped.ok_or(r"use forward slashes, or write `\\` for a backslash")?;
+                (1 + escaped.len_utf8(), regex::escape(&escaped.to_string()))
+            }
+            other => (other.len_utf8(), regex::escape(&other.to_string())),
+        };
+        regex += &piece;
+        rest = rest.get(length..).unwrap_or_default();
+    }
+    if open_braces == 0 { Ok(regex) } else { Err(r"close it with `}`, or write `\{` for a brace") }
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use crate::policy::operators::assert_answers;
+
+    #[test]
+    fn one_star_stops_at_a_slash() {
+        let cases = [
+            (json!("crm.deals.read"), Some(true)),
+            (json!("crm.\n"), Some(true)),
+            (json!("crm.a/b"), Some(false)),
+            (json!("crmx"), Some(false)),
+            (json!("my.crm.a"), Some(false)),
+            (json!(["crm.a"]), None),
+        ];
+        assert_answers("{glob: 'crm.*'}", &cases);
+        assert_answers(
+            r"{glob: ['a**z', '{b,c}?\*'], ignore_case: true}",
+            &[(json!("A/b/z"), Some(true)), (json!("cx*"), Some(true)), (json!("cxy"), Some(false))],
+        );
+    }
+
+    #[test]
+    fn a_path_that_could_lead_elsewhere_is_unknown() {
+        let cases = [
+            (json!("/data/a.csv"), Some(true)),
+            (json!("/data/x/y/a.csv"), Some(true)),
+            (json!("/database/a.csv"), Some(false)),
+            (json!("/data/../etc/a.csv"), None),
+            (json!("/data/%2e%2e/a.csv"), None),
+            (json!("//data/a.csv"), None),
+            (json!("/./data/a.csv"), None),
+        ];
+        assert_answers("{glob: '/data/**/*.csv'}", &cases);
+    }
+}

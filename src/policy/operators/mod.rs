@@ -1,0 +1,272 @@
+//! The operators. Each family is one file, with its operand, its test, its proofs and its cases.
+//!
+//! A new one implements [`Family`], takes a line in the table below, and an entry in the JSON Schema.
+
+mod address;
+mod choice;
+mod command;
+mod glob;
+mod host;
+mod items;
+mod network;
+mod order;
+mod pattern;
+mod place;
+mod presence;
+mod reference;
+mod statement;
+mod text;
+
+use std::fmt;
+
+use strum::{IntoStaticStr, VariantArray};
+
+pub(super) use self::{choice::Choice, pattern::Regex, text::fold_case};
+use super::condition::Conditions;
+use super::facts::Subject;
+use super::field::Found;
+use super::index::Clue;
+use super::load::Operand;
+use super::truth::{self, Truth};
+use crate::model::Value;
+
+/// What every family of operators can do. A check is the compiled operand, before any `not_`.
+pub(super) trait Family: Sized + PartialEq {
+    /// Reports what is wrong with an operand, and then gives `None`.
+    fn read(operand: &mut Operand<'_>) -> Option<Self>;
+
+    fn run(&self, found: Found<'_>, subject: &Subject<'_>) -> Truth;
+
+    /// The shapes of value for which the check can be true.
+    fn shapes(&self) -> &'static [Shape] {
+        &[Shape::Scalar]
+    }
+
+    /// What the index can know of a value that passes.
+    fn clues(&self) -> Vec<Clue<'_>> {
+        Vec::new()
+    }
+
+    /// Whether it is proved that every value that passes this passes `wanted`.
+    fn implies(&self, _wanted: &Self) -> bool {
+        false
+    }
+
+    /// Whether it is proved that no value passes both. The caller tries both orders.
+    fn excludes(&self, _other: &Self) -> bool {
+        false
+    }
+
+    /// Whether the answer depends on the value alone, so that a proof can try values on it.
+    fn is_self_contained(&self) -> bool {
+        true
+    }
+
+    /// The tests that this one is made of.
+    fn parts(&self) -> Parts<'_> {
+        Parts::None
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Shape {
+    Scalar,
+    List,
+    Object,
+}
+
+pub(super) enum Parts<'t> {
+    None,
+    Tests(&'t [Test]),
+    Conditions(&'t Conditions),
+}
+
+macro_rules! families {
+    ($($module:ident::$family:ident: $($operator:ident),*;)*) => {
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, IntoStaticStr, VariantArray)]
+        #[strum(serialize_all = "snake_case")]
+        pub(super) enum Operator {
+            $($($operator,)*)*
+        }
+
+        #[derive(Debug, PartialEq)]
+        pub(super) enum Check {
+            $($family($module::$family),)*
+        }
+
+        impl Family for Check {
+            fn read(operand: &mut Operand<'_>) -> Option<Self> {
+                if reference::is_written_in(operand) {
+                    return reference::Reference::read(operand).map(Self::Reference);
+                }
+                match operand.operator {
+                    $($(Operator::$operator => $module::$family::read(operand).map(Self::$family),)*)*
+                }
+            }
+
+            fn run(&self, found: Found<'_>, subject: &Subject<'_>) -> Truth {
+                match self { $(Self::$family(check) => check.run(found, subject),)* }
+            }
+
+            fn shapes(&self) -> &'static [Shape] {
+                match self { $(Self::$family(check) => check.shapes(),)* }
+            }
+
+            fn clues(&self) -> Vec<Clue<'_>> {
+                match self { $(Self::$family(check) => check.clues(),)* }
+            }
+
+            fn implies(&self, wanted: &Self) -> bool {
+                match (self, wanted) {
+                    $((Self::$family(ours), Self::$family(theirs)) => ours == theirs || ours.implies(theirs),)*
+                    _ => false,
+                }
+            }
+
+            fn excludes(&self, other: &Self) -> bool {
+                match (self, other) {
+                    $((Self::$family(ours), Self::$family(theirs)) => ours.excludes(theirs),)*
+                    _ => !self.shapes().iter().any(|shape| other.shapes().contains(shape)),
+                }
+            }
+
+            fn is_self_contained(&self) -> bool {
+                match self { $(Self::$family(check) => check.is_self_contained(),)* }
+            }
+
+            fn parts(&self) -> Parts<'_> {
+                match self { $(Self::$family(check) => check.parts(),)* }
+            }
+        }
+    };
+}
+
+families! {
+    choice::Choice: Equals, NotEquals, In, NotIn;
+    text::Text: StartsWith, EndsWith, Contains;
+    pattern::Pattern: Matches, NotMatches;
+    glob::Glob: Glob;
+    order::Bound: LessThan, GreaterThan, LessThanOrEqual, GreaterThanOrEqual;
+    presence::Presence: Exists;
+    place::Within: Within;
+    items::Items: All, Any, Where, Length;
+    host::Hosts: HostIn;
+    network::Networks: IpIn;
+    address::Addresses: EveryAddress, AnyAddress;
+    command::Commands: EveryCommand, AnyCommand;
+    statement::Statements: EveryStatement, AnyStatement;
+    reference::Reference: ;
+}
+
+impl Operator {
+    pub(super) fn as_str(self) -> &'static str {
+        self.into()
+    }
+
+    #[inline]
+    pub(super) fn is_negated(self) -> bool {
+        matches!(self, Self::NotEquals | Self::NotIn | Self::NotMatches)
+    }
+}
+
+/// One operator with its operand.
+#[derive(Debug)]
+pub(super) struct Test {
+    pub(super) operator: Operator,
+    pub(super) check: Check,
+    pub(super) wording: Box<Wording>,
+}
+
+/// A test as it was written, for people to read. Fingerprints are made of it.
+#[derive(Debug)]
+pub(super) struct Wording {
+    pub(super) operand: Value,
+    /// Such as ` ignoring case`.
+    pub(super) modifiers: String,
+}
+
+impl Test {
+    #[inline]
+    pub(super) fn run(&self, found: Found<'_>, subject: &Subject<'_>) -> Truth {
+        // Most tests are of these families, and cost less than a call to the general form.
+        let holds = match &self.check {
+            Check::Choice(check) => check.run(found, subject),
+            Check::Text(check) => check.run(found, subject),
+            Check::Bound(check) => check.run(found, subject),
+            check => run_out_of_line(check, found, subject),
+        };
+        holds.map(|holds| holds != self.operator.is_negated())
+    }
+
+    /// Whether a negation appears here, at any depth.
+    pub(super) fn has_negation(&self) -> bool {
+        match self.check.parts() {
+            Parts::None => self.operator.is_negated(),
+            Parts::Tests(tests) => tests.iter().any(Self::has_negation),
+            Parts::Conditions(conditions) => conditions.has_negation(),
+        }
+    }
+
+    /// The tests that are made of no others, at any depth.
+    pub(super) fn leaves(&self) -> Vec<&Self> {
+        match self.check.parts() {
+            Parts::None => vec![self],
+            Parts::Tests(tests) => tests.iter().flat_map(Self::leaves).collect(),
+            Parts::Conditions(conditions) => conditions
+                .all_fields()
+                .into_iter()
+                .flat_map(|field| &field.tests)
+                .flat_map(Self::leaves)
+                .collect(),
+        }
+    }
+
+    /// The operand's texts, as they were written.
+    pub(super) fn texts(&self) -> impl Iterator<Item = &str> {
+        self.wording.operand.as_items().iter().filter_map(Value::as_text)
+    }
+}
+
+#[inline(never)]
+fn run_out_of_line(check: &Check, found: Found<'_>, subject: &Subject<'_>) -> Truth {
+    check.run(found, subject)
+}
+
+pub(super) fn run_all(tests: &[Test], found: Found<'_>, subject: &Subject<'_>) -> Truth {
+    truth::all(tests.iter().map(|test| test.run(found, subject)))
+}
+
+pub(super) fn describe(tests: &[Test]) -> String {
+    tests.iter().map(Test::to_string).collect::<Vec<_>>().join(" and ")
+}
+
+/// Tests are equal if they mean the same, however they were written.
+impl PartialEq for Test {
+    fn eq(&self, other: &Self) -> bool {
+        self.check == other.check && self.operator.is_negated() == other.operator.is_negated()
+    }
+}
+
+impl fmt::Display for Test {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (operator, Wording { operand, modifiers }) = (self.operator.as_str(), &*self.wording);
+        match self.check.parts() {
+            Parts::None => write!(formatter, "{operator} {operand}{modifiers}"),
+            Parts::Tests(tests) => write!(formatter, "{operator} ({})", describe(tests)),
+            Parts::Conditions(conditions) => write!(formatter, "{operator} ({conditions})"),
+        }
+    }
+}
+
+/// What tests, written as in a policy, make of each value. `None` is unknown.
+#[cfg(test)]
+#[track_caller]
+fn assert_answers(tests: &str, cases: &[(serde_json::Value, Option<bool>)]) {
+    for (value, expected) in cases {
+        assert_eq!(
+            super::tests::answer(tests, &serde_json::json!({"x": value})),
+            *expected,
+            "{tests} on {value}"
+        );
+    }
+}

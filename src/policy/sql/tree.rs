@@ -1,0 +1,132 @@
+//! Walks a parsed statement for the statements, locks and calls that are nested in it.
+
+use std::collections::BTreeSet;
+use std::ops::ControlFlow;
+
+use sqlparser::ast::{
+    Expr, Ident, ObjectName, Query, SetExpr, Statement, TableAlias, TableFactor, Visit as _, Visitor,
+};
+use sqlparser::keywords::{ALL_KEYWORDS, ALL_KEYWORDS_INDEX};
+
+use super::{Dialect, Kind, Script, functions, kind_of};
+
+pub(super) fn walk(statement: &Statement, dialect: Dialect, script: &mut Script) {
+    let mut walker = Walker {
+        script,
+        dialect,
+        function_rows: BTreeSet::new(),
+        declared: BTreeSet::new(),
+        selected: BTreeSet::new(),
+    };
+    let _ = statement.visit(&mut walker);
+    // PostgreSQL reads `row.f` as the call `f(row)` if there is no such column, and a function's row can be any text.
+    let is_a_call = |(row, column): &(String, String)| {
+        walker.function_rows.contains(row)
+            && !walker.declared.contains(column)
+            && !["key", "value"].contains(&column.as_str())
+    };
+    walker.script.is_opaque |= dialect == Dialect::Postgres && walker.selected.iter().any(is_a_call);
+}
+
+struct Walker<'s> {
+    script: &'s mut Script,
+    dialect: Dialect,
+    /// The names of the functions in `FROM`, and of their columns.
+    function_rows: BTreeSet<String>,
+    declared: BTreeSet<String>,
+    /// Each `row.column`.
+    selected: BTreeSet<(String, String)>,
+}
+
+impl Walker<'_> {
+    fn call(&mut self, name: &ObjectName) {
+        let parts: Vec<Option<&Ident>> = name.0.iter().map(|part| part.as_ident()).collect();
+        let built_in = match parts.as_slice() {
+            [Some(name)] => Some(name),
+            [Some(schema), Some(name)]
+                if self.dialect == Dialect::Postgres && folded(schema) == "pg_catalog" =>
+            {
+                Some(name)
+            }
+            _ => None,
+        };
+        // In quotes, MySQL finds a stored function of that name.
+        self.script.is_opaque |= !built_in.is_some_and(|name| {
+            name.quote_style.is_none() && functions::is_harmless(&folded(name), self.dialect)
+        });
+    }
+
+    fn function_row(&mut self, name: &str, alias: Option<&TableAlias>) {
+        self.function_rows.insert(alias.map_or_else(|| name.to_lowercase(), |alias| folded(&alias.name)));
+        self.declared
+            .extend(alias.iter().flat_map(|alias| &alias.columns).map(|column| folded(&column.name)));
+    }
+}
+
+impl Visitor for Walker<'_> {
+    type Break = ();
+
+    fn pre_visit_statement(&mut self, statement: &Statement) -> ControlFlow<()> {
+        let kind = match statement {
+            Statement::Explain { .. } => return ControlFlow::Continue(()),
+            Statement::Query(query) => match *query.body {
+                SetExpr::Insert(_) | SetExpr::Update(_) | SetExpr::Delete(_) | SetExpr::Merge(_) => {
+                    return ControlFlow::Continue(());
+                }
+                _ => Some(Kind::Select),
+            },
+            Statement::ExplainTable { .. } => Some(Kind::Show),
+            // What these define runs later.
+            Statement::CreateFunction(_)
+            | Statement::CreateProcedure { .. }
+            | Statement::CreateTrigger(_) => None,
+            // There are over 150 kinds of statement, and far fewer first words.
+            other => {
+                let text = other.to_string();
+                let position = ALL_KEYWORDS.binary_search(&text.split(' ').next().unwrap_or_default());
+                position.ok().and_then(|position| kind_of(*ALL_KEYWORDS_INDEX.get(position)?))
+            }
+        };
+        self.script.kinds.extend(kind);
+        self.script.is_opaque |= kind.is_none();
+        ControlFlow::Continue(())
+    }
+
+    fn pre_visit_query(&mut self, query: &Query) -> ControlFlow<()> {
+        self.script.kinds.extend((!query.locks.is_empty()).then_some(Kind::Lock));
+        ControlFlow::Continue(())
+    }
+
+    fn pre_visit_table_factor(&mut self, factor: &TableFactor) -> ControlFlow<()> {
+        match factor {
+            TableFactor::Table { name, args: Some(_), alias, .. }
+            | TableFactor::Function { name, alias, .. } => {
+                self.call(name);
+                self.function_row(name.to_string().rsplit('.').next().unwrap_or_default(), alias.as_ref());
+            }
+            TableFactor::UNNEST { alias, .. } => self.function_row("unnest", alias.as_ref()),
+            TableFactor::Table { .. }
+            | TableFactor::Derived { .. }
+            | TableFactor::NestedJoin { .. }
+            | TableFactor::JsonTable { .. } => {}
+            _ => self.script.is_opaque = true,
+        }
+        ControlFlow::Continue(())
+    }
+
+    fn pre_visit_expr(&mut self, expression: &Expr) -> ControlFlow<()> {
+        match expression {
+            Expr::Function(function) => self.call(&function.name),
+            Expr::CompoundIdentifier(parts) if let [.., row, column] = parts.as_slice() => {
+                self.selected.insert((folded(row), folded(column)));
+            }
+            Expr::CompoundFieldAccess { .. } => self.script.is_opaque |= expression.to_string().contains('.'),
+            _ => {}
+        }
+        ControlFlow::Continue(())
+    }
+}
+
+fn folded(name: &Ident) -> String {
+    name.value.to_lowercase()
+}
