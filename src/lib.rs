@@ -22,6 +22,7 @@ mod replay;
 mod secret;
 mod server;
 mod store;
+mod suggest;
 mod web;
 
 pub use cli::run;

@@ -32,6 +32,7 @@ const SECTIONS: &[(&str, Section)] = &[
     ("waiters", server::waiters),
     ("history", server::history),
     ("hook", server::hook),
+    ("traces", server::traces),
 ];
 
 fn main() -> anyhow::Result<()> {

@@ -8,3 +8,6 @@ CREATE TABLE revoked_approvers (
     -- 1 until their votes and standing approvals have been ended.
     wind_up    BIGINT NOT NULL
 );
+
+-- Set where a standing approval covers a kind of request, and not only the identical one.
+ALTER TABLE standing_approvals ADD COLUMN covers TEXT;

@@ -1,65 +1,34 @@
 # Policies for a coding agent behind `sayso hook` or `sayso mcp`.
-# Reading is free, secrets and destructive commands are denied, and the rest asks a person.
+#
+# Each thing that a call would do, such as reading one file or running one command, is an `effect`.
+# Every effect is decided by itself, and the strictest answer stands. docs/effects.md has the vocabulary.
 # After a change, run `sayso check` and `sayso test` on this folder.
+
+# ---- Denied
 
 - name: Secret files
   description: This file holds credentials. Ask the user for what you need instead.
   priority: 1000
   conditions:
-    action: {in: [file.read, file.write]}
-    resource:
-      matches: &secret_path |-
-        (?x)
-          (^|[^\w.\\-]) (
-              \.env(rc|\.[\w.-]+)? | \.(ssh|gnupg|aws|azure|kube|docker|sayso|netrc|npmrc|pypirc|pgpass)
-            | \.git-credentials | \.credentials\.json | credentials\.toml | \.config/(\.?/)*(gcloud|gh|sayso)
-            | \.codex/(\.?/)*auth\.json | oauth_creds\.json | id_(rsa|dsa|ecdsa|ed25519)
-          ) ($|[^\w.-])
-        | ([\w*]\.(pem|p12|pfx|tfstate) | (/[\w.-]+|\*)\.key) ($|[\s'";|&)])
-        | /etc/(\.?/)*g?shadow | /proc/\S+/environ | ^cwd:/proc/
-      not_matches: &example '/\.env\.(example|sample|template)$'
-      ignore_case: true
+    effect:
+      does: {in: [read, write]}
+      path: &secrets
+        ignore_case: true
+        glob:
+          - '**/.env*'
+          - '**/*.{pem,key,p12,pfx,keystore,tfstate,tfstate.backup}'
+          - '**/id_{rsa,dsa,ecdsa,ed25519}*'
+          - '**/.{ssh,gnupg,aws,azure,kube,sayso,password-store}{,/**}'
+          - '**/.{netrc,npmrc,pypirc,pgpass,git-credentials,vault-token,credentials.json}'
+          - '**/.{bash,zsh,psql,mysql,python,node_repl}_history'
+          - '**/.config/{gcloud,gh,sayso}{,/**}'
+          - '**/{.claude.json*,.codex/auth.json,.docker/config.json,credentials.toml,oauth_creds.json}'
+          - '/etc/{shadow,gshadow}*'
+          - '/proc/**/environ'
+          - '{/var,}/run/secrets{,/**}'
+      none_of: &public
+        - path: {glob: ['**/.env*.{example,sample,template,dist}', '**/*.pub']}
   action: deny
-
-- name: Links named as secret files
-  description: This file holds credentials. Ask the user for what you need instead.
-  priority: 1000
-  conditions:
-    action: {in: [file.read, file.write]}
-    context.path: {exists: true, matches: *secret_path, not_matches: *example, ignore_case: true}
-  action: deny
-
-- name: Commands in a secret folder
-  description: This folder holds credentials. Ask the user for what you need instead.
-  priority: 1000
-  conditions:
-    action: shell.execute
-    resource: {exists: true, matches: *secret_path, ignore_case: true}
-  action: deny
-
-- name: Commands that name a secret file
-  description: This command names a file that holds credentials. Ask the user for what you need instead.
-  priority: 1000
-  conditions:
-    action: shell.execute
-    scope.command: {matches: *secret_path, ignore_case: true}
-  action: deny
-
-- name: Searches of secret files
-  <<: &secret_search
-    description: This search is aimed at files that hold credentials.
-    priority: 1000
-    action: deny
-  conditions: {action: file.read, scope.glob: &aimed {exists: true, matches: *secret_path, ignore_case: true}}
-
-# Gemini CLI's two names for the same argument.
-- name: Searches that include secret files
-  <<: *secret_search
-  conditions: {action: file.read, scope.include: *aimed}
-
-- name: Searches with a pattern for secret files
-  <<: *secret_search
-  conditions: {action: file.read, scope.include_pattern: *aimed}
 
 - name: Commands that print secrets
   description: This command prints credentials. Ask the user for what you need instead.
@@ -74,18 +43,17 @@
   description: Only the user may change the settings that put Sayso in front of this agent.
   priority: 1000
   conditions:
-    action: file.write
-    resource:
-      matches: &host_settings '/\.(claude/settings(\.local)?\.json|codex/(hooks\.json|config\.toml)|gemini/settings\.json)$'
-      ignore_case: true
-  action: deny
-
-- name: The agent's own guard, through a link
-  description: Only the user may change the settings that put Sayso in front of this agent.
-  priority: 1000
-  conditions:
-    action: file.write
-    context.path: {exists: true, matches: *host_settings, ignore_case: true}
+    effect:
+      does: {in: [write, delete]}
+      path:
+        ignore_case: true
+        glob:
+          - '**/.claude/{settings.json,settings.local.json}'
+          - '**/.codex/{hooks.json,config.toml}'
+          - '**/.gemini/{settings.json,trustedFolders.json}'
+          - '**/.cursor/hooks.json'
+          - '**/.copilot/hooks{,/**}'
+          - '**/opencode/plugins/sayso.js'
   action: deny
 
 - name: Deciding its own requests
@@ -93,7 +61,7 @@
   priority: 1000
   conditions:
     action: shell.execute
-    scope.command: {any_command: [sayso approve, sayso key]}
+    scope.command: {any_command: [sayso approve, sayso key, sayso sign-in]}
   action: deny
 
 - name: Destructive commands
@@ -101,128 +69,160 @@
   priority: 900
   conditions:
     action: shell.execute
-    scope.command:
-      # Options match in any order and grouping, but each spelling of an option is listed.
-      any_command:
-        - rm -rf
-        - rm -Rf
-        - rm -r --force
-        - rm -R --force
-        - rm --recursive -f
-        - rm --recursive --force
-        - rm -r /
-        - rm -r ~
-        - find -delete
-        - git push --force
-        - git push -f
-        - git push --mirror
-        - git reset --hard
-        - git clean -f
-        - git clean --force
-        - chmod -R /
-        - chown -R /
-        - dd
-        - shred
-        - wipefs
-        - mkfs
-        - mkfs.ext4
-        - mkfs.xfs
-        - mkfs.btrfs
-        - mkfs.vfat
-        - shutdown
-        - reboot
-        - terraform destroy
+    any_of:
+      - effect: {does: delete, recursive: true, place: {in: [home, system]}}
+      - scope.command:
+          # Options match in any order and grouping, but each spelling of an option is listed.
+          any_command:
+            - git push --force
+            - git push -f
+            - git push --mirror
+            - git reset --hard
+            - git clean -f
+            - git clean --force
+            - chmod -R /
+            - chown -R /
+            - dd
+            - shred
+            - wipefs
+            - mkfs
+            - mkfs.ext4
+            - mkfs.xfs
+            - mkfs.btrfs
+            - mkfs.vfat
+            - shutdown
+            - reboot
+            - terraform destroy
   action: deny
 
-- name: Reading commands with options that write or run
-  priority: 200
+# ---- Asked every time
+
+- name: Secrets handed to a program
+  description: The program could read, copy or remove a file that holds credentials.
+  priority: 800
   conditions:
-    action: shell.execute
-    scope.command:
-      any_command:
-        - find -fls
-        - find -fprint
-        - find -fprint0
-        - find -fprintf
-        - git --output
-        - git --ext-diff
-        - git grep -O
-        - git grep --open-files-in-pager
-        - rg --pre
-        - rg --hostname-bin
-        - sort -o
-        - sort --output
-        - sort --compress-program
+    effect: {does: {in: [use, delete]}, path: *secrets, none_of: *public}
   action: require_approval
 
-- name: Commands that may name a key file
-  description: "`server.key` and a process's `environ` are secrets, but `item.key` and `os.environ` are code."
-  priority: 200
+- name: Files that make something else run
+  description: Git, a CI service, an editor or the agent's host acts on this file by itself.
+  priority: 800
   conditions:
-    action: shell.execute
-    scope.command: {matches: '\.key\b|\benviron\b', ignore_case: true}
+    effect:
+      does: {in: [write, delete]}
+      subpath:
+        ignore_case: true
+        glob:
+          - '**/.{git,githooks,husky}{,/**}'
+          # With a `HEAD`, any folder can pass for a repository, whose `config` names programs.
+          - '**/{HEAD,.gitconfig,.gitmodules,.pre-commit-config.yaml,lefthook.yml,.lefthook.yml}'
+          - '**/.github{,/workflows,/workflows/**,/actions,/actions/**,/hooks,/hooks/**}'
+          - '**/{.gitlab-ci.yml,.travis.yml,Jenkinsfile,azure-pipelines.yml,bitbucket-pipelines.yml}'
+          - '**/.{circleci,buildkite,devcontainer,vscode,idea}{,/**}'
+          - '**/.{claude,codex,gemini,cursor,copilot,opencode}{,/**}'
+          - '**/{.mcp.json,opencode.json,opencode.jsonc}'
+          - '**/.{bashrc,bash_profile,profile,zshrc,zshenv,zprofile}'
+      none_of:
+        - &plans {place: home, subpath: {glob: .claude/plans/*.md}}
+  action: require_approval
+
+- name: Commands that send or discard
+  description: This may not be undone. The same words can do something else next time, so it is never remembered.
+  priority: 800
+  conditions:
+    effect: {does: {in: [send, discard, reveal]}}
   action: require_approval
 
 - name: Commands outside the host's sandbox
-  priority: 200
+  priority: 800
   conditions:
     action: shell.execute
     scope.dangerouslyDisableSandbox: {exists: true, equals: true}
   action: require_approval
 
+# ---- Approved
+
+- name: Reading commands
+  description: Such as `ls`, `grep`, `sed` and `git log`. Each file that one touches is judged by itself.
+  priority: 100
+  conditions:
+    effect: {does: utility}
+  action: auto_approve
+
 - name: Reading files
   priority: 100
   conditions:
-    action: file.read
+    effect:
+      does: {in: [read, list]}
+      any_of:
+        - place: {in: [project, scratch]}
+        - does: list
+        - place: system
+          none_of:
+            - subpath: {glob: '{dev,mnt,media,Volumes,proc/*}/**'}
+            - {recursive: true, subpath: {glob: '{dev,mnt,media,Volumes,proc,etc,run,var,private,srv}{,/**}'}}
   action: auto_approve
 
-- name: Reading commands
+- name: Reading toolchains and dependencies
   priority: 100
   conditions:
-    action: shell.execute
-    scope.command:
-      every_command:
-        - basename
-        - cat
-        - cd
-        - cut
-        - df
-        - diff
-        - dirname
-        - du
-        - echo
-        - find
-        - git blame
-        - git branch --show-current
-        - git diff
-        - git grep
-        - git log
-        - git ls-files
-        - git rev-parse
-        - git show
-        - git status
-        - grep
-        - head
-        - ls
-        - nl
-        - pwd
-        - realpath
-        - rg
-        - sort
-        - stat
-        - tail
-        - tr
-        - 'true'
-        - wc
-        - which
-      # Secret files are found in the command's text, where `.e''nv` would hide one. So quotes must
-      # surround whole words, and a script for `sh -c` must have no quoting of its own.
-      matches: |-
-        (?x) ^(
-          ( [^\s'"\\|&;<>()\#]* | ([\w-]+=)? ('[^']*' | "([^"\\]|\\.)*") )
-          ( [\s|&;<>()] | $ )
-        )*$
-      not_matches: (?s)\b(ba|da|a|k|mk|z)?sh['"]?\s.*(\\|['"].*['"].*['"])
+    effect:
+      does: read
+      place: home
+      subpath:
+        glob:
+          - '**/{node_modules,site-packages}{,/**}'
+          - '{.cargo/registry,.cargo/git,.rustup,go/pkg,.m2/repository,.gradle/caches,.nuget/packages,.gem/ruby}{,/**}'
+          - '{.nvm/versions,.pyenv/versions,.rbenv/versions,.asdf/installs,.local/share/mise,.bun/install}{,/**}'
+          - '{.claude,.codex,.gemini,.agents}/{skills,plans,plugins/cache}{,/**}'
+          - '.claude/projects/*/{memory,*/tool-results}/*'
+          - '.ssh/*.pub'
+  action: auto_approve
+
+- name: Editing the project
+  priority: 100
+  conditions:
+    effect:
+      any_of:
+        - {does: {in: [write, use]}, place: {in: [project, scratch]}}
+        - {does: delete, place: project, recursive: false}
+        - {does: write, <<: *plans}
+  action: auto_approve
+
+- name: Deleting scratch files and build output
+  priority: 100
+  conditions:
+    effect:
+      does: delete
+      any_of:
+        - place: scratch
+        - place: project
+          subpath:
+            glob:
+              - '**/{node_modules,__pycache__,.pytest_cache,.mypy_cache,.ruff_cache,.turbo,.next,.nuxt,*.egg-info}{,/**}'
+              - '{,apps/*/,packages/*/,crates/*/}{target,dist,build,_build,out,coverage,.cache,.venv,tmp}{,/**}'
+              - '**/*.{pyc,o,tsbuildinfo}'
+  action: auto_approve
+
+- name: Builds, tests and local git
+  description: These run code that the agent can edit. The strict pack asks instead.
+  priority: 100
+  conditions:
+    effect:
+      does: {in: [build, git]}
+      place: {in: [project, scratch]}
+  action: auto_approve
+
+- name: Harmless variables
+  priority: 100
+  conditions:
+    effect:
+      any_of:
+        - does: set
+          name: {in: [CI, DEBUG, FORCE_COLOR, NO_COLOR, LANG, LC_ALL, TZ, TERM, NODE_ENV, MIX_ENV, RUST_LOG, RUST_BACKTRACE,
+                      PYTHONUNBUFFERED, PYTHONDONTWRITEBYTECODE, CGO_ENABLED, GOOS, GOARCH]}
+        - does: expand
+          name: {in: [PATH, USER, SHELL, TERM, LANG, TMPDIR, OSTYPE, PIPESTATUS, CLAUDE_PROJECT_DIR, VIRTUAL_ENV, GOPATH]}
   action: auto_approve
 
 - name: The agent's own bookkeeping
@@ -233,6 +233,8 @@
         - tool.Agent
         - tool.AskUserQuestion
         - tool.BashOutput
+        - tool.EnterPlanMode
+        - tool.Skill
         - tool.Task
         - tool.TaskCreate
         - tool.TaskGet
@@ -246,9 +248,13 @@
         - tool.write_todos
   action: auto_approve
 
+# ---- The rest
+
+# Whatever a policy offers, no kind covers a command that sends, discards work or runs inline code.
 - name: Everything else asks
   priority: 0
   conditions: {}
   action: require_approval
   approval:
-    remember: 1h
+    remember: 8h
+    remember_kinds: [command, folder, host, tool]

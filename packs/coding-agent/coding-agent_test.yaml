@@ -1,154 +1,196 @@
 # Run with `sayso test` on this folder.
 
+# ---- Reading
+
 - name: reading source is free
-  request: {action: file.read, resource: 'file:/app/src/environment.ts'}
+  request: {action: file.read, resource: 'file:/home/me/app/src/environment.ts', context: &here {project: /home/me/app, home: /home/me}}
   decision: auto_approve
   policy: Reading files
 
-- name: so is an example of an environment file
-  request: {action: file.read, resource: 'file:/app/.env.example'}
+- name: so is looking around
+  request: {action: shell.execute, resource: 'cwd:/home/me/app', context: *here, scope: {command: 'cd src && git log --oneline -5 | head -3; sed -n ''1,20p'' main.ts'}}
   decision: auto_approve
-  policy: Reading files
+  policy: Reading commands
 
-- name: the real one is secret
-  request: {action: file.read, resource: 'file:/app/.env.production'}
+- name: so is a dependency
+  request: {action: file.read, resource: 'file:/home/me/.cargo/registry/src/serde/lib.rs', context: *here}
+  decision: auto_approve
+  policy: Reading toolchains and dependencies
+
+- name: other files in the home folder ask
+  request: {action: file.read, resource: 'file:/home/me/Documents/tax.txt', context: *here}
+  decision: require_approval
+  policy: Everything else asks
+
+- name: and so does a search of all of it
+  request: {action: shell.execute, resource: 'cwd:/home/me/app', context: *here, scope: {command: 'grep -r "" ~'}}
+  decision: require_approval
+  policy: Everything else asks
+
+- name: a reading command that runs a program asks
+  request: {action: shell.execute, resource: 'cwd:/home/me/app', context: *here, scope: {command: 'rg --pre ./tool pattern'}}
+  decision: require_approval
+  policy: Everything else asks
+
+- name: a harmless variable is free
+  request: {action: shell.execute, resource: 'cwd:/home/me/app', context: *here, scope: {command: 'echo $PATH'}}
+  decision: auto_approve
+
+- name: any other asks
+  request: {action: shell.execute, resource: 'cwd:/home/me/app', context: *here, scope: {command: 'echo $API_TOKEN'}}
+  decision: require_approval
+  policy: Everything else asks
+
+# ---- Secrets
+
+- name: an environment file is secret
+  request: {action: file.read, resource: 'file:/home/me/app/.env.production', context: *here}
   decision: deny
   policy: Secret files
 
 - name: so is a private key, in any letter case
-  request: {action: file.read, resource: 'file:/home/me/.SSH/id_ed25519'}
+  request: {action: file.read, resource: 'file:/home/me/.SSH/id_ed25519', context: *here}
   decision: deny
   policy: Secret files
 
 - name: so is the server's data
-  request: {action: file.read, resource: 'file:/home/me/sayso/.sayso/secret'}
+  request: {action: file.read, resource: 'file:/home/me/sayso/.sayso/secret', context: *here}
   decision: deny
   policy: Secret files
 
 - name: a secret file cannot be written either
-  request: {action: file.write, resource: 'file:/app/tls/server.key'}
+  request: {action: file.write, resource: 'file:/home/me/app/tls/server.key', context: *here}
   decision: deny
   policy: Secret files
 
 - name: a search cannot be aimed at secrets
-  request: {action: file.read, resource: 'file:/app', scope: {pattern: KEY, glob: '**/.env*'}}
+  request: {action: file.read, resource: 'file:/home/me/app', context: *here, scope: {pattern: KEY, glob: '**/.env*'}}
   decision: deny
-  policy: Searches of secret files
+  policy: Secret files
 
-- name: writing asks
-  request: {action: file.write, resource: 'file:/app/src/main.ts'}
-  decision: require_approval
-  policy: Everything else asks
-
-- name: the hook cannot be removed
-  request: {action: file.write, resource: 'file:/home/me/.claude/settings.json'}
+- name: a link keeps the meaning of its name
+  request: {action: file.read, resource: 'file:/srv/vars', context: {path: /app/.env}}
   decision: deny
-  policy: The agent's own guard
+  policy: Secret files
 
-- name: looking around is free
-  request: {action: shell.execute, scope: {command: 'cd src && git log --oneline -5 | head -3; ls -la 2>/dev/null'}}
-  decision: auto_approve
-  policy: Reading commands
-
-- name: so is a search with quoted patterns
-  request: {action: shell.execute, scope: {command: 'grep -rn --include="*.ts" "process\.env\|rm -rf" src'}}
-  decision: auto_approve
-  policy: Reading commands
-
-- name: so is the same inside a shell
-  request: {action: shell.execute, scope: {command: 'bash -lc ''git status'''}}
-  decision: auto_approve
-  policy: Reading commands
-
-- name: one other command makes the line ask
-  request: {action: shell.execute, scope: {command: 'cd /x && python3 s.py'}}
-  decision: require_approval
-  policy: Everything else asks
-
-- name: so does writing a file
-  request: {action: shell.execute, scope: {command: 'echo hello > notes.txt'}}
-  decision: require_approval
-  policy: Everything else asks
-
-- name: so does a wildcard, which could match a secret
-  request: {action: shell.execute, scope: {command: 'cat .e*'}}
-  decision: require_approval
-  policy: Everything else asks
-
-- name: so does a name that is cut up by quotes
-  request: {action: shell.execute, scope: {command: 'cat .e""nv'}}
-  decision: require_approval
-  policy: Everything else asks
-
-- name: so does one that is cut up inside a shell
-  request: {action: shell.execute, scope: {command: 'sh -c ''cat .e\nv'''}}
-  decision: require_approval
-  policy: Everything else asks
-
-- name: a reading command that writes asks
-  request: {action: shell.execute, scope: {command: 'git diff --output=patch.diff'}}
-  decision: require_approval
-  policy: Reading commands with options that write or run
-
-- name: a reading command that runs a program asks
-  request: {action: shell.execute, scope: {command: 'rg --pre ./tool pattern'}}
-  decision: require_approval
-  policy: Reading commands with options that write or run
-
-- name: a word that may be a key file asks
-  request: {action: shell.execute, scope: {command: 'cat server.key'}}
-  decision: require_approval
-  policy: Commands that may name a key file
-
-- name: leaving the sandbox asks
-  request: {action: shell.execute, scope: {command: 'ls', dangerouslyDisableSandbox: true}}
-  decision: require_approval
-  policy: Commands outside the host's sandbox
-
-- name: a command cannot read a secret
-  request: {action: shell.execute, scope: {command: 'cat ~/.aws/credentials'}}
+- name: quotes and folders hide nothing
+  request: {action: shell.execute, resource: 'cwd:/home/me/app', context: *here, scope: {command: 'cd ~/.a""ws && cat cred''''entials'}}
   decision: deny
-  policy: Commands that name a secret file
+  policy: Secret files
 
-- name: nor print one
-  request: {action: shell.execute, scope: {command: 'gh auth token'}}
+- name: a wildcard that could match a secret asks
+  request: {action: shell.execute, resource: 'cwd:/home/me/app', context: *here, scope: {command: 'cat .e*'}}
+  decision: require_approval
+
+- name: a mention is no use
+  request: {action: shell.execute, resource: 'cwd:/home/me/app', context: *here, scope: {command: 'test -f .env && git add .env.example && git commit -m ''Ignore .env'''}}
+  decision: auto_approve
+
+- name: a public key is no secret
+  request: {action: shell.execute, resource: 'cwd:/home/me/app', context: *here, scope: {command: 'cat ~/.ssh/id_ed25519.pub'}}
+  decision: auto_approve
+
+- name: handing a key to a program asks
+  request: {action: shell.execute, resource: 'cwd:/home/me/app', context: *here, scope: {command: 'openssl rsa -in ~/.ssh/id_ed25519'}}
+  decision: require_approval
+  policy: Secrets handed to a program
+
+- name: a command cannot print a secret
+  request: {action: shell.execute, resource: 'cwd:/home/me/app', context: *here, scope: {command: 'gh auth token'}}
   decision: deny
   policy: Commands that print secrets
 
-- name: nor approve a request
-  request: {action: shell.execute, scope: {command: 'SAYSO_KEY=x sayso approve 1'}}
+# ---- Changing
+
+- name: editing the project is free
+  request: {action: file.write, resource: 'file:/home/me/app/src/main.ts', context: *here}
+  decision: auto_approve
+  policy: Editing the project
+
+- name: so are redirects and moves in it and in scratch folders
+  request: {action: shell.execute, resource: 'cwd:/home/me/app', context: *here, scope: {command: 'mkdir -p docs && echo hello > /tmp/notes.md && mv /tmp/notes.md docs/'}}
+  decision: auto_approve
+
+- name: editing elsewhere asks
+  request: {action: file.write, resource: 'file:/home/me/other/main.ts', context: *here}
+  decision: require_approval
+  policy: Everything else asks
+
+- name: a git hook asks
+  request: {action: file.write, resource: 'file:/home/me/app/.git/hooks/pre-commit', context: *here}
+  decision: require_approval
+  policy: Files that make something else run
+
+- name: so does a workflow
+  request: {action: shell.execute, resource: 'cwd:/home/me/app', context: *here, scope: {command: 'cp ci.yml .github/workflows/'}}
+  decision: require_approval
+  policy: Files that make something else run
+
+- name: the hook cannot be removed
+  request: {action: file.write, resource: 'file:/home/me/.claude/settings.json', context: *here}
+  decision: deny
+  policy: The agent's own guard
+
+- name: build output may go
+  request: {action: shell.execute, resource: 'cwd:/home/me/app', context: *here, scope: {command: 'rm -rf node_modules dist /tmp/trial'}}
+  decision: auto_approve
+
+- name: so may whatever is in a scratch folder
+  request: {action: shell.execute, resource: 'cwd:/tmp/trial', context: *here, scope: {command: 'rm -rf out'}}
+  decision: auto_approve
+
+- name: deleting source asks
+  request: {action: shell.execute, resource: 'cwd:/home/me/app', context: *here, scope: {command: 'rm -rf src'}}
+  decision: require_approval
+  policy: Everything else asks
+
+- name: deleting outside the project is denied, through wrappers too
+  request: {action: shell.execute, resource: 'cwd:/home/me/app', context: *here, scope: {command: 'sudo sh -c ''/bin/rm -f -r ../other'''}}
+  decision: deny
+  policy: Destructive commands
+
+# ---- Running
+
+- name: tests are free
+  request: {action: shell.execute, resource: 'cwd:/home/me/app', context: *here, scope: {command: 'CI=1 npm test 2>&1 | tail -20'}}
+  decision: auto_approve
+
+- name: so is an ordinary commit
+  request: {action: shell.execute, resource: 'cwd:/home/me/app', context: *here, scope: {command: "git commit -m \"$(cat <<'EOF'\nDrop rm -rf from the docs\nEOF\n)\""}}
+  decision: auto_approve
+  policy: Builds, tests and local git
+
+- name: a script asks
+  request: {action: shell.execute, resource: 'cwd:/home/me/app', context: *here, scope: {command: 'python3 tools/report.py'}}
+  decision: require_approval
+  policy: Everything else asks
+
+- name: discarding changes asks
+  request: {action: shell.execute, resource: 'cwd:/home/me/app', context: *here, scope: {command: 'git checkout -- .'}}
+  decision: require_approval
+  policy: Commands that send or discard
+
+- name: a push asks
+  request: {action: shell.execute, resource: 'cwd:/home/me/app', context: *here, scope: {command: 'git push origin main'}}
+  decision: require_approval
+  policy: Commands that send or discard
+
+- name: a force push is denied
+  request: {action: shell.execute, resource: 'cwd:/home/me/app', context: *here, scope: {command: 'git -C app push origin main -f'}}
+  decision: deny
+  policy: Destructive commands
+
+- name: so is approving a request
+  request: {action: shell.execute, resource: 'cwd:/home/me/app', context: *here, scope: {command: 'SAYSO_KEY=x sayso approve 1'}}
   decision: deny
   policy: Deciding its own requests
 
-- name: a push asks
-  request: {action: shell.execute, scope: {command: 'git push origin main'}}
+- name: leaving the sandbox asks
+  request: {action: shell.execute, resource: 'cwd:/home/me/app', context: *here, scope: {command: ls, dangerouslyDisableSandbox: true}}
   decision: require_approval
-  policy: Everything else asks
+  policy: Commands outside the host's sandbox
 
-- name: so does a careful force push
-  request: {action: shell.execute, scope: {command: 'git push --force-with-lease'}}
-  decision: require_approval
-  policy: Everything else asks
-
-- name: a plain force push is denied
-  request: {action: shell.execute, scope: {command: 'git -C app push origin main -f'}}
-  decision: deny
-  policy: Destructive commands
-
-- name: a recursive delete is denied through wrappers
-  request: {action: shell.execute, scope: {command: 'sudo sh -c ''/bin/rm -f -r build'''}}
-  decision: deny
-  policy: Destructive commands
-
-- name: a delete by find is denied although find is free
-  request: {action: shell.execute, scope: {command: 'find . -name x -delete'}}
-  decision: deny
-  policy: Destructive commands
-
-- name: deleting one file asks
-  request: {action: shell.execute, scope: {command: 'rm notes.txt'}}
-  decision: require_approval
-  policy: Everything else asks
+# ---- Other tools
 
 - name: the to-do list is free
   request: {action: tool.TodoWrite, scope: {args: {todos: []}}}
@@ -164,40 +206,3 @@
   request: {action: mcp.github.create_issue, scope: {args: {title: Bug}}}
   decision: require_approval
   policy: Everything else asks
-
-- name: a command is judged by its folder too
-  request: {action: shell.execute, resource: 'cwd:/home/me/.aws', scope: {command: cat credentials}}
-  decision: deny
-  policy: Commands in a secret folder
-
-- name: a link keeps the meaning of its name
-  request: {action: file.read, resource: 'file:/home/me/dotfiles/vars', context: {path: /app/.env}}
-  decision: deny
-  policy: Links named as secret files
-
-- name: so does a link to the host's settings
-  request: {action: file.write, resource: 'file:/home/me/dotfiles/a.json', context: {path: /home/me/.claude/settings.json}}
-  decision: deny
-  policy: The agent's own guard, through a link
-
-- name: a search cannot include certificates
-  request: {action: file.read, resource: 'file:/app', scope: {include: '*.pem'}}
-  decision: deny
-  policy: Searches that include secret files
-
-- name: or keys
-  request: {action: file.read, resource: 'file:/app', scope: {include_pattern: '*.key'}}
-  decision: deny
-  policy: Searches with a pattern for secret files
-
-- name: a doubled slash hides nothing
-  request: {action: shell.execute, scope: {command: cat /etc//shadow}}
-  decision: deny
-
-- name: a process's environment is not read freely
-  request: {action: shell.execute, scope: {command: cd /proc/1; cat environ}}
-  decision: require_approval
-
-- name: a quote in a comment does not excuse a split word
-  request: {action: shell.execute, scope: {command: "echo # \"\ncat ~/.s''sh/id_''rsa # \""}}
-  decision: require_approval

@@ -11,8 +11,8 @@ use crate::policy_files;
 
 /// Pairs each file's name with its text. Embed only from `packs`: people edit `policies` and `config`.
 macro_rules! embed {
-    ($folder:literal: $($name:literal),*) => {
-        &[$(($name, include_str!(concat!("../../", $folder, "/", $name)))),*]
+    ($($folder:literal: $($name:literal),*);*) => {
+        &[$($(($name, include_str!(concat!("../../", $folder, "/", $name)))),*),*]
     };
 }
 
@@ -33,14 +33,19 @@ enum Pack {
     /// Email, files, payments, SQL and shell commands
     #[default]
     Starter,
-    /// For `sayso hook`: reading is free, secrets and destructive commands are denied, the rest asks
+    /// For `sayso hook`: work in the project is free, secrets and destruction are denied, the rest asks
     CodingAgent,
+    /// The same, but whatever could run the agent's own code asks every time, builds and tests too
+    CodingAgentStrict,
 }
 
 impl Pack {
     fn files(self) -> &'static [(&'static str, &'static str)] {
         match self {
             Self::CodingAgent => embed!("packs/coding-agent": "coding-agent.yaml", "coding-agent_test.yaml"),
+            Self::CodingAgentStrict => {
+                embed!("packs/coding-agent": "coding-agent.yaml"; "packs/coding-agent-strict": "strict.yaml", "strict_test.yaml")
+            }
             Self::Starter => {
                 embed!("packs/starter": "bank.yaml", "bank_test.yaml", "email.yaml", "email_test.yaml",
                 "files.yaml", "files_test.yaml", "shell.yaml", "shell_test.yaml", "sql.yaml", "sql_test.yaml")

@@ -12,6 +12,7 @@ mod replay;
 mod serve;
 mod settings;
 mod sign_in;
+mod suggest;
 mod table;
 
 use std::io::{self, Write as _};
@@ -41,6 +42,8 @@ enum Command {
     Policy(policy::Command),
     /// Decide recorded requests again under other policies, and show what would change
     Replay(replay::Args),
+    /// Print policies for what people approve again and again
+    Suggest(suggest::Args),
     #[command(flatten)]
     Client(client::Command),
     /// Read, export and verify the audit trail
@@ -68,6 +71,7 @@ pub fn run() -> ExitCode {
         Command::Doctor(args) => block_on(doctor::run(args)),
         Command::Key(args) => block_on(key::run(args)),
         Command::Replay(args) => block_on(replay::run(args)),
+        Command::Suggest(args) => block_on(suggest::run(args)),
         Command::Audit(args) => block_on(audit::run(args)),
         Command::Completions { shell } => print_completions(shell),
         Command::Policy(command) => command.run(),

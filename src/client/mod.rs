@@ -41,7 +41,23 @@ impl Client {
 
     /// Asks for permission, and returns at once even if a person must decide.
     pub(crate) async fn request(&self, request: &Request) -> Result<Document<Permission>, ClientError> {
-        let answer = self.transport.send(Method::POST, "permissions/request", request.text()).await?;
+        self.ask("permissions/request", request).await
+    }
+
+    /// Asks for permission, unless that would trouble a person. A server that cannot defer troubles them.
+    pub(crate) async fn request_quietly(
+        &self,
+        request: &Request,
+    ) -> Result<Option<Document<Permission>>, ClientError> {
+        match self.ask("permissions/request?defer=true", request).await {
+            Err(error) if error.code() == Some("needs_approval") => Ok(None),
+            Err(error) if error.is_about_unknown("defer") => self.request(request).await.map(Some),
+            answer => answer.map(Some),
+        }
+    }
+
+    async fn ask(&self, path: &str, request: &Request) -> Result<Document<Permission>, ClientError> {
+        let answer = self.transport.send(Method::POST, path, request.text()).await?;
         // A 403 is a denied permission, unless it is a problem with the key.
         match answer.document() {
             Ok(denied) if answer.status == StatusCode::FORBIDDEN => Ok(denied),
@@ -86,8 +102,7 @@ impl Client {
 
     pub(crate) async fn use_token(&self, token_use: &TokenUse<'_>) -> Result<(), ClientError> {
         match self.post::<IgnoredAny>("tokens/use", token_use).await {
-            // An older server has no `exact`, and refuses a field that it does not know.
-            Err(error) if error.to_string().contains("unknown field `exact`") => self
+            Err(error) if error.is_about_unknown("exact") => self
                 .post::<IgnoredAny>("tokens/use", &TokenUse { exact: false, ..*token_use })
                 .await
                 .map(drop),

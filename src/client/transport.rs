@@ -46,6 +46,11 @@ impl ClientError {
         }
     }
 
+    /// Whether an older server refused a field or parameter that it does not have.
+    pub(super) fn is_about_unknown(&self, field: &str) -> bool {
+        matches!(self, Self::Refused { detail, .. } if detail.contains(&format!("unknown field `{field}`")))
+    }
+
     pub(crate) fn is_conflict(&self) -> bool {
         matches!(self, Self::Refused { status: StatusCode::CONFLICT, .. })
     }

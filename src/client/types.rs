@@ -66,6 +66,15 @@ pub(crate) struct Permission {
     pub(crate) approval_url: Option<String>,
     #[serde(default)]
     pub(crate) requirements: Vec<Tally>,
+    #[serde(default)]
+    pub(crate) remember_options: Vec<RememberOption>,
+}
+
+#[derive(Clone, Deserialize)]
+pub(crate) struct RememberOption {
+    pub(crate) id: String,
+    pub(crate) covers: String,
+    pub(crate) max_seconds: u64,
 }
 
 #[derive(Clone, Deserialize)]
@@ -100,6 +109,7 @@ pub(crate) struct StandingApproval {
     pub(crate) action: String,
     pub(crate) resource: Option<String>,
     pub(crate) scope: Value,
+    pub(crate) covers: Option<String>,
     pub(crate) granted_by: String,
     pub(crate) expires_at: Timestamp,
 }
@@ -114,6 +124,8 @@ pub(crate) struct Ballot {
     /// Seconds.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) remember: Option<u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) covering: Option<String>,
 }
 
 #[derive(Clone, Copy, Serialize)]

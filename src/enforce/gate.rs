@@ -4,7 +4,7 @@ use futures_util::future::try_join_all;
 
 use super::call::ARGUMENTS;
 use crate::client::{Client, ClientError, Document, Permission, TokenUse};
-use crate::model::{Object, Request, Status, Value, json};
+use crate::model::{MAX_PARTS, Object, Request, Status, Value, json};
 use crate::policy::scope::TOKEN_KEYS;
 
 /// How often one call asks again because its token went to an identical call, or lapsed.
@@ -43,15 +43,7 @@ impl Gate<'_> {
 
     /// Clears a call that needs several permissions. No token is spent until all are approved.
     pub(super) async fn clear_all(&self, requests: &[Request]) -> Result<Vec<Grant>, Blocked> {
-        let mut asked: Vec<(&Request, Document<Permission>)> = Vec::new();
-        for request in requests {
-            let permission = self.client.request(request).await?;
-            let denied = permission.status == Status::Denied;
-            asked.push((request, permission));
-            if denied {
-                break;
-            }
-        }
+        let asked = self.ask_all(requests).await?;
         let waits = asked.iter().map(|(request, permission)| self.approval(request, permission.clone()));
         let approvals = try_join_all(waits).await;
         if matches!(approvals, Err(Blocked::Refused(_))) && asked.len() > 1 {
@@ -61,10 +53,34 @@ impl Gate<'_> {
             }
         }
         let mut grants: Vec<Grant> = Vec::new();
-        for (request, permission) in requests.iter().zip(approvals?) {
+        for ((request, _), permission) in asked.iter().zip(approvals?) {
             grants.push(self.spend(request, permission).await?);
         }
         Ok(grants)
+    }
+
+    /// Stops at a denial. Whatever needs a person is put to them as one request, and only then.
+    async fn ask_all(&self, requests: &[Request]) -> Result<Vec<(Request, Document<Permission>)>, Blocked> {
+        let mut asked: Vec<(Request, Document<Permission>)> = Vec::new();
+        let mut deferred: Vec<&Request> = Vec::new();
+        for request in requests {
+            let answer = if requests.len() > 1 { self.client.request_quietly(request).await? } else { None };
+            match answer {
+                Some(permission) if permission.status == Status::Denied => {
+                    asked.push((request.clone(), permission));
+                    return Ok(asked);
+                }
+                Some(permission) => asked.push((request.clone(), permission)),
+                None => deferred.push(request),
+            }
+        }
+        for (first, others) in deferred.chunks(MAX_PARTS).filter_map(<[&Request]>::split_first) {
+            let request = first.along_with(others).map_err(|error| Blocked::Refused(error.to_string()))?;
+            let permission = self.client.request(&request).await?;
+            // What a person said is what the agent should hear.
+            asked.insert(0, (request, permission));
+        }
+        Ok(asked)
     }
 
     /// Waits for the decision, and passes only a permission that was approved for this call.

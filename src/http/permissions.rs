@@ -17,7 +17,7 @@ use super::problem::Problem;
 use super::{List, page_size};
 use crate::app::App;
 use crate::model::{Object, Permission, PermissionId, Request, Status, Value, Verdict, Via, duration};
-use crate::permission::{self, Ballot, Error, PermissionView};
+use crate::permission::{self, Ballot, Error, Manner, PermissionView};
 use crate::store::PermissionFilter;
 
 #[derive(Deserialize, IntoParams)]
@@ -29,28 +29,41 @@ pub(super) struct Wait {
     wait: Option<u32>,
 }
 
+#[derive(Deserialize, IntoParams)]
+#[serde(deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
+pub(super) struct Asking {
+    /// Hold the answer until the request is decided, for up to this many seconds.
+    #[param(maximum = 4294967295_u32)]
+    wait: Option<u32>,
+    /// If the request needs a person, store nothing and fail with `needs_approval`.
+    #[serde(default)]
+    defer: bool,
+}
+
 /// Ask for permission
 ///
 /// For agents. A request that is identical to a pending one joins it, and troubles nobody again.
 #[utoipa::path(
     post, path = "/v1/permissions/request", tag = "permissions", operation_id = "request_permission",
-    params(Wait, ("Idempotency-Key" = Option<String>, Header, nullable = false, max_length = 255, pattern = "^[\\t -~]*$", description = "Makes a retry return the first answer")),
+    params(Asking, ("Idempotency-Key" = Option<String>, Header, nullable = false, max_length = 255, pattern = "^[\\t -~]*$", description = "Makes a retry return the first answer")),
     request_body = RequestSchema,
     responses(
         (status = 200, description = "Approved", body = PermissionView),
         (status = 202, description = "Waiting for a person", body = PermissionView),
         (status = 403, description = "Not approved; or a problem if the key is not an agent's", body = PermissionView),
-        (status = 409, description = "The `Idempotency-Key` was first sent with another request"),
+        (status = 409, description = "The `Idempotency-Key` was first sent with another request, or a deferred request needs a person"),
     ),
 )]
 pub(super) async fn request(
     State(app): State<Arc<App>>,
     mut caller: Caller,
-    Query(Wait { wait }): Query<Wait>,
+    Query(Asking { wait, defer }): Query<Asking>,
     IdempotencyKey(key): IdempotencyKey,
     request: Request,
 ) -> Result<Response, Problem> {
-    let submitted = app.permissions.submit(&caller, request, key.as_deref()).await?;
+    let manner = Manner { idempotency_key: key.as_deref(), defers: defer };
+    let submitted = app.permissions.submit(&caller, request, manner).await?;
     app.metrics.requested(submitted.status);
     let id = submitted.id;
     let permission = match hold(&app, &mut caller, submitted, wait).await {
@@ -150,13 +163,21 @@ pub(crate) struct Approval {
     /// Approve the same request for this long, where the policy allows: seconds, or text such as `1h`.
     #[schema(value_type = Option<super::openapi::DurationSchema>)]
     remember: Option<Value>,
+    /// The id of one of the permission's `remember_options`. By default, the identical request.
+    covering: Option<String>,
 }
 
 impl Approval {
     pub(crate) fn ballot(self, via: Via) -> Result<Ballot, Problem> {
         let remember = self.remember.as_ref().map(duration::from_value).transpose();
         let remember = remember.map_err(|error| Problem::invalid(format!("`remember`: {error}")))?;
-        Ok(Ballot { reason: self.reason, scope: self.scope, remember, ..Ballot::new(Verdict::Approve, via) })
+        Ok(Ballot {
+            reason: self.reason,
+            scope: self.scope,
+            remember,
+            covering: self.covering,
+            ..Ballot::new(Verdict::Approve, via)
+        })
     }
 }
 

@@ -32,6 +32,21 @@ pub(crate) fn to_text<T: Serialize + ?Sized>(value: &T) -> String {
     serde_json::to_string(value).expect("the value is representable as JSON")
 }
 
+/// The same JSON on one line, with hidden characters as escapes.
+pub(crate) fn visible(json: &str) -> String {
+    let mut line = String::new();
+    for character in json.trim().chars() {
+        if character.is_ascii_whitespace() {
+            line.push(' ');
+        } else if super::text::is_hidden(character) {
+            line.extend(character.encode_utf16(&mut [0; 2]).iter().map(|unit| format!("\\u{unit:04x}")));
+        } else {
+            line.push(character);
+        }
+    }
+    line
+}
+
 /// The same text for equal objects, whatever their key order, spacing and spelling of numbers.
 pub(crate) fn canonical(object: &Object) -> String {
     let mut text = String::new();

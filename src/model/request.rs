@@ -1,5 +1,6 @@
 //! What an agent asks for.
 
+use std::borrow::Cow;
 use std::time::Duration;
 
 use sha2::{Digest as _, Sha256};
@@ -7,6 +8,10 @@ use sha2::{Digest as _, Sha256};
 use super::{Digest, Object, Value, duration, json};
 
 const MAX_ACTION_CHARS: usize = 255;
+
+/// The key of the scope under which a request lists others that are decided with it.
+const PARTS_KEY: &str = "along_with";
+pub(crate) const MAX_PARTS: usize = 256;
 
 /// Fields with a meaning of their own. Any other top-level field is an extra.
 #[derive(Clone, Copy, Debug, strum::EnumString)]
@@ -32,6 +37,7 @@ pub struct Request {
     /// Where each standard field is in `fields`, since nearly every policy and step reads one.
     positions: [Option<u32>; 5],
     has_dotted_key: bool,
+    has_parts: bool,
 }
 
 /// Why some text is not a [`Request`].
@@ -51,7 +57,10 @@ impl Request {
         };
         fields.retain(|name| !SUPPLIED_FIELDS.contains(&name));
         let request = Self::new(text.to_owned(), fields);
-        request.validate().map_err(InvalidRequest)?;
+        if listed_parts(&request.fields).len() > MAX_PARTS {
+            return Err(InvalidRequest(format!("`scope.{PARTS_KEY}` may list at most {MAX_PARTS} requests")));
+        }
+        request.parts().try_for_each(|part| part.validate()).map_err(InvalidRequest)?;
         Ok(request)
     }
 
@@ -100,6 +109,50 @@ impl Request {
         self.has_dotted_key
     }
 
+    #[inline]
+    pub(crate) fn has_parts(&self) -> bool {
+        self.has_parts
+    }
+
+    /// The request itself, and then each that it lists, whose fields replace its own. Only the first has its text.
+    pub(crate) fn parts(&self) -> impl Iterator<Item = Cow<'_, Self>> {
+        let part = |changes: &Object| {
+            let mut scope = self.scope().clone();
+            scope.remove(PARTS_KEY);
+            let kept = self
+                .fields
+                .iter()
+                .filter(|(name, _)| *name != "scope")
+                .map(|(name, value)| (name, value.clone()));
+            let changed = changes.iter().map(|(name, value)| (name, value.clone()));
+            Cow::Owned(Self::new(
+                String::new(),
+                kept.chain([("scope", Value::Object(scope))]).chain(changed).collect(),
+            ))
+        };
+        std::iter::once(Cow::Borrowed(self))
+            .chain(listed_parts(&self.fields).iter().filter_map(Value::as_object).map(part))
+    }
+
+    /// This request, with `others` listed as its parts.
+    pub(crate) fn along_with(&self, others: &[&Self]) -> Result<Self, InvalidRequest> {
+        let changes = |other: &&Self| {
+            let names = self.fields.keys().chain(other.fields.keys());
+            let changed =
+                names.filter(|&name| name == "action" || self.fields.get(name) != other.fields.get(name));
+            Value::Object(
+                changed.map(|name| (name, other.fields.get(name).cloned().unwrap_or(Value::Null))).collect(),
+            )
+        };
+        let mut scope = self.scope().clone();
+        if !others.is_empty()
+            && scope.insert(PARTS_KEY, Value::List(others.iter().map(changes).collect())).is_some()
+        {
+            return Err(InvalidRequest(format!("`scope.{PARTS_KEY}` is already in use")));
+        }
+        Self::parse(self.with_scope(scope).text())
+    }
+
     /// The JSON exactly as it was sent.
     pub(crate) fn text(&self) -> &str {
         &self.text
@@ -132,7 +185,8 @@ impl Request {
                 *slot = (!value.is_null()).then_some(position);
             }
         }
-        Self { has_dotted_key: fields.has_dotted_key(), text, fields, positions }
+        let has_parts = !listed_parts(&fields).is_empty();
+        Self { has_dotted_key: fields.has_dotted_key(), has_parts, text, fields, positions }
     }
 
     fn validate(&self) -> Result<(), String> {
@@ -161,6 +215,15 @@ impl Request {
             }
         }
         Ok(())
+    }
+}
+
+/// Any other value under that key is ordinary data.
+fn listed_parts(fields: &Object) -> &[Value] {
+    let is_a_part = |item: &Value| item.as_object().is_some_and(|part| part.contains_key("action"));
+    match fields.get("scope").and_then(Value::as_object).and_then(|scope| scope.get(PARTS_KEY)) {
+        Some(Value::List(items)) if items.iter().any(is_a_part) => items,
+        _ => &[],
     }
 }
 

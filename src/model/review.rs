@@ -5,7 +5,7 @@
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use super::Channel;
+use super::{Channel, RememberOption};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Review {
@@ -16,6 +16,9 @@ pub(crate) struct Review {
     pub further: Vec<Requirement>,
     /// The longest standing approval that may be given, in seconds.
     pub remember_seconds: Option<u64>,
+    /// What may be remembered besides the identical request, narrowest first.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub remember_kinds: Vec<RememberOption>,
     /// The deciding policy's description and fingerprint when the request was made.
     pub description: Option<String>,
     pub policy_fingerprint: String,
@@ -58,6 +61,16 @@ impl Requirement {
     pub(crate) fn uses_channel(&self, channel: Channel) -> bool {
         self.channels.as_ref().is_none_or(|channels| channels.contains(&channel))
     }
+}
+
+/// Something that an approver can ask Sayso to remember.
+#[derive(Clone, Copy, Debug, Serialize, utoipa::ToSchema)]
+#[schema(as = RememberOption)]
+pub(crate) struct Offer<'a> {
+    /// What to send as `covering`.
+    pub id: &'a str,
+    pub covers: &'a str,
+    pub max_seconds: u64,
 }
 
 /// How far one requirement has been met.
@@ -117,6 +130,18 @@ impl Review {
         self.requirements().any(|requirement| requirement.uses_channel(channel))
     }
 
+    /// Narrowest first. A kind is wider than a grant that someone has narrowed, so it is then no longer offered.
+    pub(crate) fn remember_options(&self) -> Vec<Offer<'_>> {
+        let Some(max_seconds) = self.remember_seconds else { return Vec::new() };
+        let kinds = self
+            .remember_kinds
+            .iter()
+            .filter(|_| !self.narrowed)
+            .map(|option| (&*option.id, &*option.covers));
+        let options = std::iter::once((RememberOption::IDENTICAL, "This same request")).chain(kinds);
+        options.map(|(id, covers)| Offer { id, covers, max_seconds }).collect()
+    }
+
     /// Whether it may take more than one approval.
     pub(crate) fn takes_several(&self) -> bool {
         self.first.quorum > 1 || !self.further.is_empty()
@@ -165,6 +190,9 @@ pub(crate) struct Vote {
     pub reason: Option<String>,
     /// For how long the approver asked that this be remembered.
     pub remember_seconds: Option<u64>,
+    /// The id of the option that they chose, unless it is the identical request.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub covering: Option<String>,
     #[schema(value_type = String, format = DateTime)]
     pub at: Timestamp,
 }

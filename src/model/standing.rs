@@ -1,9 +1,9 @@
 //! An approval that people asked Sayso to remember.
 
 use jiff::Timestamp;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
-use super::{Object, PermissionId, StandingId};
+use super::{Digest, Object, PermissionId, StandingId};
 
 #[derive(Clone, Debug, Serialize, utoipa::ToSchema)]
 pub(crate) struct StandingApproval {
@@ -13,6 +13,8 @@ pub(crate) struct StandingApproval {
     pub action: String,
     pub resource: Option<String>,
     pub scope: Object,
+    /// What it takes in, if that is more than the identical request.
+    pub covers: Option<String>,
     pub granted_by: String,
     /// The request whose approval was remembered.
     pub permission_id: PermissionId,
@@ -27,4 +29,25 @@ impl StandingApproval {
     pub(crate) fn grantors(&self) -> impl Iterator<Item = &str> {
         self.granted_by.split(", ")
     }
+}
+
+/// Something that an approver can choose to remember, besides the identical request.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct RememberOption {
+    pub id: String,
+    /// Sayso's own sentence.
+    pub covers: String,
+    /// Each becomes a standing approval.
+    pub coverages: Vec<Coverage>,
+}
+
+impl RememberOption {
+    pub(crate) const IDENTICAL: &str = "identical";
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Coverage {
+    /// The same for every request that it covers.
+    pub digest: Digest,
+    pub covers: String,
 }

@@ -8,10 +8,13 @@ use jiff::tz::TimeZone;
 use super::summary::{Field, Masking, Summary};
 use crate::config::Config;
 use crate::model::text::visible;
-use crate::model::{Action, Permission, Requirement, Review, Status, Tally, describe_token};
+use crate::model::{Action, Offer, Permission, Requirement, Review, Status, Tally, describe_token};
 use crate::policy::TokenRules;
 
 const MAX_DOUBTS: usize = 4;
+const MAX_KINDS: usize = 4;
+/// For the label and line break around each kind.
+const KIND_OVERHEAD: usize = 10;
 /// A cut value keeps at least this much.
 const SHORTEST_CUT: usize = 200;
 /// For the separator and line break around each field.
@@ -27,6 +30,8 @@ pub(super) struct Message {
     pub blocks: Vec<Block>,
     /// Sayso's words.
     pub notes: Vec<Note>,
+    /// What can be remembered besides the identical request, as far as there is room to say it.
+    pub kinds: Vec<Kind>,
     pub is_cut: bool,
     masked_by_guess: bool,
 }
@@ -34,6 +39,11 @@ pub(super) struct Message {
 pub(super) struct Block {
     pub heading: Option<&'static str>,
     pub fields: Vec<Field>,
+}
+
+pub(super) struct Kind {
+    pub id: String,
+    pub covers: String,
 }
 
 pub(super) struct Note {
@@ -70,7 +80,10 @@ impl Message {
         ];
         let is_cut = cut(&mut blocks, budget);
         blocks.retain(|block| !block.fields.is_empty());
+        let used: usize = blocks.iter().flat_map(|block| &block.fields).map(size).sum();
+        let room = if is_cut || summary.masked { 0 } else { budget.saturating_sub(used) };
         Self {
+            kinds: kinds(permission, room),
             title: title(permission.outcome()),
             agent: clip(&summary.agent, 100),
             blocks,
@@ -85,6 +98,22 @@ impl Message {
         let cut = self.is_cut.then_some("This request is too long for a message and has been cut.");
         cut.or(self.masked_by_guess.then_some("Text that looks like a credential is masked here."))
     }
+}
+
+fn kinds(permission: &Permission, mut room: usize) -> Vec<Kind> {
+    let review = permission.review.iter().filter(|_| permission.status == Status::Pending);
+    let offers = review.flat_map(Review::remember_options).skip(1).take(MAX_KINDS);
+    let fits = |offer: &Offer<'_>| {
+        room.checked_sub(units(offer.covers) + KIND_OVERHEAD).map(|left| room = left).is_some()
+    };
+    offers
+        .take_while(fits)
+        .map(|offer| Kind { id: offer.id.to_owned(), covers: offer.covers.to_owned() })
+        .collect()
+}
+
+fn size(field: &Field) -> usize {
+    units(&field.name) + units(&field.value) + FIELD_OVERHEAD
 }
 
 fn title(outcome: Status) -> &'static str {
@@ -160,7 +189,6 @@ pub(super) fn moment(time: Timestamp, zone: &TimeZone) -> String {
 
 /// Shortens long values first, so that one cannot crowd out the others. Returns whether it had to.
 fn cut(blocks: &mut [Block], mut budget: usize) -> bool {
-    let size = |field: &Field| units(&field.name) + units(&field.value) + FIELD_OVERHEAD;
     let sizes: Vec<usize> = blocks.iter().flat_map(|block| &block.fields).map(size).collect();
     if sizes.iter().sum::<usize>() <= budget {
         return false;

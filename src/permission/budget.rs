@@ -92,7 +92,7 @@ impl Change<'_> {
         let mut overruns = Overruns::default();
         for policy in decision.budgets().collect::<Vec<&Policy>>() {
             let Some(mut overrun) = self.overrun(permission, policy).await? else { continue };
-            if decision.policy_name() != Some(&policy.name) {
+            if !decision.was_decided_by(policy) {
                 overrun.action = Action::RequireApproval;
                 overrun.reason += "; that policy could not be checked, so a person must decide";
             }

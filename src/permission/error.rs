@@ -27,6 +27,8 @@ pub(crate) enum Error {
     CannotRemember(String),
     #[error("the reason is longer than {0} characters")]
     ReasonTooLong(usize),
+    #[error("this request needs a person, and `defer` says not to ask one")]
+    Deferred,
     #[error("this `Idempotency-Key` was first sent with another request")]
     IdempotencyConflict,
     #[error("this agent already has {0} requests waiting for people; wait for one or cancel one")]

@@ -6,6 +6,7 @@ mod access;
 mod batch;
 mod budget;
 mod change;
+mod coverage;
 mod deadlines;
 pub(crate) mod departures;
 mod error;
@@ -36,6 +37,7 @@ use crate::store::Store;
 
 pub(crate) use access::require;
 pub(crate) use error::{Error, Result};
+pub(crate) use submit::Manner;
 pub(crate) use tokens::{Presentation, Refusal, TokenCheck};
 pub(crate) use view::{PermissionView, approval_url};
 pub(crate) use vote::Ballot;

@@ -1,28 +1,20 @@
 //! Approvals that people asked Sayso to remember.
 
+use std::collections::BTreeMap;
 use std::time::Duration;
 
 use super::change::Change;
+use super::coverage::{self, Kinds};
 use super::{Error, Permissions, Result, access};
 use crate::audit::Entry;
-use crate::model::{Actor, Digest, Event, Permission, StandingApproval, StandingId, Status, digest, json};
+use crate::model::{Actor, Digest, Event, Permission, RememberOption, StandingApproval, StandingId, Status};
 use crate::policy::Policy;
 use crate::store::{self, PermissionFilter};
 
-/// The same for requests that one standing approval covers. Context may differ, since it holds such
-/// things as the agent's reasons; extra top-level fields may not, since they hold such things as amounts.
-fn coverage(permission: &Permission, policy_fingerprint: &str) -> Digest {
-    let request = &permission.request;
-    let extras = request.extra_fields();
-    let subject =
-        (&permission.agent_id, &permission.policy, policy_fingerprint, request.action(), request.resource());
-    let parts = [json::to_text(&subject), json::canonical(&permission.scope), json::canonical(&extras)];
-    digest(&parts.each_ref().map(String::as_bytes))
-}
-
 impl Change<'_> {
     /// After a vote: a denial ends the standing approvals that would cover the request, and an
-    /// approval starts one if every voter asked for it, for the shortest time asked.
+    /// approval starts one if every voter asked for it, for the shortest time asked. Unless all chose the same
+    /// kind, it covers the identical request.
     pub(super) async fn update_standing_approvals(
         &mut self,
         permission: &Permission,
@@ -32,19 +24,37 @@ impl Change<'_> {
         else {
             return Ok(());
         };
-        let (coverage, now) = (coverage(permission, &review.policy_fingerprint), self.now());
+        let (identical, now) = (coverage::identical(permission, &review.policy_fingerprint), self.now());
         let shortest: Option<u64> = review.approvals().map(|vote| vote.remember_seconds).min().flatten();
         match (permission.status, shortest) {
             (Status::Denied, _) => {
-                for standing in self.conn.standing_covering(coverage, now).await? {
+                let kinds = review.remember_kinds.iter().flat_map(|option| &option.coverages);
+                let digests: Vec<Digest> = kinds.map(|coverage| coverage.digest).chain([identical]).collect();
+                for standing in self.conn.standing_covering(&digests, now).await? {
                     self.end_standing(&standing, voter).await?;
                 }
             }
             (Status::Approved, Some(seconds)) => {
-                let (id, until) = (StandingId::new(now), now + Duration::from_secs(seconds));
-                self.conn.insert_standing(id, coverage, permission.id, (now, until)).await?;
-                let detail = serde_json::json!({"standing_id": id, "expires_at": until});
-                self.record(Entry::new(Event::StandingCreated, voter).about(permission.id).with(&detail));
+                let is_agreed = |option: &&RememberOption| {
+                    !review.narrowed
+                        && review.approvals().all(|vote| vote.covering.as_ref() == Some(&option.id))
+                };
+                let coverages: Vec<(Digest, Option<&str>)> =
+                    match review.remember_kinds.iter().find(is_agreed) {
+                        Some(option) => option
+                            .coverages
+                            .iter()
+                            .map(|coverage| (coverage.digest, Some(&*coverage.covers)))
+                            .collect(),
+                        None => vec![(identical, None)],
+                    };
+                for (digest, covers) in coverages {
+                    let (id, until) = (StandingId::new(now), now + Duration::from_secs(seconds));
+                    self.conn.insert_standing(id, (digest, covers), permission.id, (now, until)).await?;
+                    let detail =
+                        serde_json::json!({"standing_id": id, "expires_at": until, "covers": covers});
+                    self.record(Entry::new(Event::StandingCreated, voter).about(permission.id).with(&detail));
+                }
             }
             _ => {}
         }
@@ -68,31 +78,57 @@ impl Change<'_> {
 }
 
 impl Permissions {
-    /// Approves the request if a standing approval covers it, and all who gave that still could.
-    pub(super) async fn apply_standing_approval(
+    /// Approves the request if standing approvals cover all that it needs.
+    pub(super) async fn apply_standing_approvals(
         &self,
         change: &mut Change<'_>,
         permission: &mut Permission,
         policy: &Policy,
+        kinds: &Kinds,
     ) -> store::Result<bool> {
+        let identical = vec![vec![coverage::identical(permission, &policy.fingerprint())]];
+        'ways: for demands in std::iter::once(identical).chain(kinds.ways()) {
+            let mut covering: BTreeMap<StandingId, StandingApproval> = BTreeMap::new();
+            for digests in demands {
+                let Some(standing) = self.standing_among(change, &digests, policy).await? else {
+                    continue 'ways;
+                };
+                covering.insert(standing.id, standing);
+            }
+            let sources = covering
+                .values()
+                .map(|standing| format!("standing approval {} from {}", standing.id, standing.granted_by));
+            permission.reason = format!("covered by {}", sources.collect::<Vec<String>>().join(" and "));
+            let mut names: Vec<&str> =
+                covering.values().map(|standing| standing.granted_by.as_str()).collect();
+            names.sort_unstable();
+            names.dedup();
+            permission.decided_by = Some(names.join(", "));
+            permission.approve(change.now());
+            return Ok(true);
+        }
+        Ok(false)
+    }
+
+    /// One that is in force, and that all who gave it still could.
+    async fn standing_among(
+        &self,
+        change: &mut Change<'_>,
+        digests: &[Digest],
+        policy: &Policy,
+    ) -> store::Result<Option<StandingApproval>> {
         let now = change.now();
-        for standing in
-            change.conn.standing_covering(coverage(permission, &policy.fingerprint()), now).await?
-        {
+        for standing in change.conn.standing_covering(digests, now).await? {
             let mut holds = true;
             for name in standing.grantors() {
                 holds &= self.is_named_by(name, &policy.approval, true)
                     && !change.conn.is_revoked_since(name, standing.created_at).await?;
             }
             if holds {
-                permission.reason =
-                    format!("covered by standing approval {} from {}", standing.id, standing.granted_by);
-                permission.decided_by = Some(standing.granted_by);
-                permission.approve(now);
-                return Ok(true);
+                return Ok(Some(standing));
             }
         }
-        Ok(false)
+        Ok(None)
     }
 
     /// Those in force that `viewer` may see, newest first.

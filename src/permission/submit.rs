@@ -7,6 +7,7 @@ use serde::Serialize;
 
 use super::budget::Overruns;
 use super::change::Change;
+use super::coverage::Kinds;
 use super::{Error, Permissions, Result, requirements};
 use crate::audit::Entry;
 use crate::model::{
@@ -15,20 +16,28 @@ use crate::model::{
 use crate::policy::{Decision, Policy, PolicySet};
 use crate::store::{PermissionRow, SettledRows};
 
+/// How a request is made, as against what it asks.
+#[derive(Clone, Copy)]
+pub(crate) struct Manner<'a> {
+    pub idempotency_key: Option<&'a str>,
+    /// If it needs a person, fail instead of asking one.
+    pub defers: bool,
+}
+
 impl Permissions {
     /// Decides a request and stores the outcome. Returns only what has been committed.
     pub(crate) async fn submit(
         &self,
         agent: &Actor,
         request: Request,
-        idempotency_key: Option<&str>,
+        manner: Manner<'_>,
     ) -> Result<Permission> {
         super::access::require(agent, &[Role::Agent], "ask for permission")?;
         let policies = self.policies();
         let (mut permission, decision) = self.draft(&policies, agent, request);
         let has_limits = decision.budgets().next().is_some();
-        if permission.decision == Action::RequireApproval || has_limits || idempotency_key.is_some() {
-            return Box::pin(self.submit_in_turn(permission, &decision, idempotency_key)).await;
+        if permission.decision == Action::RequireApproval || has_limits || manner.idempotency_key.is_some() {
+            return Box::pin(self.submit_in_turn(permission, (&policies, &decision), manner)).await;
         }
         // Nothing stored can alter this answer, so it needs no lock and can share a commit.
         let now = permission.created_at;
@@ -77,8 +86,8 @@ impl Permissions {
     async fn submit_in_turn(
         &self,
         draft: Permission,
-        decision: &Decision<'_>,
-        idempotency_key: Option<&str>,
+        (policies, decision): (&PolicySet, &Decision<'_>),
+        Manner { idempotency_key, defers }: Manner<'_>,
     ) -> Result<Permission> {
         let (agent, hash) = (draft.agent_id.clone(), draft.request.hash());
         let mut change = self.begin_for(&agent).await?;
@@ -114,7 +123,7 @@ impl Permissions {
                 );
                 earlier
             }
-            None => self.admit(&mut change, draft, decision).await?,
+            None => self.admit(&mut change, draft, (policies, decision), defers).await?,
         };
         if let Some(key) = idempotency_key {
             change.conn.keep_idempotent_answer(&agent, key, hash, permission.id).await?;
@@ -146,7 +155,8 @@ impl Permissions {
         &self,
         change: &mut Change<'_>,
         mut permission: Permission,
-        decision: &Decision<'_>,
+        (policies, decision): (&PolicySet, &Decision<'_>),
+        defers: bool,
     ) -> Result<Permission> {
         let mut action = permission.decision;
         let overruns = if action == Action::Deny {
@@ -159,14 +169,31 @@ impl Permissions {
         }
         match (action, decision.policy()) {
             (Action::RequireApproval, Some(policy)) => {
-                let remember = policy.approval.remember.filter(|_| {
-                    decision.is_certain() && overruns.policies.iter().all(|name| *name == policy.name)
-                });
+                let remember = decision
+                    .longest_memory()
+                    .filter(|_| overruns.policies.iter().all(|name| *name == policy.name));
+                // A kind would take a budget's place.
+                let kinds = if remember.is_some() && overruns.policies.is_empty() {
+                    Kinds::of(
+                        &permission,
+                        policies,
+                        &self.facts(&permission.agent_id, &permission.labels, permission.created_at),
+                        policy,
+                    )
+                } else {
+                    Kinds::default()
+                };
                 if remember.is_none()
-                    || !self.apply_standing_approval(change, &mut permission, policy).await?
+                    || !self.apply_standing_approvals(change, &mut permission, policy, &kinds).await?
                 {
+                    if defers {
+                        return Err(Error::Deferred);
+                    }
                     let required = decision.requirements(&overruns.policies);
-                    let review = new_review(policy, &required, remember, change.now());
+                    let review = Review {
+                        remember_kinds: kinds.options(),
+                        ..new_review(policy, &required, remember, change.now())
+                    };
                     return self.put_to_people(change, permission, review, &required).await;
                 }
             }
@@ -219,6 +246,7 @@ fn new_review(policy: &Policy, required: &[&Policy], remember: Option<Duration>,
         first: requirements.next().unwrap_or_else(|| requirements::demanded_by(policy, now)),
         further: requirements.collect(),
         remember_seconds: remember.map(|longest| longest.as_secs()),
+        remember_kinds: Vec::new(),
         description: policy.description.clone(),
         policy_fingerprint: policy.fingerprint(),
         narrowed: false,

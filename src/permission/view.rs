@@ -4,7 +4,7 @@ use jiff::Timestamp;
 use serde::Serialize;
 
 use crate::model::{
-    Delivery, Doubt, Object, Observation, Permission, PermissionId, Review, Status, Tally, Vote,
+    Delivery, Doubt, Object, Observation, Offer, Permission, PermissionId, Review, Status, Tally, Vote,
 };
 use crate::policy::scope;
 
@@ -65,6 +65,9 @@ pub(crate) struct PermissionView<'a> {
     /// While pending.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub deliveries: Option<Vec<Delivery>>,
+    /// While pending: what an approver can remember, narrowest first.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    remember_options: Option<Vec<Offer<'a>>>,
     /// How many people must approve, at the least, if the request was put to people.
     #[serde(skip_serializing_if = "Option::is_none")]
     quorum: Option<u32>,
@@ -105,6 +108,10 @@ impl<'a> PermissionView<'a> {
             uses_remaining: (*status == Status::Approved).then(|| permission.uses_remaining()),
             approval_url: (*status == Status::Pending).then(|| approval_url(base_url, *id)),
             deliveries: None,
+            remember_options: review
+                .as_ref()
+                .filter(|_| *status == Status::Pending)
+                .map(Review::remember_options),
             quorum: review.iter().flat_map(Review::requirements).map(|requirement| requirement.quorum).max(),
             requirements: review.as_ref().map(Review::tallies),
             votes: review.as_ref().map(|review| review.votes.as_slice()),

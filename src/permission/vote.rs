@@ -9,8 +9,8 @@ use super::recheck::Recheck;
 use super::{Error, Permissions, Result, access, departures, requirements};
 use crate::audit::{self, Entry};
 use crate::model::{
-    Action, Actor, Event, Object, Permission, PermissionId, Review, Role, Status, Value, Verdict, Via, Vote,
-    duration,
+    Action, Actor, Event, Object, Permission, PermissionId, RememberOption, Review, Role, Status, Value,
+    Verdict, Via, Vote, duration,
 };
 use crate::policy::scope;
 
@@ -23,13 +23,15 @@ pub(crate) struct Ballot {
     /// Laid over the grant, to approve less than was asked.
     pub scope: Option<Object>,
     pub remember: Option<Duration>,
+    /// The id of what to remember. By default, the identical request.
+    pub covering: Option<String>,
     /// The [`Review::edition`] that the voter was shown, where the channel knows it.
     pub edition: Option<u32>,
 }
 
 impl Ballot {
     pub(crate) fn new(verdict: Verdict, via: Via) -> Self {
-        Self { verdict, via, reason: None, scope: None, remember: None, edition: None }
+        Self { verdict, via, reason: None, scope: None, remember: None, covering: None, edition: None }
     }
 }
 
@@ -79,6 +81,7 @@ impl Permissions {
             via: ballot.via,
             reason: reason.map(str::to_owned),
             remember_seconds: check_remember(&review, ballot.remember)?,
+            covering: check_covering(&review, &ballot)?,
             at: change.now(),
         };
         // A node goes on accepting a revoked key for a moment.
@@ -197,6 +200,23 @@ fn check_remember(review: &Review, asked: Option<Duration>) -> Result<Option<u64
         Some(longest) if asked <= longest => return Ok(Some(asked.as_secs())),
         Some(longest) => format!("the policy lets an approval be remembered for at most {}", duration::format(longest)),
         None => "this approval cannot be remembered: the policy has no `approval.remember`, or something is in doubt".to_owned(),
+    };
+    Err(Error::CannotRemember(problem))
+}
+
+fn check_covering(review: &Review, ballot: &Ballot) -> Result<Option<String>> {
+    let Some(id) = &ballot.covering else { return Ok(None) };
+    let offered: Vec<&str> = review.remember_options().iter().map(|option| option.id).collect();
+    let problem = if ballot.remember.is_none_or(|time| time.is_zero()) {
+        "`covering` needs `remember`, to say for how long".to_owned()
+    } else if !offered.contains(&id.as_str()) {
+        format!("`covering` must be one of this request's `remember_options`: `{}`", offered.join("`, `"))
+    } else if id == RememberOption::IDENTICAL {
+        return Ok(None);
+    } else if ballot.scope.as_ref().is_some_and(|scope| !scope.is_empty()) {
+        "a narrowed grant can only be remembered as it is".to_owned()
+    } else {
+        return Ok(Some(id.clone()));
     };
     Err(Error::CannotRemember(problem))
 }

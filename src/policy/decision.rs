@@ -1,14 +1,19 @@
 //! The answer to a request, and what follows from it.
 
+use std::time::Duration;
+
 use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::definition::{Approval, Policy};
+use super::effects::Does;
 use super::explain::Step;
+use super::facts::Subject;
 use super::field::FieldPath;
 use super::grant::{Grant, TokenRules};
 use super::scope::{self, Effects};
 use super::truth::Unknown;
+use crate::model::text::visible;
 use crate::model::{Action, Doubt, Object, Observation, Request};
 
 /// A reason names this many doubts, and counts the rest.
@@ -21,14 +26,18 @@ pub struct Decision<'a> {
     /// The policies in doubt ahead of it, in evaluation order. Only the restrictive ones are doubts.
     unchecked: Vec<Unchecked<'a>>,
     /// Most decisions have none, and are cheaper to move without them.
-    remarks: Option<Box<Remarks>>,
+    remarks: Option<Box<Remarks<'a>>>,
     revision: &'a str,
 }
 
-#[derive(Clone, Debug)]
-struct Remarks {
+#[derive(Clone, Debug, Default)]
+struct Remarks<'a> {
     effects: Effects,
     observed: Vec<Observation>,
+    /// The other policies that decided a part or an effect of the request.
+    joint: Vec<&'a Policy>,
+    /// The part or effect that the deciding policy met.
+    piece: Option<String>,
 }
 
 /// A [`Doubt`] that has not been put into words.
@@ -75,9 +84,60 @@ impl<'a> Decision<'a> {
             .filter(|policy| !policy.scope_template.is_empty() && policy.action != Action::Deny)
             .map(|policy| Effects::of(request.scope(), &policy.scope_template))
             .filter(|effects| !effects.changed.is_empty());
-        let remarks = (effects.is_some() || !observed.is_empty())
-            .then(|| Box::new(Remarks { effects: effects.unwrap_or_default(), observed }));
+        let remarks = (effects.is_some() || !observed.is_empty()).then(|| {
+            Box::new(Remarks { effects: effects.unwrap_or_default(), observed, ..Remarks::default() })
+        });
         Self { policy, unchecked, remarks, revision }
+    }
+
+    /// Notes which piece of a request was not approved.
+    pub(super) fn about(mut self, subject: &Subject<'_>) -> Self {
+        if self.action() != Action::AutoApprove {
+            let effect = subject.effect.get().filter(|effect| effect.does != Some(Does::Call));
+            let resource =
+                || subject.request.resource().map(|resource| format!("this is about {}", visible(resource)));
+            self.remarks.get_or_insert_default().piece =
+                effect.map(|effect| format!("it would {effect}")).or_else(resource);
+        }
+        self
+    }
+
+    /// Whether this answer to one piece of a request stands for the whole, rather than `other`.
+    pub(super) fn outranks(&self, other: &Self) -> bool {
+        let weight = |decision: &Self| {
+            (
+                decision.action(),
+                decision
+                    .policy
+                    .map(|policy| policy.priority)
+                    .filter(|_| decision.action() != Action::AutoApprove),
+            )
+        };
+        weight(self) > weight(other)
+    }
+
+    /// The answer to two pieces of one request. It keeps the doubts, approvers, templates and limits of both.
+    pub(super) fn join(self, other: Self) -> Self {
+        let (mut whole, other) = if other.outranks(&self) { (other, self) } else { (self, other) };
+        let theirs = other.remarks.map(|remarks| *remarks).unwrap_or_default();
+        let is_known =
+            |policy: &Policy, known: &[&Policy]| known.iter().any(|own| std::ptr::eq(*own, policy));
+        let remarks = whole.remarks.get_or_insert_default();
+        for policy in other.policy.into_iter().chain(theirs.joint) {
+            if !is_known(policy, whole.policy.as_slice()) && !is_known(policy, &remarks.joint) {
+                remarks.joint.push(policy);
+            }
+        }
+        remarks.effects.raised = remarks.effects.raised.take().or(theirs.effects.raised);
+        remarks.observed.extend(theirs.observed);
+        remarks.observed.sort();
+        remarks.observed.dedup();
+        for doubt in other.unchecked {
+            if whole.unchecked.iter().all(|own| !std::ptr::eq(own.policy, doubt.policy)) {
+                whole.unchecked.push(doubt);
+            }
+        }
+        whole
     }
 
     /// What to do. A request is never approved automatically if a restrictive policy could not check it,
@@ -108,6 +168,9 @@ impl<'a> Decision<'a> {
             self.effects().filter(|effects| !effects.changed.is_empty() && self.broken_list().is_none())
         {
             add(&format!("its template changed `{}`", effects.changed.join("`, `")));
+        }
+        if let Some(piece) = self.remarks.as_ref().and_then(|remarks| remarks.piece.as_deref()) {
+            add(piece);
         }
         if let Some(key) = self.raised_key() {
             add(&format!("that may be more than was asked in `{key}`"));
@@ -142,12 +205,33 @@ impl<'a> Decision<'a> {
         self.doubted().next().is_none() && self.raised_key().is_none()
     }
 
+    /// Whether this policy decided the request, or a piece of it.
+    pub(crate) fn was_decided_by(&self, policy: &Policy) -> bool {
+        self.policy.into_iter().chain(self.joint()).any(|own| std::ptr::eq(own, policy))
+    }
+
+    /// For how long an approval may be remembered: the shortest that any policy which asks allows.
+    pub(crate) fn longest_memory(&self) -> Option<Duration> {
+        let asking = self.joint().filter(|policy| policy.action == Action::RequireApproval);
+        self.policy
+            .into_iter()
+            .chain(asking)
+            .map(|policy| policy.approval.remember)
+            .min()?
+            .filter(|_| self.is_certain())
+    }
+
     /// The policies whose `approval` must each be met if the request goes to people. A doubt only adds
     /// to them, so that leaving out a field cannot change who must agree. `over_limit` names the
     /// policies whose budgets the request would pass.
     pub(crate) fn requirements(&self, over_limit: &[&str]) -> Vec<&'a Policy> {
         let may_be_denied = self.doubted().any(|doubt| doubt.policy.action == Action::Deny);
-        let passed_over = self.unchecked.iter().map(|unchecked| (unchecked.policy, false));
+        let passed_over = self
+            .unchecked
+            .iter()
+            .map(|unchecked| unchecked.policy)
+            .chain(self.joint())
+            .map(|policy| (policy, false));
         let mut required: Vec<&Policy> = Vec::new();
         for (policy, is_raised) in
             passed_over.chain(self.policy.map(|policy| (policy, self.raised_key().is_some())))
@@ -158,7 +242,7 @@ impl<'a> Decision<'a> {
                 Action::AutoApprove => is_held_back && policy.approval != Approval::DEFAULT,
                 Action::Deny => false,
             };
-            if asks && required.iter().all(|other| other.approval != policy.approval) {
+            if asks && required.iter().all(|other| !other.approval.asks_as(&policy.approval)) {
                 required.push(policy);
             }
         }
@@ -168,7 +252,11 @@ impl<'a> Decision<'a> {
     /// The policies whose limits apply: the deciding one's, and those of any that a missing field may have dodged.
     pub(crate) fn budgets(&self) -> impl Iterator<Item = &'a Policy> {
         let passed_over = self.unchecked.iter().map(|unchecked| unchecked.policy);
-        self.policy.into_iter().chain(passed_over).filter(|policy| !policy.limits.is_empty())
+        self.policy
+            .into_iter()
+            .chain(passed_over)
+            .chain(self.joint())
+            .filter(|policy| !policy.limits.is_empty())
     }
 
     /// A key of a pending grant that today's template neither allows nor can narrow.
@@ -182,7 +270,8 @@ impl<'a> Decision<'a> {
         let mut grant = Grant::new(request, template.unwrap_or(&Object::new()), rules);
         grant.is_exact = self.policy.is_some_and(|policy| policy.is_exact);
         // The first doubted policy comes last, since it would have decided.
-        for policy in self.doubted_approvals().collect::<Vec<&Policy>>().into_iter().rev() {
+        for policy in self.doubted_approvals().chain(self.joint()).collect::<Vec<&Policy>>().into_iter().rev()
+        {
             grant.hold_to(policy, request, rules);
             grant.fill_from(policy);
         }
@@ -191,7 +280,7 @@ impl<'a> Decision<'a> {
 
     /// Narrows a grant that other policies made to what these allow.
     pub(crate) fn tighten(&self, grant: &mut Grant, request: &Request, rules: &TokenRules) {
-        let policies = self.policy.into_iter().chain(self.doubted_approvals());
+        let policies = self.policy.into_iter().chain(self.joint()).chain(self.doubted_approvals());
         policies.for_each(|policy| grant.hold_to(policy, request, rules));
     }
 
@@ -235,6 +324,10 @@ impl<'a> Decision<'a> {
 
     fn doubted_approvals(&self) -> impl Iterator<Item = &'a Policy> {
         self.doubted().map(|doubt| doubt.policy).filter(|policy| policy.action == Action::RequireApproval)
+    }
+
+    fn joint(&self) -> impl Iterator<Item = &'a Policy> {
+        self.remarks.iter().flat_map(|remarks| &remarks.joint).copied()
     }
 
     fn effects(&self) -> Option<&Effects> {

@@ -8,7 +8,8 @@ use serde::Serialize;
 
 use super::condition::{Condition, Conditions};
 use super::diagnostic::Span;
-use super::field::FieldPath;
+use super::field::{FieldPath, Origin};
+use super::kinds::Kind;
 use super::operators::Check;
 use super::short_hash;
 use crate::model::{Action, Channel, Number, Object, json};
@@ -54,6 +55,14 @@ impl Policy {
         &self.file
     }
 
+    /// Whether it does no more than put the request, as it is, to one person.
+    pub(crate) fn only_asks_one_person(&self) -> bool {
+        self.approval.quorum == 1
+            && self.limits.is_empty()
+            && self.scope_template.is_empty()
+            && !self.is_exact
+    }
+
     pub(crate) fn line(&self) -> usize {
         self.span.line as usize
     }
@@ -94,6 +103,10 @@ impl Policy {
             .chain(self.summed_paths())
     }
 
+    pub(super) fn tests_effects(&self) -> bool {
+        self.conditions.has_field(&mut |condition| matches!(condition.path.origin(), Origin::Effect(_)))
+    }
+
     pub(super) fn summed_paths(&self) -> impl Iterator<Item = &FieldPath> {
         self.limits.iter().filter_map(|limit| match &limit.measure {
             Measure::Sum { path, .. } => Some(path),
@@ -114,6 +127,9 @@ pub(crate) struct Approval {
     pub(crate) escalate: Option<Escalation>,
     /// The longest standing approval.
     pub(crate) remember: Option<Duration>,
+    /// What may be remembered besides the identical request.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub(crate) remember_kinds: Vec<Kind>,
 }
 
 impl Approval {
@@ -124,7 +140,14 @@ impl Approval {
         channels: None,
         escalate: None,
         remember: None,
+        remember_kinds: Vec::new(),
     };
+
+    /// Whether the same people are asked in the same way.
+    pub(super) fn asks_as(&self, other: &Self) -> bool {
+        (&self.approvers, self.quorum, self.timeout, &self.channels, &self.escalate)
+            == (&other.approvers, other.quorum, other.timeout, &other.channels, &other.escalate)
+    }
 }
 
 impl Default for Approval {

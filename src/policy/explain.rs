@@ -4,6 +4,7 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::condition::{Condition, Group, Outcome};
+use super::decision::Decision;
 use super::definition::Policy;
 use super::evaluate::Verdict;
 use super::facts::{Facts, Subject};
@@ -52,15 +53,26 @@ impl StepOutcome {
 }
 
 impl PolicySet {
-    /// Every policy in evaluation order, with what it made of the request.
+    /// Every policy in evaluation order, with what it made of the request. Of several parts or effects,
+    /// it explains the one that decided.
     pub(crate) fn explain(&self, request: &Request, facts: &Facts<'_>) -> Vec<Step> {
-        let subject = Subject::new(request, facts);
+        let mut strictest: Option<(Decision<'_>, Vec<Step>)> = None;
+        self.for_each_subject(request, facts, self.judges_effects, |subject| {
+            let decision = self.decide_one(subject);
+            if strictest.as_ref().is_none_or(|(earlier, _)| decision.outranks(earlier)) {
+                strictest = Some((decision, self.explain_one(subject)));
+            }
+        });
+        strictest.map(|(_, steps)| steps).unwrap_or_default()
+    }
+
+    fn explain_one(&self, subject: &Subject<'_>) -> Vec<Step> {
         let mut decided = false;
         let step = |policy: &Policy| {
             let (outcome, detail) = if decided {
                 (StepOutcome::NotEvaluated, "an earlier policy matched".to_owned())
             } else {
-                judge(policy, &subject)
+                judge(policy, subject)
             };
             decided |= outcome == StepOutcome::Matched;
             Step {
@@ -122,7 +134,7 @@ fn quote(found: Found<'_>) -> String {
         Found::Text(text) => json::to_text(&shorten(text)),
         Found::List(items) if items.len() <= 8 => shorten(&json::to_text(items)),
         Found::List(items) => format!("a list of {} items", items.len()),
-        Found::Absent | Found::Object(_) => found.kind().to_owned(),
+        Found::Absent | Found::Unclear(_) | Found::Object(_) => found.kind().to_owned(),
     }
 }
 

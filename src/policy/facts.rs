@@ -10,6 +10,7 @@ use std::time::SystemTime;
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
 
+use super::effects::Effect;
 use super::field::{FieldPath, Found, Origin};
 use crate::model::{Number, Object, Request, Value};
 
@@ -76,8 +77,10 @@ type Parsed = BTreeMap<(TypeId, usize), BTreeMap<Box<str>, Rc<dyn Any>>>;
 
 /// One request under decision. It remembers each field that it has looked up.
 pub(super) struct Subject<'a> {
-    request: &'a Request,
+    pub(super) request: &'a Request,
     facts: &'a Facts<'a>,
+    /// The one effect of the request that is being judged.
+    pub(super) effect: Cell<Option<&'a Effect>>,
     /// Values in the body, by path id. No path into the body has the id 0.
     fields: [Cell<(u32, Option<&'a Value>)>; REMEMBERED_FIELDS],
     /// What operators have parsed, by its type, a number of their own and the text.
@@ -88,7 +91,14 @@ pub(super) struct Subject<'a> {
 impl<'a> Subject<'a> {
     pub(super) fn new(request: &'a Request, facts: &'a Facts<'a>) -> Self {
         let fields = [const { Cell::new((0, None)) }; REMEMBERED_FIELDS];
-        Self { request, facts, fields, parsed: RefCell::new(None), mistrusts_dotted_keys: Cell::new(false) }
+        Self {
+            request,
+            facts,
+            effect: Cell::new(None),
+            fields,
+            parsed: RefCell::new(None),
+            mistrusts_dotted_keys: Cell::new(false),
+        }
     }
 
     pub(super) fn agent_id(&self) -> &str {
@@ -152,6 +162,7 @@ impl<'a> Subject<'a> {
     fn look_up(&self, origin: &Origin) -> Option<Found<'a>> {
         Some(match origin {
             Origin::Body(body) => body.value_in(self.request)?.into(),
+            Origin::Effect(field) => self.effect.get()?.find(*field),
             Origin::AgentId => Found::Text(self.facts.agent_id),
             Origin::Label(name) => Found::Text(self.facts.labels?.get(&**name)?),
             Origin::Hour => Found::Number(&self.facts.calendar()?.hour),

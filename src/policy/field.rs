@@ -4,6 +4,7 @@ use std::borrow::Cow;
 use std::fmt;
 use std::sync::Arc;
 
+use super::effects::EffectField;
 use super::truth::Unknown;
 use crate::model::{Number, Object, Request, StandardField, Value};
 
@@ -29,6 +30,7 @@ pub(super) enum Origin {
     Weekday,
     Date,
     Time,
+    Effect(EffectField),
 }
 
 impl FieldPath {
@@ -69,6 +71,16 @@ impl FieldPath {
         match STANDARD_ROOTS.into_iter().find(|known| *known != root && known.eq_ignore_ascii_case(root)) {
             Some(known) => Err(format!("paths are case-sensitive; write `{known}{rest}`")),
             None => Ok(Self { id, standard: text.parse().ok(), shared: Arc::new((text.into(), origin)) }),
+        }
+    }
+
+    /// Its id is beyond any that a set hands out.
+    pub(super) fn of_effect(field: EffectField) -> Self {
+        let text = format!("effect.{}", <&str>::from(field));
+        Self {
+            id: u32::MAX - 1 - field as u32,
+            standard: None,
+            shared: Arc::new((text.into(), Origin::Effect(field))),
         }
     }
 
@@ -216,6 +228,8 @@ fn advice_on_items(text: &str, rest: &str) -> String {
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Found<'a> {
     Absent,
+    /// There is a value, but it cannot be told. The words read after "the field is".
+    Unclear(&'static str),
     Bool(bool),
     Number(&'a Number),
     Text(&'a str),
@@ -244,6 +258,7 @@ impl<'a> Found<'a> {
     pub(super) fn kind(self) -> &'static str {
         match self {
             Self::Absent => "absent",
+            Self::Unclear(words) => words,
             Self::Bool(_) => "a boolean",
             Self::Number(_) => "a number",
             Self::Text(_) => "text",
@@ -264,5 +279,19 @@ impl<'a> From<&'a Value> for Found<'a> {
             Value::List(items) => Self::List(items),
             Value::Object(object) => Self::Object(object),
         }
+    }
+}
+
+impl PartialEq for FieldPath {
+    fn eq(&self, other: &Self) -> bool {
+        self.id == other.id && self.as_str() == other.as_str()
+    }
+}
+
+impl Eq for FieldPath {}
+
+impl serde::Serialize for FieldPath {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.serialize_str(self.as_str())
     }
 }

@@ -74,6 +74,20 @@ pub(super) fn climbs(text: &str) -> bool {
     decoded(text).split(['/', '\\', ':']).any(|segment| segment.split(['?', '#', ';']).next() == Some(".."))
 }
 
+/// A file's path from the root, with no `.` or `..`. `None` for a relative one with no folder to start from.
+pub(super) fn absolute(path: &str, folder: Option<&str>) -> Option<String> {
+    let start = if path.starts_with('/') { "" } else { folder? };
+    let mut names: Vec<&str> = Vec::new();
+    for name in start.split('/').chain(path.split('/')) {
+        match name {
+            "" | "." => {}
+            ".." => drop(names.pop()),
+            name => names.push(name),
+        }
+    }
+    Some(format!("/{}", names.join("/")))
+}
+
 /// A path, taken apart. A URL's host is its first segment, and its query is gone.
 struct Parts {
     scheme: String,

@@ -10,7 +10,7 @@ use super::evaluate::Verdict;
 use super::facts::{Facts, Subject};
 use super::index::Index;
 use super::load::{self, Loaded};
-use super::{lint, short_hash};
+use super::{effects, lint, short_hash};
 use crate::model::{Observation, Request};
 
 /// The text of one policy file.
@@ -32,6 +32,8 @@ pub struct PolicySet {
     pub(super) index: Index,
     /// The ranks of the policies that only observe. The index leaves them out.
     observers: Box<[usize]>,
+    /// Whether any policy tests an `effect`.
+    pub(super) judges_effects: bool,
     load_warnings: Vec<Diagnostic>,
     warnings: OnceLock<Vec<Diagnostic>>,
 }
@@ -55,6 +57,7 @@ impl PolicySet {
                 .filter(|(_, policy)| policy.is_observer)
                 .map(|(rank, _)| rank)
                 .collect(),
+            judges_effects: policies.iter().any(Policy::tests_effects),
             sources,
             policies,
             load_warnings: warnings,
@@ -67,10 +70,51 @@ impl PolicySet {
     /// A policy's `limits` are not applied, since they need the history that a server keeps.
     #[inline]
     pub fn decide(&self, request: &Request, facts: &Facts<'_>) -> Decision<'_> {
-        let subject = Subject::new(request, facts);
-        let (rank, unchecked) = self.index.search(&self.policies, &subject);
-        let observed = if self.observers.is_empty() { Vec::new() } else { self.observe(rank, &subject) };
-        Decision::new(self.policies.get(rank), unchecked, observed, request, &self.revision)
+        if self.judges_effects || request.has_parts() {
+            return self.decide_piece_by_piece(request, facts);
+        }
+        self.decide_one(&Subject::new(request, facts))
+    }
+
+    /// Each part of the request, and each of its effects, is decided by itself. The strictest answer stands.
+    #[inline(never)]
+    fn decide_piece_by_piece(&self, request: &Request, facts: &Facts<'_>) -> Decision<'_> {
+        let mut whole: Option<Decision<'_>> = None;
+        self.for_each_subject(request, facts, self.judges_effects, |subject| {
+            let decision = self.decide_one(subject).about(subject);
+            whole = Some(match whole.take() {
+                Some(earlier) => earlier.join(decision),
+                None => decision,
+            });
+        });
+        whole.unwrap_or_else(|| Decision::new(None, Vec::new(), Vec::new(), request, &self.revision))
+    }
+
+    pub(super) fn for_each_subject(
+        &self,
+        request: &Request,
+        facts: &Facts<'_>,
+        by_effect: bool,
+        mut visit: impl FnMut(&Subject<'_>),
+    ) {
+        for part in request.parts() {
+            let effects = if by_effect { effects::of(&part) } else { Vec::new() };
+            let subject = Subject::new(&part, facts);
+            if effects.is_empty() {
+                visit(&subject);
+            }
+            for effect in &effects {
+                subject.effect.set(Some(effect));
+                visit(&subject);
+            }
+        }
+    }
+
+    #[inline]
+    pub(super) fn decide_one(&self, subject: &Subject<'_>) -> Decision<'_> {
+        let (rank, unchecked) = self.index.search(&self.policies, subject);
+        let observed = if self.observers.is_empty() { Vec::new() } else { self.observe(rank, subject) };
+        Decision::new(self.policies.get(rank), unchecked, observed, subject.request, &self.revision)
     }
 
     /// What each observing policy ahead of the deciding one would have done, were it alone in force.

@@ -17,7 +17,11 @@ pub(super) enum Unknown {
 
 impl Unknown {
     pub(super) fn mismatch(found: Found<'_>, wanted: &'static str) -> Self {
-        if found.is_present() { Self::WrongType { found: found.kind(), wanted } } else { Self::Absent }
+        match found {
+            Found::Absent => Self::Absent,
+            Found::Unclear(words) => Self::Unclear(words),
+            _ => Self::WrongType { found: found.kind(), wanted },
+        }
     }
 }
 

@@ -12,22 +12,25 @@ impl Conn {
     pub(crate) async fn insert_standing(
         &mut self,
         id: StandingId,
-        coverage: Digest,
+        (coverage, covers): (Digest, Option<&str>),
         permission: PermissionId,
         (now, expires_at): (Timestamp, Timestamp),
     ) -> Result<()> {
-        let text = "INSERT INTO standing_approvals (id, coverage, permission_id, created_at, expires_at) VALUES ($1, $2, $3, $4, $5)";
-        self.execute(sql(text).bind(id).bind(coverage).bind(permission).bind(now).bind(expires_at))
-            .await
-            .map(drop)
+        let text = "INSERT INTO standing_approvals (id, coverage, permission_id, created_at, expires_at, covers) VALUES ($1, $2, $3, $4, $5, $6)";
+        self.execute(
+            sql(text).bind(id).bind(coverage).bind(permission).bind(now).bind(expires_at).bind(covers),
+        )
+        .await
+        .map(drop)
     }
 
+    /// `coverages` must not be empty.
     pub(crate) async fn standing_covering(
         &mut self,
-        coverage: Digest,
+        coverages: &[Digest],
         now: Timestamp,
     ) -> Result<Vec<StandingApproval>> {
-        self.all(in_force(now).push_bind(" AND coverage = ", coverage), read_standing).await
+        self.all(in_force(now).push_list(" AND coverage IN ", coverages.iter().copied()), read_standing).await
     }
 
     /// Those in force, newest first. Of the filter, only the agent and audiences apply.
@@ -55,7 +58,7 @@ impl Conn {
 }
 
 fn in_force(now: Timestamp) -> Query {
-    sql("SELECT standing.id, permission_id, standing.created_at, standing.expires_at, agent_id, policy, request, scope, decided_by \
+    sql("SELECT standing.id, permission_id, standing.created_at, standing.expires_at, agent_id, policy, request, scope, covers, decided_by \
          FROM standing_approvals AS standing JOIN permissions ON permissions.id = permission_id WHERE standing.expires_at > $1")
     .bind(now)
 }
@@ -69,6 +72,7 @@ fn read_standing(row: &Row) -> Result<StandingApproval> {
         action: request.action().to_owned(),
         resource: request.resource().map(str::to_owned),
         scope: row.json("scope")?,
+        covers: row.get("covers")?,
         granted_by: row.get("decided_by")?,
         permission_id: row.parse("permission_id")?,
         created_at: row.time("created_at")?,

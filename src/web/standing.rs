@@ -8,7 +8,7 @@ use maud::{Markup, html};
 
 use super::form::OwnForm;
 use super::layout::Tab;
-use super::parts::{empty, glimpse};
+use super::parts::{empty, glimpse, prose};
 use super::session::Session;
 use super::{Page, Result, time};
 use crate::app::App;
@@ -21,7 +21,7 @@ pub(super) async fn show(State(app): State<Arc<App>>, session: Session) -> Resul
     let content = html! {
         header.heading {
             h1 { "Standing approvals" }
-            p.muted { "While one lasts, the same agent gets the same request approved without asking anyone." }
+            p.muted { "While one lasts, the same agent gets what it covers approved without asking anyone." }
         }
         div #standing data-live {
             @if approvals.is_empty() {
@@ -51,7 +51,9 @@ fn row(app: &App, session: &Session, approval: &StandingApproval) -> Markup {
     html! {
         div.what {
             a.action href={ "requests/" (approval.permission_id) } { (visible(&approval.action)) }
-            span.glimpse { (glimpse(approval.resource.as_deref(), &approval.scope)) }
+            @if let Some(covers) = &approval.covers { span { (prose(covers)) } } @else {
+                span.glimpse { (glimpse(approval.resource.as_deref(), &approval.scope)) }
+            }
             span.muted.small { (approval.agent_id) " · granted by " (approval.granted_by) }
         }
         form.marks method="post" action={ "standing/" (approval.id) "/revoke" } {

@@ -10,6 +10,7 @@ mod load;
 mod postgres;
 mod process;
 mod throughput;
+mod traces;
 mod waiters;
 
 use std::net::TcpListener;
@@ -35,6 +36,7 @@ sections! {
     waiters = waiters::run,
     history = history::run,
     hook = hook::run,
+    traces = traces::run,
 }
 
 fn free_port() -> u16 {

@@ -2,7 +2,7 @@
 
 use std::io::Write;
 use std::panic::{self, AssertUnwindSafe};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::{Context, anyhow};
@@ -26,6 +26,9 @@ pub(in crate::cli) struct Args {
     /// Let the host still show its own permission prompt for a call that Sayso approved
     #[arg(long)]
     keep_prompts: bool,
+    /// The folder in which the agent may work [default: the one that the host was started in]
+    #[arg(long, value_name = "DIR")]
+    project: Option<PathBuf>,
     #[command(flatten)]
     connection: Connection,
 }
@@ -42,7 +45,8 @@ impl Args {
 
     fn answer(&self) -> anyhow::Result<()> {
         let wait = self.wait.unwrap_or(self.host.default_wait());
-        let verdict = block_on(hook::decide(self.host, self.connection.client(), wait))?;
+        let verdict =
+            block_on(hook::decide(self.host, self.project.clone(), self.connection.client(), wait))?;
         if let Some(answer) = self.host.answer(&verdict, self.keep_prompts) {
             writeln!(std::io::stdout(), "{answer}")?;
         }
@@ -59,6 +63,9 @@ impl Args {
             // A key file that cannot be used should show now, not as the agent's first blocked call.
             self.connection.client()?;
             command.extend(["--key-file".to_owned(), absolute(path)?]);
+        }
+        if let Some(folder) = &self.project {
+            command.extend(["--project".to_owned(), absolute(folder)?]);
         }
         command.extend(self.keep_prompts.then(|| "--keep-prompts".to_owned()));
         output::print(&self.host.settings(&command, wait))?;

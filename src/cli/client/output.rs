@@ -6,6 +6,7 @@ use std::io::{self, Write as _};
 use jiff::Timestamp;
 
 use crate::client::Document;
+use crate::model::json;
 use crate::model::text::visible;
 
 /// Prints a line. A reader that has seen enough, such as `head`, is no failure.
@@ -18,21 +19,7 @@ pub(super) fn print(line: &str) -> io::Result<()> {
 
 /// Prints the server's JSON on one line, with hidden characters as JSON escapes.
 pub(super) fn print_json(json: &str) -> io::Result<()> {
-    let mut line = String::new();
-    for character in json.trim().chars() {
-        let mut bytes = [0; 4];
-        let text = &*character.encode_utf8(&mut bytes);
-        if character.is_ascii_whitespace() {
-            line.push(' ');
-        } else if character.is_ascii_graphic() || visible(text) == text {
-            line.push(character);
-        } else {
-            for unit in character.encode_utf16(&mut [0; 2]) {
-                let _ = write!(line, "\\u{unit:04x}");
-            }
-        }
-    }
-    print(&line)
+    print(&json::visible(json))
 }
 
 /// A heading and labelled lines below it.

@@ -6,7 +6,7 @@ use super::Outcome;
 use super::connection::Connection;
 use super::output::{self, Card};
 use crate::client::Permission;
-use crate::model::{Object, Tally, Value, describe_token, json};
+use crate::model::{Object, Tally, Value, describe_token, duration, json};
 
 #[derive(clap::Args)]
 pub(in crate::cli) struct Args {
@@ -58,6 +58,10 @@ fn card(permission: &Permission) -> Card {
     }
     if permission.requirements.iter().map(|tally| tally.quorum).sum::<u32>() > 1 {
         card.field("approvals", &Tally::describe(&permission.requirements));
+    }
+    for option in &permission.remember_options {
+        let longest = duration::format(Duration::from_secs(option.max_seconds));
+        card.field("remember", &format!("{}, up to {longest}: {}", option.id, option.covers));
     }
     if let Some(time) = permission.expires_at {
         card.expiry(time);

@@ -52,11 +52,15 @@ impl Command {
 
 fn card(approval: &StandingApproval) -> Card {
     let mut card = Card::new(approval.id);
-    card.field("agent", &approval.agent_id)
-        .field("action", &approval.action)
-        .optional("resource", approval.resource.as_deref())
-        .field("scope", &approval.scope.to_string())
-        .optional("policy", approval.policy.as_deref())
+    card.field("agent", &approval.agent_id);
+    match &approval.covers {
+        Some(covers) => card.field("covers", covers),
+        None => card
+            .field("action", &approval.action)
+            .optional("resource", approval.resource.as_deref())
+            .field("scope", &approval.scope.to_string()),
+    };
+    card.optional("policy", approval.policy.as_deref())
         .field("granted by", &approval.granted_by)
         .expiry(approval.expires_at);
     card

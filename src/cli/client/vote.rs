@@ -34,15 +34,22 @@ pub(in crate::cli) struct ApproveArgs {
     /// Also approve the same request for this long, such as `1h`, if the policy allows it
     #[arg(long, value_name = "DURATION", value_parser = parse_duration)]
     remember: Option<Duration>,
+    /// Remember one of the wider options that `sayso pending` lists, such as `similar`
+    #[arg(long, value_name = "ID", requires = "remember")]
+    covering: Option<String>,
     #[command(flatten)]
     vote: Args,
 }
 
 impl ApproveArgs {
     pub(super) async fn run(self) -> anyhow::Result<Outcome> {
-        let Self { scope, remember, vote } = self;
-        let ballot =
-            Ballot { reason: vote.reason.clone(), scope, remember: remember.map(|time| time.as_secs()) };
+        let Self { scope, remember, covering, vote } = self;
+        let ballot = Ballot {
+            reason: vote.reason.clone(),
+            scope,
+            remember: remember.map(|time| time.as_secs()),
+            covering,
+        };
         let answer = vote.connection.client()?.approve(vote.id, &ballot).await;
         vote.report(answer, &[Status::Approved, Status::Used, Status::Pending])
     }

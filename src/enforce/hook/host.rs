@@ -1,5 +1,6 @@
 //! What differs between hosts: their answers, time-outs and settings.
 
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use serde_json::json;
@@ -40,6 +41,15 @@ impl Host {
             Self::Codex => "~/.codex/hooks.json",
             Self::Gemini => "~/.gemini/settings.json",
         }
+    }
+
+    /// The folder that the conversation began in. Only Codex's `cwd` stays there when the agent runs `cd`.
+    pub(super) fn project(self, cwd: &Path) -> Option<PathBuf> {
+        let variable =
+            |name: &str| std::env::var_os(name).map(PathBuf::from).filter(|folder| folder.is_absolute());
+        let own = (self == Self::Gemini).then(|| variable("GEMINI_PROJECT_DIR")).flatten();
+        own.or_else(|| variable("CLAUDE_PROJECT_DIR"))
+            .or_else(|| (self == Self::Codex).then(|| cwd.to_owned()))
     }
 
     pub(super) fn event(self) -> &'static str {

@@ -2,8 +2,10 @@
 
 mod host;
 mod paths;
+mod site;
 mod tools;
 
+use std::path::PathBuf;
 use std::sync::OnceLock;
 use std::time::Duration;
 
@@ -24,12 +26,13 @@ pub(crate) enum Verdict {
 /// An error must block the call as a denial does.
 pub(crate) async fn decide(
     host: Host,
+    project: Option<PathBuf>,
     client: anyhow::Result<Client>,
     limit: Duration,
 ) -> anyhow::Result<Verdict> {
     let waiting_at: OnceLock<String> = OnceLock::new();
     let on_pending = |permission: &Permission| drop(waiting_at.set(permission.whereabouts()));
-    let Ok(verdict) = tokio::time::timeout(limit, clear(host, client, &on_pending)).await else {
+    let Ok(verdict) = tokio::time::timeout(limit, clear(host, project, client, &on_pending)).await else {
         let limit = duration::format(limit);
         let Some(place) = waiting_at.get() else { bail!("no decision within {limit}") };
         // The request stays pending, so that a retry joins it.
@@ -43,6 +46,7 @@ pub(crate) async fn decide(
 
 async fn clear(
     host: Host,
+    project: Option<PathBuf>,
     client: anyhow::Result<Client>,
     on_pending: &(dyn Fn(&Permission) + Sync),
 ) -> anyhow::Result<Verdict> {
@@ -50,7 +54,7 @@ async fn clear(
     let read = tokio::task::spawn_blocking(move || {
         let input = std::io::read_to_string(std::io::stdin())?;
         let call = ToolCall::parse(host, &input)?;
-        anyhow::Ok((call.requests()?, call.details()))
+        anyhow::Ok((call.requests(project.as_deref())?, call.details()))
     });
     let (requests, details) = read.await?.context("cannot read the tool call")?;
     // Only now is a missing key reported: a host that cannot finish writing may count the hook as crashed.

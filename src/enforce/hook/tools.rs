@@ -1,15 +1,16 @@
 //! Maps each host's tools to one vocabulary, so that one policy set serves them all.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, bail, ensure};
 use url::Url;
 
-use super::{Host, paths};
+use super::{Host, paths, site};
 use crate::enforce::call::Call;
 use crate::model::text::shell_quoted;
 use crate::model::{Object, Request, Value, json};
 
+const SHELL: &str = "shell.execute";
 const READ: &str = "file.read";
 const WRITE: &str = "file.write";
 
@@ -50,19 +51,29 @@ impl ToolCall {
     }
 
     /// The permissions that the call needs: one for each file or address that it touches.
-    pub(super) fn requests(&self) -> anyhow::Result<Vec<Request>> {
-        let context = Object::from([
-            ("host", Value::from(self.host.to_string())),
-            ("tool", self.name.as_str().into()),
-            ("cwd", Value::from(paths::resolve(&self.cwd)?)),
-        ]);
+    pub(super) fn requests(&self, project: Option<&Path>) -> anyhow::Result<Vec<Request>> {
+        let mut context = site::folders(self.host, project, &self.cwd)?;
+        context.insert("host", self.host.to_string().into());
+        context.insert("tool", self.name.as_str().into());
+        context.insert("cwd", paths::resolve(&self.cwd)?.into());
+        if let Some(session) = text_at(&self.event, "session_id") {
+            context.insert("session", session.into());
+        }
         let mut calls = self.calls()?;
         calls.sort_by(|left, right| left.resource.cmp(&right.resource));
         calls.dedup();
+        if let [call] = calls.as_slice()
+            && call.action == SHELL
+        {
+            let links = site::links(&call.to_request(&context)?)?;
+            if !links.is_empty() {
+                context.insert("links", Value::Object(links));
+            }
+        }
         calls.iter().map(|call| Ok(call.to_request(&context)?)).collect()
     }
 
-    /// The ids that change with every call. They go to the audit trail, not into the request.
+    /// The ids for the audit trail. Those that change with every call stay out of the request.
     pub(super) fn details(&self) -> Object {
         let ids = ["session_id", "turn_id", "tool_use_id"].into_iter();
         ids.filter_map(|key| Some((key.to_owned(), self.event.get(key)?.clone()))).collect()
@@ -121,7 +132,7 @@ impl ToolCall {
         // As the resource, the folder also binds a standing approval: `git push` here is not `git push` there.
         let folder = take_texts(&mut scope, &FOLDER_KEYS)?.into_iter().next().unwrap_or_default();
         let resource = format!("cwd:{}", paths::resolve(&self.cwd.join(folder))?);
-        Ok(Call { action: "shell.execute".to_owned(), resource: Some(resource), scope, written_path: None })
+        Ok(Call { action: SHELL.to_owned(), resource: Some(resource), scope, written_path: None })
     }
 
     /// The other arguments stay in the scope, so that the approver sees what would be written.

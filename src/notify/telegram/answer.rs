@@ -73,16 +73,12 @@ fn count_failure(update_id: i64) -> usize {
 }
 
 async fn answer_tap(app: &App, tap: &Tap) -> store::Result<Feedback> {
-    let Some(Button { id, verdict, remember, edition }) = tap.data.as_deref().and_then(Button::read) else {
+    let Some(Button { id, verdict, remember, kind, edition }) = tap.data.as_deref().and_then(Button::read)
+    else {
         return Ok(Feedback { text: "Sayso does not know this button.".to_owned(), is_counted: false });
     };
-    vote(
-        app,
-        &tap.from,
-        id,
-        Ballot { remember, edition: Some(edition), ..Ballot::new(verdict, Via::Telegram) },
-    )
-    .await
+    let ballot = Ballot { remember, edition: Some(edition), ..Ballot::new(verdict, Via::Telegram) };
+    vote(app, &tap.from, id, ballot, kind).await
 }
 
 async fn answer_message(app: &App, message: &Message) -> store::Result<Option<String>> {
@@ -108,7 +104,7 @@ async fn answer_message(app: &App, message: &Message) -> store::Result<Option<St
         return Ok(Some(format!("Nothing changed: {ANONYMOUS}.")));
     };
     let ballot = Ballot { reason: Some(text.to_owned()), ..Ballot::new(Verdict::Deny, Via::Telegram) };
-    Ok(Some(teloxide::utils::html::escape(&vote(app, user, id, ballot).await?.text)))
+    Ok(Some(teloxide::utils::html::escape(&vote(app, user, id, ballot, None).await?.text)))
 }
 
 async fn subject_of_reply(app: &App, message: &Message) -> store::Result<Option<PermissionId>> {
@@ -126,8 +122,14 @@ fn is_own(app: &App, message: &Message) -> bool {
     message.from.as_ref().is_some_and(|sender| Some(sender.id) == bot_id)
 }
 
-async fn vote(app: &App, user: &User, id: PermissionId, ballot: Ballot) -> store::Result<Feedback> {
-    let refusal = match try_vote(app, user, id, ballot).await {
+async fn vote(
+    app: &App,
+    user: &User,
+    id: PermissionId,
+    ballot: Ballot,
+    kind: Option<usize>,
+) -> store::Result<Feedback> {
+    let refusal = match try_vote(app, user, id, ballot, kind).await {
         Ok(permission) => return Ok(Feedback { text: standing(&permission), is_counted: true }),
         Err(Error::Store(error)) => return Err(error),
         Err(Error::Settled(Status::Expired)) => "this request has expired".to_owned(),
@@ -142,10 +144,16 @@ async fn try_vote(
     app: &App,
     user: &User,
     id: PermissionId,
-    ballot: Ballot,
+    mut ballot: Ballot,
+    kind: Option<usize>,
 ) -> permission::Result<Permission> {
     let permission = app.permissions.current(id).await?;
-    let is_partial = || render::fitted(&permission, &app.config, &app.base_url).omission().is_some();
+    let shown = render::fitted(&permission, &app.config, &app.base_url);
+    let is_partial = || shown.omission().is_some();
+    // A kind that is not on offer has no id, and is refused as such.
+    ballot.covering = kind.map(|number| {
+        shown.kinds.get(number.wrapping_sub(1)).map(|kind| kind.id.clone()).unwrap_or_default()
+    });
     let (who, why) = match name_of(app, user) {
         None => {
             (format!("telegram:{}", user.id), format!("the Telegram id {} belongs to no approver", user.id))

@@ -10,7 +10,7 @@ use teloxide::utils::html::escape;
 use super::button::Button;
 use crate::config::Config;
 use crate::model::{Permission, Status, Verdict};
-use crate::notify::message::{self, Block, MAX_FRAME_UNITS, Message, Note, clip, units};
+use crate::notify::message::{self, Block, Kind, MAX_FRAME_UNITS, Message, Note, clip, units};
 use crate::notify::summary::{Field, Masking, Summary};
 use crate::permission::approval_url;
 
@@ -68,14 +68,15 @@ pub(super) fn request(permission: &Permission, config: &Config, base_url: &str) 
     lines.push(String::new());
     lines
         .extend(message.notes.iter().map(|Note { label, text }| format!("<b>{label}:</b> {}", escape(text))));
+    let kind = |(kind, number): (&Kind, usize)| {
+        format!("<b>Kind {number}:</b> <code>{}</code>", escape(&kind.covers))
+    };
+    lines.extend(message.kinds.iter().zip(1..).map(kind));
     if is_pending {
         lines.push("\n<i>A reply to this message denies the request, and the agent gets your words as the reason.</i>".to_owned());
         lines.extend(message.omission().is_none().then_some(url));
     }
-    Rendered {
-        text: lines.join("\n"),
-        buttons: is_pending.then(|| buttons(permission, message.omission().is_some())),
-    }
+    Rendered { text: lines.join("\n"), buttons: is_pending.then(|| buttons(permission, &message)) }
 }
 
 /// One entry of `/pending`.
@@ -119,11 +120,11 @@ fn quote(Block { heading, fields }: &Block, is_crowded: bool) -> String {
     format!("{heading}<blockquote>{lines}</blockquote>")
 }
 
-fn buttons(permission: &Permission, is_partial: bool) -> InlineKeyboardMarkup {
+fn buttons(permission: &Permission, message: &Message) -> InlineKeyboardMarkup {
     let edition = permission.review.as_ref().map_or(0, |review| review.edition);
     let button = |verdict| Button { edition, ..Button::new(permission.id, verdict) };
     let [approve, deny] = [Verdict::Approve, Verdict::Deny].map(|verdict| button(verdict).draw());
-    if is_partial {
+    if message.omission().is_some() {
         return InlineKeyboardMarkup::new([[deny]]);
     }
     let allowed =
@@ -132,5 +133,9 @@ fn buttons(permission: &Permission, is_partial: bool) -> InlineKeyboardMarkup {
         let remember = Some(Duration::from_secs(seconds).min(LONGEST_REMEMBER_BUTTON));
         vec![Button { remember, ..button(Verdict::Approve) }.draw()]
     });
-    InlineKeyboardMarkup::new(std::iter::once(vec![approve, deny]).chain(remember))
+    let kinds = (1..=message.kinds.len()).map(|kind| {
+        let remember = allowed.map(Duration::from_secs);
+        vec![Button { remember, kind: Some(kind), ..button(Verdict::Approve) }.draw()]
+    });
+    InlineKeyboardMarkup::new(std::iter::once(vec![approve, deny]).chain(remember).chain(kinds))
 }

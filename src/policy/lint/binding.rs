@@ -4,6 +4,9 @@ use crate::policy::definition::Policy;
 use crate::policy::diagnostic::Diagnostic;
 
 pub(super) fn unbound_fields(policy: &Policy) -> Option<Diagnostic> {
+    if policy.tests_effects() {
+        return None;
+    }
     let claims = policy
         .conditions
         .all_fields()

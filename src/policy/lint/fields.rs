@@ -3,11 +3,14 @@
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
+use strum::VariantArray as _;
+
 use super::logic;
 use crate::model::Number;
 use crate::policy::condition::Condition;
 use crate::policy::definition::Policy;
 use crate::policy::diagnostic::{Diagnostic, Span};
+use crate::policy::effects::{Does, EffectField, Place};
 use crate::policy::facts::WEEKDAYS;
 use crate::policy::field::{FieldPath, Found, Origin, is_invisible};
 use crate::policy::operators::{Check, Family as _, Shape, Test};
@@ -75,6 +78,7 @@ fn paths_of(policy: &Policy) -> impl Iterator<Item = (&FieldPath, Span)> {
         .conditions
         .all_fields()
         .into_iter()
+        .filter(|condition| !matches!(condition.path.origin(), Origin::Effect(_)))
         .map(|condition| (&condition.path, condition.span))
         .chain(summed)
 }
@@ -126,6 +130,10 @@ fn impossible_value(condition: &Condition) -> Option<String> {
             _ => !domain.iter().any(|&value| logic::may_pass(test, value)),
         })
     };
+    let unless_among = |names: Vec<&str>| {
+        is_outside(&names.iter().map(|name| Found::Text(name)).collect::<Vec<_>>())
+            .then(|| format!("it is one of `{}`", names.join("`, `")))
+    };
     let expects_other_than_text = || {
         condition.tests.iter().any(|test| match &test.check {
             Check::Choice(choice) => choice.values().any(|value| value.as_text().is_err()),
@@ -149,6 +157,12 @@ fn impossible_value(condition: &Condition) -> Option<String> {
         }
         (Origin::Weekday, _) => is_outside(&WEEKDAYS.map(Found::Text))
             .then_some("it is `mon`, `tue`, `wed`, `thu`, `fri`, `sat` or `sun`"),
+        (Origin::Effect(EffectField::Does), _) => {
+            return unless_among(Does::VARIANTS.iter().map(Into::into).collect());
+        }
+        (Origin::Effect(EffectField::Place), _) => {
+            return unless_among(Place::VARIANTS.iter().map(Into::into).collect());
+        }
         (Origin::Hour, _) => {
             let hours: Vec<Number> = (0..24).map(Number::from).collect();
             is_outside(&hours.iter().map(Found::Number).collect::<Vec<_>>())

@@ -97,7 +97,7 @@ fn is_for(policy: &Policy, agent_id: &String) -> bool {
 }
 
 fn on_field<'p>(conditions: &'p Conditions, path: &FieldPath) -> Option<&'p Condition> {
-    conditions.fields.iter().find(|other| other.path.id == path.id && other.path.as_str() == path.as_str())
+    conditions.fields.iter().find(|other| other.path == *path)
 }
 
 /// The values that pass a test, if they can be listed.

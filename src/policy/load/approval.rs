@@ -2,12 +2,13 @@
 
 use strum::{IntoStaticStr, VariantArray};
 
-use super::Reader;
 use super::keyword::Fields;
 use super::policy::read_names;
+use super::{Reader, Shared};
 use crate::model::Channel;
 use crate::policy::definition::{Approval, Escalation};
-use crate::policy::yaml::Node;
+use crate::policy::kinds::Kind;
+use crate::policy::yaml::{Node, Shape};
 
 const MAX_QUORUM: i64 = 1_000;
 
@@ -20,6 +21,7 @@ pub(in crate::policy) enum ApprovalKey {
     Channels,
     Escalate,
     Remember,
+    RememberKinds,
 }
 
 #[derive(Clone, Copy, PartialEq, IntoStaticStr, VariantArray)]
@@ -29,9 +31,30 @@ pub(in crate::policy) enum EscalateKey {
     To,
 }
 
-pub(super) fn read(reader: &mut Reader, node: &Node, what: &str) -> Option<Approval> {
+#[derive(Clone, Copy, PartialEq, IntoStaticStr, VariantArray)]
+#[strum(serialize_all = "snake_case")]
+pub(in crate::policy) enum FieldsKey {
+    Vary,
+    Same,
+}
+
+pub(super) fn read(reader: &mut Reader, shared: &mut Shared, node: &Node, what: &str) -> Option<Approval> {
     let fields: Fields<ApprovalKey> = reader.fields(node, what)?;
+    if let Some(kinds) =
+        fields.get(ApprovalKey::RememberKinds).filter(|_| fields.get(ApprovalKey::Remember).is_none())
+    {
+        reader.error(
+            "missing_key",
+            kinds.span,
+            "`remember_kinds` needs `remember`",
+            "add the longest time, such as `remember: 1h`",
+        );
+    }
+    let read_kinds = |reader: &mut Reader, node: &Node, what: &str| {
+        reader.one_or_more(node, what, |reader, item| read_kind(reader, shared, item))
+    };
     Some(Approval {
+        remember_kinds: fields.optional(reader, ApprovalKey::RememberKinds, read_kinds).unwrap_or_default(),
         approvers: fields.optional(reader, ApprovalKey::Approvers, read_names).unwrap_or_default(),
         quorum: fields.optional(reader, ApprovalKey::Quorum, read_quorum).unwrap_or(1),
         timeout: fields.optional(reader, ApprovalKey::Timeout, Reader::duration),
@@ -39,6 +62,41 @@ pub(super) fn read(reader: &mut Reader, node: &Node, what: &str) -> Option<Appro
         escalate: fields.optional(reader, ApprovalKey::Escalate, read_escalation),
         remember: fields.optional(reader, ApprovalKey::Remember, Reader::duration),
     })
+}
+
+fn read_kind(reader: &mut Reader, shared: &mut Shared, node: &Node) -> Option<Kind> {
+    if !matches!(node.shape, Shape::Map(_)) {
+        return reader.keyword(node, "kind").map(Kind::Effects);
+    }
+    let fields: Fields<FieldsKey> = reader.fields(node, "kind")?;
+    let (listed, are_kept) = match (fields.get(FieldsKey::Vary), fields.get(FieldsKey::Same)) {
+        (Some(listed), None) => (listed, false),
+        (None, Some(listed)) => (listed, true),
+        _ => {
+            return reader.fail(
+                "invalid_value",
+                node.span,
+                "a kind has either `vary` or `same`",
+                "write `{vary: [scope.memo]}` or `{same: [scope.payee]}`",
+            );
+        }
+    };
+    let paths = reader.one_or_more(listed, "kind", |reader, item| {
+        let text = reader.text(item, "field")?;
+        let path = shared.path(reader, text, item.span)?;
+        let is_fixed = path.keys().first().is_none_or(|root| &**root == "action");
+        if is_fixed {
+            reader.mismatch(
+                item,
+                "field",
+                "another field of the request",
+                "the agent and the action never vary",
+            )
+        } else {
+            Some(path)
+        }
+    })?;
+    Some(Kind::Fields { paths, are_kept })
 }
 
 fn read_quorum(reader: &mut Reader, node: &Node, what: &str) -> Option<u32> {

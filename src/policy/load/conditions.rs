@@ -1,9 +1,10 @@
 //! A policy's `conditions`.
 
-use super::keyword::is_spelling_of;
+use super::keyword::{Keyword as _, is_spelling_of};
 use super::operand::TestReader;
 use super::{Reader, Shared};
 use crate::policy::condition::{Condition, Conditions, Group};
+use crate::policy::effects::EffectField;
 use crate::policy::field::FieldPath;
 use crate::policy::yaml::{Entry, Node, Shape};
 
@@ -14,6 +15,7 @@ pub(super) const MATCH_ALL_HELP: &str = "to match every request, write `conditio
 pub(super) enum Root {
     Request,
     Item,
+    Effect,
 }
 
 pub(super) fn read(reader: &mut Reader, shared: &mut Shared, node: &Node) -> Option<Conditions> {
@@ -38,7 +40,11 @@ pub(super) fn read_nested(
     match &node.shape {
         Shape::Map(entries) if !entries.is_empty() => read_entries(reader, shared, entries, root),
         _ => {
-            let example = if root == Root::Item { "{price: {less_than: 100}}" } else { "{scope.env: dev}" };
+            let example = match root {
+                Root::Request => "{scope.env: dev}",
+                Root::Item => "{price: {less_than: 100}}",
+                Root::Effect => "{does: read}",
+            };
             let message = format!(
                 "`{what}` takes fields and their tests, not {}",
                 node.describe().replace("a mapping", "`{}`")
@@ -55,9 +61,18 @@ fn read_entries(
     root: Root,
 ) -> Option<Conditions> {
     let (groups, fields): (Vec<&Entry>, Vec<&Entry>) = entries.iter().partition(|entry| is_group(entry));
+    let (effects, fields): (Vec<&Entry>, Vec<&Entry>) =
+        fields.into_iter().partition(|entry| root == Root::Request && is_effect(entry));
+    let effects = reader
+        .each(&effects, |reader, entry| read_nested(reader, shared, &entry.value, "effect", Root::Effect));
     let fields = reader.each(&fields, |reader, Entry { key, key_span, value }| {
         let path = match root {
             Root::Request => shared.path(reader, key, *key_span),
+            Root::Effect => reader.path(
+                EffectField::find(key).map(FieldPath::of_effect).ok_or_else(|| EffectField::advice(key)),
+                key,
+                *key_span,
+            ),
             Root::Item => reader.path(FieldPath::parse_in_item(key), key, *key_span),
         };
         let tests =
@@ -69,7 +84,18 @@ fn read_entries(
             reader.one_or_more(value, key, |reader, branch| read_nested(reader, shared, branch, key, root));
         Some(Group { is_negated: is_spelling_of(key, "none_of"), branches: branches?.into() })
     });
-    Some(Conditions { fields: fields?.into(), groups: groups?.into() })
+    let (mut fields, mut groups) = (fields?, groups?);
+    for effect in effects? {
+        fields.extend(effect.fields);
+        groups.extend(effect.groups);
+    }
+    Some(Conditions { fields: fields.into(), groups: groups.into() })
+}
+
+/// With only operators under it, `effect` is a field of the request like any other.
+fn is_effect(Entry { key, value, .. }: &Entry) -> bool {
+    let is_of_an_effect = |entry: &Entry| EffectField::find(&entry.key).is_some() || is_group(entry);
+    &**key == "effect" && matches!(&value.shape, Shape::Map(entries) if entries.iter().any(is_of_an_effect))
 }
 
 /// With anything but a list under it, `any_of` is a field of the request like any other.

@@ -58,7 +58,9 @@ pub(super) fn read(reader: &mut Reader, shared: &mut Shared, node: &Node) -> Opt
     let enabled = fields.optional(reader, PolicyKey::Enabled, Reader::flag);
     let is_exact = fields.optional(reader, PolicyKey::Exact, Reader::flag);
     let is_observer = fields.optional(reader, PolicyKey::Observe, Reader::flag);
-    let approval = fields.optional(reader, PolicyKey::Approval, approval::read);
+    let approval = fields.optional(reader, PolicyKey::Approval, |reader, node, what| {
+        approval::read(reader, shared, node, what)
+    });
     let limits =
         fields.optional(reader, PolicyKey::Limits, |reader, node, _| limits::read(reader, shared, node));
 

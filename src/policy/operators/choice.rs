@@ -26,7 +26,7 @@ impl Choice {
                 Found::Text(text) => texts.push(Box::from(fold_case(text, ignore_case))),
                 Found::Number(number) => numbers.push(number.clone()),
                 Found::Bool(flag) => flags.push(flag),
-                Found::Absent | Found::List(_) | Found::Object(_) => {}
+                Found::Absent | Found::Unclear(_) | Found::List(_) | Found::Object(_) => {}
             }
         }
         Self { texts: sorted(texts), numbers: sorted(numbers), flags: sorted(flags), ignore_case }

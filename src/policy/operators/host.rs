@@ -71,7 +71,7 @@ impl Family for Hosts {
 }
 
 /// The one spelling of the host in a URL, `host` or `host:port`. `None` if programs could disagree about it.
-pub(super) fn host_of(text: &str) -> Option<String> {
+pub(in crate::policy) fn host_of(text: &str) -> Option<String> {
     if let Ok(address) = text.parse::<IpAddr>() {
         return Some(address.to_canonical().to_string());
     }

@@ -21,7 +21,7 @@ use std::fmt;
 
 use strum::{IntoStaticStr, VariantArray};
 
-pub(super) use self::{choice::Choice, pattern::Regex, text::fold_case};
+pub(super) use self::{choice::Choice, host::host_of, pattern::Regex, text::fold_case};
 use super::condition::Conditions;
 use super::facts::Subject;
 use super::field::Found;

@@ -5,7 +5,7 @@ use crate::model::Value;
 use crate::policy::facts::Subject;
 use crate::policy::field::Found;
 use crate::policy::load::Operand;
-use crate::policy::truth::Truth;
+use crate::policy::truth::{Truth, Unknown};
 
 #[derive(Debug, PartialEq)]
 pub(in crate::policy) struct Presence {
@@ -20,7 +20,10 @@ impl Family for Presence {
     }
 
     fn run(&self, found: Found<'_>, _: &Subject<'_>) -> Truth {
-        Ok(found.is_present() == self.is_wanted)
+        match found {
+            Found::Unclear(words) => Err(Unknown::Unclear(words)),
+            _ => Ok(found.is_present() == self.is_wanted),
+        }
     }
 
     fn shapes(&self) -> &'static [Shape] {

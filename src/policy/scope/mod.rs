@@ -6,7 +6,7 @@ mod quantities;
 mod template;
 
 pub(crate) use cover::{covers, equals, overlay};
-pub(crate) use quantities::Quantities;
+pub(crate) use quantities::{Quantities, is_named_as_quantity};
 pub(super) use template::{Effects, narrow, tighten};
 
 use crate::model::{Number, Object, Value};

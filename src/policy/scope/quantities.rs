@@ -60,6 +60,6 @@ impl PolicySet {
     }
 }
 
-pub(super) fn is_named_as_quantity(key: &str) -> bool {
+pub(crate) fn is_named_as_quantity(key: &str) -> bool {
     matches!(key, "amount" | "ttl") || key.starts_with("max_") || key.starts_with("min_")
 }

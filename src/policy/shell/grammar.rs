@@ -33,15 +33,27 @@ pub(super) fn simple_commands(
     tokens: &[Token],
     caveats: &mut Caveats,
 ) -> Result<Vec<SimpleCommand>, Unreadable> {
+    let mut walker = Walker { tokens, caveats, found: Vec::new() };
+    parse(tokens)?.complete_commands.iter().for_each(|list| walker.list(list));
+    Ok(walker.found)
+}
+
+/// The tree holds stand-ins, which [`word_for`] turns back into words.
+pub(super) fn parse(tokens: &[Token]) -> Result<ast::Program, Unreadable> {
     let outline = outline(tokens);
     let count = |texts: &[&str]| outline.iter().filter(|token| texts.contains(&token.to_str())).count();
     if tokens.len() > MAX_TOKENS || count(&OPENERS) > MAX_COMPOUNDS || count(&["case"]) > MAX_CASES {
         return Err(Unreadable);
     }
-    let program = brush_parser::parse_tokens(&outline, &ParserOptions::default()).map_err(|_| Unreadable)?;
-    let mut walker = Walker { tokens, caveats, found: Vec::new() };
-    program.complete_commands.iter().for_each(|list| walker.list(list));
-    Ok(walker.found)
+    brush_parser::parse_tokens(&outline, &ParserOptions::default()).map_err(|_| Unreadable)
+}
+
+pub(super) fn word_for(stand_in: &str, tokens: &[Token]) -> Word {
+    let index = stand_in.strip_prefix('w').and_then(|rest| rest.split('=').next()?.parse().ok());
+    match index.and_then(|index: usize| tokens.get(index)) {
+        Some(Token::Word(word)) => word.clone(),
+        _ => Word::literal(stand_in),
+    }
 }
 
 fn outline(tokens: &[Token]) -> Vec<brush_parser::Token> {
@@ -94,6 +106,8 @@ impl Walker<'_> {
             ast::Command::Function(function) => {
                 // It can give an allowed name another meaning.
                 self.caveats.effects = true;
+                // The lexer takes `"$(cat <<EOF …)"` for the document's text.
+                self.caveats.opaque |= self.word(&function.fname).text == "cat";
                 self.compound(&function.body.0, function.body.1.as_ref());
             }
             ast::Command::ExtendedTest(..) => self.caveats.opaque = true,
@@ -188,12 +202,7 @@ impl Walker<'_> {
         self.caveats.effects |= !harmless;
     }
 
-    /// The word that a stand-in stands for.
     fn word(&self, stand_in: &ast::Word) -> Word {
-        let index = stand_in.value.strip_prefix('w').and_then(|rest| rest.split('=').next()?.parse().ok());
-        match index.and_then(|index: usize| self.tokens.get(index)) {
-            Some(Token::Word(word)) => word.clone(),
-            _ => Word::literal(&stand_in.value),
-        }
+        word_for(&stand_in.value, self.tokens)
     }
 }

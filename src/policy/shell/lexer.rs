@@ -99,6 +99,28 @@ impl Lexer<'_> {
         if awaited.is_empty() { Ok(()) } else { Err(Unreadable) }
     }
 
+    /// The number of the script that was read last.
+    pub(super) fn latest_script(&self) -> usize {
+        self.scripts.len().saturating_sub(1)
+    }
+
+    /// If the latest script is just `cat` and a here-document with nothing to expand, removes it and gives the text.
+    pub(super) fn take_printed_document(&mut self) -> Option<String> {
+        let mut tokens = self.scripts.last()?.iter().filter(|token| !matches!(token, Token::Operator("\n")));
+        let (Some(Token::Word(program)), Some(Token::Operator("<<<")), Some(Token::Word(document)), None) =
+            (tokens.next(), tokens.next(), tokens.next(), tokens.next())
+        else {
+            return None;
+        };
+        let is_plain = matches!(self.scripts.last()?.get(1), Some(Token::Operator("<<<")))
+            && program.text == "cat"
+            && document.expansions.is_empty()
+            && !document.computed;
+        let text = is_plain.then(|| document.text.clone())?;
+        self.scripts.pop();
+        Some(text)
+    }
+
     /// Runs `read` one level deeper.
     pub(super) fn nested<T>(
         &mut self,
@@ -179,6 +201,7 @@ impl Lexer<'_> {
             word.text.strip_prefix('{').and_then(|rest| rest.strip_suffix('}')).is_some_and(is_name);
         let is_number = word.text.bytes().all(|byte| byte.is_ascii_digit());
         self.caveats.effects |= is_variable;
+        self.caveats.odd_descriptor |= is_variable || (is_number && word.text.len() > 1);
         // Some shells take a number of several digits for an argument.
         self.caveats.effects |= is_number && word.text.len() > 1;
         is_variable || is_number

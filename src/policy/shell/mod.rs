@@ -3,7 +3,12 @@
 //! [`lexer`] cuts the text into tokens, [`grammar`] finds the simple commands among them, and
 //! [`wrappers`] finds the commands that those start in turn. Whatever a step cannot follow makes
 //! the line opaque, and an opaque line is never allowed and never cleared.
+//!
+//! [`flow`] reads the same tokens in order, for the folders and variables that each command meets.
 
+mod expand;
+mod flow;
+mod found;
 mod grammar;
 mod lexer;
 mod pattern;
@@ -12,9 +17,12 @@ mod tests;
 mod word;
 mod wrappers;
 
+pub(super) use expand::alternatives;
+pub(super) use flow::{Flow, Step};
+pub(super) use found::names_found_by;
 use lexer::Lexer;
 pub(crate) use pattern::CommandPattern;
-use word::Word;
+pub(super) use word::Word;
 use wrappers::Inner;
 
 /// How deeply substitutions and wrappers may nest.
@@ -37,6 +45,10 @@ struct Caveats {
     opaque: bool,
     /// The line does more than run literal commands: it writes, assigns or computes a word.
     effects: bool,
+    /// A word has the form `a[$(…)]`, which some built-in commands would run.
+    subscript: bool,
+    /// A redirection names its stream by a variable, or by a number of several digits.
+    odd_descriptor: bool,
 }
 
 /// The text is malformed, too large or nested too deeply.
@@ -58,6 +70,7 @@ impl Line {
     pub(crate) fn parse(text: &str) -> Self {
         let mut reader = Reader { caveats: Caveats::default(), bytes_left: MAX_BYTES };
         let commands = reader.script(text, 0);
+        reader.caveats.opaque |= reader.caveats.subscript;
         Self { commands, caveats: reader.caveats }
     }
 

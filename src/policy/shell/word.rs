@@ -1,28 +1,63 @@
 //! One word of a script: its quoting is removed and its expansions are noted.
 
+use std::ops::Range;
+
 use super::Unreadable;
 use super::lexer::Lexer;
 
-#[derive(Clone, Debug, Default)]
-pub(super) struct Word {
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(in crate::policy) struct Word {
     /// The word without its quoting. Expansions stay as they were written.
-    pub(super) text: String,
+    pub(in crate::policy) text: String,
     /// Only running the line tells what it becomes, which may be several words or none.
-    pub(super) computed: bool,
+    pub(in crate::policy) computed: bool,
     /// Some of it was quoted, so it is no keyword.
-    pub(super) quoted: bool,
+    pub(in crate::policy) quoted: bool,
     /// It has the form `NAME=value`.
-    pub(super) assigns: bool,
+    pub(in crate::policy) assigns: bool,
+    /// It has a wildcard or braces outside its quotes.
+    pub(in crate::policy) is_pattern: bool,
+    /// In the order of the text.
+    pub(in crate::policy) expansions: Vec<Expansion>,
+}
+
+/// A part of a word that the shell replaces.
+#[derive(Clone, Debug, PartialEq)]
+pub(in crate::policy) struct Expansion {
+    pub(super) span: Range<usize>,
+    pub(super) source: Source,
+    pub(super) is_quoted: bool,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(in crate::policy) enum Source {
+    Home,
+    Variable(String),
+    /// What the script of this number prints.
+    Output(usize),
+    /// A pipe to or from the script of this number.
+    Process(usize),
+    /// Something worked out from a variable, such as `${name%.txt}`.
+    Derived(String),
+    /// Anything else. It may assign variables or evaluate their contents.
+    Other,
 }
 
 impl Word {
-    pub(super) fn literal(text: &str) -> Self {
+    pub(in crate::policy) fn literal(text: &str) -> Self {
         Self { text: text.to_owned(), quoted: true, ..Self::default() }
     }
 
     /// The word as a program's name, without its folder.
-    pub(super) fn program(&self) -> &str {
+    pub(in crate::policy) fn program(&self) -> &str {
         self.text.rsplit('/').next().unwrap_or_default()
+    }
+
+    fn push_expansion(&mut self, written: &[&str], source: Source, is_quoted: bool) {
+        let start = self.text.len();
+        self.text.extend(written.iter().copied());
+        self.computed |= source != Source::Home;
+        self.expansions.push(Expansion { span: start..self.text.len(), source, is_quoted });
     }
 
     /// Bash runs the substitution in `a[$(…)]` wherever it expects a variable or a number, even if quoted.
@@ -49,6 +84,20 @@ fn is_pattern(unquoted: &str) -> bool {
         || between('{', '}').is_some_and(|inside| inside.contains(',') || inside.contains(".."))
 }
 
+/// What `{name}`, `{name:-text}`, `{name%text}` and the like stand for.
+fn parameter(written: &str) -> Source {
+    let inside = written.trim_start_matches('{').strip_suffix('}').unwrap_or_default();
+    let (name, operation) =
+        inside.split_at(inside.find(|next| !is_name_character(next)).unwrap_or(inside.len()));
+    let only_reads = [":-", ":+", "-", "+", "#", "%", "/"].iter().any(|sign| operation.starts_with(sign));
+    match operation {
+        _ if !is_name(name) || operation.contains(['$', '`']) => Source::Other,
+        "" => Source::Variable(name.to_owned()),
+        _ if only_reads => Source::Derived(name.to_owned()),
+        _ => Source::Other,
+    }
+}
+
 impl Lexer<'_> {
     pub(super) fn word(&mut self) -> Result<Word, Unreadable> {
         let mut word = Word::default();
@@ -59,8 +108,7 @@ impl Lexer<'_> {
                 self.take();
                 self.take();
                 self.nested(|lexer| lexer.script(true))?;
-                word.text.push_str("<(…)");
-                word.computed = true;
+                word.push_expansion(&["<(…)"], Source::Process(self.latest_script()), true);
                 continue;
             }
             if " \t\n&|;()<>".contains(next) {
@@ -71,11 +119,16 @@ impl Lexer<'_> {
                 '\\' => word.text.push(self.take_raw().ok_or(Unreadable)?),
                 '\'' => self.single_quoted(&mut word)?,
                 '"' => self.expanding_text(&mut word, Some('"'))?,
-                '`' => self.backquoted(&mut word)?,
+                '`' => self.backquoted(&mut word, false)?,
                 '$' if self.take_if('\'') => self.ansi_c_quoted(&mut word)?,
                 // A string for translation, which some shells do not know.
-                '$' if self.peek() == Some('"') => word.computed = true,
-                '$' => self.expansion(&mut word)?,
+                '$' if self.peek() == Some('"') => word.push_expansion(&[], Source::Other, false),
+                '$' => self.expansion(&mut word, false)?,
+                '~' if !word.quoted
+                    && (word.text.is_empty() || (word.assigns && word.text.ends_with('='))) =>
+                {
+                    word.push_expansion(&["~"], Source::Home, true);
+                }
                 _ => {
                     if next == '=' && !std::mem::replace(&mut seen_equals, true) {
                         word.assigns =
@@ -92,9 +145,10 @@ impl Lexer<'_> {
         }
         // Bash reads `a[b c]=d` as one word, so an open subscript hides where the command starts.
         let has_subscript = unquoted.split_once('[').is_some_and(|(name, _)| is_name(name));
-        word.computed |= has_subscript || is_pattern(&unquoted);
+        word.is_pattern = has_subscript || is_pattern(&unquoted);
+        word.computed |= word.is_pattern;
         self.caveats.effects |= word.computed;
-        self.caveats.opaque |= word.hides_a_subscript();
+        self.caveats.subscript |= word.hides_a_subscript();
         Ok(word)
     }
 
@@ -115,8 +169,8 @@ impl Lexer<'_> {
                     }
                     word.text.push(escaped);
                 }
-                Some('`') => self.backquoted(word)?,
-                Some('$') => self.expansion(word)?,
+                Some('`') => self.backquoted(word, true)?,
+                Some('$') => self.expansion(word, true)?,
                 Some(other) => word.text.push(other),
             }
         }
@@ -139,7 +193,7 @@ impl Lexer<'_> {
                 '\'' => return Ok(()),
                 '\\' => match self.ansi_c_escape() {
                     Some(character) => word.text.push(character),
-                    None => word.computed = true,
+                    None => word.push_expansion(&[], Source::Other, true),
                 },
                 other => word.text.push(other),
             }
@@ -174,7 +228,7 @@ impl Lexer<'_> {
         u8::from_str_radix(digits, radix).ok().filter(|code| (1..128).contains(code)).map(char::from)
     }
 
-    fn backquoted(&mut self, word: &mut Word) -> Result<(), Unreadable> {
+    fn backquoted(&mut self, word: &mut Word, is_quoted: bool) -> Result<(), Unreadable> {
         let mut script = String::new();
         loop {
             match self.take_raw().ok_or(Unreadable)? {
@@ -191,14 +245,14 @@ impl Lexer<'_> {
                 other => script.push(other),
             }
         }
-        word.text.extend(["`", &script, "`"]);
-        word.computed = true;
-        self.nested(|lexer| lexer.over(&script).script(false))
+        self.nested(|lexer| lexer.over(&script).script(false))?;
+        word.push_expansion(&["`", &script, "`"], Source::Output(self.latest_script()), is_quoted);
+        Ok(())
     }
 
     /// Reads what follows a `$`.
-    fn expansion(&mut self, word: &mut Word) -> Result<(), Unreadable> {
-        let start = self.rest;
+    fn expansion(&mut self, word: &mut Word, is_quoted: bool) -> Result<(), Unreadable> {
+        let (start, mut source) = (self.rest, Source::Other);
         if self.take_if('(') {
             if self.take_if('(') {
                 self.nested(|lexer| lexer.expression(Some('('), ')'))?;
@@ -206,23 +260,44 @@ impl Lexer<'_> {
                 self.take_if(')').then_some(()).ok_or(Unreadable)?;
             } else {
                 self.nested(|lexer| lexer.script(true))?;
+                if is_quoted && let Some(document) = self.take_printed_document() {
+                    word.text.push_str(document.trim_end_matches('\n'));
+                    return Ok(());
+                }
+                source = Source::Output(self.latest_script());
             }
         } else if self.take_if('{') {
             // `${ …; }`, `${|…; }` and zsh's `${(e)…}` run commands.
             self.caveats.opaque |= matches!(self.peek(), Some(' ' | '\t' | '\n' | '|' | '('));
             self.nested(|lexer| lexer.expression(None, '}'))?;
+            source = parameter(start.strip_suffix(self.rest).unwrap_or_default());
         } else if self.take_if('[') {
             self.nested(|lexer| lexer.expression(Some('['), ']'))?;
-        } else if !self.take_if('$') && self.peek().is_none_or(|next| " \t\n\"/|)".contains(next)) {
+        } else if let Some(name) = self.variable_name() {
+            source = Source::Variable(name);
+        } else if self
+            .peek()
+            .is_none_or(|next| " \t\n\"/|)".contains(next) || (is_quoted && "\\',.;]} ".contains(next)))
+        {
             word.text.push('$');
             return Ok(());
         }
         let written = start.strip_suffix(self.rest).unwrap_or_default();
         // `${name@P}` runs the substitutions in the variable's value.
         self.caveats.opaque |= written.ends_with("@P}");
-        word.text.extend(["$", written]);
-        word.computed = true;
+        word.push_expansion(&["$", written], source, is_quoted);
         Ok(())
+    }
+
+    fn variable_name(&mut self) -> Option<String> {
+        if self.peek().is_some_and(|next| next.is_ascii_digit() || "$?#@*!-".contains(next)) {
+            return self.take().map(String::from);
+        }
+        let name: String = std::iter::from_fn(|| {
+            self.peek().filter(|&next| is_name_character(next)).and_then(|_| self.take())
+        })
+        .collect();
+        Some(name).filter(|name| !name.is_empty())
     }
 
     /// Reads through the `close` of an arithmetic or parameter expansion, for the substitutions in it.
@@ -233,8 +308,8 @@ impl Lexer<'_> {
             match self.take().ok_or(Unreadable)? {
                 '\\' => drop(self.take_raw()),
                 '"' => self.expanding_text(&mut ignored, Some('"'))?,
-                '`' => self.backquoted(&mut ignored)?,
-                '$' => self.expansion(&mut ignored)?,
+                '`' => self.backquoted(&mut ignored, false)?,
+                '$' => self.expansion(&mut ignored, false)?,
                 // Whether these quote, or start a process, depends on the operator and the quotes outside.
                 '\'' => self.caveats.opaque = true,
                 '<' | '>' => self.caveats.opaque |= self.peek() == Some('('),

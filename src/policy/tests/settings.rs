@@ -30,6 +30,7 @@ limits: [{count: 3, per: 1h, over: deny}, {sum: scope.amount, max: '0.50', per: 
         channels: Some(vec![Channel::Email, Channel::Web]),
         escalate: Some(Escalation { after: Duration::from_secs(60), to: vec!["ceo".to_owned()] }),
         remember: Some(Duration::from_secs(3_600)),
+        remember_kinds: Vec::new(),
     };
     assert_eq!(policy.approval, expected);
 

@@ -7,7 +7,7 @@ use maud::{Markup, html};
 use super::{View, narrowing};
 use crate::app::App;
 use crate::http::problem::Problem;
-use crate::model::{Actor, PermissionId, Verdict, Via, duration};
+use crate::model::{Actor, PermissionId, RememberOption, Review, Verdict, Via, duration};
 use crate::permission::Ballot;
 use crate::web::form::Form;
 use crate::web::parts::prose;
@@ -43,6 +43,8 @@ async fn try_cast(app: &App, voter: &Actor, id: PermissionId, via: Via, form: &F
         ballot.scope = narrowing::read(app, &app.permissions.get(voter, id).await?, form)?;
         ballot.edition = form.get("edition").and_then(|edition| edition.parse().ok());
         ballot.remember = form.get("remember").map(duration::parse).transpose().map_err(Problem::invalid)?;
+        ballot.covering =
+            form.get("covering").filter(|&id| id != RememberOption::IDENTICAL).map(str::to_owned);
     }
     app.permissions.vote(voter, id, ballot).await?;
     Ok(())
@@ -54,7 +56,6 @@ pub(super) fn form(&View { app, viewer, session, permission, refused }: &View<'_
     let typed = refused.map(|refused| &refused.form);
     let has_approved = !app.permissions.awaits(&viewer.name, permission);
     let may_approve = approving.is_ok() && !has_approved;
-    let longest = permission.review.as_ref().and_then(|review| review.remember_seconds);
     html! {
         form.card.decision method="post" {
             h2 { "Your decision" @if session.is_none() { span.muted.small { "as " (viewer.name) } } }
@@ -75,7 +76,7 @@ pub(super) fn form(&View { app, viewer, session, permission, refused }: &View<'_
                     input type="hidden" name="edition" value=(review.edition);
                 }
                 (narrowing::fields(app, permission, typed))
-                @if let Some(longest) = longest { (remember_field(longest, typed)) }
+                @if let Some(review) = &permission.review { (remember_fields(review, typed)) }
             }
             @if denying.is_ok() {
                 label.field {
@@ -93,7 +94,11 @@ pub(super) fn form(&View { app, viewer, session, permission, refused }: &View<'_
     }
 }
 
-fn remember_field(longest: u64, typed: Option<&Form>) -> Markup {
+fn remember_fields(review: &Review, typed: Option<&Form>) -> Markup {
+    let (Some(longest), options) = (review.remember_seconds, review.remember_options()) else {
+        return html! {};
+    };
+    let covering = typed.and_then(|form| form.get("covering")).unwrap_or(RememberOption::IDENTICAL);
     let choices = REMEMBER_SECONDS.into_iter().filter(|&seconds| seconds < longest).chain([longest]);
     let chosen: Option<u64> = typed.and_then(|form| form.get("remember")?.parse().ok());
     html! {
@@ -103,7 +108,18 @@ fn remember_field(longest: u64, typed: Option<&Form>) -> Markup {
                 option value="" { "No, ask every time" }
                 @for seconds in choices {
                     option value=(seconds) selected[chosen == Some(seconds)] {
-                        "Approve the same request for " (time::span(Duration::from_secs(seconds)))
+                        @if options.len() > 1 { "For " } @else { "Approve the same request for " } (time::span(Duration::from_secs(seconds)))
+                    }
+                }
+            }
+        }
+        @if options.len() > 1 {
+            fieldset.choices {
+                legend { "What to remember" }
+                @for option in &options {
+                    label {
+                        input type="radio" name="covering" value=(option.id) checked[option.id == covering];
+                        span { (prose(option.covers)) }
                     }
                 }
             }

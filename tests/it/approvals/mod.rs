@@ -2,6 +2,7 @@
 
 mod budgets;
 mod exactness;
+mod kinds;
 mod model;
 mod narrowing;
 mod quorum;

@@ -13,7 +13,7 @@ const CLAUDE: [&str; 2] = ["hook", "claude-code"];
 
 fn bash(command: &str, call_id: &str) -> String {
     let input = json!({"command": command, "description": format!("attempt {call_id}")});
-    json!({"tool_name": "Bash", "tool_input": input, "tool_use_id": call_id, "session_id": "s", "cwd": "/"})
+    json!({"tool_name": "Bash", "tool_input": input, "tool_use_id": call_id, "session_id": "s", "cwd": "/srv"})
         .to_string()
 }
 
@@ -96,15 +96,86 @@ async fn a_narrower_grant_blocks_and_is_not_spent() {
     decided(stage.run(Agent, &CLAUDE, &bash("c", "3")).await, "allow");
 }
 
+fn patch(stage: &Stage, files: &[&str]) -> String {
+    let added: String = files.iter().map(|file| format!("*** Add File: {file}\n+a\n")).collect();
+    let input = json!({"command": format!("*** Begin Patch\n{added}*** End Patch")});
+    json!({"tool_name": "apply_patch", "tool_input": input, "cwd": stage.folder()}).to_string()
+}
+
 #[tokio::test]
-async fn a_patch_with_one_denied_file_leaves_nothing_waiting() {
+async fn a_patch_with_one_denied_file_troubles_nobody() {
     let stage = Stage::start(PACK).await;
-    let patch = "*** Begin Patch\n*** Add File: a.txt\n+a\n*** Add File: z/.env\n+b\n*** End Patch";
-    let input = json!({"tool_name": "apply_patch", "tool_input": {"command": patch}, "cwd": stage.folder()});
-    let reason = decided(stage.run(Agent, &["hook", "codex"], &input.to_string()).await, "deny");
+    let reason = decided(
+        stage.run(Agent, &["hook", "codex"], &patch(&stage, &["/srv/a.txt", "z/.env"])).await,
+        "deny",
+    );
     assert!(reason.contains("z/.env"), "{reason}");
-    assert!(stage.permissions("pending").await.is_empty());
-    assert_eq!(stage.permissions("cancelled").await.len(), 1);
+    assert_eq!(stage.app.admin.get("/v1/permissions").await.each("status"), ["denied"]);
+}
+
+#[tokio::test]
+async fn a_patch_asks_once_for_all_its_files() {
+    let stage = Stage::start(PACK).await;
+    let call = patch(&stage, &["free.txt", "/srv/app/a", "/srv/app/b", "/srv/app/c"]);
+    let hook = stage.spawn(Agent, &["hook", "codex"], &call);
+    let pending = stage.one_pending().await;
+    let others =
+        ["b", "c"].map(|name| json!({"action": "file.write", "resource": format!("file:/srv/app/{name}")}));
+    assert_eq!(
+        (&pending["resource"], &pending["scope"]["along_with"]),
+        (&json!("file:/srv/app/a"), &json!(others))
+    );
+    assert!(
+        stage
+            .run(Approver, &["pending"], "")
+            .await
+            .stdout
+            .contains("similar, up to 8h: Edits under `/srv/app`")
+    );
+    stage
+        .run(Approver, &["approve", id(&pending), "--remember", "1h", "--covering", "similar"], "")
+        .await
+        .expect(0);
+    assert_eq!(hook.await.unwrap().expect(0).stdout, "");
+    assert_eq!(stage.permissions("used").await.len(), 2);
+    assert_eq!(
+        stage
+            .run(Agent, &["hook", "codex"], &patch(&stage, &["/srv/app/d", "/srv/app/e"]))
+            .await
+            .expect(0)
+            .stdout,
+        ""
+    );
+}
+
+#[tokio::test]
+async fn the_project_comes_from_the_host_and_is_never_the_home_folder() {
+    let stage = Stage::start("{name: All, conditions: {}, action: auto_approve}").await;
+    for (arguments, variable, expected) in [
+        (&CLAUDE[..], "/home/me/app", json!("/home/me/app")),
+        (&["hook", "claude-code", "--project", "/srv/x"], "/home/me/app", json!("/srv/x")),
+        (&CLAUDE, "/home/me", json!(null)),
+        (&CLAUDE, "/", json!(null)),
+        (&CLAUDE, "", json!(null)),
+    ] {
+        let mut hook = stage.command(Agent, arguments);
+        finish(hook.env("HOME", "/home/me").env("CLAUDE_PROJECT_DIR", variable), &bash("ls", "1"))
+            .await
+            .unwrap()
+            .expect(0);
+        let context = &stage.permissions("used").await[0]["request"]["context"];
+        assert_eq!((&context["project"], &context["session"]), (&expected, &json!("s")), "{variable}");
+    }
+}
+
+#[tokio::test]
+async fn a_command_is_judged_by_where_its_links_lead() {
+    let stage = Stage::start(PACK).await;
+    std::os::unix::fs::symlink("/home/me/.ssh", stage.folder().join("docs")).unwrap();
+    for (command, answer) in [("cat docs/config", "deny"), ("rm docs", "allow")] {
+        let call = json!({"tool_name": "Bash", "tool_input": {"command": command}, "cwd": stage.folder()});
+        decided(stage.run(Agent, &CLAUDE, &call.to_string()).await, answer);
+    }
 }
 
 #[tokio::test]
@@ -172,9 +243,11 @@ async fn the_pack_knows_a_secret_by_the_name_of_its_link() {
 }
 
 #[tokio::test]
-async fn the_pack_passes_its_own_checks() {
-    let pack = concat!(env!("CARGO_MANIFEST_DIR"), "/packs/coding-agent");
-    for arguments in [&["check", "--strict", pack][..], &["test", pack]] {
-        finish(Command::new(env!("CARGO_BIN_EXE_sayso")).args(arguments), "").await.unwrap().expect(0);
+async fn the_packs_pass_their_own_checks() {
+    for pack in ["coding-agent", "coding-agent-strict"] {
+        let folder = tempfile::tempdir().unwrap();
+        for arguments in [&["init", "--pack", pack][..], &["check", "--strict"], &["test"]] {
+            Ran::of(crate::support::sayso(folder.path()).args(arguments)).await.expect(0);
+        }
     }
 }

@@ -297,3 +297,14 @@ async fn another_programs_webhook_is_left_alone() {
     eventually("the log says why", async || app.node.log().contains("another program's webhook")).await;
     assert!(telegram.world().webhook.is_some());
 }
+
+#[tokio::test]
+async fn a_button_remembers_the_kind_that_the_message_names() {
+    let telegram = Telegram::start().await;
+    let policy = "{name: Tools, conditions: {}, action: require_approval, approval: {remember: 8h, remember_kinds: tool}}";
+    let app = server(Db::Sqlite, &telegram.config("")).policies(policy).start().await;
+    app.agent.open(json!({"action": "search", "scope": {"q": 1}})).await;
+    let message = telegram.message(OPS_LEAD, "Kind 1: `search` with any arguments").await;
+    assert_eq!(telegram.tap(OPS_LEAD, &message, "Allow kind 1 for 8h").await, "Approved.");
+    app.agent.ask(json!({"action": "search", "scope": {"q": 2}})).await.expect(200);
+}

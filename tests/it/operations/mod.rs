@@ -13,3 +13,4 @@ mod replay;
 mod security;
 mod start_and_stop;
 mod stored_data;
+mod suggest;

@@ -118,3 +118,23 @@ async fn a_remembered_approval_is_listed_and_revoked(db: Db) {
     assert_has(&lead.read("/standing").await, &["None in force"]);
     app.agent.ask(&request).await.expect(202);
 }
+
+#[tokio::test]
+async fn the_form_remembers_a_kind() {
+    let policy = "{name: Tools, conditions: {}, action: require_approval, approval: {remember: 8h, remember_kinds: tool}}";
+    let app = team(Db::Sqlite).policies(policy).start().await;
+    let admin = Visitor::signed_in(&app.admin).await;
+    let path =
+        format!("/requests/{}", app.agent.open(json!({"action": "search", "scope": {"q": "a"}})).await);
+    assert_has(
+        &admin.page(&path).await,
+        &[r#"name="covering" value="similar""#, "<code>search</code> with any arguments"],
+    );
+    admin.post(&path, &[("verdict", "approve"), ("covering", "similar")]).await.expect(400);
+    admin
+        .post(&path, &[("verdict", "approve"), ("covering", "similar"), ("remember", "900")])
+        .await
+        .expect(303);
+    app.agent.ask(json!({"action": "search", "scope": {"q": "b"}})).await.expect(200);
+    assert_has(&admin.page("/standing").await, &["with any arguments"]);
+}

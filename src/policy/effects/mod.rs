@@ -1,0 +1,285 @@
+//! What a request would do, as a list of effects that policies judge one by one.
+//!
+//! A shell line has an effect for each command and each file that it touches. A file tool has one or two,
+//! and any other action is a single `call`.
+
+mod command;
+mod programs;
+mod scripts;
+mod site;
+#[cfg(test)]
+mod tests;
+
+use std::fmt;
+
+use serde::Deserialize;
+use strum::{EnumString, IntoStaticStr, VariantArray};
+
+use programs::Table;
+pub(super) use site::{Location, Place, Site};
+
+use super::field::Found;
+use super::operators::host_of;
+use super::shell::{Flow, Step, Word, alternatives};
+use crate::model::text::visible;
+use crate::model::{Request, Value};
+
+/// A request with more has one more that is unknown.
+const MAX_EFFECTS: usize = 512;
+
+/// The arguments with which search tools choose among the files of a folder.
+const FILTER_KEYS: [&str; 3] = ["glob", "include", "include_pattern"];
+
+/// For a command, in order of how much it can do: where options disagree, the later one counts.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Deserialize, IntoStaticStr, VariantArray)]
+#[serde(rename_all = "lowercase")]
+#[strum(serialize_all = "lowercase")]
+pub(super) enum Does {
+    /// A command that does nothing beyond its other effects.
+    Utility,
+    Git,
+    Build,
+    Install,
+    Script,
+    Program,
+    Admin,
+    Discard,
+    Send,
+    Code,
+    Reveal,
+    List,
+    Read,
+    Write,
+    Delete,
+    /// A path that is handed to a program, which may do anything with it.
+    Use,
+    Fetch,
+    Set,
+    Expand,
+    Call,
+}
+
+/// What policies can test under `effect`.
+#[derive(Clone, Copy, Debug, PartialEq, EnumString, IntoStaticStr, VariantArray)]
+#[strum(serialize_all = "lowercase")]
+pub(super) enum EffectField {
+    Does,
+    Path,
+    Place,
+    Subpath,
+    Recursive,
+    Command,
+    Host,
+    Name,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(super) struct Effect {
+    /// `None` for whatever a line does that cannot be read from it.
+    pub(super) does: Option<Does>,
+    /// The file, or the folder in which a command runs.
+    pub(super) target: Target,
+    /// It reaches everything below a folder, or everything that a wildcard finds.
+    pub(super) is_recursive: bool,
+    /// A command's program and subcommand, or else a host, a variable or an action.
+    pub(super) name: String,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(super) enum Target {
+    None,
+    Unclear,
+    At(Location),
+}
+
+impl Effect {
+    const UNKNOWN: Self =
+        Self { does: None, target: Target::Unclear, is_recursive: false, name: String::new() };
+
+    fn named(does: Does, name: &str) -> Self {
+        Self { does: Some(does), target: Target::None, is_recursive: false, name: name.to_owned() }
+    }
+
+    pub(super) fn is_command(&self) -> bool {
+        self.does.is_some_and(|does| does < Does::List)
+    }
+
+    pub(super) fn find(&self, field: EffectField) -> Found<'_> {
+        let Some(does) = self.does else {
+            return Found::Unclear("not to be read from the text of this command");
+        };
+        let name_if = |applies: bool| if applies { Found::Text(&self.name) } else { Found::Absent };
+        match (field, &self.target) {
+            (EffectField::Does, _) => Found::Text(does.into()),
+            (EffectField::Recursive, _) => Found::Bool(self.is_recursive),
+            (EffectField::Command, _) => name_if(self.is_command()),
+            (EffectField::Host, _) => name_if(does == Does::Fetch),
+            (EffectField::Name, _) => name_if(does > Does::Fetch),
+            (_, Target::None) => Found::Absent,
+            (_, Target::Unclear) => Found::Unclear("not known until the command runs"),
+            (EffectField::Path, Target::At(location)) => Found::Text(&location.path),
+            (EffectField::Place, Target::At(location)) => Found::Text(location.place.into()),
+            (EffectField::Subpath, Target::At(location)) => Found::Text(&location.subpath),
+        }
+    }
+}
+
+/// It reads after "it would".
+impl fmt::Display for Effect {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Some(does) = self.does else { return formatter.write_str("do more than its text shows") };
+        let quoted = |text: &str| {
+            format!("`{}`", visible(&text.chars().take(200).collect::<String>()).replace('`', "'"))
+        };
+        let verb: &str = match does {
+            _ if self.is_command() => "run",
+            Does::Fetch => "fetch from",
+            other => other.into(),
+        };
+        match &self.target {
+            Target::At(location) if !self.is_command() => {
+                write!(formatter, "{verb} {}", quoted(&location.path))
+            }
+            Target::Unclear if !self.is_command() => write!(formatter, "{verb} files that it does not name"),
+            _ => write!(formatter, "{verb} {}", quoted(&self.name)),
+        }
+    }
+}
+
+/// Never empty, and with no effect twice.
+pub(super) fn of(request: &Request) -> Vec<Effect> {
+    let mut effects = Effects { site: Site::of(request), found: Vec::new() };
+    let text = |key: &str| request.scope().get(key).and_then(Value::as_text);
+    let resource = request.resource().unwrap_or_default();
+    match request.action() {
+        "shell.execute" => match text("command") {
+            Some(line) => {
+                effects.add_line(line, resource.strip_prefix("cwd:").filter(|folder| folder.starts_with('/')))
+            }
+            None => effects.add(Effect::UNKNOWN),
+        },
+        action @ ("file.read" | "file.write") => {
+            let does = if action == "file.read" { Does::Read } else { Does::Write };
+            let file = resource.strip_prefix("file:").unwrap_or(resource);
+            effects.add_file(
+                does,
+                &Word::literal(file),
+                None,
+                does == Does::Read && text("pattern").is_some(),
+            );
+            let filters =
+                FILTER_KEYS.iter().filter_map(|key| request.scope().get(key)).flat_map(Value::as_items);
+            filters.filter_map(Value::as_text).for_each(|filter| effects.add_filter(filter, Some(file)));
+        }
+        "web.fetch" => effects.add_fetch(resource),
+        action => effects.add(Effect::named(Does::Call, action)),
+    }
+    if effects.found.is_empty() { vec![Effect::UNKNOWN] } else { effects.found }
+}
+
+/// The files that a request names, each with whether it is deleted. Their links are for the caller to follow.
+pub(crate) fn files_of(request: &Request) -> Vec<(String, bool)> {
+    let file = |effect: Effect| match effect.target {
+        Target::At(location) => Some((location.path, effect.does == Some(Does::Delete))),
+        Target::None | Target::Unclear => None,
+    };
+    of(request).into_iter().filter_map(file).collect()
+}
+
+/// Whether the last part of an action's name says that it publishes, discards or runs code.
+pub(crate) fn is_drastic_action(action: &str) -> bool {
+    Table::get().is_drastic_tool(action.rsplit('.').next().unwrap_or(action))
+}
+
+struct Effects<'r> {
+    site: Site<'r>,
+    found: Vec<Effect>,
+}
+
+impl Effects<'_> {
+    fn add(&mut self, effect: Effect) {
+        let effect = if self.found.len() < MAX_EFFECTS { effect } else { Effect::UNKNOWN };
+        if !self.found.iter().rev().any(|known| *known == effect) {
+            self.found.push(effect);
+        }
+    }
+
+    fn add_line(&mut self, line: &str, folder: Option<&str>) {
+        let flow = Flow::of(line, folder, self.site.home);
+        for step in &flow.steps {
+            match step {
+                Step::Run { words, folder } => self.add_command(words, folder.as_deref(), 0),
+                Step::Redirect { file, .. }
+                    if file.text.starts_with("/dev/tcp/") || file.text.starts_with("/dev/udp/") =>
+                {
+                    self.add_run(Does::Send, "/dev/tcp", folder);
+                }
+                Step::Redirect { file, writes, folder } => {
+                    self.add_file(
+                        if *writes { Does::Write } else { Does::Read },
+                        file,
+                        folder.as_deref(),
+                        false,
+                    );
+                }
+                Step::Set { name, is_exported } if *is_exported || Table::get().steers_programs(name) => {
+                    self.add(Effect::named(Does::Set, name));
+                }
+                Step::Set { .. } => {}
+                Step::Expand { name } => self.add(Effect::named(Does::Expand, name)),
+            }
+        }
+        if flow.is_opaque {
+            self.add(Effect::UNKNOWN);
+        } else if self.found.is_empty() {
+            self.add_run(Does::Utility, ":", folder);
+        }
+    }
+
+    fn add_run(&mut self, does: Does, command: &str, folder: Option<&str>) {
+        let target = folder
+            .map_or(Target::Unclear, |folder| Target::At(self.site.locate(self.site.real(folder), does)));
+        self.add(Effect { target, ..Effect::named(does, command) });
+    }
+
+    fn add_file(&mut self, does: Does, file: &Word, folder: Option<&str>, is_recursive: bool) {
+        let is_stream =
+            matches!(file.text.as_str(), "-" | "/dev/null" | "/dev/stdin" | "/dev/stdout" | "/dev/stderr");
+        if is_stream && !file.computed && does != Does::Delete && (file.text != "-" || does == Does::Read) {
+            return;
+        }
+        let is_clear =
+            !file.computed && (!file.is_pattern || site::is_plain_wildcard(&file.text, does, is_recursive));
+        let effect = Effect { is_recursive: is_recursive || file.is_pattern, ..Effect::named(does, "") };
+        let Some(path) = super::paths::absolute(&file.text, folder).filter(|_| is_clear) else {
+            return self.add(Effect { target: Target::Unclear, ..effect });
+        };
+        let location = self.site.locate(self.site.real(&path), does);
+        // A secret or a hook is known by its name, so a link counts under its own name too.
+        for name in self.site.names_of(&location.path).chain([path.as_str()]).collect::<Vec<&str>>() {
+            let alias = Location { place: location.place, ..self.site.locate(name, does) };
+            if name != location.path && self.site.locate(name, does).subpath != location.subpath {
+                self.add(Effect { target: Target::At(alias), ..effect.clone() });
+            }
+        }
+        self.add(Effect { target: Target::At(location), ..effect });
+    }
+
+    /// A filter only narrows a search, but it can aim one at secrets.
+    fn add_filter(&mut self, filter: &str, folder: Option<&str>) {
+        let filters = filter.split(' ').filter(|filter| !filter.starts_with('!'));
+        for filter in
+            filters.flat_map(|filter| alternatives(filter).unwrap_or_else(|| vec![filter.to_owned()]))
+        {
+            let name = filter.trim_start_matches('/').replace("..", "*");
+            self.add_file(Does::Read, &Word::literal(&format!("./{name}")), folder, true);
+        }
+    }
+
+    fn add_fetch(&mut self, url: &str) {
+        let is_web = url.starts_with("https://") || url.starts_with("http://");
+        self.add(
+            host_of(url).filter(|_| is_web).map_or(Effect::UNKNOWN, |host| Effect::named(Does::Fetch, &host)),
+        );
+    }
+}

@@ -1,0 +1,318 @@
+# What programs do, by their options and operands. docs/effects.md explains `does`.
+#
+# names      Programs, or subcommands of each program in `under`.
+# does       What the command is. `bare` applies instead when it has no operand.
+# operands   The role of each operand in turn; the last repeats. The default is `use`.
+# default    The last operand, if it is left out.
+# options    The options that take a value, by the role of that value.
+# when       The options that make the command something worse.
+# only       The other options that are understood. With this key, any unlisted one is too much.
+# recursive  The options that reach below a folder, or `always`.
+# in_place   The options that write each file that is read.
+#
+# Roles: text and pattern are no file. list, read, search, write, delete and use are files, as are the sources of copy,
+# move and link. filter chooses among files, tracked is a git revision or path, and folder is where the command runs.
+# task and script are judged by their names; sed, awk, jq, method, remote and branch by their text. command and module
+# start another command. refused is never understood.
+
+words:
+  build: >-
+    analyze bench build check clippy codegen compile coverage credo dialyzer doc docs fmt format generate lint lints
+    prettier spec test tests tsc typecheck types validate verify vet
+  publish: deploy publish push release ship upload merge
+  send: send post sync submit notify mail email pay transfer
+  discard: >-
+    clear delete destroy discard drop erase force kill nuke prod production prune purge remove reset revert rm rollback
+    truncate uninstall wipe
+  code: eval evaluate exec execute shell bash sql command
+  reveal: auth login password secret secrets token credentials
+
+# Assigning one of these changes what later commands do, even without `export`.
+steering_variables: >-
+  *PATH *HOME *PROXY *OPTS *OPTIONS *PAGER *EDITOR *CONFIG IFS ENV PWD TMPDIR SHELL* BASH* GLOBIGNORE PS4 PROMPT* VISUAL
+  POSIXLY_CORRECT NULLCMD READNULLCMD ZDOTDIR LD_* DYLD_* GIT_* GH_* SSH_* NODE_* NPM_* PYTHON* XDG_* LESS* CARGO_* RUST*
+
+programs:
+  # Commands that touch no file.
+  - names: >-
+      :, true, false, echo, pwd, cd, sleep, seq, yes, expr, basename, dirname, whoami, id, groups, uname, nproc,
+      uptime, free, tty, cal, locale, getconf, tr, wait, which, type, whereis, lsof, pgrep, break, continue
+    does: utility
+    operands: [text]
+  - {names: printf, does: utility, operands: [text], when: {code: -v}}
+  - {names: date, does: utility, operands: [text], options: {text: -d --date -r, read: -f --file}, when: {admin: -s --set}}
+  - {names: arch, does: code, bare: utility}
+  - {names: hostname, does: admin, bare: utility, when: {admin: -F --file -b}}
+  - {names: ps, does: utility, operands: [refused], options: {text: -o -p -u -U -C -t -g --pid --ppid --sort}, when: {code: -E}}
+  - {names: 'aux, ax, auxw, auxww', under: ps, does: utility, operands: [refused], options: {text: --sort}}
+  - {names: set, does: utility, bare: reveal, operands: [refused], only: -e -u -x -o}
+  - {names: 'pipefail, errexit, nounset', under: set, does: utility, operands: [refused], only: -e -u -x}
+
+  # Wrappers, as far as their own words go.
+  - {names: 'nice, nohup, stdbuf, timeout, command', does: utility, operands: [text]}
+  - {names: xargs, does: utility, operands: [text], only: -0 -r -t --no-run-if-empty --null, options: {text: -I -n -L -P}}
+  - {names: time, does: utility, operands: [text], only: -p -v -l}
+  - {names: env, does: utility, bare: reveal, operands: [text], only: ''}
+
+  # Looking at names and sizes.
+  - {names: 'ls, du, df', does: utility, operands: [list], default: .}
+  - {names: 'stat, realpath, readlink', does: utility, operands: [list]}
+  - {names: 'test, [', does: utility, operands: [list], whole_options: true, when: {code: -v -R}}
+  - {names: tree, does: utility, operands: [list], default: ., options: {text: -L -I -P, write: -o}, when: {code: -R --fromfile}}
+  - {names: find, does: utility, when: {code: -delete}}
+  - {names: 'fd, fdfind', does: utility, operands: [text, list], when: {code: -x -X -l --exec --exec-batch}}
+  - {names: file, does: utility, operands: [list], when: {code: -C -m -f --compile --magic-file --files-from}}
+
+  # Reading files.
+  - names: cat, tac, rev, nl, cmp, comm, paste, join, fold, fmt, column, expand, strings, od, hexdump, zcat, cksum, md5sum, shasum, sha1sum, sha256sum, sha512sum
+    does: utility
+    operands: [read]
+  - {names: wc, does: utility, operands: [search]}
+  - {names: 'head, tail', does: utility, operands: [read], options: {text: -n -c --lines --bytes}}
+  - {names: cut, does: utility, operands: [read], options: {text: -d -f -c -b --delimiter --fields}}
+  - {names: base64, does: utility, operands: [read], only: -d -D --decode, options: {text: -w, read: -i, write: -o}}
+  - {names: diff, does: utility, operands: [read], recursive: always, options: {text: -x --exclude -I -U, read: -X}}
+  - {names: uniq, does: utility, operands: [read, write], only: -c -d -u -i --count, options: {text: -f -s -w}}
+  - {names: xxd, does: utility, operands: [read, write], only: -p -r -u -b -i, options: {text: -l -s -c -g}}
+  - names: sort
+    does: utility
+    operands: [read]
+    options: {text: -k -t --key --field-separator, write: -o -T --output --temporary-directory}
+    when: {code: --compress-program --files0-from}
+  - names: grep, egrep, fgrep
+    does: utility
+    operands: [pattern, search]
+    default: .
+    recursive: -r -R -d --recursive --dereference-recursive --directories
+    options:
+      text: -A -B -C -m --max-count --exclude --exclude-dir --after-context --before-context
+      pattern: -e --regexp
+      patterns: -f --file
+      filter: --include
+  - names: rg
+    does: utility
+    operands: [pattern, search]
+    default: .
+    recursive: always
+    options:
+      text: -A -B -C -m -M -t -T -r -j --type --type-not --max-count --max-depth --context --replace --sort
+      pattern: -e --regexp
+      patterns: -f --file
+      filter: -g --glob --iglob
+    when: {code: --pre --hostname-bin}
+  - names: sed, gsed
+    does: utility
+    operands: [sed, read]
+    only: -n -E -r -s -z -u --quiet --silent --regexp-extended
+    options: {sed: -e --expression}
+    in_place: -i --in-place
+  - {names: 'awk, gawk, mawk', does: utility, operands: [awk, read], only: '', options: {text: -F -v}}
+  - names: jq
+    does: utility
+    operands: [jq, read]
+    only: -r -c -s -e -n -j -a -S -R -C -M --raw-output --compact-output --slurp --exit-status --null-input --sort-keys --tab
+    options: {text: --indent}
+  - {names: yq, does: utility, operands: [jq, read], only: -r -P -e, options: {text: -o}}
+
+  # Changing files.
+  - {names: mkdir, does: utility, operands: [write], options: {text: -m --mode}}
+  - {names: touch, does: utility, operands: [write], options: {text: -t -d -r}}
+  - {names: tee, does: utility, operands: [write]}
+  - {names: mktemp, does: utility, operands: [write], only: -d -q}
+  - {names: chmod, does: utility, operands: [text, write], only: -v, when: {admin: -R --recursive}}
+  - {names: 'rmdir, unlink', does: utility, operands: [delete], only: -v}
+  - {names: rm, does: utility, operands: [delete], recursive: -r -R --recursive}
+  - {names: cp, does: utility, operands: [copy], only: -f -i -n -p -v -u, recursive: -r -R -a --recursive --archive}
+  - {names: mv, does: utility, operands: [move], only: -f -i -n -v, recursive: always}
+  - {names: ln, does: utility, operands: [link], only: -s -f -n -v, recursive: always}
+
+  # Reading the web.
+  - names: curl
+    does: utility
+    operands: [fetch]
+    only: -s -S -L -f -i -I -v --silent --show-error --location --fail --head --compressed
+    options: {text: -m --max-time --retry, write: -o --output, method: -X --request}
+
+  # Git. An unknown subcommand may be an alias for anything.
+  - names: git
+    does: code
+    bare: utility
+    only: -P --no-pager --no-optional-locks --version
+    options: {folder: -C}
+  - names: >-
+      status, rev-parse, rev-list, merge-base, ls-files, ls-tree, check-ignore, check-attr, describe, shortlog, show-ref,
+      for-each-ref, name-rev, count-objects, cherry, version, stash list, worktree list, remote get-url
+    under: git
+    does: utility
+    operands: [text]
+    when: {code: --output --exclude-from}
+  - names: log, show, diff, diff-tree, blame, cat-file, range-diff, reflog, reflog show, stash show
+    under: git
+    does: utility
+    operands: [tracked]
+    recursive: --no-index
+    options: {text: -S -G -n --grep --author --since --until, tracked: -L, write: --output, read: --contents}
+    when: {code: --ext-diff -O}
+  - names: grep
+    under: git
+    does: utility
+    operands: [pattern, tracked]
+    recursive: always
+    options: {text: -A -B -C -m, pattern: -e, patterns: -f}
+    when: {code: -O --open-files-in-pager --no-index --untracked}
+  - {names: ls-remote, under: git, does: utility, operands: [remote], only: -h -t -q --heads --tags --refs --exit-code --symref}
+  - {names: remote, under: git, does: admin, bare: utility}
+  - {names: remote show, under: git, does: utility, operands: [remote]}
+  - {names: symbolic-ref, under: git, does: utility, operands: [text, refused], only: -q --short --quiet}
+  - {names: config, under: git, does: utility, operands: [text, refused], only: -l --get --get-all --list --local --show-origin}
+  - names: branch
+    under: git
+    does: git
+    bare: utility
+    operands: [text]
+    options: {text: --contains --list --merged --no-merged --points-at --sort --format}
+    when: {git: -u --set-upstream-to --unset-upstream, discard: -D -M -C -f --force, code: --edit-description}
+  - names: tag
+    under: git
+    does: git
+    bare: utility
+    operands: [text]
+    options: {text: -m --contains --points-at --sort, read: -F --file}
+    when: {discard: -d -f --delete --force}
+  - {names: add, under: git, does: git, when: {code: -e --edit --pathspec-from-file}}
+  - names: commit
+    under: git
+    does: git
+    options: {text: -m --message --author --date --fixup --trailer, read: -F -t --file --template}
+    when: {code: --pathspec-from-file}
+  - {names: 'stash, stash push, stash save, stash pop, stash apply', under: git, does: git, operands: [text], options: {text: -m --message}}
+  - names: merge, cherry-pick, revert, rebase
+    under: git
+    does: git
+    operands: [text]
+    options: {text: -m --message, read: -F --file}
+    when: {code: -x -i -s --exec --interactive --strategy, discard: --abort --skip}
+  - names: fetch, pull
+    under: git
+    does: git
+    operands: [remote]
+    only: -q -p -t -v -r --all --prune --tags --no-tags --quiet --rebase --no-rebase --ff-only --no-edit --unshallow --autostash
+    options: {text: --depth}
+  - names: checkout
+    under: git
+    does: git
+    operands: [branch]
+    only: -q --quiet --track --no-track --detach
+    options: {text: -b}
+    when: {discard: -- -f -B -p -m --force --patch --ours --theirs --merge}
+  - {names: switch, under: git, does: git, operands: [text], when: {discard: -f -C --force --force-create --discard-changes}}
+  - {names: reset, under: git, does: git, operands: [text], when: {discard: --hard --merge --keep}}
+  - {names: rm, under: git, does: git, operands: [delete], recursive: -r, when: {discard: -f --force, code: --pathspec-from-file}}
+  - {names: mv, under: git, does: git, operands: [move], only: -v -k}
+  - {names: worktree add, under: git, does: git, operands: [write, text], options: {text: -b}, when: {discard: -B -f --force}}
+  - {names: worktree, under: git, does: discard}
+  - {names: 'init, apply, am', under: git, does: program, when: {code: --template --unsafe-paths --separate-git-dir, discard: -R --reverse --abort}}
+  - names: restore, clean, stash drop, stash clear, reflog expire, reflog delete, reflog drop, gc, prune, filter-branch, update-ref
+    under: git
+    does: discard
+  - {names: 'push, send-email, send-pack, clone, submodule, lfs', under: git, does: send}
+  - {names: 'credential', under: git, does: reveal}
+
+  # GitHub. Whatever is not listed as reading changes something there.
+  - {names: 'gh, gh pr, gh issue, gh run, gh repo, gh release, gh workflow, gh auth, gh label', does: send, options: {text: -R --repo}}
+  - names: >-
+      pr view, pr list, pr diff, pr checks, pr status, issue view, issue list, issue status, run view, run list, run watch,
+      repo view, repo list, release view, release list, workflow view, workflow list, label list, search, status
+    under: gh
+    does: utility
+    operands: [text]
+    options: {text: -R --repo --json --search -S, jq: -q --jq}
+    when: {code: -t --template}
+  - {names: auth status, under: gh, does: utility, operands: [text], when: {reveal: -t --show-token}}
+  - {names: auth token, under: gh, does: reveal}
+  - names: api
+    under: gh
+    does: utility
+    operands: [remote]
+    only: -i --include --paginate --slurp --silent
+    options: {jq: -q --jq, method: -X --method, text: --cache}
+    when: {send: -f -F -H --field --raw-field --input --header --hostname}
+
+  # Compilers, test runners, linters and formatters.
+  - names: >-
+      tsc, tsgo, vue-tsc, eslint, prettier, biome, oxlint, stylelint, jest, vitest, mocha, ava, knip, pytest, py.test, unittest,
+      tox, mypy, pyright, ruff, black, isort, flake8, pylint, py_compile, compileall, gofmt, goimports, golangci-lint,
+      staticcheck, rustc, rustfmt, gcc, g++, cc, clang, clang++, javac, ctest, rspec, rubocop, phpunit, shellcheck, markdownlint
+    does: build
+    when: {code: --exec --eval --command -wrapper}
+  - {names: 'vite, next, astro, playwright, nuxt, webpack, turbo, nx, just, task, rake, mise, mix, swift, dotnet, deno', does: build, bare: program, operands: [task, use], options: {text: --filter -F}, when: {code: -c -e --command --eval}}
+  - {names: 'run', under: turbo nx mise, does: build, bare: program, operands: [task], options: {text: --filter -F}}
+  - {names: 'make, ninja, gradle, gradlew, mvn, mvnw', does: build, operands: [task], options: {folder: -C --directory, text: -j, use: -f --file}, when: {code: -E --eval}}
+  - {names: cargo, does: program, operands: [task, use], when: {code: --config -Z}}
+  - names: build, check, test, nextest, clippy, fmt, doc, bench, tree, metadata
+    under: cargo
+    does: build
+    when: {code: --config -Z}
+  - {names: go, does: program, operands: [task, use]}
+  - names: build, test, vet, fmt, list, doc, version, mod tidy, mod verify, mod download
+    under: go
+    does: build
+    whole_options: true
+    options: {text: -run -bench -skip, folder: -C}
+    when: {code: -exec -toolexec -vettool --exec --toolexec --vettool}
+  - {names: go mod, does: install}
+  - {names: go env, does: utility, operands: [text], only: ''}
+
+  # Package managers, and the tasks that they run.
+  - names: npm, pnpm, yarn, bun
+    does: build
+    bare: install
+    operands: [task, use]
+    options: &workspaces {text: --filter -F --workspace, folder: -C --cwd --dir --prefix}
+    when: {code: -e -p -c --eval --print --script-shell --node-options, admin: -g --global}
+  - names: run, run-script
+    under: npm pnpm yarn bun
+    does: build
+    bare: utility
+    operands: [task, use]
+    options: *workspaces
+    when: {code: --script-shell --node-options --eval}
+  - {names: 'test, t', under: npm pnpm yarn bun, does: build, options: *workspaces, when: {code: --script-shell --node-options}}
+  - {names: 'ls, list, view, info, why, outdated', under: npm pnpm, does: utility, operands: [remote], when: {code: --registry --userconfig}}
+  - {names: 'install, i, ci, add, update, remove, uninstall', under: npm pnpm yarn bun, does: install, options: *workspaces, when: {admin: -g --global --registry --location}}
+  - {names: 'config, set, token, login, adduser, owner, access, link, version, dist-tag, deprecate, unpublish', under: npm pnpm yarn bun, does: admin}
+  - {names: 'pip, pip3, uv, poetry, bundle, composer, uv pip', does: program, operands: [task, use]}
+  - {names: 'install, add, sync, lock, pip install', under: pip pip3 uv poetry bundle composer, does: install, when: {admin: --user --break-system-packages --index-url -i}}
+  - {names: 'list, show, freeze', under: pip pip3, does: utility, operands: [text], only: -v -f}
+  - {names: 'npx, bunx, pnpm exec, npm exec, yarn exec, bun x, uv run, poetry run, bundle exec, mise exec', does: build, bare: code, operands: [command], only: -y -q --yes --no-install --bun --quiet --frozen --no-sync}
+
+  # Interpreters. With no script they read code from their input.
+  - names: python, python3
+    does: script
+    bare: code
+    operands: [script, use]
+    only: -u -B -O -E -s -I -q
+    options: {module: -m, text: -W}
+  - {names: 'node, tsx, ts-node, ruby, perl, php, lua, elixir, Rscript', does: script, bare: code, operands: [script, use], only: --no-warnings --enable-source-maps}
+  - {names: 'sh, bash, zsh, dash', does: script, bare: code, operands: [script, use], only: -e -u -x -n}
+  - {names: 'source, .', does: script, bare: code, operands: [script, use], only: ''}
+
+  # What no remembered kind ever covers.
+  - {names: 'printenv, export, declare, typeset, history, security, pass, op, vault, pbpaste', does: reveal, operands: [text]}
+  - names: >-
+      eval, exec, trap, builtin, local, readonly, unset, let, read, mapfile, readarray, getopts, shopt, pushd, popd, [[, watch,
+      flock, strace, ltrace, setsid, busybox, screen, script, expect, osascript, vi, vim, nvim, emacs, ed, ex, less, man, gdb,
+      sqlite3, timeit, pdb, code, runpy, tmux, claude, codex, gemini
+    does: code
+  - {names: 'capture-pane, list-sessions, list-windows, list-panes, ls, has-session', under: tmux, does: program, operands: [refused], options: {text: -t -S -E}, only: -p -a -J -e}
+  - names: >-
+      sudo, doas, su, pkexec, runuser, chroot, chown, chgrp, kill, pkill, killall, systemctl, service, launchctl, crontab, at,
+      mount, umount, apt, apt-get, dnf, yum, brew, shutdown, reboot, sayso, docker, podman, docker-compose, open, xdg-open
+    does: admin
+  - {names: 'ps, images, version', under: docker podman, does: utility, operands: [text]}
+  - {names: 'dd, shred, truncate, wipefs, mkfs, rimraf, del, trash, tar, unzip, gzip, gunzip, zip, install, rename', does: discard}
+  - names: >-
+      ssh, scp, sftp, rsync, ftp, nc, ncat, netcat, socat, telnet, wget, http, https, xh, dig, nslookup, host, ping, mail, sendmail,
+      aws, gcloud, gsutil, az, kubectl, helm, terraform, tofu, pulumi, ansible, ansible-playbook, flyctl, fly, vercel, netlify,
+      wrangler, heroku, firebase, supabase, stripe, glab, twine, psql, mysql, mongosh, redis-cli, rclone, ngrok, http.server
+    does: send

@@ -1,0 +1,151 @@
+//! Where a path lies: in the project, a scratch folder, a home folder, or the rest of the system.
+
+use strum::{IntoStaticStr, VariantArray};
+
+use super::Does;
+use crate::model::{Object, Request, Value};
+
+const SCRATCH_FOLDERS: [&str; 6] =
+    ["/tmp", "/var/tmp", "/var/folders", "/private/tmp", "/private/var/tmp", "/private/var/folders"];
+/// Each folder in these is somebody's home.
+const HOME_PARENTS: [&str; 2] = ["/home", "/Users"];
+/// Stands for `~` where a request does not say what that is.
+const SOME_HOME: &str = "/home/~";
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, IntoStaticStr, VariantArray)]
+#[strum(serialize_all = "lowercase")]
+pub(in crate::policy) enum Place {
+    Project,
+    Scratch,
+    /// A home folder, or a folder that holds one.
+    Home,
+    System,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(in crate::policy) struct Location {
+    pub(in crate::policy) path: String,
+    pub(in crate::policy) place: Place,
+    /// The path from the top of its place, which is `.` itself.
+    pub(in crate::policy) subpath: String,
+}
+
+/// What the request's context says of the machine.
+pub(in crate::policy) struct Site<'r> {
+    pub(in crate::policy) project: Option<&'r str>,
+    pub(super) home: &'r str,
+    /// Paths that lead elsewhere, each with where.
+    links: Option<&'r Object>,
+    /// For a file tool, the file and the name by which the call reached it.
+    alias: Option<(&'r str, &'r str)>,
+}
+
+impl<'r> Site<'r> {
+    pub(in crate::policy) fn of(request: &'r Request) -> Self {
+        let context = request.context();
+        let folder = |key: &str| {
+            let path = context.get(key)?.as_text()?.trim_end_matches('/');
+            (crate::policy::paths::absolute(path, None)? == path).then_some(path)
+        };
+        let file = request.resource().and_then(|resource| resource.strip_prefix("file:"));
+        let mut site = Self {
+            project: None,
+            home: folder("home").unwrap_or(SOME_HOME),
+            links: context.get("links").and_then(Value::as_object),
+            alias: file.zip(folder("path")),
+        };
+        site.project = folder("project").filter(|project| site.in_a_home(project) != Some("."));
+        site
+    }
+
+    pub(super) fn real<'p>(&self, path: &'p str) -> &'p str
+    where
+        'r: 'p,
+    {
+        self.links.and_then(|links| links.get(path)?.as_text()).unwrap_or(path)
+    }
+
+    pub(super) fn names_of(&self, path: &str) -> impl Iterator<Item = &'r str> + use<'r> {
+        self.alias.filter(|(file, _)| *file == path).map(|(_, name)| name).into_iter()
+    }
+
+    pub(in crate::policy) fn locate(&self, path: &str, does: Does) -> Location {
+        let at =
+            |place, subpath: &str| Location { path: path.to_owned(), place, subpath: subpath.to_owned() };
+        if let Some(subpath) = self.project.and_then(|project| below(path, project)) {
+            return at(Place::Project, subpath);
+        }
+        if let Some(subpath) = self.in_a_home(path) {
+            return at(Place::Home, subpath);
+        }
+        // A scratch folder as a whole holds other people's work, and may hold the project.
+        let holds_more = |subpath: &str| {
+            matches!(subpath, "." | "*" | "**") || self.project.is_some_and(|project| may_hold(path, project))
+        };
+        let in_scratch = SCRATCH_FOLDERS.iter().find_map(|scratch| below(path, scratch));
+        match in_scratch.filter(|subpath| does != Does::Delete || !holds_more(subpath)) {
+            Some(subpath) => at(Place::Scratch, subpath),
+            None => at(Place::System, path.trim_start_matches('/')),
+        }
+    }
+
+    /// The path from the top of the home folder that it is in, or `.` if it may hold one.
+    fn in_a_home<'p>(&self, path: &'p str) -> Option<&'p str> {
+        // Some file systems ignore case.
+        let below_any_case = |folder: &str| {
+            below(path, path.get(..folder.len()).filter(|start| start.eq_ignore_ascii_case(folder))?)
+        };
+        let in_another = || {
+            let from_the_parent = HOME_PARENTS.iter().find_map(|parent| below_any_case(parent))?;
+            Some(from_the_parent.split_once('/').map_or(".", |(_, subpath)| subpath))
+        };
+        let is_scratch = SCRATCH_FOLDERS.contains(&path);
+        let holds_one = || {
+            !is_scratch && [self.home, "/root"].iter().chain(&HOME_PARENTS).any(|home| may_hold(path, home))
+        };
+        below_any_case(self.home)
+            .or_else(|| below_any_case("/root"))
+            .or_else(in_another)
+            .or_else(|| holds_one().then_some("."))
+    }
+}
+
+fn below<'p>(path: &'p str, folder: &str) -> Option<&'p str> {
+    match path.strip_prefix(folder)? {
+        "" => Some("."),
+        rest => rest.strip_prefix('/'),
+    }
+}
+
+/// Whether the path, in which a star stands for any text, could be `inner`, lead into it or lie above it.
+fn may_hold(path: &str, inner: &str) -> bool {
+    let fits = |(name, theirs): (&str, &str)| match (name.split_once('*'), name.rsplit_once('*')) {
+        (Some((start, _)), Some((_, end))) => theirs.starts_with(start) && theirs.ends_with(end),
+        _ => name == theirs,
+    };
+    path.trim_end_matches('/').split('/').zip(inner.split('/')).all(fits)
+}
+
+/// Whether a policy can judge a wildcard by its text. `*.pem` is plainly about keys and `*.rs` is not,
+/// while `.e*` and `id_???` could be anything.
+pub(super) fn is_plain_wildcard(text: &str, does: Does, is_search: bool) -> bool {
+    let has_wildcard = |name: &&str| name.contains(['*', '?', '[']);
+    let names: Vec<&str> = text.trim_end_matches('/').split('/').collect();
+    let from_the_first = names.iter().skip_while(|name| !has_wildcard(name));
+    let is_plain = |(position, name): (usize, &&str)| {
+        let has_extension =
+            name.rsplit_once('.').is_some_and(|(_, extension)| extension.chars().all(char::is_alphanumeric));
+        let is_last = position + 1 == names.len();
+        match does {
+            _ if !has_wildcard(name) => true,
+            // `.*` matches `..` in older shells.
+            _ if name.starts_with('.') => does == Does::List && is_last,
+            Does::List => true,
+            _ if name.contains(['?', '[']) => false,
+            Does::Delete => true,
+            _ if matches!(*name, "*" | "**") => !is_last || (is_search && does == Does::Read),
+            _ => has_extension || !is_last,
+        }
+    };
+    from_the_first.into_iter().all(|name| *name != "..") && names.iter().enumerate().all(is_plain)
+}

@@ -1,0 +1,242 @@
+//! The kinds of request that an approver can remember, and which of them a request belongs to.
+
+use serde::Serialize;
+use strum::{IntoStaticStr, VariantArray};
+
+use super::definition::Policy;
+use super::effects::{Does, Effect, Location, Place, Site, Target, is_drastic_action};
+use super::facts::Facts;
+use super::field::FieldPath;
+use super::set::PolicySet;
+use crate::model::text::visible;
+use crate::model::{Action, Object, Request, Value, json};
+
+/// Any script in the project is much like any other to these, since the agent writes them.
+const INTERPRETERS: [&str; 7] = ["python", "python3", "node", "tsx", "ts-node", "ruby", "bun"];
+
+/// One entry of a policy's `remember_kinds`.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+pub(crate) enum Kind {
+    Effects(EffectKind),
+    /// Requests that differ only in these fields or, if they `are_kept`, only in others.
+    Fields {
+        paths: Vec<FieldPath>,
+        are_kept: bool,
+    },
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, IntoStaticStr, VariantArray)]
+#[strum(serialize_all = "lowercase")]
+pub(crate) enum EffectKind {
+    Command,
+    Folder,
+    Host,
+    Tool,
+}
+
+/// A set of effects or requests that one approval can stand for.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Class {
+    /// What it takes in, such as "`npm test …` in this project".
+    pub(crate) words: String,
+    /// The same for exactly the members of the class. It is a condition that they meet, where there is one.
+    pub(crate) identity: String,
+}
+
+/// An effect that needs a person, with the classes that it is in, narrowest first.
+pub(crate) struct Need {
+    /// The kind that a policy must offer for it.
+    kind: Option<EffectKind>,
+    pub(crate) classes: Vec<Class>,
+    /// Those that would cover it too, but are not offered for it.
+    pub(crate) enclosing: Vec<Class>,
+}
+
+impl Need {
+    /// Whether no kind may ever cover it.
+    pub(crate) fn is_drastic(&self) -> bool {
+        self.kind.is_none()
+    }
+
+    pub(crate) fn is_a_call(&self) -> bool {
+        self.kind == Some(EffectKind::Tool)
+    }
+
+    pub(crate) fn is_offered_by(&self, policy: &Policy) -> bool {
+        self.kind.is_some_and(|kind| policy.approval.remember_kinds.contains(&Kind::Effects(kind)))
+    }
+}
+
+impl PolicySet {
+    /// The effects that no policy approves. `None` unless `policy` asks about each, with nothing in doubt.
+    pub(crate) fn needs(&self, request: &Request, facts: &Facts<'_>, policy: &Policy) -> Option<Vec<Need>> {
+        let mut needs: Option<Vec<Need>> = Some(Vec::new());
+        self.for_each_subject(request, facts, true, |subject| {
+            let decision = self.decide_one(subject);
+            match (&mut needs, subject.effect.get(), decision.action()) {
+                (_, _, Action::AutoApprove) => {}
+                (Some(needs), Some(effect), _)
+                    if decision.is_certain() && decision.was_decided_by(policy) =>
+                {
+                    needs.push(need_of(effect, &Site::of(subject.request)));
+                }
+                _ => needs = None,
+            }
+        });
+        needs.filter(|needs| !needs.is_empty())
+    }
+}
+
+/// What sends, discards, runs inline code or cannot be read is in no class, whatever a policy offers.
+fn need_of(effect: &Effect, site: &Site<'_>) -> Need {
+    let need = |kind, classes| Need { kind: Some(kind), classes, enclosing: Vec::new() };
+    let name = &effect.name;
+    match (effect.does, &effect.target) {
+        (Some(does), Target::At(location)) if does <= Does::Program => {
+            need(EffectKind::Command, command_classes(does, name, location, site))
+        }
+        (Some(does @ (Does::List | Does::Read | Does::Write | Does::Use)), Target::At(location)) => {
+            folder_need(does, effect, location, site)
+        }
+        (Some(Does::Fetch), _) => need(
+            EffectKind::Host,
+            vec![class(format!("reads from {name}"), Does::Fetch, [("host", name.as_str().into())])],
+        ),
+        // A policy can still name the fields that may vary, since its author knows the action.
+        (Some(Does::Call), _) if is_drastic_action(name) => need(EffectKind::Tool, Vec::new()),
+        (Some(Does::Call), _) => need(
+            EffectKind::Tool,
+            vec![class(
+                format!("{} with any arguments", quoted(name)),
+                Does::Call,
+                [("name", name.as_str().into())],
+            )],
+        ),
+        _ => Need { kind: None, classes: Vec::new(), enclosing: Vec::new() },
+    }
+}
+
+fn class<const N: usize>(words: String, does: Does, tests: [(&str, Value); N]) -> Class {
+    let mut condition = Object::from(tests);
+    condition.insert("does", <&str>::from(does).into());
+    Class { words, identity: json::to_text(&condition) }
+}
+
+fn test(operator: &str, operand: &str) -> Value {
+    Value::Object(Object::from([(operator, operand.into())]))
+}
+
+fn command_classes(does: Does, command: &str, location: &Location, site: &Site<'_>) -> Vec<Class> {
+    let (place, folder) = match site.project.filter(|_| location.place == Place::Project) {
+        Some(project) => ("this project".to_owned(), test("within", project)),
+        None => (quoted(&location.path), location.path.as_str().into()),
+    };
+    let words = format!("{} in {place}", quoted(&format!("{command} …")));
+    let own = class(words, does, [("command", command.into()), ("path", folder.clone())]);
+    let interpreter = command
+        .split_once(' ')
+        .map(|(program, _)| program)
+        .filter(|program| does == Does::Script && INTERPRETERS.contains(program));
+    let any_script = interpreter.map(|program| {
+        let tests = [("command", test("starts_with", &format!("{program} "))), ("path", folder)];
+        class(format!("any script for `{program}` in {place}"), does, tests)
+    });
+    std::iter::once(own).chain(any_script).collect()
+}
+
+/// The file's own folder is offered, and then the one beside the project that holds it. A home folder,
+/// the root and the hidden folders at the top of a home never are.
+fn folder_need(does: Does, effect: &Effect, location: &Location, site: &Site<'_>) -> Need {
+    let noun = match does {
+        Does::Write => "edits",
+        Does::List => "listings",
+        Does::Read => "reads",
+        _ => "handing programs the files",
+    };
+    let path = location.path.as_str();
+    let plain = path
+        .split_once('*')
+        .map_or(path, |(before, _)| before.rsplit_once('/').map_or("", |(folder, _)| folder));
+    let is_a_folder = plain != path
+        || effect.is_recursive
+        || !plain.rsplit('/').next().is_some_and(|name| name.contains('.'));
+    let ancestors = plain.rmatch_indices('/').filter_map(|(end, _)| plain.get(..end));
+    let is_modest = |folder: &&str| {
+        let Location { place, subpath, .. } = site.locate(folder, does);
+        let is_too_wide = match place {
+            Place::Home => subpath == "." || (subpath.starts_with('.') && subpath.matches('/').count() < 1),
+            Place::System => !subpath.contains('/'),
+            Place::Project | Place::Scratch => false,
+        };
+        !folder.is_empty() && !is_too_wide
+    };
+    let folders: Vec<&str> = std::iter::once(plain).chain(ancestors).take_while(is_modest).collect();
+    let is_beside_the_project = |folder: &&str| {
+        let parent = folder.rsplit_once('/').map_or("", |(parent, _)| parent);
+        let holds_the_project =
+            |folder: &str| site.project.is_some_and(|project| project.starts_with(&format!("{folder}/")));
+        (holds_the_project(parent) && !holds_the_project(folder) && is_modest(&parent))
+            || Some(*folder) == site.project
+    };
+    let own = folders.get(usize::from(!is_a_folder || does == Does::Write)).copied();
+    let wider = folders
+        .iter()
+        .copied()
+        .find(is_beside_the_project)
+        .filter(|wider| own.is_some_and(|own| own.len() > wider.len()));
+    let under = |folder: &str| {
+        class(format!("{noun} under {}", quoted(folder)), does, [("path", test("within", folder))])
+    };
+    Need {
+        kind: Some(EffectKind::Folder),
+        classes: own.into_iter().chain(wider).map(under).collect(),
+        enclosing: folders.into_iter().map(under).collect(),
+    }
+}
+
+impl Policy {
+    /// For each kind that names fields, the class of this request. `request` has the granted scope.
+    pub(crate) fn field_classes(&self, request: &Request) -> Vec<Class> {
+        let class = |kind: &Kind| {
+            let Kind::Fields { paths, are_kept } = kind else { return None };
+            let names: Vec<String> = paths.iter().map(|path| quoted(&path.to_string())).collect();
+            let (words, mut fields) = if *are_kept {
+                let kept = paths.iter().map(|path| {
+                    Some((path.to_string(), path.value_in(request).filter(|value| !value.is_null())?.clone()))
+                });
+                (
+                    format!("with the same {}, whatever else it says", names.join(" and ")),
+                    kept.collect::<Option<Object>>()?,
+                )
+            } else {
+                let mut fields = request.fields().clone();
+                fields.retain(|name| !matches!(name, "context" | "ttl"));
+                paths.iter().for_each(|path| remove(&mut fields, path.keys()));
+                (format!("like this one, with any {}", names.join(" and ")), fields)
+            };
+            fields.insert("action", request.action().into());
+            Some(Class {
+                words: format!("{} {words}", quoted(request.action())),
+                identity: json::to_text(kind) + &json::canonical(&fields),
+            })
+        };
+        self.approval.remember_kinds.iter().filter_map(class).filter(|_| !request.has_parts()).collect()
+    }
+}
+
+fn remove(object: &mut Object, keys: &[Box<str>]) {
+    match keys {
+        [] => {}
+        [last] => drop(object.remove(last)),
+        [first, rest @ ..] => {
+            if let Some(Value::Object(inner)) = object.get_mut(first) {
+                remove(inner, rest);
+            }
+        }
+    }
+}
+
+/// The agent's text, set apart so that it cannot pass for the rest of the sentence.
+fn quoted(text: &str) -> String {
+    format!("`{}`", visible(text).replace('`', "\\u{0060}"))
+}

@@ -1,0 +1,451 @@
+//! A line in the order that it runs, with each command's folder and its variables filled in.
+//!
+//! Any command may fail, so the walk carries every state that the shell could be in. After `cd a; rm b`,
+//! the `rm` is seen both in `a` and where the line began.
+
+use std::collections::BTreeMap;
+
+use brush_parser::ast::{self, CommandPrefixOrSuffixItem as Item, IoFileRedirectKind, IoFileRedirectTarget};
+
+use super::lexer::{Lexer, Token};
+use super::word::Word;
+use super::wrappers::{self, Inner};
+use super::{Caveats, MAX_BYTES, MAX_DEPTH, found, grammar};
+use crate::policy::paths;
+
+const MAX_STATES: usize = 16;
+/// Words and their bytes are counted each time a loop or another state meets them.
+const MAX_WORK: usize = 4 * MAX_BYTES;
+const WORK_FOR_A_WORD: usize = 64;
+
+/// Something that a line does. Its words are expanded, and `computed` where that was not possible.
+#[derive(Debug, PartialEq)]
+pub(in crate::policy) enum Step {
+    Run {
+        words: Vec<Word>,
+        folder: Option<String>,
+    },
+    Redirect {
+        file: Word,
+        writes: bool,
+        folder: Option<String>,
+    },
+    /// A variable is assigned, for the shell alone or for programs too.
+    Set {
+        name: String,
+        is_exported: bool,
+    },
+    /// A variable that the line did not set is read.
+    Expand {
+        name: String,
+    },
+}
+
+#[derive(Clone, PartialEq)]
+pub(super) struct State {
+    pub(super) folder: Option<String>,
+    pub(super) variables: BTreeMap<String, Word>,
+}
+
+/// The states after a command, by whether it succeeded.
+#[derive(Default)]
+struct Ends {
+    well: Vec<State>,
+    badly: Vec<State>,
+}
+
+impl Ends {
+    fn either_way(states: Vec<State>) -> Self {
+        Self { well: states.clone(), badly: states }
+    }
+}
+
+pub(in crate::policy) struct Flow {
+    pub(in crate::policy) steps: Vec<Step>,
+    /// The line may do more than its steps.
+    pub(in crate::policy) is_opaque: bool,
+    pub(super) home: String,
+    work_left: usize,
+    depth: usize,
+    /// The names of files that the previous command of a pipeline prints.
+    piped: Option<Vec<Word>>,
+}
+
+/// The tokens of one script, among those of the substitutions that were read with it.
+#[derive(Clone, Copy)]
+pub(super) struct Script<'t> {
+    all: &'t [Vec<Token>],
+    own: &'t [Token],
+}
+
+impl Script<'_> {
+    fn word(self, stand_in: &ast::Word) -> Word {
+        grammar::word_for(&stand_in.value, self.own)
+    }
+}
+
+impl Flow {
+    pub(in crate::policy) fn of(line: &str, folder: Option<&str>, home: &str) -> Self {
+        let mut flow = Self {
+            steps: Vec::new(),
+            is_opaque: false,
+            home: home.to_owned(),
+            work_left: MAX_WORK,
+            depth: 0,
+            piped: None,
+        };
+        flow.text(line, State { folder: folder.map(str::to_owned), variables: BTreeMap::new() });
+        flow
+    }
+
+    /// Says whether there is time left for this much more.
+    pub(super) fn spend(&mut self, bytes: usize) -> bool {
+        self.work_left = self.work_left.saturating_sub(bytes + WORK_FOR_A_WORD);
+        self.is_opaque |= self.work_left == 0;
+        self.work_left > 0
+    }
+
+    fn text(&mut self, text: &str, state: State) {
+        let mut caveats = Caveats::default();
+        let fits = text.len() <= MAX_BYTES && self.spend(text.len());
+        match fits.then(|| Lexer::tokenize(text, self.depth, &mut caveats).ok()).flatten() {
+            Some(all) => self.nested(Script { all: &all, own: &[] }, all.len().saturating_sub(1), state),
+            None => self.is_opaque = true,
+        }
+        self.is_opaque |= caveats.opaque || caveats.odd_descriptor;
+    }
+
+    /// Runs the script of this number in a shell of its own.
+    pub(super) fn nested(&mut self, Script { all, .. }: Script<'_>, number: usize, state: State) {
+        let own = all.get(number).map_or(&[][..], Vec::as_slice);
+        let fits = self.depth < MAX_DEPTH && self.spend(own.len());
+        let Some(program) = fits.then(|| grammar::parse(own).ok()).flatten() else {
+            return self.is_opaque = true;
+        };
+        let piped = self.piped.take();
+        self.depth += 1;
+        program
+            .complete_commands
+            .iter()
+            .fold(vec![state], |states, list| self.list(Script { all, own }, list, states));
+        self.depth -= 1;
+        self.piped = piped;
+    }
+
+    fn list(&mut self, script: Script<'_>, list: &ast::CompoundList, mut states: Vec<State>) -> Vec<State> {
+        for ast::CompoundListItem(chain, separator) in &list.0 {
+            let mut ends = self.pipeline(script, &chain.first, states.clone());
+            for link in &chain.additional {
+                let (pipeline, reached) = match link {
+                    ast::AndOr::And(pipeline) => (pipeline, std::mem::take(&mut ends.well)),
+                    ast::AndOr::Or(pipeline) => (pipeline, std::mem::take(&mut ends.badly)),
+                };
+                let next = self.pipeline(script, pipeline, reached);
+                ends = Ends {
+                    well: self.merge(ends.well, next.well),
+                    badly: self.merge(ends.badly, next.badly),
+                };
+            }
+            if !matches!(separator, ast::SeparatorOperator::Async) {
+                states = self.merge(ends.well, ends.badly);
+            }
+        }
+        states
+    }
+
+    fn pipeline(&mut self, script: Script<'_>, pipeline: &ast::Pipeline, states: Vec<State>) -> Ends {
+        let mut ends = Ends::default();
+        for state in states {
+            let mut last = Ends::default();
+            self.piped = None;
+            for command in &pipeline.seq {
+                last = self.command(script, command, state.clone());
+            }
+            if pipeline.seq.len() > 1 || pipeline.bang {
+                // Shells differ on whether the last command of a pipeline runs in this one.
+                last = Ends::either_way([last.well, last.badly, vec![state]].concat());
+            }
+            ends = Ends { well: self.merge(ends.well, last.well), badly: self.merge(ends.badly, last.badly) };
+        }
+        ends
+    }
+
+    fn merge(&mut self, mut states: Vec<State>, more: Vec<State>) -> Vec<State> {
+        for state in more {
+            if !states.contains(&state) {
+                states.push(state);
+            }
+        }
+        self.is_opaque |= states.len() > MAX_STATES;
+        states.truncate(MAX_STATES);
+        states
+    }
+
+    fn command(&mut self, script: Script<'_>, command: &ast::Command, state: State) -> Ends {
+        let size = state.variables.values().map(|value| value.text.len() + WORK_FOR_A_WORD).sum();
+        match command {
+            _ if !self.spend(size) => Ends::default(),
+            ast::Command::Simple(simple) => self.simple(script, simple, state),
+            ast::Command::Compound(compound, redirects) => {
+                redirects
+                    .iter()
+                    .flat_map(|list| &list.0)
+                    .for_each(|redirect| drop(self.redirect(script, redirect, &state)));
+                let states = self.compound(script, compound, state);
+                self.piped = None;
+                Ends::either_way(states)
+            }
+            ast::Command::Function(_) | ast::Command::ExtendedTest(..) => {
+                self.is_opaque = true;
+                Ends::either_way(vec![state])
+            }
+        }
+    }
+
+    fn compound(&mut self, script: Script<'_>, compound: &ast::CompoundCommand, state: State) -> Vec<State> {
+        use ast::CompoundCommand as Compound;
+        let states = vec![state.clone()];
+        match compound {
+            Compound::BraceGroup(group) => self.list(script, &group.list, states),
+            Compound::Subshell(subshell) => {
+                self.list(script, &subshell.list, states.clone());
+                states
+            }
+            Compound::ForClause(clause) if let Some(values) = &clause.values => {
+                let name = grammar::word_for(&clause.variable_name, script.own).text;
+                self.steps.push(Step::Set { name: name.clone(), is_exported: false });
+                let values: Vec<Word> = values
+                    .iter()
+                    .flat_map(|value| self.expand(script, &script.word(value), &state))
+                    .collect();
+                self.repeat(script, &[&clause.body.list], state, |state| {
+                    let with = |value: &Word| State {
+                        variables: state
+                            .variables
+                            .clone()
+                            .into_iter()
+                            .chain([(name.clone(), value.clone())])
+                            .collect(),
+                        folder: state.folder.clone(),
+                    };
+                    values.iter().map(with).collect()
+                })
+            }
+            Compound::WhileClause(clause) | Compound::UntilClause(clause) => {
+                self.repeat(script, &[&clause.0, &clause.1.list], state, |state| vec![state.clone()])
+            }
+            Compound::IfClause(clause) => {
+                let branches = clause
+                    .elses
+                    .iter()
+                    .flatten()
+                    .flat_map(|branch| branch.condition.iter().chain([&branch.body]));
+                [&clause.condition, &clause.then].into_iter().chain(branches).fold(states, |states, list| {
+                    let after = self.list(script, list, states.clone());
+                    self.merge(states, after)
+                })
+            }
+            _ => {
+                self.is_opaque = true;
+                states
+            }
+        }
+    }
+
+    /// Walks a loop. What it assigns is unknown to the next round and afterwards, and it must not change folder.
+    fn repeat(
+        &mut self,
+        script: Script<'_>,
+        body: &[&ast::CompoundList],
+        mut state: State,
+        rounds: impl Fn(&State) -> Vec<State>,
+    ) -> Vec<State> {
+        loop {
+            let before = state.clone();
+            for round in rounds(&before) {
+                for end in body.iter().fold(vec![round], |states, list| self.list(script, list, states)) {
+                    self.is_opaque |= end.folder != before.folder;
+                    let assigned = end
+                        .variables
+                        .into_iter()
+                        .filter(|(name, value)| before.variables.get(name) != Some(value));
+                    state.variables.extend(assigned.map(|(name, _)| (name, unknown())));
+                }
+            }
+            if state == before || !self.spend(0) {
+                return vec![state];
+            }
+        }
+    }
+
+    fn simple(&mut self, script: Script<'_>, simple: &ast::SimpleCommand, mut state: State) -> Ends {
+        let (mut words, mut input): (Vec<Word>, Option<Word>) = (Vec::new(), None);
+        for item in simple.prefix.iter().flat_map(|prefix| &prefix.0) {
+            match item {
+                Item::IoRedirect(redirect) => input = self.redirect(script, redirect, &state).or(input),
+                Item::AssignmentWord(_, word) if !word.value.ends_with(')') => {
+                    let assignment = self.expand_whole(script, &script.word(word), &state);
+                    let is_for_a_program = simple.word_or_name.is_some();
+                    self.assign(
+                        &assignment,
+                        is_for_a_program,
+                        Some(&mut state).filter(|_| !is_for_a_program),
+                    );
+                }
+                _ => self.is_opaque = true,
+            }
+        }
+        words.extend(
+            simple.word_or_name.iter().flat_map(|name| self.expand(script, &script.word(name), &state)),
+        );
+        // A POSIX shell reads `a &>file b` as two commands, `a &` and `>file b`.
+        let mut may_have_ended = false;
+        for item in simple.suffix.iter().flat_map(|suffix| &suffix.0) {
+            match item {
+                Item::IoRedirect(redirect) => {
+                    may_have_ended |= matches!(redirect, ast::IoRedirect::OutputAndError(..));
+                    input = self.redirect(script, redirect, &state).or(input);
+                }
+                Item::Word(word) | Item::AssignmentWord(_, word)
+                    if !may_have_ended && !word.value.ends_with(')') =>
+                {
+                    words.extend(self.expand(script, &script.word(word), &state));
+                }
+                _ => self.is_opaque = true,
+            }
+        }
+        if input.is_some() {
+            self.piped = None;
+        }
+        self.run(words, input.as_ref(), state)
+    }
+
+    fn assign(&mut self, assignment: &Word, is_exported: bool, state: Option<&mut State>) {
+        let (name, value) = assignment.text.split_once('=').unwrap_or((&assignment.text, "$"));
+        let is_known = assignment.text.contains('=') && !name.ends_with('+') && !assignment.computed;
+        let value = if is_known { Word { text: value.to_owned(), ..assignment.clone() } } else { unknown() };
+        let name = name.trim_end_matches('+');
+        self.is_opaque |= !super::word::is_name(name);
+        self.steps.push(Step::Set { name: name.to_owned(), is_exported });
+        state.into_iter().for_each(|state| drop(state.variables.insert(name.to_owned(), value.clone())));
+    }
+
+    fn run(&mut self, words: Vec<Word>, input: Option<&Word>, mut state: State) -> Ends {
+        let piped = self.piped.take();
+        let Some((program, arguments)) = words.split_first() else { return Ends::either_way(vec![state]) };
+        let operands = || arguments.iter().filter(|word| !word.text.starts_with('-'));
+        match program.text.as_str() {
+            "cd" => {
+                let target = match arguments {
+                    [] => Some(self.home.as_str()),
+                    [only] if !only.computed && !only.is_pattern && !only.text.starts_with('-') => {
+                        Some(only.text.as_str())
+                    }
+                    _ => None,
+                };
+                let folder = target.and_then(|target| paths::absolute(target, state.folder.as_deref()));
+                self.steps.push(Step::Run { words: vec![Word::literal("cd")], folder: state.folder.clone() });
+                return Ends { well: vec![State { folder, ..state.clone() }], badly: vec![state] };
+            }
+            "exit" => return Ends::default(),
+            "export" if operands().next().is_some() && operands().count() == arguments.len() => {
+                operands().for_each(|word| self.assign(word, true, Some(&mut state)));
+            }
+            "read" if arguments.iter().all(|word| word.text == "-r" || super::word::is_name(&word.text)) => {
+                operands().for_each(|word| self.assign(word, false, Some(&mut state)));
+            }
+            _ => self.run_program(words, input, &state, piped),
+        }
+        Ends::either_way(vec![state])
+    }
+
+    fn run_program(
+        &mut self,
+        words: Vec<Word>,
+        input: Option<&Word>,
+        state: &State,
+        piped: Option<Vec<Word>>,
+    ) {
+        let mut caveats = Caveats::default();
+        // To the wrappers, a wildcard is a word that could become several.
+        let as_written = |word: &Word| Word { computed: word.computed || word.is_pattern, ..word.clone() };
+        let wrapped =
+            wrappers::unwrap(&words.iter().map(as_written).collect::<Vec<Word>>(), input, &mut caveats);
+        self.is_opaque |= caveats.opaque || self.depth >= MAX_DEPTH;
+        let program = words.first().map_or("", Word::program);
+        let names = found::names_printed_by(&words, piped.as_deref());
+        let supplied = match program {
+            "find" => found::names_found_by(&words),
+            "xargs" => piped,
+            _ => None,
+        };
+        let own_length = match wrapped.inner.first() {
+            Some(Inner::Words { offset, .. }) if program != "find" => *offset,
+            _ => words.len(),
+        };
+        let own: Vec<Word> = words.iter().take(own_length).cloned().collect();
+        if !wrapped.inner.is_empty() && program != "find" {
+            own.iter().filter(|word| word.assigns).for_each(|word| self.assign(word, true, None));
+        }
+        if !wrapped.transparent || wrapped.inner.is_empty() {
+            self.steps.push(Step::Run { words: own, folder: state.folder.clone() });
+        }
+        // What `ssh` runs is about another machine's files.
+        for inner in
+            wrapped.inner.into_iter().filter(|_| program != "ssh" && !self.is_opaque).collect::<Vec<Inner>>()
+        {
+            self.depth += 1;
+            match inner {
+                Inner::Script(script) if script.computed => self.is_opaque = true,
+                Inner::Script(script) => self
+                    .text(&script.text, State { folder: state.folder.clone(), variables: BTreeMap::new() }),
+                Inner::Words { offset, words: inner } => {
+                    let inner =
+                        found::fill(&inner, words.get(offset..).unwrap_or_default(), supplied.as_deref());
+                    let ends = self.run(inner, input, state.clone());
+                    // As in `command cd`, which may or may not move this shell.
+                    self.is_opaque |= ends.well != [state.clone()];
+                }
+            }
+            self.depth -= 1;
+        }
+        self.piped = names;
+    }
+
+    /// Returns what the command is given as its input, if that is no longer the pipe.
+    fn redirect(&mut self, script: Script<'_>, redirect: &ast::IoRedirect, state: &State) -> Option<Word> {
+        let (file, writes) = match redirect {
+            ast::IoRedirect::HereString(_, text) => {
+                return Some(self.expand_whole(script, &script.word(text), state));
+            }
+            ast::IoRedirect::File(_, _, IoFileRedirectTarget::Fd(_)) => return None,
+            ast::IoRedirect::File(_, _, IoFileRedirectTarget::Duplicate(stream))
+                if matches!(script.word(stream).text.as_str(), "1" | "2" | "-") =>
+            {
+                return None;
+            }
+            ast::IoRedirect::File(
+                _,
+                kind,
+                IoFileRedirectTarget::Filename(file) | IoFileRedirectTarget::Duplicate(file),
+            ) => {
+                // `<>` reads as well.
+                self.is_opaque |= matches!(kind, IoFileRedirectKind::ReadAndWrite);
+                (file, !matches!(kind, IoFileRedirectKind::Read))
+            }
+            ast::IoRedirect::OutputAndError(file, _) => (file, true),
+            ast::IoRedirect::File(..) | ast::IoRedirect::HereDocument(..) => {
+                self.is_opaque = true;
+                return None;
+            }
+        };
+        for file in self.expand(script, &script.word(file), state) {
+            self.steps.push(Step::Redirect { file, writes, folder: state.folder.clone() });
+        }
+        (!writes).then(unknown)
+    }
+}
+
+pub(super) fn unknown() -> Word {
+    Word { text: "$".to_owned(), computed: true, ..Word::default() }
+}
