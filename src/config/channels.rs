@@ -162,8 +162,10 @@ fn read_email(email: &mut Section<'_>) -> Option<Email> {
     let password = required(email, "password", username.is_some(), |text| Ok(SecretString::from(text)));
     let smtp = email.value("smtp_url", |text| smtp(text, username.clone(), password.clone()));
     let from = required(email, "from", smtp.is_some(), mailbox);
-    if from.is_some() && smtp.is_none() {
-        email.refuse("from", "needs a valid `smtp_url` beside it");
+    let stray =
+        [("from", from.is_some()), ("password", password.is_some())].into_iter().find(|&(_, is_set)| is_set);
+    if let Some((key, _)) = stray.filter(|_| smtp.is_none()) {
+        email.refuse(key, "needs a valid `smtp_url` beside it");
     }
     Some(Email { smtp: smtp?, from: from? })
 }

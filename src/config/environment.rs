@@ -72,6 +72,9 @@ impl Environment {
         });
         let warn = |(name, _): (&String, _)| {
             let help = match nearest(&name.to_uppercase(), &known) {
+                _ if name.starts_with("SAYSO_WEBHOOK") => {
+                    "webhooks are set in the file, where `secret: {file: PATH}` and `${NAME}` work".to_owned()
+                }
                 Some(meant) => format!("did you mean {meant}?"),
                 None => "a setting's variable is SAYSO_ and its path in capitals, as in SAYSO_TOKENS_MAX_TTL"
                     .to_owned(),

@@ -26,7 +26,8 @@ use section::{Reader, Section};
 const USUAL_FILES: [&str; 2] = ["sayso.yaml", "config/sayso.yaml"];
 const LOG_LEVELS: [(&str, Level); 4] =
     [("error", Level::ERROR), ("warn", Level::WARN), ("info", Level::INFO), ("debug", Level::DEBUG)];
-const FROM_A_FILE: &str = "to read the file, use SAYSO_SECRET_FILE or `secret: {file: PATH}`";
+const FROM_A_FILE: &str =
+    "to read the file, write `{file: PATH}`, or add `_FILE` to the variable as in SAYSO_SECRET_FILE";
 const MAX_FILE_BYTES: u64 = 1 << 20;
 
 pub(crate) struct Config {

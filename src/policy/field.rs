@@ -191,6 +191,9 @@ fn split(text: &str) -> Result<Vec<&str>, String> {
         if quoted.is_none() && (key == "*" || rest.starts_with('[')) {
             return Err(advice_on_items(text, rest));
         }
+        if quoted.is_none() && key.starts_with('"') && !key.ends_with('"') && after.contains('"') {
+            return Err(r#"a key with a dot goes in brackets, as in `scope.labels["a.b"]`"#.to_owned());
+        }
         if key.is_empty() || !(after.is_empty() || after.starts_with(['.', '['])) {
             return Err("a path is names joined by single dots, such as `scope.amount`".to_owned());
         }
@@ -213,6 +216,14 @@ fn advice_on_items(text: &str, rest: &str) -> String {
         None => rest.split_at(1),
     };
     match (inside, after.trim_start_matches('.')) {
+        ("*" | "", _) if matches!(list, "" | "scope" | "context") => {
+            "name the field; no wildcard stands for any key".to_owned()
+        }
+        ("*" | "", field) if field.contains('*') => {
+            format!(
+                "to test every item, write `{list}: {{all: {{where: …}}}}`, with another `all` in it for each inner list"
+            )
+        }
         ("*" | "", "") => format!("to test every item, write `{list}: {{all: …}}`, or `any` for some item"),
         ("*" | "", field) => {
             format!(

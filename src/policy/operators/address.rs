@@ -85,7 +85,11 @@ impl Addresses {
     /// Mail for `a+b@` usually reaches `a@`, which is enough to forbid it but not to allow it.
     fn lists(&self, Address { mailbox, host }: &Address) -> bool {
         let untagged = mailbox.split('+').next().filter(|_| !self.is_every);
-        let is_ours = |own: &str| own.is_empty() || own == mailbox || Some(own) == untagged;
+        let is_ours = |own: &str| {
+            own.is_empty()
+                || own == mailbox
+                || untagged.is_some_and(|plain| plain.to_lowercase() == own.to_lowercase())
+        };
         self.listed.iter().any(|(own, domain)| is_ours(own) && domain.includes(host))
     }
 }
@@ -125,8 +129,11 @@ fn mentions(text: &str) -> impl Iterator<Item = Option<Address>> {
 impl Address {
     fn parse(text: &str) -> Option<Self> {
         let (mailbox, domain) = text.split_once('@')?;
-        let is_plain =
-            !mailbox.is_empty() && mailbox.chars().all(is_mailbox_character) && !mailbox.contains("=?");
+        // Some mailers take these for a program, a file or an option.
+        let is_plain = !mailbox.starts_with(['|', '/', '-'])
+            && !mailbox.split('.').any(str::is_empty)
+            && mailbox.chars().all(is_mailbox_character)
+            && !mailbox.contains("=?");
         Some(Self { mailbox: mailbox.to_ascii_lowercase(), host: canonical(domain, false)? })
             .filter(|_| is_plain)
     }
@@ -171,6 +178,8 @@ mod tests {
             (json!("x%other.test@example.com"), None),
             (json!("\"x@other.test\"@example.com"), None),
             (json!("root, a@example.com"), None),
+            (json!("|cmd@example.com"), None),
+            (json!("a..b@example.com"), None),
             (json!(["a@example.com", 5]), None),
         ];
         assert_answers("{every_address: ['@example.com', '@*.corp.test', audit@other.test]}", &cases);

@@ -115,6 +115,9 @@ fn read_value(reader: &mut Reader, node: &Node, what: &str) -> Option<Value> {
         Shape::Scalar(..) => return reader.value(node),
         Shape::Null => "for an absent field, use `exists: false`",
         Shape::List(_) => "for several values, use one list under `in` or `not_in`",
+        Shape::Map(_) if what.ends_with("in") => {
+            "for the list in another field, write `in: {field: scope.owners}`"
+        }
         Shape::Map(_) => {
             "name a nested field by its dotted path, or compare with one as in `equals: {field: scope.owner}`"
         }

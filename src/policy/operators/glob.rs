@@ -15,13 +15,14 @@ static DIRECT: Reading = Reading { name: "direct", read: |text, _| is_direct(tex
 #[derive(Debug, PartialEq)]
 pub(in crate::policy) struct Glob {
     regex: Arc<Regex>,
-    /// A glob with a slash is about a path, which another spelling could leave or enter.
+    /// A glob with a slash or `**` is about a path, which another spelling could leave or enter.
     is_path: bool,
 }
 
 impl Family for Glob {
     fn read(operand: &mut Operand<'_>) -> Option<Self> {
-        let globs = operand.one_or_more(|glob| Ok((translate(glob)?, glob.contains('/'))))?;
+        let globs =
+            operand.one_or_more(|glob| Ok((translate(glob)?, glob.contains('/') || glob.contains("**"))))?;
         let alternatives: Vec<&str> = globs.iter().map(|(regex, _)| regex.as_str()).collect();
         let regex = Regex::compile(&format!("(?s)^(?:{})$", alternatives.join("|")), operand)?;
         Some(Self { regex, is_path: globs.iter().any(|&(_, is_path)| is_path) })
@@ -55,10 +56,15 @@ fn is_direct(text: &str) -> bool {
 fn translate(glob: &str) -> Result<String, &'static str> {
     let (mut regex, mut rest, mut open_braces) = (String::new(), glob, 0_usize);
     while let Some(next) = rest.chars().next() {
-        let starts_a_segment = regex.is_empty() || regex.ends_with('/');
+        let before = glob.strip_suffix(rest).unwrap_or_default();
+        let starts_a_segment =
+            before.is_empty() || before.ends_with('/') || (open_braces > 0 && before.ends_with(['{', ',']));
+        let is_in_a_host = before.split_once("://").is_some_and(|(_, host)| !host.contains('/'));
         let (length, piece) = match next {
             '*' if starts_a_segment && rest.starts_with("**/") => (3, "(?:.*/)?".to_owned()),
             '*' if rest.starts_with("**") => (2, ".*".to_owned()),
+            // `https://other.test#.example.com` is not at `example.com`.
+            '*' if is_in_a_host => (1, r"[^/?#@\\]*".to_owned()),
             '*' => (1, "[^/]*".to_owned()),
             '?' => (1, "[^/]".to_owned()),
             '{' => {
@@ -120,5 +126,11 @@ mod tests {
             (json!("/./data/a.csv"), None),
         ];
         assert_answers("{glob: '/data/**/*.csv'}", &cases);
+        assert_answers("{glob: '{**/a,**.csv}'}", &[(json!("a"), Some(true)), (json!("../b.csv"), None)]);
+        let urls = [
+            (json!("https://a.example.com/b"), Some(true)),
+            (json!("https://other.test#.example.com/"), Some(false)),
+        ];
+        assert_answers("{glob: 'https://*.example.com/**'}", &urls);
     }
 }

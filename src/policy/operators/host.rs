@@ -75,33 +75,54 @@ pub(in crate::policy) fn host_of(text: &str) -> Option<String> {
     if let Ok(address) = text.parse::<IpAddr>() {
         return Some(address.to_canonical().to_string());
     }
+    // Under the last of these, what looks like a host is not where anything is sent.
     let is_scheme = |name: &str| {
-        !name.is_empty() && name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"+-.".contains(&byte))
+        name.starts_with(|first: char| first.is_ascii_alphabetic())
+            && name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"+-".contains(&byte))
+            && !is_among(name, &["file", "javascript", "vbscript", "data", "blob", "view-source"])
     };
-    let (authority, is_url) = match text.split_once("://") {
-        Some((scheme, rest)) if is_scheme(scheme) => (rest.split(['/', '?', '#']).next()?, true),
-        _ => (text, false),
+    let (authority, is_url, is_web) = match text.split_once("://") {
+        _ if text.contains(|character: char| character.is_whitespace() || character.is_control()) => {
+            return None;
+        }
+        Some((scheme, rest)) if is_scheme(scheme) => (
+            rest.split(['/', '?', '#']).next()?,
+            true,
+            is_among(scheme, &["http", "https", "ws", "wss", "ftp"]),
+        ),
+        _ => (text, false, false),
     };
     let is_port =
         |port: &str| (is_url && port.is_empty()) || (port.parse::<u16>().is_ok() && !port.starts_with('+'));
     canonical(
         authority.rsplit_once(':').filter(|(_, port)| is_port(port)).map_or(authority, |(host, _)| host),
-        is_url,
+        is_web,
     )
 }
 
-/// Only in a URL is it settled what `0x7f.1` or `%61` means.
-pub(super) fn canonical(host: &str, is_in_url: bool) -> Option<String> {
-    if host.len() > MAX_HOST_BYTES || (!is_in_url && host.contains('%')) {
+fn is_among(scheme: &str, schemes: &[&str]) -> bool {
+    schemes.iter().any(|known| known.eq_ignore_ascii_case(scheme))
+}
+
+/// Only in a web address is it settled what `0x7f.1` or `%61` means, and even there `010` is 8 or 10.
+pub(super) fn canonical(host: &str, is_in_web_address: bool) -> Option<String> {
+    if host.len() > MAX_HOST_BYTES || (!is_in_web_address && host.contains('%')) {
         return None;
     }
     match Host::parse(host).ok()? {
-        Host::Ipv4(address) => Some(address.to_string()).filter(|usual| is_in_url || usual == host),
+        Host::Ipv4(address) => {
+            let is_padded = |part: &str| {
+                part.len() > 1 && part.starts_with('0') && part.bytes().all(|byte| byte.is_ascii_digit())
+            };
+            Some(address.to_string())
+                .filter(|usual| usual == host || (is_in_web_address && !host.split('.').any(is_padded)))
+        }
         Host::Ipv6(address) => Some(address.to_canonical().to_string()),
         Host::Domain(name) => {
             let name = name.strip_suffix('.').unwrap_or(&name);
             let is_label = |label: &str| {
                 !label.is_empty()
+                    && !label.starts_with('-')
                     && label.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_".contains(&byte))
             };
             name.split('.').all(is_label).then(|| name.to_owned())
@@ -156,6 +177,11 @@ mod tests {
             "example.com:x",
             "0x7f.1",
             "file:/etc",
+            "file://example.com/etc/passwd",
+            "javascript://example.com/%0aalert(1)",
+            "other.test://example.com",
+            "ssh://-oProxyCommand.corp.test",
+            "https://example.com/\nhttps://other.test",
         ];
         for (values, expected) in [(&listed[..], Some(true)), (&others, Some(false)), (&unclear, None)] {
             let cases: Vec<_> = values.iter().map(|value| (json!(value), expected)).collect();

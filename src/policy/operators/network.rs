@@ -27,7 +27,12 @@ impl Family for Networks {
     fn run(&self, found: Found<'_>, _: &Subject<'_>) -> Truth {
         let address: IpAddr =
             host_of(found.as_text()?).and_then(|host| host.parse().ok()).ok_or(NO_ADDRESS)?;
-        Ok(self.0.iter().any(|network| network.contains(&address)))
+        let includes = |address: IpAddr| self.0.iter().any(|network| network.contains(&address));
+        if !includes(address) && carried_by(address).is_some_and(includes) {
+            Err(NO_ADDRESS)
+        } else {
+            Ok(includes(address))
+        }
     }
 
     fn implies(&self, wanted: &Self) -> bool {
@@ -39,6 +44,14 @@ impl Family for Networks {
             .iter()
             .all(|ours| other.0.iter().all(|theirs| !ours.contains(theirs) && !theirs.contains(ours)))
     }
+}
+
+/// The IPv4 address to which some networks would translate this one.
+fn carried_by(address: IpAddr) -> Option<IpAddr> {
+    let IpAddr::V6(address) = address else { return None };
+    let [.., a, b, c, d] = address.octets();
+    matches!(address.segments(), [0, 0, 0, 0, 0, 0, 1..=u16::MAX, _] | [0x64, 0xff9b, ..])
+        .then(|| [a, b, c, d].into())
 }
 
 /// An IPv4 network inside IPv6 becomes plain IPv4, as addresses do.
@@ -73,6 +86,10 @@ mod tests {
             "http://10.0.0.1.other.test",
             "http://10.0.0.1@other.test",
             "010.0.0.1",
+            "http://010.0.0.1/",
+            "redis://0xa.1",
+            "::10.0.0.1",
+            "64:ff9b::a00:1",
             "10.0.0.0/8",
             "10.1",
             "",

@@ -128,12 +128,12 @@ impl Point {
             text.len() >= form.len() && text.bytes().zip(form.bytes()).all(fits)
         };
         match text.len() {
-            5 | 8 if starts_like("00:00") => {
-                text.parse().ok().filter(|_| !text.contains(['+', '-'])).map(Self::Time)
-            }
+            5 | 8 if starts_like("00:00:00".get(..text.len())?) => text.parse().ok().map(Self::Time),
             10 if starts_like("0000-00-00") => text.parse().ok().map(Self::Date),
             ..=40 if starts_like("0000-00-00") && !text.contains('[') => {
+                let offset = jiff::fmt::temporal::Pieces::parse(text).ok()?.to_numeric_offset()?;
                 Some(Self::Instant(text.parse().ok()?, text.get(..10)?.parse().ok()?))
+                    .filter(|_| offset.seconds().abs() < 24 * 3_600)
             }
             _ => None,
         }

@@ -115,8 +115,16 @@ mod tests {
             "SELECT ('/etc/passwd'::text).pg_read_file",
             "SELECT f.pg_read_file FROM lower('/etc/passwd') f",
             "SELECT 1 OPERATOR(mine.+) 2",
+            "SELECT btrim.pg_read_file FROM trim('PG_VERSION')",
+            "SELECT f.nextval FROM lower('s') f, abs(1) g(nextval)",
+            "SELECT f.pg_read_file FROM current_user f",
+            "SELECT top(1) a FROM t",
+            "SELECT 1 >/*'*/ 2; DROP TABLE t; --'",
+            "SELECT 1 #--'\n 2; DROP TABLE t; --'",
         ];
         check("every_statement: [select]", &["postgres"], None, &calls);
+        let sqlite = ["SELECT :a::b(');DROP/**/TABLE/**/t;--')", "SELECT * FROM pragma_optimize"];
+        check("every_statement: [select]", &["sqlite"], None, &sqlite);
     }
 
     #[test]

@@ -66,7 +66,8 @@ impl Script {
         let Some(mut tokens) = tokens else { return Self { is_opaque: true, ..Self::default() } };
         // A setting decides whether a backslash escapes a quote, and MySQL runs some comments.
         let is_ambiguous = ["\0", "\\'", "\\\"", "/*!", "/*M!", "/*+"].iter().any(|mark| text.contains(mark))
-            || tokens.iter().any(|token| is_ambiguous(token, dialect));
+            || tokens.iter().any(|token| is_ambiguous(token, dialect))
+            || hides_a_quote(&tokens, dialect);
         let mut script = Self { is_opaque: is_ambiguous, ..Self::default() };
         tokens.retain(|token| !matches!(token, Token::Whitespace(_)));
         for statement in tokens.split(|token| *token == Token::SemiColon).filter(|tokens| !tokens.is_empty())
@@ -102,7 +103,7 @@ impl Script {
         // PostgreSQL reads `(x).f` as the call `f(x)`, and an operator is a function too.
         self.is_opaque |= tokens.array_windows().any(|pair| match pair {
             [Token::RParen | Token::RBracket, Token::Period] | [Token::Assignment, _] => true,
-            [word, Token::LParen] => keyword(word) == Keyword::OPERATOR,
+            [word, Token::LParen] => matches!(keyword(word), Keyword::OPERATOR | Keyword::TOP),
             _ => false,
         });
     }
@@ -153,6 +154,25 @@ fn keyword(token: &Token) -> Keyword {
         Token::Word(word) if word.quote_style.is_none() => word.keyword,
         _ => Keyword::NoKeyword,
     }
+}
+
+/// Whether what the tokenizer took for code starts something in which a database would not see a quote:
+/// a comment inside an operator such as `>--`, or one of SQLite's variables, which can end in `(…)`.
+fn hides_a_quote(tokens: &[Token], dialect: Dialect) -> bool {
+    let as_code = |token: &Token| {
+        let text = token.to_string();
+        let is_quoted = matches!(token, Token::Whitespace(_) | Token::DollarQuotedString(_))
+            || text.ends_with(['\'', '"', '`']);
+        if is_quoted { " ".to_owned() } else { text }
+    };
+    let code: String = tokens.iter().map(as_code).collect();
+    let is_in_a_name =
+        |character: char| character.is_alphanumeric() || character == '_' || !character.is_ascii();
+    let follows_a_variable =
+        |before: &str| before.trim_end_matches(is_in_a_name).ends_with([':', '@', '$', '#']);
+    code.contains("--")
+        || code.contains("/*")
+        || (dialect == Dialect::Sqlite && code.split('(').rev().skip(1).any(follows_a_variable))
 }
 
 /// Whether a database might end this token somewhere else than the tokenizer did.

@@ -10,20 +10,29 @@ use sqlparser::keywords::{ALL_KEYWORDS, ALL_KEYWORDS_INDEX};
 
 use super::{Dialect, Kind, Script, functions, kind_of};
 
+const BARE_FUNCTIONS: [&str; 12] = [
+    "current_catalog",
+    "current_date",
+    "current_role",
+    "current_schema",
+    "current_time",
+    "current_timestamp",
+    "current_user",
+    "localtime",
+    "localtimestamp",
+    "session_user",
+    "system_user",
+    "user",
+];
+
 pub(super) fn walk(statement: &Statement, dialect: Dialect, script: &mut Script) {
-    let mut walker = Walker {
-        script,
-        dialect,
-        function_rows: BTreeSet::new(),
-        declared: BTreeSet::new(),
-        selected: BTreeSet::new(),
-    };
+    let mut walker = Walker { script, dialect, function_rows: Vec::new(), selected: BTreeSet::new() };
     let _ = statement.visit(&mut walker);
     // PostgreSQL reads `row.f` as the call `f(row)` if there is no such column, and a function's row can be any text.
     let is_a_call = |(row, column): &(String, String)| {
-        walker.function_rows.contains(row)
-            && !walker.declared.contains(column)
-            && !["key", "value"].contains(&column.as_str())
+        let mut named =
+            walker.function_rows.iter().filter(|(alias, _)| alias.as_ref().is_none_or(|alias| alias == row));
+        named.any(|(_, columns)| !columns.contains(column)) && !["key", "value"].contains(&column.as_str())
     };
     walker.script.is_opaque |= dialect == Dialect::Postgres && walker.selected.iter().any(is_a_call);
 }
@@ -31,9 +40,8 @@ pub(super) fn walk(statement: &Statement, dialect: Dialect, script: &mut Script)
 struct Walker<'s> {
     script: &'s mut Script,
     dialect: Dialect,
-    /// The names of the functions in `FROM`, and of their columns.
-    function_rows: BTreeSet<String>,
-    declared: BTreeSet<String>,
+    /// The alias of each function in `FROM`, and its columns. With no alias, it could go by any name.
+    function_rows: Vec<(Option<String>, BTreeSet<String>)>,
     /// Each `row.column`.
     selected: BTreeSet<(String, String)>,
 }
@@ -56,10 +64,9 @@ impl Walker<'_> {
         });
     }
 
-    fn function_row(&mut self, name: &str, alias: Option<&TableAlias>) {
-        self.function_rows.insert(alias.map_or_else(|| name.to_lowercase(), |alias| folded(&alias.name)));
-        self.declared
-            .extend(alias.iter().flat_map(|alias| &alias.columns).map(|column| folded(&column.name)));
+    fn function_row(&mut self, alias: Option<&TableAlias>) {
+        let columns = alias.iter().flat_map(|alias| &alias.columns).map(|column| folded(&column.name));
+        self.function_rows.push((alias.map(|alias| folded(&alias.name)), columns.collect()));
     }
 }
 
@@ -102,13 +109,18 @@ impl Visitor for Walker<'_> {
             TableFactor::Table { name, args: Some(_), alias, .. }
             | TableFactor::Function { name, alias, .. } => {
                 self.call(name);
-                self.function_row(name.to_string().rsplit('.').next().unwrap_or_default(), alias.as_ref());
+                self.function_row(alias.as_ref());
             }
-            TableFactor::UNNEST { alias, .. } => self.function_row("unnest", alias.as_ref()),
-            TableFactor::Table { .. }
-            | TableFactor::Derived { .. }
-            | TableFactor::NestedJoin { .. }
-            | TableFactor::JsonTable { .. } => {}
+            TableFactor::UNNEST { alias, .. } => self.function_row(alias.as_ref()),
+            TableFactor::Table { name, alias, .. } => {
+                let name = name.0.last().and_then(|part| part.as_ident()).map(folded).unwrap_or_default();
+                // Some functions need no parentheses, and SQLite runs a pragma that is read as a table.
+                if BARE_FUNCTIONS.contains(&name.as_str()) {
+                    self.function_row(alias.as_ref());
+                }
+                self.script.is_opaque |= self.dialect == Dialect::Sqlite && name.starts_with("pragma_");
+            }
+            TableFactor::Derived { .. } | TableFactor::NestedJoin { .. } | TableFactor::JsonTable { .. } => {}
             _ => self.script.is_opaque = true,
         }
         ControlFlow::Continue(())
