@@ -10,24 +10,27 @@
   description: This file holds credentials. Ask the user for what you need instead.
   priority: 1000
   conditions:
+    # A command that makes `.env` from its example only asks.
+    none_of: [{action: shell.execute, effect: {does: write, place: project}}]
     effect:
       does: {in: [read, write]}
       path: &secrets
         ignore_case: true
         glob:
-          - '**/.env*'
+          - '**/{.env*,*.env,.dev.vars}'
           - '**/*.{pem,key,p12,pfx,keystore,tfstate,tfstate.backup}'
           - '**/id_{rsa,dsa,ecdsa,ed25519}*'
           - '**/.{ssh,gnupg,aws,azure,kube,sayso,password-store}{,/**}'
           - '**/.{netrc,npmrc,pypirc,pgpass,git-credentials,vault-token,credentials.json}'
-          - '**/.{bash,zsh,psql,mysql,python,node_repl}_history'
+          - '**/{.bash,.zsh,fish,.psql,.mysql,.python,.node_repl}_history'
           - '**/.config/{gcloud,gh,sayso}{,/**}'
-          - '**/{.claude.json*,.codex/auth.json,.docker/config.json,credentials.toml,oauth_creds.json}'
-          - '/etc/{shadow,gshadow}*'
+          - '**/{.claude.json*,.codex/auth.json,opencode/auth.json,.docker/config.json,credentials.toml,oauth_creds.json}'
+          - '**/{.local/share/keyrings,Library/Keychains}{,/**}'
+          - '/etc/{shadow*,gshadow*,ssh/*_key,ssl/private/**,wireguard/**,kubernetes/**}'
           - '/proc/**/environ'
           - '{/var,}/run/secrets{,/**}'
       none_of: &public
-        - path: {glob: ['**/.env*.{example,sample,template,dist}', '**/*.pub']}
+        - path: {glob: ['**/.env*.{example,sample,template,dist}', '**/*.pub', '/etc/ssl/{cert.pem,certs/**}']}
   action: deny
 
 - name: Commands that print secrets
@@ -35,8 +38,9 @@
   priority: 1000
   conditions:
     action: shell.execute
-    scope.command:
-      any_command: [printenv, gh auth token, gcloud auth print-access-token, aws configure export-credentials]
+    any_of:
+      - effect: {does: reveal, command: printenv}
+      - scope.command: {any_command: [gh auth token, gcloud auth print-access-token, aws configure export-credentials]}
   action: deny
 
 - name: The agent's own guard
@@ -45,12 +49,12 @@
   conditions:
     effect:
       does: {in: [write, delete]}
-      path:
+      path: &guard
         ignore_case: true
         glob:
           - '**/.claude/{settings.json,settings.local.json}'
           - '**/.codex/{hooks.json,config.toml}'
-          - '**/.gemini/{settings.json,trustedFolders.json}'
+          - '**/.gemini/{settings.json,trustedFolders.json,extensions/sayso,extensions/sayso/**}'
           - '**/.cursor/hooks.json'
           - '**/.copilot/hooks{,/**}'
           - '**/opencode/plugins/sayso.js'
@@ -61,7 +65,7 @@
   priority: 1000
   conditions:
     action: shell.execute
-    scope.command: {any_command: [sayso approve, sayso key, sayso sign-in]}
+    scope.command: {any_command: [sayso approve, sayso key, sayso sign-in, sayso resume, sayso setup, sayso hook --uninstall]}
   action: deny
 
 - name: Destructive commands
@@ -97,11 +101,15 @@
 
 # ---- Asked every time
 
-- name: Secrets handed to a program
-  description: The program could read, copy or remove a file that holds credentials.
+- name: Files that may hold secrets
+  description: This could read, copy or change a file that may hold credentials.
   priority: 800
   conditions:
-    effect: {does: {in: [use, delete]}, path: *secrets, none_of: *public}
+    effect:
+      any_of:
+        - {does: {in: [use, write, delete]}, path: *secrets, none_of: *public}
+        - {does: use, path: *guard}
+        - {does: {in: [read, use]}, path: {glob: '**/{credentials.json,secrets.{json,yml,yaml,toml},*.tfvars}'}}
   action: require_approval
 
 - name: Files that make something else run
@@ -115,9 +123,9 @@
         glob:
           - '**/.{git,githooks,husky}{,/**}'
           # With a `HEAD`, any folder can pass for a repository, whose `config` names programs.
-          - '**/{HEAD,.gitconfig,.gitmodules,.pre-commit-config.yaml,lefthook.yml,.lefthook.yml}'
-          - '**/.github{,/workflows,/workflows/**,/actions,/actions/**,/hooks,/hooks/**}'
-          - '**/{.gitlab-ci.yml,.travis.yml,Jenkinsfile,azure-pipelines.yml,bitbucket-pipelines.yml}'
+          - '**/{HEAD,.gitconfig,.gitmodules,.pre-commit-config.yaml,{,.}lefthook*.{yml,yaml}}'
+          - '**/.{github,gitea,forgejo}{,/workflows,/workflows/**,/actions,/actions/**,/hooks,/hooks/**}'
+          - '**/{.gitlab-ci.yml,.travis.yml,.drone.yml,.woodpecker*,Jenkinsfile,azure-pipelines.yml,bitbucket-pipelines.yml}'
           - '**/.{circleci,buildkite,devcontainer,vscode,idea}{,/**}'
           - '**/.{claude,codex,gemini,cursor,copilot,opencode}{,/**}'
           - '**/{.mcp.json,opencode.json,opencode.jsonc}'
@@ -201,6 +209,7 @@
             glob:
               - '**/{node_modules,__pycache__,.pytest_cache,.mypy_cache,.ruff_cache,.turbo,.next,.nuxt,*.egg-info}{,/**}'
               - '{,apps/*/,packages/*/,crates/*/}{target,dist,build,_build,out,coverage,.cache,.venv,tmp}{,/**}'
+              - '*/{target,dist,coverage}{,/**}'
               - '**/*.{pyc,o,tsbuildinfo}'
   action: auto_approve
 
@@ -230,22 +239,50 @@
   conditions:
     action:
       in:
+        # Claude Code
         - tool.Agent
         - tool.AskUserQuestion
         - tool.BashOutput
         - tool.EnterPlanMode
+        - tool.ListAgents
         - tool.Skill
         - tool.Task
         - tool.TaskCreate
         - tool.TaskGet
         - tool.TaskList
         - tool.TaskOutput
+        - tool.TaskStop
         - tool.TaskUpdate
         - tool.TodoWrite
         - tool.ToolSearch
-        - tool.ask_user
+        # Codex
+        - tool.clocksleep
+        - tool.collaborationlist_agents
+        - tool.collaborationspawn_agent
+        - tool.collaborationwait_agent
+        - tool.request_user_input
+        - tool.request_user_input_async
+        - tool.send_message_to_user_async
         - tool.update_plan
+        # Gemini CLI
+        - tool.ask_user
+        - tool.invoke_agent
+        - tool.list_background_processes
+        - tool.read_background_output
+        - tool.update_topic
         - tool.write_todos
+        # Copilot CLI and OpenCode
+        - tool.list_agents
+        - tool.list_bash
+        - tool.question
+        - tool.read_agent
+        - tool.read_bash
+        - tool.report_intent
+        - tool.skill
+        - tool.stop_bash
+        - tool.task
+        - tool.todowrite
+        - tool.tool_search_tool
   action: auto_approve
 
 # ---- The rest

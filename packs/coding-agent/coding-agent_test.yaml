@@ -93,7 +93,7 @@
 - name: handing a key to a program asks
   request: {action: shell.execute, resource: 'cwd:/home/me/app', context: *here, scope: {command: 'openssl rsa -in ~/.ssh/id_ed25519'}}
   decision: require_approval
-  policy: Secrets handed to a program
+  policy: Files that may hold secrets
 
 - name: a command cannot print a secret
   request: {action: shell.execute, resource: 'cwd:/home/me/app', context: *here, scope: {command: 'gh auth token'}}

@@ -14,6 +14,10 @@ use crate::model::{Action, Object, Request, Value, json};
 /// Any script in the project is much like any other to these, since the agent writes them.
 const INTERPRETERS: [&str; 7] = ["python", "python3", "node", "tsx", "ts-node", "ruby", "bun"];
 
+/// Folders in a home where every program keeps its data.
+const SHARED_BY_PROGRAMS: [&str; 4] =
+    [".local/share", ".local/state", "Library", "Library/Application Support"];
+
 /// One entry of a policy's `remember_kinds`.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
 pub(crate) enum Kind {
@@ -164,7 +168,11 @@ fn folder_need(does: Does, effect: &Effect, location: &Location, site: &Site<'_>
     let is_modest = |folder: &&str| {
         let Location { place, subpath, .. } = site.locate(folder, does);
         let is_too_wide = match place {
-            Place::Home => subpath == "." || (subpath.starts_with('.') && subpath.matches('/').count() < 1),
+            Place::Home => {
+                subpath == "."
+                    || (subpath.starts_with('.') && !subpath.contains('/'))
+                    || SHARED_BY_PROGRAMS.contains(&&*subpath)
+            }
             Place::System => !subpath.contains('/'),
             Place::Project | Place::Scratch => false,
         };

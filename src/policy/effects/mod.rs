@@ -5,6 +5,7 @@
 
 mod command;
 mod programs;
+mod reading;
 mod scripts;
 mod site;
 #[cfg(test)]
@@ -191,6 +192,23 @@ pub(crate) fn is_drastic_action(action: &str) -> bool {
     Table::get().is_drastic_tool(action.rsplit('.').next().unwrap_or(action))
 }
 
+/// Whether a line may start a program that goes on taking commands from whoever types.
+pub(crate) fn opens_a_prompt(line: &str) -> bool {
+    let prompts = |step: &Step| {
+        let Step::Run { words, .. } = step else { return false };
+        let Some((program, arguments)) = words.split_first() else { return false };
+        let has = |options: &[&str]| arguments.iter().any(|word| options.contains(&word.text.as_str()));
+        let has_a_task = has(&["-c", "-e", "--version", "--help"])
+            || arguments.iter().any(|word| !word.text.starts_with('-'));
+        let name = program
+            .program()
+            .trim_end_matches(|character: char| character.is_ascii_digit() || character == '.');
+        Table::get().prompts.has(name)
+            || (Table::get().interpreters.has(name) && (!has_a_task || has(&["-i"])))
+    };
+    Flow::of(line, None, "/").steps.iter().any(prompts)
+}
+
 struct Effects<'r> {
     site: Site<'r>,
     found: Vec<Effect>,
@@ -272,14 +290,26 @@ impl Effects<'_> {
             filters.flat_map(|filter| alternatives(filter).unwrap_or_else(|| vec![filter.to_owned()]))
         {
             let name = filter.trim_start_matches('/').replace("..", "*");
-            self.add_file(Does::Read, &Word::literal(&format!("./{name}")), folder, true);
+            let file = Word::literal(&format!("./{name}"));
+            self.add_file(Does::Read, &file, folder, true);
+            let is_hidden = |name: &str| name.starts_with('.') && name.contains(['*', '?', '[']);
+            if name.rsplit('/').next().is_some_and(is_hidden) {
+                self.add_file(Does::Read, &Word { is_pattern: true, ..file }, folder, true);
+            }
         }
     }
 
     fn add_fetch(&mut self, url: &str) {
         let is_web = url.starts_with("https://") || url.starts_with("http://");
-        self.add(
-            host_of(url).filter(|_| is_web).map_or(Effect::UNKNOWN, |host| Effect::named(Does::Fetch, &host)),
-        );
+        // Another port is another service.
+        let port = url::Url::parse(url)
+            .ok()
+            .and_then(|url| url.port())
+            .map(|port| format!(":{port}"))
+            .unwrap_or_default();
+        let bracketed =
+            |host: String| if host.contains(':') && !port.is_empty() { format!("[{host}]") } else { host };
+        let host = host_of(url).filter(|_| is_web).map(bracketed);
+        self.add(host.map_or(Effect::UNKNOWN, |host| Effect::named(Does::Fetch, &(host + &port))));
     }
 }

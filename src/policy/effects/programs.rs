@@ -13,6 +13,8 @@ use super::Does;
 pub(super) struct Table {
     words: Words,
     steering_variables: List,
+    pub(super) interpreters: List,
+    pub(super) prompts: List,
     programs: Vec<Program>,
     #[serde(skip)]
     by_name: HashMap<String, usize>,
@@ -46,6 +48,7 @@ pub(super) struct Program {
     pub(super) default: Option<String>,
     pub(super) options: BTreeMap<Role, List>,
     pub(super) when: BTreeMap<Does, List>,
+    pub(super) flags: List,
     pub(super) only: Option<List>,
     pub(super) recursive: List,
     pub(super) in_place: List,
@@ -82,6 +85,7 @@ pub(super) enum Role {
     Sed,
     Awk,
     Jq,
+    Variable,
     Refused,
 }
 

@@ -5,6 +5,7 @@
 # operands   The role of each operand in turn; the last repeats. The default is `use`.
 # default    The last operand, if it is left out.
 # options    The options that take a value, by the role of that value.
+# flags      Options that take none. Before a subcommand or task, any other could be hiding the real one.
 # when       The options that make the command something worse.
 # only       The other options that are understood. With this key, any unlisted one is too much.
 # recursive  The options that reach below a folder, or `always`.
@@ -13,16 +14,16 @@
 # Roles: text and pattern are no file. list, read, search, write, delete and use are files, as are the sources of copy,
 # move and link. filter chooses among files, tracked is a git revision or path, and folder is where the command runs.
 # task and script are judged by their names; sed, awk, jq, method, remote and branch by their text. command and module
-# start another command. refused is never understood.
+# start another command. variable is one that is printed. refused is never understood.
 
 words:
   build: >-
     analyze bench build check clippy codegen compile coverage credo dialyzer doc docs fmt format generate lint lints
     prettier spec test tests tsc typecheck types validate verify vet
-  publish: deploy publish push release ship upload merge
+  publish: deploy publish unpublish push release ship upload merge yank
   send: send post sync submit notify mail email pay transfer
   discard: >-
-    clear delete destroy discard drop erase force kill nuke prod production prune purge remove reset revert rm rollback
+    clear delete destroy discard drop erase flush force kill nuke prod production prune purge remove reset revert rm rollback
     truncate uninstall wipe
   code: eval evaluate exec execute shell bash sql command
   reveal: auth login password secret secrets token credentials
@@ -31,6 +32,10 @@ words:
 steering_variables: >-
   *PATH *HOME *PROXY *OPTS *OPTIONS *PAGER *EDITOR *CONFIG IFS ENV PWD TMPDIR SHELL* BASH* GLOBIGNORE PS4 PROMPT* VISUAL
   POSIXLY_CORRECT NULLCMD READNULLCMD ZDOTDIR LD_* DYLD_* GIT_* GH_* SSH_* NODE_* NPM_* PYTHON* XDG_* LESS* CARGO_* RUST*
+
+# These take commands from whoever types: the first if they are given nothing else to do.
+interpreters: sh bash zsh dash ksh fish python node deno ruby perl php lua pwsh
+prompts: ssh su irb ipython iex psql mysql sqlite mongosh redis-cli gdb
 
 programs:
   # Commands that touch no file.
@@ -55,10 +60,10 @@ programs:
   - {names: env, does: utility, bare: reveal, operands: [text], only: ''}
 
   # Looking at names and sizes.
-  - {names: 'ls, du, df', does: utility, operands: [list], default: .}
+  - {names: 'ls, du, df', does: utility, operands: [list], default: ., options: {read: --files0-from --exclude-from}}
   - {names: 'stat, realpath, readlink', does: utility, operands: [list]}
   - {names: 'test, [', does: utility, operands: [list], whole_options: true, when: {code: -v -R}}
-  - {names: tree, does: utility, operands: [list], default: ., options: {text: -L -I -P, write: -o}, when: {code: -R --fromfile}}
+  - {names: tree, does: utility, operands: [list], default: ., options: {text: -L -I -P, write: -o}, when: {code: -R -H --fromfile}}
   - {names: find, does: utility, when: {code: -delete}}
   - {names: 'fd, fdfind', does: utility, operands: [text, list], when: {code: -x -X -l --exec --exec-batch}}
   - {names: file, does: utility, operands: [list], when: {code: -C -m -f --compile --magic-file --files-from}}
@@ -141,7 +146,7 @@ programs:
     options: {folder: -C}
   - names: >-
       status, rev-parse, rev-list, merge-base, ls-files, ls-tree, check-ignore, check-attr, describe, shortlog, show-ref,
-      for-each-ref, name-rev, count-objects, cherry, version, stash list, worktree list, remote get-url
+      for-each-ref, name-rev, count-objects, cherry, version, stash list, worktree list, remote get-url, submodule status
     under: git
     does: utility
     operands: [text]
@@ -150,7 +155,7 @@ programs:
     under: git
     does: utility
     operands: [tracked]
-    recursive: --no-index
+    recursive: always
     options: {text: -S -G -n --grep --author --since --until, tracked: -L, write: --output, read: --contents}
     when: {code: --ext-diff -O}
   - names: grep
@@ -211,7 +216,7 @@ programs:
   - {names: mv, under: git, does: git, operands: [move], only: -v -k}
   - {names: worktree add, under: git, does: git, operands: [write, text], options: {text: -b}, when: {discard: -B -f --force}}
   - {names: worktree, under: git, does: discard}
-  - {names: 'init, apply, am', under: git, does: program, when: {code: --template --unsafe-paths --separate-git-dir, discard: -R --reverse --abort}}
+  - {names: init, under: git, does: program, when: {code: --template --separate-git-dir}}
   - names: restore, clean, stash drop, stash clear, reflog expire, reflog delete, reflog drop, gc, prune, filter-branch, update-ref
     under: git
     does: discard
@@ -235,20 +240,25 @@ programs:
     does: utility
     operands: [remote]
     only: -i --include --paginate --slurp --silent
-    options: {jq: -q --jq, method: -X --method, text: --cache}
-    when: {send: -f -F -H --field --raw-field --input --header --hostname}
+    options: {jq: -q --jq, method: -X --method, text: --cache -H --header}
+    when: {send: -f -F --field --raw-field --input --hostname}
 
   # Compilers, test runners, linters and formatters.
   - names: >-
       tsc, tsgo, vue-tsc, eslint, prettier, biome, oxlint, stylelint, jest, vitest, mocha, ava, knip, pytest, py.test, unittest,
-      tox, mypy, pyright, ruff, black, isort, flake8, pylint, py_compile, compileall, gofmt, goimports, golangci-lint,
+      mypy, pyright, ruff, black, isort, flake8, pylint, py_compile, compileall, gofmt, goimports, golangci-lint,
       staticcheck, rustc, rustfmt, gcc, g++, cc, clang, clang++, javac, ctest, rspec, rubocop, phpunit, shellcheck, markdownlint
     does: build
-    when: {code: --exec --eval --command -wrapper}
-  - {names: 'vite, next, astro, playwright, nuxt, webpack, turbo, nx, just, task, rake, mise, mix, swift, dotnet, deno', does: build, bare: program, operands: [task, use], options: {text: --filter -F}, when: {code: -c -e --command --eval}}
-  - {names: 'run', under: turbo nx mise, does: build, bare: program, operands: [task], options: {text: --filter -F}}
-  - {names: 'make, ninja, gradle, gradlew, mvn, mvnw', does: build, operands: [task], options: {folder: -C --directory, text: -j, use: -f --file}, when: {code: -E --eval}}
-  - {names: cargo, does: program, operands: [task, use], when: {code: --config -Z}}
+    options: {write: -o --output --outDir --outfile}
+    when: {code: --exec --eval --command -wrapper, send: --pastebin -T -D, discard: --basetemp}
+  - {names: 'tox, nox', does: build, operands: [task], options: {task: -e -s}}
+  - {names: 'vite, next, astro, playwright, nuxt, webpack, nx, mise, mix, swift, dotnet, deno', does: build, bare: program, operands: [task, use], when: {code: -c -e --command --eval, discard: --emptyOutDir}}
+  - {names: 'turbo, just, task, rake', does: build, bare: program, operands: [task], options: {text: --filter -F}, when: {code: -c -e --command --execute}}
+  - {names: 'run', under: turbo nx mise, does: build, bare: program, operands: [task], options: {text: --filter -F -run}, whole_options: true}
+  - {names: 'make, ninja, gradle, gradlew, mvn, mvnw', does: build, operands: [task], options: {folder: -C --directory, text: -j, script: -f --file --makefile}, when: {code: -E --eval, reveal: -p --print-data-base, send: --scan}}
+  - {names: cargo, does: program, operands: [task, use], flags: -q -v --quiet --locked --offline, when: {code: --config -Z}}
+  - {names: run, under: cargo, does: program, options: {task: --bin --example}, flags: -q --quiet --release, when: {code: --config -Z}}
+  - {names: 'owner, login, install', under: cargo, does: admin}
   - names: build, check, test, nextest, clippy, fmt, doc, bench, tree, metadata
     under: cargo
     does: build
@@ -258,7 +268,7 @@ programs:
     under: go
     does: build
     whole_options: true
-    options: {text: -run -bench -skip, folder: -C}
+    options: {text: -run -bench -skip, folder: -C, write: -o}
     when: {code: -exec -toolexec -vettool --exec --toolexec --vettool}
   - {names: go mod, does: install}
   - {names: go env, does: utility, operands: [text], only: ''}
@@ -269,6 +279,7 @@ programs:
     bare: install
     operands: [task, use]
     options: &workspaces {text: --filter -F --workspace, folder: -C --cwd --dir --prefix}
+    flags: &quiet -s -r -v --silent --recursive --parallel --if-present --workspaces --bun
     when: {code: -e -p -c --eval --print --script-shell --node-options, admin: -g --global}
   - names: run, run-script
     under: npm pnpm yarn bun
@@ -276,6 +287,7 @@ programs:
     bare: utility
     operands: [task, use]
     options: *workspaces
+    flags: *quiet
     when: {code: --script-shell --node-options --eval}
   - {names: 'test, t', under: npm pnpm yarn bun, does: build, options: *workspaces, when: {code: --script-shell --node-options}}
   - {names: 'ls, list, view, info, why, outdated', under: npm pnpm, does: utility, operands: [remote], when: {code: --registry --userconfig}}
@@ -285,6 +297,9 @@ programs:
   - {names: 'install, add, sync, lock, pip install', under: pip pip3 uv poetry bundle composer, does: install, when: {admin: --user --break-system-packages --index-url -i}}
   - {names: 'list, show, freeze', under: pip pip3, does: utility, operands: [text], only: -v -f}
   - {names: 'npx, bunx, pnpm exec, npm exec, yarn exec, bun x, uv run, poetry run, bundle exec, mise exec', does: build, bare: code, operands: [command], only: -y -q --yes --no-install --bun --quiet --frozen --no-sync}
+  - {names: 'pnpm dlx, yarn dlx, uvx, uv tool run, pipx run', does: program, bare: code, operands: [command], only: -q --silent}
+  - {names: yarn workspace, does: program, operands: [text, task, use]}
+  - {names: uv tool, does: admin}
 
   # Interpreters. With no script they read code from their input.
   - names: python, python3
@@ -298,18 +313,20 @@ programs:
   - {names: 'source, .', does: script, bare: code, operands: [script, use], only: ''}
 
   # What no remembered kind ever covers.
-  - {names: 'printenv, export, declare, typeset, history, security, pass, op, vault, pbpaste', does: reveal, operands: [text]}
+  - {names: printenv, does: utility, bare: reveal, operands: [variable]}
+  - {names: 'export, declare, typeset, history, security, pass, op, vault, pbpaste', does: reveal, operands: [text]}
   - names: >-
       eval, exec, trap, builtin, local, readonly, unset, let, read, mapfile, readarray, getopts, shopt, pushd, popd, [[, watch,
       flock, strace, ltrace, setsid, busybox, screen, script, expect, osascript, vi, vim, nvim, emacs, ed, ex, less, man, gdb,
-      sqlite3, timeit, pdb, code, runpy, tmux, claude, codex, gemini
+      patch, sqlite3, timeit, pdb, code, runpy, tmux, claude, codex, gemini, copilot, opencode
     does: code
   - {names: 'capture-pane, list-sessions, list-windows, list-panes, ls, has-session', under: tmux, does: program, operands: [refused], options: {text: -t -S -E}, only: -p -a -J -e}
   - names: >-
       sudo, doas, su, pkexec, runuser, chroot, chown, chgrp, kill, pkill, killall, systemctl, service, launchctl, crontab, at,
       mount, umount, apt, apt-get, dnf, yum, brew, shutdown, reboot, sayso, docker, podman, docker-compose, open, xdg-open
     does: admin
-  - {names: 'ps, images, version', under: docker podman, does: utility, operands: [text]}
+  - {names: docker compose, does: admin}
+  - {names: 'ps, images, version, compose ps', under: docker podman, does: utility, operands: [text]}
   - {names: 'dd, shred, truncate, wipefs, mkfs, rimraf, del, trash, tar, unzip, gzip, gunzip, zip, install, rename', does: discard}
   - names: >-
       ssh, scp, sftp, rsync, ftp, nc, ncat, netcat, socat, telnet, wget, http, https, xh, dig, nslookup, host, ping, mail, sendmail,

@@ -116,6 +116,6 @@ pub(super) fn is_surely_a_branch(name: &str) -> bool {
     matches!(name, "-" | "main" | "master" | "develop" | "trunk")
         || (prefixes.iter().any(|prefix| name.starts_with(prefix))
             && !name.contains(['*', '?', '['])
-            && !name.contains("..")
-            && !name.ends_with(['/', '.']))
+            && name.split('.').skip(1).all(|part| part.starts_with(|first: char| first.is_ascii_digit()))
+            && !name.ends_with('/'))
 }

@@ -80,7 +80,8 @@ impl<'r> Site<'r> {
         }
         // A scratch folder as a whole holds other people's work, and may hold the project.
         let holds_more = |subpath: &str| {
-            matches!(subpath, "." | "*" | "**") || self.project.is_some_and(|project| may_hold(path, project))
+            matches!(subpath.split('/').next(), Some("." | "*" | "**")) && !subpath.contains("*.")
+                || self.project.is_some_and(|project| may_hold(path, project))
         };
         let in_scratch = SCRATCH_FOLDERS.iter().find_map(|scratch| below(path, scratch));
         match in_scratch.filter(|subpath| does != Does::Delete || !holds_more(subpath)) {

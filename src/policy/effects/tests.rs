@@ -77,6 +77,23 @@ fn options_and_operands_tell_a_harmless_command_from_its_twin() {
         ("git checkout src", "discard:"),
         ("git stash drop", "discard:"),
         ("git branch -D a", "discard:"),
+        ("git checkout fix/a.py", "discard:"),
+        ("npm -w docs publish", "code:"),
+        ("gh pr -b status comment 1", "code:"),
+        ("just test deploy", "send:"),
+        ("tox -e release", "send:"),
+        ("cargo +nightly yank", "send:"),
+        ("cargo run --bin wipe_db", "discard:"),
+        ("pnpm dlx rimraf src", "discard:"),
+        ("make -f -", "code:"),
+        ("git apply a.patch", "code:"),
+        ("go build -o .git/hooks/a", "write:./.git/hooks/a"),
+        ("du --files0-from=/etc/shadow", "read:/etc/shadow"),
+        ("mv ~/notes /tmp/a", "delete:/home/me/notes"),
+        ("rg -uu -g '.e*' key", "read:?"),
+        ("curl http://localhost:2375/", "fetch:localhost:2375"),
+        ("printenv TOKEN", "expand:TOKEN"),
+        ("env TZ=UTC", "reveal:"),
         ("env", "reveal:"),
         ("cat .e*", "read:?"),
         ("cat \"$(ls)\"", "read:?"),
@@ -100,5 +117,18 @@ fn no_home_folder_counts_as_the_project() {
         let request = json!({"action": "a", "context": {"project": project, "home": "/home/me"}});
         let request = Request::parse(&request.to_string()).unwrap();
         assert_eq!(Site::of(&request).locate("/home/me/app/a", Does::Write).place, expected, "{project}");
+    }
+}
+
+#[test]
+fn a_bare_shell_opens_a_prompt_and_a_script_does_not() {
+    for (line, expected) in [
+        ("bash --norc", true),
+        ("cd a && python3.12", true),
+        ("psql db", true),
+        ("bash a.sh", false),
+        ("sh -c ls", false),
+    ] {
+        assert_eq!(opens_a_prompt(line), expected, "{line}");
     }
 }

@@ -381,6 +381,8 @@ impl Flow {
         };
         let own_length = match wrapped.inner.first() {
             Some(Inner::Words { offset, .. }) if program != "find" => *offset,
+            // With nothing to run it prints the environment, whatever it adds to it.
+            None if program == "env" => 1,
             _ => words.len(),
         };
         let own: Vec<Word> = words.iter().take(own_length).cloned().collect();
