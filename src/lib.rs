@@ -14,6 +14,7 @@ mod keyring;
 mod metrics;
 mod model;
 mod notify;
+mod outbound;
 mod permission;
 pub mod policy;
 mod policy_files;

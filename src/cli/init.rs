@@ -29,7 +29,7 @@ pub(super) struct Args {
 }
 
 #[derive(Clone, Copy, Default, clap::ValueEnum)]
-enum Pack {
+pub(super) enum Pack {
     /// Email, files, payments, SQL and shell commands
     #[default]
     Starter,
@@ -55,6 +55,13 @@ impl Pack {
 }
 
 pub(super) fn run(Args { dir, pack }: Args) -> anyhow::Result<Outcome> {
+    write_files(&dir, pack)?;
+    let place = if dir == Path::new(".") { String::new() } else { format!(" in `{}`", dir.display()) };
+    eprintln!("next, run `sayso serve`{place}");
+    Ok(Outcome::Success)
+}
+
+pub(super) fn write_files(dir: &Path, pack: Pack) -> anyhow::Result<()> {
     let policies = dir.join("policies");
     std::fs::create_dir_all(&policies).with_context(|| format!("cannot create `{}`", policies.display()))?;
     // A new `sayso.yaml` would silently take the place of this one.
@@ -66,12 +73,10 @@ pub(super) fn run(Args { dir, pack }: Args) -> anyhow::Result<Outcome> {
     } else {
         eprintln!("`{}` already holds policies, so none were added", policies.display());
     }
-    let place = if dir == Path::new(".") { String::new() } else { format!(" in `{}`", dir.display()) };
-    eprintln!("next, run `sayso serve`{place}");
-    Ok(Outcome::Success)
+    Ok(())
 }
 
-fn write_new(path: &Path, text: &str) -> anyhow::Result<()> {
+pub(super) fn write_new(path: &Path, text: &str) -> anyhow::Result<()> {
     let verb = match File::create_new(path).and_then(|mut file| file.write_all(text.as_bytes())) {
         Ok(()) => "wrote",
         Err(error) if error.kind() == ErrorKind::AlreadyExists => "kept ",

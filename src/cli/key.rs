@@ -153,6 +153,6 @@ fn print_keys(keys: &[Key], as_json: bool) -> anyhow::Result<()> {
     Ok(table::print(["ID", "NAME", "ROLE", "CREATED", "STATE", "LABELS"], rows)?)
 }
 
-fn name(text: &str) -> Result<String, String> {
+pub(super) fn name(text: &str) -> Result<String, String> {
     Actor::check_name(text).map(|()| text.to_owned())
 }

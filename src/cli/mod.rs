@@ -11,6 +11,7 @@ mod policy;
 mod replay;
 mod serve;
 mod settings;
+mod setup;
 mod sign_in;
 mod suggest;
 mod table;
@@ -30,6 +31,8 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Go from nothing to a guarded coding agent and a test approval on your phone
+    Setup(setup::Args),
     /// Run the server
     Serve(serve::Args),
     /// Write a starter configuration and policies, overwriting nothing
@@ -65,6 +68,7 @@ enum Outcome {
 /// Runs the `sayso` program with the process's arguments.
 pub fn run() -> ExitCode {
     let outcome: anyhow::Result<Outcome> = match Cli::parse().command {
+        Command::Setup(args) => block_on(setup::run(args)),
         Command::Serve(args) => serve::run(args),
         Command::Init(args) => init::run(args),
         Command::SignIn(args) => block_on(sign_in::run(args)),

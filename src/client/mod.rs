@@ -14,8 +14,8 @@ use serde_json::value::RawValue;
 use tokio::time::{Instant, sleep_until};
 pub(crate) use transport::ClientError;
 use transport::Transport;
-use types::Page;
 pub(crate) use types::{Ballot, Document, Permission, StandingApproval, TokenUse};
+use types::{Holder, Page};
 use url::Url;
 use uuid::Uuid;
 
@@ -37,6 +37,11 @@ pub(crate) struct Client {
 impl Client {
     pub(crate) fn new(url: &Url, key: &SecretString) -> Result<Self, ClientError> {
         Ok(Self { transport: Transport::new(url, key)? })
+    }
+
+    /// The same server and connections, under another key.
+    pub(crate) fn with_key(&self, key: &SecretString) -> Result<Self, ClientError> {
+        Ok(Self { transport: self.transport.with_key(key)? })
     }
 
     /// Asks for permission, and returns at once even if a person must decide.
@@ -108,6 +113,23 @@ impl Client {
                 .map(drop),
             answer => answer.map(drop),
         }
+    }
+
+    /// The name of the key's holder, who must be an agent.
+    pub(crate) async fn agent_name(&self) -> Result<String, ClientError> {
+        match self.get::<Holder>("me").await {
+            Ok(holder) if holder.role == "agent" => Ok(holder.name.clone()),
+            Ok(holder) => Err(ClientError::Setup(format!(
+                "the key is not an agent's, but the {} `{}`'s",
+                holder.role, holder.name
+            ))),
+            Err(error) => Err(error),
+        }
+    }
+
+    /// The latest requests that the key may see, newest first.
+    pub(crate) async fn recent(&self) -> Result<Vec<Permission>, ClientError> {
+        Ok(self.get::<Page<Permission>>("permissions?limit=100").await?.data.clone())
     }
 
     /// Every pending request that the key may see, newest first.

@@ -1,10 +1,9 @@
 //! One exchange with the server, and the ways in which it fails.
 
-use std::error::Error;
 use std::time::Duration;
 
-use reqwest::header::{AUTHORIZATION, CONTENT_TYPE, HeaderMap, HeaderValue, RETRY_AFTER};
-use reqwest::{Method, StatusCode, redirect};
+use reqwest::header::{AUTHORIZATION, CONTENT_TYPE, HeaderValue, RETRY_AFTER};
+use reqwest::{Method, StatusCode};
 use secrecy::{ExposeSecret, SecretString};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
@@ -12,10 +11,9 @@ use tokio::time::{Instant, sleep};
 use url::Url;
 
 use super::{Document, LONG_POLL};
-use crate::config::channels::is_loopback;
 use crate::model::text::visible;
+use crate::outbound;
 
-const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 const ANSWER_TIMEOUT: Duration = LONG_POLL.saturating_add(Duration::from_secs(15));
 
 /// How long a call that the server did not take up is tried again: enough for a quick restart.
@@ -119,26 +117,18 @@ impl Answer {
 pub(super) struct Transport {
     http: reqwest::Client,
     url: Url,
+    bearer: HeaderValue,
 }
 
 impl Transport {
     pub(super) fn new(url: &Url, key: &SecretString) -> Result<Self, ClientError> {
-        let mut bearer = HeaderValue::try_from(format!("Bearer {}", key.expose_secret()))
-            .map_err(|_| ClientError::Setup("the key has a line break or control character".to_owned()))?;
-        bearer.set_sensitive(true);
-        let mut builder = reqwest::Client::builder()
-            .default_headers(HeaderMap::from_iter([(AUTHORIZATION, bearer)]))
-            .user_agent(concat!("sayso/", env!("CARGO_PKG_VERSION")))
-            .redirect(redirect::Policy::none())
-            .connect_timeout(CONNECT_TIMEOUT)
-            .timeout(ANSWER_TIMEOUT)
-            // Loading the system's certificates takes longer than a whole hook call.
-            .tls_built_in_root_certs(url.scheme() == "https");
-        if url.host_str().is_some_and(is_loopback) {
-            builder = builder.no_proxy();
-        }
-        let http = builder.build().map_err(|error| ClientError::Setup(root_cause(&error)))?;
-        Ok(Self { http, url: url.clone() })
+        let http = outbound::client_for(url).timeout(ANSWER_TIMEOUT).build();
+        let http = http.map_err(|error| ClientError::Setup(outbound::root_cause(&error)))?;
+        Ok(Self { http, url: url.clone(), bearer: bearer(key)? })
+    }
+
+    pub(super) fn with_key(&self, key: &SecretString) -> Result<Self, ClientError> {
+        Ok(Self { http: self.http.clone(), url: self.url.clone(), bearer: bearer(key)? })
     }
 
     /// Calls a route below `/v1`. A server that is away or busy is given a moment to come back.
@@ -157,11 +147,12 @@ impl Transport {
     async fn send_once(&self, method: Method, path: &str, body: &str) -> Result<Answer, ClientError> {
         let no_answer = |error: reqwest::Error| ClientError::NoAnswer {
             origin: self.url.origin().ascii_serialization(),
-            cause: root_cause(&error),
+            cause: outbound::root_cause(&error),
             connected: !error.is_connect(),
         };
         let mut request =
             self.http.request(method, format!("{}/v1/{path}", self.url.as_str().trim_end_matches('/')));
+        request = request.header(AUTHORIZATION, self.bearer.clone());
         if !body.is_empty() {
             request = request.header(CONTENT_TYPE, "application/json").body(body.to_owned());
         }
@@ -176,7 +167,9 @@ impl Transport {
     }
 }
 
-fn root_cause(error: &reqwest::Error) -> String {
-    let causes = std::iter::successors(Some(error as &dyn Error), |&error| error.source());
-    causes.last().map(ToString::to_string).unwrap_or_default()
+fn bearer(key: &SecretString) -> Result<HeaderValue, ClientError> {
+    let mut bearer = HeaderValue::try_from(format!("Bearer {}", key.expose_secret()))
+        .map_err(|_| ClientError::Setup("the key has a line break or control character".to_owned()))?;
+    bearer.set_sensitive(true);
+    Ok(bearer)
 }

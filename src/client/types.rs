@@ -3,7 +3,7 @@
 use std::ops::Deref;
 
 use jiff::Timestamp;
-use serde::de::DeserializeOwned;
+use serde::de::{DeserializeOwned, IgnoredAny};
 use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
@@ -68,6 +68,14 @@ pub(crate) struct Permission {
     pub(crate) requirements: Vec<Tally>,
     #[serde(default)]
     pub(crate) remember_options: Vec<RememberOption>,
+    #[serde(default)]
+    pub(crate) votes: Vec<IgnoredAny>,
+}
+
+#[derive(Deserialize)]
+pub(super) struct Holder {
+    pub(super) name: String,
+    pub(super) role: String,
 }
 
 #[derive(Clone, Deserialize)]

@@ -1,7 +1,6 @@
 //! Settings for reaching approvers. No error here repeats a value that may be a credential.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::net::IpAddr;
 
 use base64::Engine as _;
 use base64::engine::general_purpose::STANDARD_NO_PAD;
@@ -13,6 +12,7 @@ use url::Url;
 use super::section::Section;
 use super::{Approver, http_url};
 use crate::model::Actor;
+use crate::outbound::is_loopback;
 
 const MIN_WEBHOOK_KEY_BYTES: usize = 16;
 /// The senders that Telegram shows for any anonymous admin, any channel, and any post forwarded from a linked channel.
@@ -79,6 +79,12 @@ pub(crate) struct Webhook {
     pub approver: Option<String>,
 }
 
+impl Telegram {
+    pub(crate) fn polling(token: SecretString, api_url: Option<Url>) -> Self {
+        Self { token, chat_id: None, topic_id: None, api_url, mode: TelegramMode::Polling }
+    }
+}
+
 impl Contact {
     pub(super) fn read(approver: &mut Section<'_>) -> Self {
         Self { email: approver.value("email", mailbox), telegram: approver.value("telegram", user_id) }
@@ -109,12 +115,6 @@ impl Channels {
             webhooks,
         }
     }
-}
-
-/// Whether a host name or address stands for this machine.
-pub(crate) fn is_loopback(host: &str) -> bool {
-    host.eq_ignore_ascii_case("localhost")
-        || host.trim_matches(['[', ']']).parse().is_ok_and(|address: IpAddr| address.is_loopback())
 }
 
 fn first_repeat<T: Ord + Copy>(mut items: impl Iterator<Item = T>) -> Option<T> {
@@ -200,7 +200,7 @@ fn user_id(text: &str) -> Result<i64, String> {
     Err(format!("`{text}` {problem}; send /start to the bot in a private chat to learn yours"))
 }
 
-fn bot_token(text: &str) -> Result<SecretString, String> {
+pub(crate) fn bot_token(text: &str) -> Result<SecretString, String> {
     let is_plain = |byte: u8| byte.is_ascii_alphanumeric() || b"-_".contains(&byte);
     match text.split_once(':') {
         Some((id, rest)) if id.parse::<u64>().is_ok() && !rest.is_empty() && rest.bytes().all(is_plain) => {

@@ -8,7 +8,8 @@ use regex::Regex;
 
 const PREFIX: &str = "SAYSO_";
 /// Read by the client commands, or before the file is.
-const OTHER_NAMES: [&str; 4] = ["SAYSO_CONFIG", "SAYSO_URL", "SAYSO_KEY", "SAYSO_KEY_FILE"];
+const OTHER_NAMES: [&str; 5] =
+    ["SAYSO_CONFIG", "SAYSO_UPSTREAM_TOKEN", "SAYSO_URL", "SAYSO_KEY", "SAYSO_KEY_FILE"];
 /// Guesses that no likeness of spelling would connect with the right name.
 const USUAL_GUESSES: [(&str, &str); 6] = [
     ("SAYSO_PORT", "SAYSO_LISTEN"),

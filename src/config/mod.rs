@@ -100,7 +100,7 @@ impl Config {
         let file = file
             .map(Path::to_owned)
             .or_else(|| environment.setting("SAYSO_CONFIG").map(PathBuf::from))
-            .or_else(|| USUAL_FILES.iter().map(PathBuf::from).find(|path| path.exists()));
+            .or_else(Self::usual_file);
         let name = file.as_ref().map(|path| path.display().to_string()).unwrap_or_default();
         let text = file
             .as_deref()
@@ -110,6 +110,10 @@ impl Config {
         let reader = Reader::new(name, text.unwrap_or_default(), environment, flags);
         let config = reader.read(|root| Self::read(root, file));
         config.map_err(ConfigError)
+    }
+
+    pub(crate) fn usual_file() -> Option<PathBuf> {
+        USUAL_FILES.iter().map(PathBuf::from).find(|path| path.exists())
     }
 
     pub(crate) fn token_rules(&self) -> TokenRules {

@@ -2,6 +2,7 @@
 
 pub(crate) mod audit;
 pub(crate) mod extract;
+mod me;
 mod observe;
 pub(crate) mod openapi;
 mod operations;
@@ -65,6 +66,7 @@ pub(crate) fn router(app: Arc<App>, channels: OpenApiRouter<Arc<App>>, pages: Ro
         .routes(routes!(policies::revision))
         .routes(routes!(audit::list))
         .routes(routes!(audit::export))
+        .routes(routes!(me::get))
         .routes(routes!(operations::health))
         .routes(routes!(operations::readiness))
         .routes(routes!(operations::metrics))

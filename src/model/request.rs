@@ -153,6 +153,15 @@ impl Request {
         Self::parse(self.with_scope(scope).text())
     }
 
+    /// Whether `other` is this request, but for those that it lists, or is one of them.
+    pub(crate) fn includes(&self, other: &Self) -> bool {
+        self.parts().any(|part| {
+            let mut scope = part.scope().clone();
+            scope.retain(|key| key != PARTS_KEY || !part.has_parts);
+            part.with_scope(scope).hash() == other.hash()
+        })
+    }
+
     /// The JSON exactly as it was sent.
     pub(crate) fn text(&self) -> &str {
         &self.text

@@ -1,6 +1,5 @@
 //! Why a channel did not take a message. Agents and logs see this, so it never holds a secret.
 
-use std::error::Error;
 use std::time::Duration;
 
 use super::message::clip;
@@ -41,11 +40,8 @@ impl Failure {
         Self::new("this recipient is not in the configuration", "give every node the same configuration")
     }
 
-    /// Only the innermost cause is kept: the outer ones quote the URL, whose path may be a credential.
     pub(super) fn unreachable(what: &str, error: &reqwest::Error, cure: &'static str) -> Self {
-        let innermost = std::iter::successors(error.source(), |cause| (*cause).source()).last();
-        let cause = innermost.map_or_else(|| "the request failed".to_owned(), ToString::to_string);
-        Self::new(format!("cannot reach {what}: {cause}"), cure)
+        Self::new(format!("cannot reach {what}: {}", crate::outbound::root_cause(error)), cure)
     }
 }
 

@@ -17,18 +17,16 @@ mod webhook;
 use std::sync::Arc;
 
 use anyhow::Context as _;
-use url::Url;
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 use crate::app::App;
 use crate::config::Config;
-use crate::config::channels::is_loopback;
 use crate::model::{Channel, Permission, Status};
 use crate::policy::PolicySet;
 use crate::store::{Claim, Progress};
 use email::Mailer;
-use telegram::Telegram;
+pub(crate) use telegram::Telegram;
 use webhook::Receiver;
 
 pub(crate) use failure::Failure;
@@ -119,14 +117,4 @@ pub(crate) fn warn_of_unreachable(app: &App, policies: &PolicySet) {
     if let Some(warning) = unreachable_warning(&app.config, policies) {
         tracing::warn!("{warning}");
     }
-}
-
-/// A client for one configured destination. It follows no redirect, so it never calls any other.
-fn http_client(destination: &Url) -> reqwest::Result<reqwest::Client> {
-    let builder = reqwest::Client::builder()
-        .user_agent(concat!("sayso/", env!("CARGO_PKG_VERSION")))
-        .redirect(reqwest::redirect::Policy::none())
-        .tls_built_in_root_certs(destination.scheme() == "https")
-        .connect_timeout(failure::PATIENCE / 2);
-    if destination.host_str().is_some_and(is_loopback) { builder.no_proxy() } else { builder }.build()
 }

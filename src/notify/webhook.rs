@@ -17,7 +17,7 @@ use serde::Serialize;
 use sha2::Sha256;
 
 use super::failure::{Failure, Retry, in_time};
-use super::{TEST_TEXT, http_client, summary};
+use super::{TEST_TEXT, summary};
 use crate::app::App;
 use crate::config::channels::Webhook;
 use crate::http::extract::{Body, Id};
@@ -61,7 +61,7 @@ struct Offer<'a> {
 impl Receiver {
     pub(super) fn new(settings: &Webhook) -> anyhow::Result<Self> {
         Ok(Self {
-            client: http_client(&settings.url)?,
+            client: crate::outbound::client_for(&settings.url).build()?,
             signer: Hmac::new_from_slice(settings.key.expose_secret())?,
             settings: settings.clone(),
         })

@@ -1,8 +1,8 @@
 //! Commands that talk to a running server.
 
 mod ask;
-mod connection;
-mod hook;
+pub(super) mod connection;
+pub(super) mod hook;
 mod mcp;
 mod output;
 mod pending;
@@ -31,8 +31,8 @@ pub(super) enum Command {
     Standing(standing::Command),
     /// Guard a coding agent's tools, as its host's hook
     Hook(hook::Args),
-    /// Guard an MCP server's tools, as a stdio gateway in front of it
-    Mcp(mcp::Args),
+    /// Guard an MCP server's tools, as a gateway in front of it
+    Mcp(Box<mcp::Args>),
 }
 
 impl Command {

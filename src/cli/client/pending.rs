@@ -19,7 +19,7 @@ pub(in crate::cli) struct Args {
 
 impl Args {
     pub(super) async fn run(self) -> anyhow::Result<Outcome> {
-        let mut pending = self.connection.client()?.pending().await?;
+        let mut pending = self.connection.approver()?.pending().await?;
         // The newest ends up next to the prompt.
         pending.reverse();
         output::print_list(&pending, self.json, card, "nothing is waiting")?;

@@ -34,11 +34,11 @@ impl Command {
     pub(super) async fn run(self) -> anyhow::Result<Outcome> {
         match self {
             Self::List { json, connection } => {
-                let approvals = connection.client()?.standing_approvals().await?;
+                let approvals = connection.approver()?.standing_approvals().await?;
                 output::print_list(&approvals, json, card, "there are no standing approvals")?;
             }
             Self::Revoke { id, json, connection } => {
-                let revoked = connection.client()?.revoke_standing_approval(id).await?;
+                let revoked = connection.approver()?.revoke_standing_approval(id).await?;
                 if json {
                     output::print_json(revoked.json())?;
                 } else {

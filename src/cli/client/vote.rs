@@ -50,7 +50,7 @@ impl ApproveArgs {
             remember: remember.map(|time| time.as_secs()),
             covering,
         };
-        let answer = vote.connection.client()?.approve(vote.id, &ballot).await;
+        let answer = vote.connection.approver()?.approve(vote.id, &ballot).await;
         vote.report(answer, &[Status::Approved, Status::Used, Status::Pending])
     }
 }
@@ -58,7 +58,7 @@ impl ApproveArgs {
 impl Args {
     pub(super) async fn deny(self) -> anyhow::Result<Outcome> {
         let ballot = Ballot { reason: self.reason.clone(), ..Ballot::default() };
-        let answer = self.connection.client()?.deny(self.id, &ballot).await;
+        let answer = self.connection.approver()?.deny(self.id, &ballot).await;
         self.report(answer, &[Status::Denied])
     }
 

@@ -3,7 +3,7 @@
 //! Its own messages are rmcp's types. Those that it relays stay text, because a round trip through
 //! typed messages would round numbers and drop fields that are newer than the library.
 
-use std::collections::HashSet;
+use std::collections::HashMap;
 
 use rmcp::model::{
     CallToolResult, ContentBlock, ErrorData, ProgressNotification, ProgressNotificationParam, ProgressToken,
@@ -16,11 +16,11 @@ use crate::model::{Number, Object, Value, json};
 const ENVELOPE_KEYS: [&str; 5] = ["id", "method", "params", "name", "arguments"];
 
 /// Only the protocol revisions that name themselves in each request know `resultType`.
-const VERSION_KEY: &str = "io.modelcontextprotocol/protocolVersion";
+pub(super) const VERSION_KEY: &str = "io.modelcontextprotocol/protocolVersion";
 
 pub(super) enum FromClient {
     ToolCall(Box<ToolCall>),
-    Cancellation(RequestId),
+    Cancellation { id: RequestId, is_a_time_out: bool },
     Other,
 }
 
@@ -30,6 +30,7 @@ pub(super) struct ToolCall {
     pub(super) arguments: Object,
     pub(super) progress_token: Option<ProgressToken>,
     knows_result_type: bool,
+    wants_a_task: bool,
     line: String,
     fields: Object,
 }
@@ -61,7 +62,10 @@ pub(super) fn classify(line: &str) -> Result<FromClient, String> {
     match method {
         Some("tools/call") => {}
         Some("notifications/cancelled") => {
-            return Ok(typed(param("requestId")).map_or(FromClient::Other, FromClient::Cancellation));
+            let reason = param("reason").and_then(Value::as_text).unwrap_or_default().to_lowercase();
+            let is_a_time_out = ["timed out", "timeout"].iter().any(|words| reason.contains(words));
+            return Ok(typed(param("requestId"))
+                .map_or(FromClient::Other, |id| FromClient::Cancellation { id, is_a_time_out }));
         }
         None if fields.contains_key("method") => {
             return Err(error(id, ErrorData::invalid_request("`method` must be text", None)));
@@ -76,7 +80,7 @@ pub(super) fn classify(line: &str) -> Result<FromClient, String> {
         None => Object::new(),
     };
     if let Some(key) = twin_key(&arguments) {
-        let problem = format!("the argument `{key}` is given twice in different letter case");
+        let problem = format!("the argument `{key}` has two values, in different letter case");
         return Err(error(id, ErrorData::invalid_params(problem, None)));
     }
     let meta = |key: &str| param("_meta")?.as_object()?.get(key);
@@ -86,6 +90,7 @@ pub(super) fn classify(line: &str) -> Result<FromClient, String> {
         arguments,
         progress_token: typed(meta("progressToken")),
         knows_result_type: meta(VERSION_KEY).is_some(),
+        wants_a_task: param("task").is_some(),
         line: line.to_owned(),
         fields,
     })))
@@ -97,9 +102,9 @@ fn imitates_a_key(key: &str) -> bool {
     ENVELOPE_KEYS.iter().any(|known| key != *known && upper.eq_ignore_ascii_case(known))
 }
 
-/// A key that such a library would take for another in the same object: policies would check one
+/// A key that such a library would take for another with another value: policies would check one
 /// value, and the server use the other.
-fn twin_key(object: &Object) -> Option<&str> {
+pub(super) fn twin_key(object: &Object) -> Option<&str> {
     fn inside(value: &Value) -> Option<&str> {
         match value {
             Value::Object(inner) => twin_key(inner),
@@ -107,9 +112,13 @@ fn twin_key(object: &Object) -> Option<&str> {
             _ => None,
         }
     }
-    let mut seen: HashSet<String> = HashSet::new();
+    let mut seen: HashMap<String, &Value> = HashMap::new();
     object.iter().find_map(|(key, value)| {
-        if seen.insert(key.to_uppercase().to_lowercase()) { inside(value) } else { Some(key) }
+        if *seen.entry(key.to_uppercase().to_lowercase()).or_insert(value) == value {
+            inside(value)
+        } else {
+            Some(key)
+        }
     })
 }
 
@@ -133,6 +142,10 @@ impl ToolCall {
 
     /// A tool error, which the model reads, as opposed to a protocol error, which it may never see.
     pub(super) fn refusal(&self, text: String) -> String {
+        // A caller who expects a task cannot read a tool's result.
+        if self.wants_a_task {
+            return error(Some(self.id.clone()), ErrorData::invalid_request(text, None));
+        }
         let mut result = CallToolResult::error(vec![ContentBlock::text(text)]);
         result.result_type = result.result_type.filter(|_| self.knows_result_type);
         json::to_text(&ServerJsonRpcMessage::response(ServerResult::CallToolResult(result), self.id.clone()))
@@ -150,10 +163,16 @@ pub(super) fn progress(token: ProgressToken, step: u32, text: String) -> String 
 }
 
 /// The little of a message that routing needs, read leniently.
-#[derive(serde::Deserialize)]
-struct Envelope {
-    id: Option<RequestId>,
-    method: Option<String>,
+#[derive(Default, serde::Deserialize)]
+pub(super) struct Envelope {
+    pub(super) id: Option<RequestId>,
+    pub(super) method: Option<String>,
+}
+
+/// The value that these keys lead to.
+pub(super) fn at<'m>(message: &'m Object, keys: &[impl AsRef<str>]) -> Option<&'m Value> {
+    let (last, parents) = keys.split_last()?;
+    parents.iter().try_fold(message, |object, key| object.get(key.as_ref())?.as_object())?.get(last.as_ref())
 }
 
 fn id_of(line: &str) -> Option<RequestId> {
@@ -197,6 +216,6 @@ pub(super) fn advanced(mut notification: Object, steps: u32) -> String {
     json::to_text(&notification)
 }
 
-fn typed<T: DeserializeOwned>(value: Option<&Value>) -> Option<T> {
+pub(super) fn typed<T: DeserializeOwned>(value: Option<&Value>) -> Option<T> {
     serde_json::from_str(&value?.to_string()).ok()
 }

@@ -1,21 +1,26 @@
-//! A stdio gateway in front of an MCP server: tool calls need permission, and the rest passes through.
+//! A gateway in front of an MCP server: tool calls need permission, and the rest passes through.
 //!
-//! Readers, writers and decisions run as tasks. One loop owns all state, so a cancellation and an
-//! approval are never handled at the same time.
+//! Either side may speak over standard streams or over HTTP. In between, a message is a line in a queue.
+//! One loop owns all of a session's state, so a cancellation and an approval are never handled at the same time.
 
+mod headers;
+mod listen;
 mod message;
 mod relay;
+mod remote;
+mod streams;
 
-use std::process::Stdio;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
-use anyhow::{Context, ensure};
+pub(crate) use listen::listen;
 use relay::Relay;
+pub(crate) use remote::Remote;
 use rmcp::model::RequestId;
-use tokio::io::{AsyncBufReadExt, AsyncRead, AsyncWrite, AsyncWriteExt, BufReader};
-use tokio::process::Command;
+pub(crate) use streams::{Program, serve_stdio};
 use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};
 use tokio::time::{Instant, interval_at, timeout};
+use tokio_util::task::AbortOnDropHandle;
 use uuid::Uuid;
 
 use super::gate::{Blocked, Grant};
@@ -25,6 +30,19 @@ const PROGRESS_INTERVAL: Duration = Duration::from_secs(5);
 
 /// How long the server has to finish once its input is closed.
 const EXIT_GRACE: Duration = Duration::from_secs(5);
+
+pub(crate) struct Rules {
+    /// The server's name in policies.
+    pub(crate) name: String,
+    /// After this, a call that waits for a person is told to come again.
+    pub(crate) wait: Option<Duration>,
+    pub(crate) upstream: Upstream,
+}
+
+pub(crate) enum Upstream {
+    Program(Program),
+    Remote(Arc<Remote>),
+}
 
 enum Event {
     /// A line, or `None` at the end of the stream.
@@ -44,34 +62,44 @@ enum Event {
     Stop,
 }
 
-/// Starts `server` and relays between it and this process's standard streams until either side ends.
-pub(crate) async fn run(name: &str, mut server: Command, client: Client) -> anyhow::Result<()> {
-    let (events, inbox) = unbounded_channel::<Event>();
-    stop_on_signal(&events)?;
-    let program = server.as_std().get_program().display().to_string();
-    let child = server.stdin(Stdio::piped()).stdout(Stdio::piped()).kill_on_drop(true).spawn();
-    let mut child = child.with_context(|| format!("cannot start `{program}`"))?;
-    let (server_input, server_output) = child.stdin.take().zip(child.stdout.take()).context("no pipes")?;
+/// One client's connection to the server. The queues have no bound, because either peer may write a great deal before it reads.
+struct Session {
+    events: UnboundedSender<Event>,
+    for_client: UnboundedReceiver<Vec<u8>>,
+    /// An error if the server failed.
+    ending: tokio::task::JoinHandle<anyhow::Result<()>>,
+}
 
-    // The queues have no bound, because either peer may write a great deal before it reads.
-    let (to_client, client_queue) = unbounded_channel::<Vec<u8>>();
-    let (to_server, server_queue) = unbounded_channel::<Vec<u8>>();
-    tokio::spawn(read_lines(tokio::io::stdin(), events.clone(), Event::FromClient));
-    tokio::spawn(read_lines(server_output, events.clone(), Event::FromServer));
-    tokio::spawn(write_lines(server_input, server_queue));
-    let client_writer = tokio::spawn(write_lines(tokio::io::stdout(), client_queue));
+enum Server {
+    Program(Box<streams::Running>),
+    Remote(AbortOnDropHandle<()>),
+}
 
-    let mut relay = Relay::new(name, client, events.clone(), to_client, to_server);
-    let server_ended = serve(&mut relay, inbox, &events).await;
-    let _ = timeout(EXIT_GRACE, relay.shut_down()).await;
-    let _ = timeout(EXIT_GRACE, client_writer).await;
-    // A server that is still running after this is killed as `child` is dropped.
-    let last_moment = if server_ended { EXIT_GRACE } else { Duration::from_secs(1) };
-    if let Ok(status) = timeout(last_moment, child.wait()).await {
-        let status = status?;
-        ensure!(status.success() || !server_ended, "the MCP server `{program}` ended with {status}");
+impl Session {
+    fn start(rules: &Arc<Rules>, client: Client) -> anyhow::Result<Self> {
+        let ((events, inbox), (to_client, for_client), (to_server, for_server)) =
+            (unbounded_channel(), unbounded_channel(), unbounded_channel());
+        let running = match &rules.upstream {
+            Upstream::Program(program) => Server::Program(Box::new(program.start(for_server, &events)?)),
+            Upstream::Remote(remote) => Server::Remote(AbortOnDropHandle::new(tokio::spawn(
+                Arc::clone(remote).relay(for_server, events.clone()),
+            ))),
+        };
+        let (mut relay, own_events) =
+            (Relay::new(Arc::clone(rules), client, events.clone(), to_client, to_server), events.clone());
+        let ending = tokio::spawn(async move {
+            let server_ended = serve(&mut relay, inbox, &own_events).await;
+            let _ = timeout(EXIT_GRACE, relay.shut_down()).await;
+            match running {
+                Server::Program(running) => running.finish(server_ended).await,
+                // Dropping it closes the calls that are still open.
+                Server::Remote(link) => {
+                    timeout(Duration::from_secs(1), link).await.map_or(Ok(()), |ended| Ok(ended?))
+                }
+            }
+        });
+        Ok(Self { events, for_client, ending })
     }
-    Ok(())
 }
 
 /// Handles events until it is time to stop, and says whether the server ended of its own accord.
@@ -106,17 +134,6 @@ async fn serve(
     }
 }
 
-fn stop_on_signal(events: &UnboundedSender<Event>) -> std::io::Result<()> {
-    stop_after(tokio::signal::ctrl_c(), events);
-    #[cfg(unix)]
-    {
-        use tokio::signal::unix::{SignalKind, signal};
-        let mut terminations = signal(SignalKind::terminate())?;
-        stop_after(async move { terminations.recv().await }, events);
-    }
-    Ok(())
-}
-
 fn stop_after(cause: impl Future + Send + 'static, events: &UnboundedSender<Event>) {
     let events = events.clone();
     tokio::spawn(async move {
@@ -125,26 +142,6 @@ fn stop_after(cause: impl Future + Send + 'static, events: &UnboundedSender<Even
     });
 }
 
-async fn read_lines(
-    stream: impl AsyncRead + Unpin,
-    events: UnboundedSender<Event>,
-    wrap: fn(Option<Vec<u8>>) -> Event,
-) {
-    let mut lines = BufReader::new(stream).split(b'\n');
-    while let Ok(Some(line)) = lines.next_segment().await {
-        let _ = events.send(wrap(Some(line)));
-    }
-    let _ = events.send(wrap(None));
-}
-
-async fn write_lines(
-    mut stream: impl AsyncWrite + Unpin,
-    mut queue: UnboundedReceiver<Vec<u8>>,
-) -> std::io::Result<()> {
-    while let Some(mut line) = queue.recv().await {
-        line.push(b'\n');
-        stream.write_all(&line).await?;
-        stream.flush().await?;
-    }
-    Ok(())
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

@@ -1,15 +1,16 @@
 //! The gateway's state: which calls are held, and what becomes of each message.
 
 use std::collections::HashMap;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
+use std::time::Duration;
 
 use rmcp::model::{ErrorData, ProgressToken, RequestId};
 use tokio::sync::mpsc::UnboundedSender;
 use tokio::task::{AbortHandle, JoinSet};
 use uuid::Uuid;
 
-use super::Event;
 use super::message::{self, FromClient, FromServer, ToolCall};
+use super::{Event, Rules};
 use crate::client::{Client, Permission};
 use crate::enforce::call::{ARGUMENTS, Call};
 use crate::enforce::gate::{Blocked, Gate, Grant};
@@ -29,7 +30,7 @@ struct Held {
 }
 
 pub(super) struct Relay {
-    name: String,
+    rules: Arc<Rules>,
     client: Arc<Client>,
     events: UnboundedSender<Event>,
     to_client: UnboundedSender<Vec<u8>>,
@@ -45,14 +46,14 @@ pub(super) struct Relay {
 
 impl Relay {
     pub(super) fn new(
-        name: &str,
+        rules: Arc<Rules>,
         client: Client,
         events: UnboundedSender<Event>,
         to_client: UnboundedSender<Vec<u8>>,
         to_server: UnboundedSender<Vec<u8>>,
     ) -> Self {
         Self {
-            name: name.to_owned(),
+            rules,
             client: Arc::new(client),
             events,
             to_client,
@@ -74,8 +75,12 @@ impl Relay {
         }
         match message::classify(line) {
             Ok(FromClient::ToolCall(call)) => self.hold(call),
-            Ok(FromClient::Cancellation(id)) if self.held.contains_key(&id) => self.cancel(&id),
-            Ok(FromClient::Cancellation(id)) => {
+            // A client that only ran out of patience may call again, and join the request.
+            Ok(FromClient::Cancellation { id, is_a_time_out: true }) if self.held.contains_key(&id) => {
+                self.held.remove(&id).inspect(|held| held.task.abort());
+            }
+            Ok(FromClient::Cancellation { id, .. }) if self.held.contains_key(&id) => self.cancel(&id),
+            Ok(FromClient::Cancellation { id, .. }) => {
                 self.progress_offsets.remove(&id);
                 self.forward(line);
             }
@@ -126,6 +131,11 @@ impl Relay {
         }
         let Some(held) = self.held.remove(id).filter(|held| !held.cancelled) else { return };
         let reason = match decision.map(|mut grant| grant.scope.remove(ARGUMENTS)) {
+            Ok(Some(Value::Object(ref arguments))) if let Some(key) = message::twin_key(arguments) => {
+                format!(
+                    "the argument `{key}` is also given in another letter case, with a value that was not granted"
+                )
+            }
             Ok(Some(Value::Object(arguments))) => {
                 if let Some(token) = held.call.progress_token.clone().filter(|_| held.progress_sent > 0) {
                     self.progress_offsets.insert(id.clone(), (token, held.progress_sent));
@@ -166,7 +176,7 @@ impl Relay {
             let in_use = ErrorData::invalid_request("a call with this id is still waiting", None);
             return self.answer(message::error(Some(call.id), in_use));
         }
-        let asked = Call::mcp(&self.name, &call.name, Value::Object(call.arguments.clone()));
+        let asked = Call::mcp(&self.rules.name, &call.name, Value::Object(call.arguments.clone()));
         let request = match asked.to_request(&Object::new()) {
             Ok(request) => request,
             Err(invalid) => return self.refuse(&call, &invalid.to_string()),
@@ -174,9 +184,12 @@ impl Relay {
         self.calls_seen += 1;
         let (id, serial) = (call.id.clone(), self.calls_seen);
         let (client, events) = (Arc::clone(&self.client), self.events.clone());
+        let wait = self.rules.wait;
         let task = tokio::spawn(async move {
+            let waiting_at: OnceLock<String> = OnceLock::new();
             let on_pending = |pending: &Permission| {
                 let (permission, place) = (pending.id, pending.whereabouts());
+                waiting_at.get_or_init(|| place.clone());
                 let _ = events.send(Event::Pending { id: id.clone(), serial, permission, place });
             };
             let gate = Gate {
@@ -185,7 +198,11 @@ impl Relay {
                 details: Object::new(),
                 on_pending: &on_pending,
             };
-            let decision = gate.clear(&request).await;
+            let wait = wait.unwrap_or(Duration::MAX);
+            let decision = tokio::time::timeout(wait, gate.clear(&request)).await.unwrap_or_else(|_| {
+                let place = waiting_at.get().map_or("the server is slow to answer", String::as_str);
+                Err(Blocked::Refused(crate::enforce::still_pending(wait, place)))
+            });
             let _ = events.send(Event::Decided { id, serial, decision });
         });
         let task = task.abort_handle();

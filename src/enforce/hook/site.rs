@@ -2,15 +2,15 @@
 
 use std::path::{Path, PathBuf};
 
-use super::{Host, paths};
+use super::paths;
 use crate::model::{Object, Request, Value};
 use crate::policy::effects;
 
 /// `project` and `home`, where they are known.
-pub(super) fn folders(host: Host, given: Option<&Path>, cwd: &Path) -> anyhow::Result<Object> {
+pub(super) fn folders(project: Option<PathBuf>) -> anyhow::Result<Object> {
     let resolve = |folder: PathBuf| paths::resolve(&std::path::absolute(folder)?);
     let home = std::env::home_dir().filter(|home| home.is_absolute()).map(resolve).transpose()?;
-    let project = given.map(Path::to_path_buf).or_else(|| host.project(cwd)).map(resolve).transpose()?;
+    let project = project.map(resolve).transpose()?;
     let holds_home = |project: &String| {
         project == "/" || home.as_ref().is_some_and(|home| Path::new(home).starts_with(project))
     };

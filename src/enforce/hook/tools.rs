@@ -1,63 +1,51 @@
-//! Maps each host's tools to one vocabulary, so that one policy set serves them all.
+//! Puts a tool call into one vocabulary for every host, so that one policy set serves them all.
 
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, bail, ensure};
 use url::Url;
 
-use super::{Host, paths, site};
+use super::hosts::{self, Event, Host, Tool, text_at};
+use super::{paths, site};
 use crate::enforce::call::Call;
 use crate::model::text::shell_quoted;
-use crate::model::{Object, Request, Value, json};
+use crate::model::{Object, Request, Value};
 
 const SHELL: &str = "shell.execute";
 const READ: &str = "file.read";
 const WRITE: &str = "file.write";
 
 /// The arguments under which tools take a file or folder.
-const PATH_KEYS: [&str; 5] = ["file_path", "absolute_path", "notebook_path", "dir_path", "path"];
+const PATH_KEYS: [&str; 7] =
+    ["file_path", "filePath", "paths", "absolute_path", "notebook_path", "dir_path", "path"];
 
 /// The arguments under which shell tools take a working folder.
-const FOLDER_KEYS: [&str; 3] = ["dir_path", "directory", "workdir"];
+const FOLDER_KEYS: [&str; 5] = ["dir_path", "directory", "workdir", "working_directory", "cwd"];
+
+/// The arguments under which tools take a patch.
+const PATCH_KEYS: [&str; 4] = ["command", "patchText", "patch", "input"];
 
 /// A model words these anew on a retry, which must still join the first request.
-const SHELL_REMARKS: [&str; 4] = ["description", "justification", "timeout", "timeout_ms"];
+const SHELL_REMARKS: [&str; 5] = ["description", "justification", "initial_wait", "timeout", "timeout_ms"];
 
 /// The lines of a Codex patch that name a file.
 const PATCH_HEADERS: [&str; 4] = ["*** Add File:", "*** Update File:", "*** Delete File:", "*** Move to:"];
 
-/// A host's description of the tool that it is about to run.
 pub(super) struct ToolCall {
-    host: Host,
-    name: String,
-    cwd: PathBuf,
-    input: Value,
-    event: Object,
+    pub(super) host: &'static dyn Host,
+    pub(super) event: Event,
 }
 
 impl ToolCall {
-    pub(super) fn parse(host: Host, text: &str) -> anyhow::Result<Self> {
-        let Value::Object(mut event) = json::parse(text.trim_start_matches('\u{FEFF}'))? else {
-            bail!("expected a JSON object");
-        };
-        if let Some(name) = text_at(&event, "hook_event_name").filter(|&name| name != host.event()) {
-            bail!("`sayso hook {host}` answers `{}` events, not `{name}`", host.event());
-        }
-        let name = text_at(&event, "tool_name").filter(|name| !name.is_empty());
-        let name = name.context("`tool_name` is missing")?.to_owned();
-        let input = event.remove("tool_input").context("`tool_input` is missing")?;
-        let cwd = std::path::absolute(text_at(&event, "cwd").unwrap_or("."))?;
-        Ok(Self { host, name, cwd, input, event })
-    }
-
     /// The permissions that the call needs: one for each file or address that it touches.
     pub(super) fn requests(&self, project: Option<&Path>) -> anyhow::Result<Vec<Request>> {
-        let mut context = site::folders(self.host, project, &self.cwd)?;
-        context.insert("host", self.host.to_string().into());
-        context.insert("tool", self.name.as_str().into());
-        context.insert("cwd", paths::resolve(&self.cwd)?.into());
-        if let Some(session) = text_at(&self.event, "session_id") {
-            context.insert("session", session.into());
+        let mut context =
+            site::folders(project.map(Path::to_path_buf).or_else(|| self.host.project(&self.event)))?;
+        context.insert("host", self.host.name().into());
+        context.insert("tool", self.event.tool.as_str().into());
+        context.insert("cwd", paths::resolve(&self.event.cwd)?.into());
+        if let Some(session) = &self.event.session {
+            context.insert("session", session.as_str().into());
         }
         let mut calls = self.calls()?;
         calls.sort_by(|left, right| left.resource.cmp(&right.resource));
@@ -69,6 +57,11 @@ impl ToolCall {
             if !links.is_empty() {
                 context.insert("links", Value::Object(links));
             }
+            if let Some(warning) =
+                text_at(&call.scope, "command").and_then(|command| self.host.warning(command))
+            {
+                context.insert("warning", warning.into());
+            }
         }
         calls.iter().map(|call| Ok(call.to_request(&context)?)).collect()
     }
@@ -76,44 +69,40 @@ impl ToolCall {
     /// The ids for the audit trail. Those that change with every call stay out of the request.
     pub(super) fn details(&self) -> Object {
         let ids = ["session_id", "turn_id", "tool_use_id"].into_iter();
-        ids.filter_map(|key| Some((key.to_owned(), self.event.get(key)?.clone()))).collect()
+        ids.filter_map(|key| Some((key.to_owned(), self.event.rest.get(key)?.clone()))).collect()
     }
 
     fn calls(&self) -> anyhow::Result<Vec<Call>> {
-        if let Some((server, tool)) = self.mcp_names() {
-            return Ok(vec![Call::mcp(server, tool, self.input.clone())]);
+        if let Some((server, tool)) = &self.event.mcp {
+            return Ok(vec![Call::mcp(server, tool, self.event.input.clone())]);
         }
-        match self.name.as_str() {
-            "Bash" | "shell" | "run_shell_command" => Ok(vec![self.shell()?]),
-            "Read" | "NotebookRead" | "read_file" => self.files(READ, None),
-            "Glob" | "Grep" | "LS" | "glob" | "grep_search" | "search_file_content" | "list_directory" => {
-                self.files(READ, Some("."))
+        match hosts::tool_of(self.host, &self.event.tool) {
+            // This one can watch a socket instead.
+            Some(Tool::Shell)
+                if self.event.tool == "Monitor" && !self.arguments()?.contains_key("command") =>
+            {
+                Ok(vec![self.unmapped()])
             }
-            "Write" | "Edit" | "MultiEdit" | "NotebookEdit" | "write_file" | "replace" => {
-                self.files(WRITE, None)
-            }
-            "read_many_files" => self.many_files(),
-            "apply_patch" => self.patch(),
-            "WebFetch" | "web_fetch" => self.fetches(),
-            _ => Ok(vec![self.unmapped()]),
-        }
-    }
-
-    fn mcp_names(&self) -> Option<(&str, &str)> {
-        match self.event.get("mcp_context").and_then(Value::as_object) {
-            Some(context) => text_at(context, "server_name").zip(text_at(context, "tool_name")),
-            None => self.name.strip_prefix("mcp__")?.split_once("__"),
+            Some(Tool::Shell) => Ok(vec![self.shell()?]),
+            Some(Tool::Read) => self.files(READ, None),
+            Some(Tool::Search) => self.files(READ, Some(".")),
+            Some(Tool::ReadMany) => self.many_files(),
+            Some(Tool::Write) => self.files(WRITE, None),
+            Some(Tool::Patch) => self.patch(),
+            Some(Tool::Fetch) => self.fetches(),
+            None => Ok(vec![self.unmapped()]),
         }
     }
 
     fn unmapped(&self) -> Call {
-        Call::tool(&self.name, self.input.clone())
+        Call::tool(&self.event.tool, self.event.input.clone())
     }
 
     fn arguments(&self) -> anyhow::Result<&Object> {
-        self.input
+        self.event
+            .input
             .as_object()
-            .with_context(|| format!("`tool_input` must be an object, not {}", self.input.kind()))
+            .with_context(|| format!("`tool_input` must be an object, not {}", self.event.input.kind()))
     }
 
     fn shell(&self) -> anyhow::Result<Call> {
@@ -130,8 +119,15 @@ impl ToolCall {
         scope.insert("command", Value::from(command.context("`tool_input.command` must be text")?));
         scope.retain(|key| !SHELL_REMARKS.contains(&key));
         // As the resource, the folder also binds a standing approval: `git push` here is not `git push` there.
-        let folder = take_texts(&mut scope, &FOLDER_KEYS)?.into_iter().next().unwrap_or_default();
-        let resource = format!("cwd:{}", paths::resolve(&self.cwd.join(folder))?);
+        let folder = take_texts(&mut scope, &FOLDER_KEYS)?
+            .into_iter()
+            .find(|folder| !folder.is_empty())
+            .unwrap_or_default();
+        ensure!(
+            self.host.respell(&folder, &self.event.cwd).is_empty(),
+            "the host could take `{folder}` for another folder; name it plainly"
+        );
+        let resource = format!("cwd:{}", paths::resolve(&self.event.cwd.join(folder))?);
         Ok(Call { action: SHELL.to_owned(), resource: Some(resource), scope, written_path: None })
     }
 
@@ -166,11 +162,15 @@ impl ToolCall {
 
     /// Each file's request shows the whole patch, so a line that imitates a header hides nothing.
     fn patch(&self) -> anyhow::Result<Vec<Call>> {
-        let patch = text_at(self.arguments()?, "command").context("`tool_input.command` must be text")?;
+        let arguments = self.arguments()?;
+        let patch = PATCH_KEYS
+            .iter()
+            .find_map(|key| text_at(arguments, key))
+            .context("`tool_input.command` must be text")?;
         let named: Vec<PathBuf> = patch
             .lines()
             .filter_map(|line| PATCH_HEADERS.iter().find_map(|header| line.trim().strip_prefix(header)))
-            .map(|path| self.cwd.join(path.strip_prefix(' ').unwrap_or(path)))
+            .map(|path| self.event.cwd.join(path.strip_prefix(' ').unwrap_or(path)))
             .collect();
         ensure!(!named.is_empty(), "the patch names no file");
         let named: Vec<_> = named.iter().map(|path| path.to_string_lossy()).collect();
@@ -184,9 +184,11 @@ impl ToolCall {
         scope: &Object,
     ) -> anyhow::Result<Vec<Call>> {
         let mut calls: Vec<Call> = Vec::new();
-        for path in named {
-            let written = paths::as_written(&self.cwd, path.as_ref())?;
-            calls.extend(paths::readings(&self.cwd, path.as_ref())?.into_iter().map(|file| Call {
+        let cwd = &self.event.cwd;
+        let spellings = |path: &str| std::iter::once(path.to_owned()).chain(self.host.respell(path, cwd));
+        for path in named.iter().flat_map(|path| spellings(path.as_ref())) {
+            let written = paths::as_written(cwd, &path)?;
+            calls.extend(paths::readings(cwd, &path)?.into_iter().map(|file| Call {
                 action: action.to_owned(),
                 resource: Some(format!("file:{file}")),
                 scope: scope.clone(),
@@ -199,7 +201,8 @@ impl ToolCall {
     /// Gemini CLI fetches the addresses that it finds in a prompt.
     fn fetches(&self) -> anyhow::Result<Vec<Call>> {
         let arguments = self.arguments()?;
-        let prompt = text_at(arguments, "prompt").filter(|_| self.name == "web_fetch").unwrap_or_default();
+        let prompt =
+            text_at(arguments, "prompt").filter(|_| self.event.tool == "web_fetch").unwrap_or_default();
         let mentioned = prompt.split_whitespace().filter(|word| word.contains("://"));
         let addresses = text_at(arguments, "url").into_iter().chain(mentioned);
         let calls: Vec<Call> =
@@ -217,10 +220,6 @@ fn fetch(address: &str) -> Option<Call> {
     Some(Call { action: "web.fetch".to_owned(), resource: Some(url.into()), scope, written_path: None })
 }
 
-fn text_at<'a>(object: &'a Object, key: &str) -> Option<&'a str> {
-    object.get(key)?.as_text()
-}
-
 /// Removes `keys` from the arguments, and returns the values of those that were there.
 fn take_texts(arguments: &mut Object, keys: &[&str]) -> anyhow::Result<Vec<String>> {
     let mut texts: Vec<String> = Vec::new();
@@ -228,6 +227,9 @@ fn take_texts(arguments: &mut Object, keys: &[&str]) -> anyhow::Result<Vec<Strin
         match arguments.remove(key) {
             None | Some(Value::Null) => {}
             Some(Value::Text(text)) => texts.push(text.into()),
+            Some(Value::List(items)) if items.iter().all(|item| item.as_text().is_some()) => {
+                texts.extend(items.iter().filter_map(Value::as_text).map(str::to_owned));
+            }
             Some(other) => bail!("`tool_input.{key}` must be text, not {}", other.kind()),
         }
     }

@@ -111,7 +111,7 @@ async fn poll_once(
     Ok(())
 }
 
-async fn fetch(telegram: &Telegram, offset: Option<i32>) -> Result<Vec<Value>, Failure> {
+pub(super) async fn fetch(telegram: &Telegram, offset: Option<i32>) -> Result<Vec<Value>, Failure> {
     let payload = GetUpdates {
         offset,
         limit: None,

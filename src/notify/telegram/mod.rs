@@ -5,6 +5,7 @@ mod button;
 mod errors;
 pub(super) mod listen;
 mod pace;
+mod pair;
 mod render;
 mod update;
 
@@ -15,12 +16,13 @@ use teloxide::types::{ChatId, MessageId, ParseMode, ThreadId};
 use teloxide::{ApiError, Bot, RequestError};
 use url::Url;
 
+use super::TEST_TEXT;
 use super::failure::{Failure, Retry, in_time};
 use super::routing::{GROUP, GROUP_AGAIN};
-use super::{TEST_TEXT, http_client};
 use crate::app::App;
 use crate::config::channels::{self, TelegramMode};
 use crate::model::{Permission, Status};
+use crate::outbound;
 use crate::store::{Claim, Progress};
 use errors::TELEGRAM;
 use pace::Pace;
@@ -44,11 +46,11 @@ pub(crate) struct Telegram {
 type Answer<T> = Result<T, RequestError>;
 
 impl Telegram {
-    pub(super) fn new(settings: &channels::Telegram) -> anyhow::Result<Self> {
+    pub(crate) fn new(settings: &channels::Telegram) -> anyhow::Result<Self> {
         let api_url =
             Url::parse(settings.api_url.as_ref().map_or(PUBLIC_API, Url::as_str).trim_end_matches('/'))?;
         Ok(Self {
-            bot: Bot::with_client(settings.token.expose_secret(), http_client(&api_url)?)
+            bot: Bot::with_client(settings.token.expose_secret(), outbound::client_for(&api_url).build()?)
                 .set_api_url(api_url),
             pace: Pace::new(),
             group: settings.chat_id.map(ChatId),

@@ -25,8 +25,12 @@ struct Session {
 
 impl Session {
     fn open(stage: &Stage) -> Self {
+        Self::with(stage, &GATEWAY)
+    }
+
+    fn with(stage: &Stage, arguments: &[&str]) -> Self {
         let mut process =
-            stage.command(Agent, &GATEWAY).stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
+            stage.command(Agent, arguments).stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
         Self { output: BufReader::new(process.stdout.take().unwrap()).lines(), process }
     }
 
@@ -191,4 +195,34 @@ async fn the_server_gets_no_key_and_its_failure_is_reported() {
         .await
         .expect(2)
         .complains("cannot start `/missing`");
+}
+
+#[tokio::test]
+async fn a_client_that_cannot_wait_loses_no_request() {
+    let stage = Stage::start(POLICIES).await;
+    let mut session = Session::with(&stage, &["mcp", "--name", "db", "--wait", "2s", "--", "cat"]);
+    session.send(call(1, "write", json!({}))).await;
+    assert!(session.after_progress().await.to_string().contains("still pending"));
+    session.exchange(call(2, "write", json!({}))).await;
+    let mut time_out = cancellation(2);
+    time_out["params"]["reason"] = json!("McpError: MCP error -32001: Request timed out");
+    session.send(time_out).await;
+    session.expect_quiet().await;
+    stage.run(Approver, &["approve", id(&stage.one_pending().await)], "").await.expect(0);
+    assert_eq!(session.exchange(call(3, "write", json!({}))).await, call(3, "write", json!({})));
+}
+
+#[tokio::test]
+async fn a_denied_task_is_an_error_and_twin_keys_must_agree() {
+    let stage = Stage::start(POLICIES).await;
+    let mut session = Session::open(&stage);
+    let mut task = call(1, "drop", json!({}));
+    task["params"]["task"] = json!({"ttl": 1000});
+    assert!(session.exchange(task).await["error"]["message"].as_str().unwrap().contains("No drops"));
+    let alike = call(2, "read", json!({"limit": 1, "env": {"http_proxy": "a", "HTTP_PROXY": "a"}}));
+    assert_eq!(session.exchange(&alike).await, alike);
+    assert_eq!(
+        session.exchange(call(3, "read", json!({"limit": 500, "LIMIT": 500}))).await["result"]["isError"],
+        true
+    );
 }

@@ -89,6 +89,41 @@ async fn every_host_speaks_one_vocabulary() {
             call("mcp__db__run__query", json!({"n": 1})),
             json!([["mcp.db.run__query", null, {"args": {"n": 1}}]]),
         ),
+        (
+            "claude-code",
+            call("Monitor", json!({"command": "ls", "timeout_ms": 5})),
+            json!([["shell.execute", "cwd:DIR", {"command": "ls"}]]),
+        ),
+        ("codex", call("view_image", json!({"path": "a"})), json!([["file.read", "file:DIR/a", {}]])),
+        (
+            "gemini",
+            call("read_file", json!({"file_path": "@a%2Eb"})),
+            ["@a%2Eb", "@a.b", "a%2Eb", "a.b"]
+                .iter()
+                .map(|file| json!(["file.read", format!("file:DIR/{file}"), {}]))
+                .collect(),
+        ),
+        (
+            "copilot",
+            json!({"toolName": "grep", "toolArgs": r#"{"paths": ["a"]}"#}),
+            json!([["file.read", "file:DIR/a", {}]]),
+        ),
+        (
+            "copilot",
+            json!({"toolName": "github-mcp-server-get-me", "toolArgs": {}}),
+            json!([["mcp.github-mcp-server.get-me", null, {"args": {}}]]),
+        ),
+        (
+            "opencode",
+            call("write", json!({"filePath": "a", "content": "x"})),
+            json!([["file.write", "file:DIR/a", {"content": "x"}]]),
+        ),
+        (
+            "cursor",
+            call("Shell", json!({"command": "ls", "working_directory": "a"})),
+            json!([["shell.execute", "cwd:DIR/a", {"command": "ls"}]]),
+        ),
+        ("cursor", call("MCP:search", json!({})), json!([["mcp.cursor.search", null, {"args": {}}]])),
         ("gemini", gemini_mcp, json!([["mcp.git%2Ehub.open%20issue", null, {"args": {"n": 1}}]])),
         (
             "claude-code",

@@ -251,3 +251,58 @@ async fn the_packs_pass_their_own_checks() {
         }
     }
 }
+
+#[tokio::test]
+async fn an_interrupted_hook_withdraws_its_request() {
+    let stage = Stage::start(PACK).await;
+    for (cancelled, host, signal) in [(1, "claude-code", "-TERM"), (2, "codex", "-KILL")] {
+        let input = stage.folder().join("event");
+        std::fs::write(&input, bash("git push", "1")).unwrap();
+        let hook = stage
+            .command(Agent, &["hook", host])
+            .stdin(std::fs::File::open(input).unwrap())
+            .stderr(Stdio::null())
+            .spawn()
+            .unwrap();
+        stage.one_pending().await;
+        stage.app.until_waiting(1).await;
+        assert!(
+            Command::new("kill")
+                .args([signal, &hook.id().unwrap().to_string()])
+                .status()
+                .await
+                .unwrap()
+                .success()
+        );
+        stage.until("cancelled", cancelled).await;
+        stage.app.until_waiting(0).await;
+    }
+}
+
+#[tokio::test]
+async fn codex_is_spared_its_own_prompt_only_for_the_call_that_a_person_approved() {
+    let stage = Stage::start(PACK).await;
+    let is_spared = async |command: &str| {
+        let mut event: Value = bash(command, "other").parse().unwrap();
+        event["hook_event_name"] = json!("PermissionRequest");
+        stage
+            .run(Agent, &["hook", "codex"], &event.to_string())
+            .await
+            .expect(0)
+            .stdout
+            .contains(r#""behavior":"allow""#)
+    };
+    stage.run(Agent, &["hook", "codex"], &bash("ls", "1")).await.expect(0);
+    let push = stage.spawn(Agent, &["hook", "codex"], &bash("git push", "2"));
+    let pending = stage.one_pending().await;
+    assert!(!is_spared("git push").await);
+    stage.run(Approver, &["approve", id(&pending)], "").await.expect(0);
+    push.await.unwrap().expect(0);
+    assert_eq!(
+        [is_spared("git push").await, is_spared("git push origin").await, is_spared("ls").await],
+        [true, false, false]
+    );
+
+    let _shell = stage.spawn(Agent, &["hook", "codex"], &bash("bash --norc", "3"));
+    assert!(stage.one_pending().await["context"]["warning"].as_str().unwrap().contains("never see"));
+}

@@ -5,5 +5,8 @@ mod examples;
 mod gateway;
 mod hook_requests;
 mod hooks;
+mod hosts;
+mod install;
 mod mcp_peers;
+mod remote;
 mod stage;

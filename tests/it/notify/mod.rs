@@ -7,6 +7,7 @@ mod fakes;
 mod faults;
 mod odd_updates;
 mod routing;
+mod setup;
 mod socks;
 mod telegram;
 mod webhook;
