@@ -55,11 +55,17 @@
 #     groups: [ops]
 #     email: ops@example.com
 #     telegram: 1001   # The bot tells you your id when you send it /start.
+#     slack: U0123456789
 
 # telegram:
 #   token: ${TELEGRAM_BOT_TOKEN}
 #   chat_id: -1002003004   # A group. Without it, each approver gets a private message.
 #   mode: polling          # Or webhook, which needs an https `public_url`.
+
+# slack:
+#   bot_token: ${SLACK_BOT_TOKEN}   # `sayso slack manifest` describes the app.
+#   app_token: ${SLACK_APP_TOKEN}
+#   channel: C0123456789            # Without it, each approver gets a direct message.
 
 # email:
 #   smtp_url: smtps://sayso:${SMTP_PASSWORD}@mail.example.com

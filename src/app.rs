@@ -10,7 +10,7 @@ use tokio_util::sync::CancellationToken;
 use crate::config::Config;
 use crate::keyring::Keyring;
 use crate::metrics::Metrics;
-use crate::model::{Labels, Request, Role};
+use crate::model::{Labels, Pause, Request, Role};
 use crate::permission::Permissions;
 use crate::policy::DecisionReport;
 use crate::secret::Secret;
@@ -39,6 +39,11 @@ pub(crate) struct ReloadError {
 }
 
 impl App {
+    /// The pauses in force, once this node has caught up with any change to them.
+    pub(crate) async fn pauses(&self) -> store::Result<Vec<Pause>> {
+        self.keyring.refresh().await.map(|()| self.permissions.pauses.all())
+    }
+
     /// Decides a request as `agent` would have it decided now, and stores nothing.
     pub(crate) async fn evaluate(
         &self,

@@ -12,7 +12,7 @@ use tokio::sync::{Mutex, OwnedSemaphorePermit, Semaphore};
 
 use crate::config::Limits;
 use crate::model::Key;
-use crate::permission::keys;
+use crate::permission::{Pauses, keys};
 use crate::store::{self, Store, StoreError};
 
 /// How often the server compares its copy with the database.
@@ -73,17 +73,24 @@ struct Snapshot {
 pub(crate) struct Keyring {
     store: Store,
     limits: Limits,
+    pauses: Pauses,
     copy: ArcSwap<Snapshot>,
     refreshing: Mutex<()>,
     failures: Mutex<(Instant, HashMap<IpAddr, u32>)>,
 }
 
 impl Keyring {
-    pub(crate) async fn load(store: Store, limits: Limits) -> store::Result<Self> {
+    pub(crate) async fn load(store: Store, limits: Limits, pauses: Pauses) -> store::Result<Self> {
         let empty = Snapshot { as_of: Instant::now(), changes: 0, by_hash: Arc::default(), outage: None };
         let failures = Mutex::new((Instant::now(), HashMap::new()));
-        let keyring =
-            Self { store, limits, copy: ArcSwap::from_pointee(empty), refreshing: Mutex::new(()), failures };
+        let keyring = Self {
+            store,
+            limits,
+            pauses,
+            copy: ArcSwap::from_pointee(empty),
+            refreshing: Mutex::new(()),
+            failures,
+        };
         keyring.refresh().await.map(|()| keyring)
     }
 
@@ -177,6 +184,7 @@ impl Keyring {
     async fn read_copy(&self, old: &Snapshot) -> store::Result<Snapshot> {
         let as_of = Instant::now();
         let mut conn = self.store.read().await?;
+        self.pauses.replace(conn.pauses().await?);
         let changes = conn.key_changes().await?;
         if changes == old.changes {
             return Ok(Snapshot { as_of, changes, by_hash: Arc::clone(&old.by_hash), outage: None });

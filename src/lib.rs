@@ -8,6 +8,7 @@ mod audit;
 mod cli;
 mod client;
 mod config;
+mod edge;
 mod enforce;
 mod http;
 mod keyring;
@@ -24,6 +25,7 @@ mod secret;
 mod server;
 mod store;
 mod suggest;
+mod summary;
 mod web;
 
 pub use cli::run;

@@ -11,3 +11,11 @@ CREATE TABLE revoked_approvers (
 
 -- Set where a standing approval covers a kind of request, and not only the identical one.
 ALTER TABLE standing_approvals ADD COLUMN covers TEXT;
+
+-- The agents that an admin has stopped. `*` stands for all of them.
+CREATE TABLE pauses (
+    agent     TEXT PRIMARY KEY,
+    paused_by TEXT NOT NULL,
+    reason    TEXT,
+    paused_at BIGINT NOT NULL
+);

@@ -2,14 +2,14 @@
 
 use std::io::{self, Write as _};
 
-use futures_util::future::{OptionFuture, join_all};
+use futures_util::future::OptionFuture;
 use serde::Serialize;
 
 use super::Outcome;
 use super::settings::Settings;
 use crate::config::Config;
 use crate::model::json;
-use crate::notify::{self, Failure, Notifiers};
+use crate::notify::{self, Carriers, Failure};
 use crate::policy_files;
 use crate::server::secrets;
 use crate::store::{Location, Store};
@@ -79,60 +79,38 @@ pub(super) async fn run(Args { send_test, policies, json, settings }: Args) -> a
 }
 
 async fn examine(config: &Config, send_test: bool) -> anyhow::Result<Vec<Finding>> {
-    let notifiers = Notifiers::new(config)?;
+    let carriers = Carriers::open(config)?;
     let (store, database) = open(config).await;
-    let (health, telegram, email, webhooks) = tokio::join!(
+    let (health, channels) = tokio::join!(
         OptionFuture::from(store.as_ref().map(|store| database_health(config, store))),
-        telegram(config, &notifiers, send_test),
-        email(config, &notifiers, send_test),
-        webhooks(&notifiers, store.as_ref(), send_test),
+        carriers.examine(config, store.as_ref(), send_test),
     );
     OptionFuture::from(store.as_ref().map(Store::close)).await;
-    Ok([configuration(config), health.unwrap_or(database), policies(config), telegram, email, webhooks]
+    let channels = channels.into_iter().map(|(channel, finding)| match finding {
+        Ok(report) => Health::Ok.of(channel.as_str(), report),
+        Err(Failure { cause, cure, .. }) => {
+            Health::Failed.of(channel.as_str(), format!("{cause}\nhelp: {cure}"))
+        }
+    });
+    Ok([configuration(config, &carriers), health.unwrap_or(database), policies(config)]
         .into_iter()
         .flatten()
+        .chain(channels)
         .collect())
 }
 
-fn configuration(config: &Config) -> Vec<Finding> {
+fn configuration(config: &Config, carriers: &Carriers) -> Vec<Finding> {
     let source = config.file.as_ref().map_or_else(
         || "no file; using the defaults".to_owned(),
         |file| format!("read `{}`", file.display()),
     );
-    let channels = &config.channels;
-    let contacts = || config.approvers.values().map(|approver| &approver.contact);
-    let (on_telegram, on_email) = (
-        contacts().any(|contact| contact.telegram.is_some()),
-        contacts().any(|contact| contact.email.is_some()),
-    );
-    let sends_links =
-        channels.email.is_some() || channels.telegram.is_some() || !channels.webhooks.is_empty();
-    let warnings = [
-        (
-            sends_links && config.public_url.is_none(),
+    let has_local_links = !carriers.is_empty() && config.public_url.is_none();
+    let warnings = has_local_links
+        .then_some(
             "links in messages are made from `listen`, which a phone may not reach\nhelp: set `public_url`",
-        ),
-        (
-            on_telegram && channels.telegram.is_none(),
-            "approvers have Telegram ids, but there is no bot\nhelp: set `telegram.token`",
-        ),
-        (
-            on_email && channels.email.is_none(),
-            "approvers have email addresses, but there is no mail server\nhelp: set `email.smtp_url` and `email.from`",
-        ),
-        (
-            !on_telegram && channels.telegram.is_some(),
-            "nobody can decide on Telegram\nhelp: send /start to the bot while Sayso runs, and put the id under `approvers`",
-        ),
-        (
-            !on_email && channels.email.is_some(),
-            "nobody gets email\nhelp: give an approver an `email` under `approvers`",
-        ),
-    ];
-    let warnings = warnings
+        )
         .into_iter()
-        .filter(|(applies, _)| *applies)
-        .map(|(_, text)| text)
+        .chain(notify::misfits(config))
         .chain(config.warnings.iter().map(String::as_str))
         .map(|text| Health::Warning.of("config", text));
     std::iter::once(Health::Ok.of("config", source)).chain(warnings).collect()
@@ -220,72 +198,4 @@ fn policies(config: &Config) -> Vec<Finding> {
     });
     let warnings = linted.into_iter().chain(unreachable).map(|text| Health::Warning.of("policies", text));
     std::iter::once(loaded).chain(warnings).collect()
-}
-
-async fn telegram(config: &Config, notifiers: &Notifiers, send_test: bool) -> Vec<Finding> {
-    let Some(telegram) = &notifiers.telegram else { return Vec::new() };
-    let mut findings = match telegram.check().await {
-        Ok(name) => vec![Health::Ok.of("telegram", format!("the bot is {name}"))],
-        Err(Failure { cause, cure, .. }) => {
-            return vec![Health::Failed.of("telegram", format!("{cause}\nhelp: {cure}"))];
-        }
-    };
-    let chats: Vec<(&str, i64)> =
-        match config.channels.telegram.as_ref().and_then(|settings| settings.chat_id) {
-            Some(group) => vec![("the group", group)],
-            None => config
-                .approvers
-                .iter()
-                .filter_map(|(name, approver)| Some((name.as_str(), approver.contact.telegram?)))
-                .collect(),
-        };
-    for (name, chat) in chats.into_iter().filter(|_| send_test) {
-        findings.push(tested("telegram", name, telegram.send_test(chat).await));
-    }
-    findings
-}
-
-async fn email(config: &Config, notifiers: &Notifiers, send_test: bool) -> Vec<Finding> {
-    let Some(mailer) = &notifiers.mailer else { return Vec::new() };
-    let mut findings = match mailer.check().await {
-        Ok(()) => vec![Health::Ok.of("email", "the mail server lets Sayso in")],
-        Err(Failure { cause, cure, .. }) => {
-            return vec![Health::Failed.of("email", format!("{cause}\nhelp: {cure}"))];
-        }
-    };
-    let mailboxes =
-        config.approvers.iter().filter_map(|(name, approver)| Some((name, approver.contact.email.as_ref()?)));
-    for (name, mailbox) in mailboxes.filter(|_| send_test) {
-        findings.push(tested("email", name, mailer.send_test(mailbox).await));
-    }
-    findings
-}
-
-async fn webhooks(notifiers: &Notifiers, store: Option<&Store>, send_test: bool) -> Vec<Finding> {
-    join_all(notifiers.receivers.iter().map(async |receiver| {
-        let name = receiver.name();
-        if send_test {
-            let test = async {
-                receiver.send_test().await?;
-                OptionFuture::from(store.map(|store| receiver.resume(store))).await.unwrap_or(Ok(()))
-            };
-            return tested("webhook", name, test.await);
-        }
-        match OptionFuture::from(store.map(|store| receiver.check(store))).await {
-            Some(Err(Failure { cause, cure, .. })) => {
-                Health::Failed.of("webhook", format!("{name}: {cause}\nhelp: {cure}"))
-            }
-            _ => Health::Ok.of("webhook", format!("{name} is configured; `--send-test` calls it")),
-        }
-    }))
-    .await
-}
-
-fn tested(check: &'static str, recipient: &str, outcome: Result<(), Failure>) -> Finding {
-    match outcome {
-        Ok(()) => Health::Ok.of(check, format!("sent a test to {recipient}")),
-        Err(Failure { cause, cure, .. }) => {
-            Health::Failed.of(check, format!("no test reached {recipient}: {cause}\nhelp: {cure}"))
-        }
-    }
 }

@@ -118,6 +118,7 @@ async fn revoke(settings: Settings, target: &str, as_json: bool) -> anyhow::Resu
 fn other_ways_in(config: &Config, name: &str) -> Vec<String> {
     let contact = config.approvers.get(name).map(|approver| &approver.contact);
     let telegram = contact.and_then(|contact| contact.telegram).map(|id| format!("the Telegram id {id}"));
+    let slack = contact.and_then(|contact| contact.slack.as_ref()).map(|id| format!("the Slack id {id}"));
     let email = contact
         .and_then(|contact| contact.email.as_ref())
         .map(|address| format!("the email address {address}"));
@@ -125,6 +126,7 @@ fn other_ways_in(config: &Config, name: &str) -> Vec<String> {
         config.channels.webhooks.iter().filter(|webhook| webhook.approver.as_deref() == Some(name));
     telegram
         .into_iter()
+        .chain(slack)
         .chain(email)
         .chain(webhooks.map(|webhook| format!("the webhook `{}`", webhook.name)))
         .collect()

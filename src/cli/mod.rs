@@ -13,6 +13,7 @@ mod serve;
 mod settings;
 mod setup;
 mod sign_in;
+mod slack;
 mod suggest;
 mod table;
 
@@ -53,6 +54,9 @@ enum Command {
     Audit(audit::Args),
     /// Check the configuration, database, policies and channels
     Doctor(doctor::Args),
+    /// Set up the Slack app
+    #[command(subcommand)]
+    Slack(slack::Command),
     /// Print a shell's completion script
     Completions { shell: clap_complete::Shell },
 }
@@ -78,6 +82,7 @@ pub fn run() -> ExitCode {
         Command::Suggest(args) => block_on(suggest::run(args)),
         Command::Audit(args) => block_on(audit::run(args)),
         Command::Completions { shell } => print_completions(shell),
+        Command::Slack(command) => slack::run(command),
         Command::Policy(command) => command.run(),
         Command::Client(command) => command.run(),
     };

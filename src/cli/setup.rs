@@ -249,7 +249,7 @@ async fn test(config: Config, profile: &Profile) -> anyhow::Result<()> {
             tokio::time::sleep(Duration::from_millis(50)).await;
         }
         let mut permission = client
-            .request(&Request::parse(TEST_REQUEST)?)
+            .request(&Request::parse(TEST_REQUEST)?, None)
             .await
             .context("is another program listening there? --listen names another address")?;
         if permission.status == Status::Pending {

@@ -14,12 +14,12 @@ use serde_json::value::RawValue;
 use tokio::time::{Instant, sleep_until};
 pub(crate) use transport::ClientError;
 use transport::Transport;
-pub(crate) use types::{Ballot, Document, Permission, StandingApproval, TokenUse};
-use types::{Holder, Page};
+use types::Holder;
+pub(crate) use types::{Ballot, Document, Page, Permission, StandingApproval, TokenUse};
 use url::Url;
 use uuid::Uuid;
 
-use crate::model::{Request, Status, json};
+use crate::model::{Pause, Request, Status, json};
 
 /// Shorter than the idle time-outs of common proxies.
 const LONG_POLL: Duration = Duration::from_secs(25);
@@ -45,8 +45,12 @@ impl Client {
     }
 
     /// Asks for permission, and returns at once even if a person must decide.
-    pub(crate) async fn request(&self, request: &Request) -> Result<Document<Permission>, ClientError> {
-        self.ask("permissions/request", request).await
+    pub(crate) async fn request(
+        &self,
+        request: &Request,
+        purpose: Option<&str>,
+    ) -> Result<Document<Permission>, ClientError> {
+        self.ask("permissions/request", request, purpose).await
     }
 
     /// Asks for permission, unless that would trouble a person. A server that cannot defer troubles them.
@@ -54,15 +58,20 @@ impl Client {
         &self,
         request: &Request,
     ) -> Result<Option<Document<Permission>>, ClientError> {
-        match self.ask("permissions/request?defer=true", request).await {
+        match self.ask("permissions/request?defer=true", request, None).await {
             Err(error) if error.code() == Some("needs_approval") => Ok(None),
-            Err(error) if error.is_about_unknown("defer") => self.request(request).await.map(Some),
+            Err(error) if error.is_about_unknown("defer") => self.request(request, None).await.map(Some),
             answer => answer.map(Some),
         }
     }
 
-    async fn ask(&self, path: &str, request: &Request) -> Result<Document<Permission>, ClientError> {
-        let answer = self.transport.send(Method::POST, path, request.text()).await?;
+    async fn ask(
+        &self,
+        path: &str,
+        request: &Request,
+        purpose: Option<&str>,
+    ) -> Result<Document<Permission>, ClientError> {
+        let answer = self.transport.send_with(Method::POST, path, request.text(), purpose).await?;
         // A 403 is a denied permission, unless it is a problem with the key.
         match answer.document() {
             Ok(denied) if answer.status == StatusCode::FORBIDDEN => Ok(denied),
@@ -125,6 +134,15 @@ impl Client {
             ))),
             Err(error) => Err(error),
         }
+    }
+
+    /// Pauses or resumes, by `verb`, and gives the pauses that are then in force.
+    pub(crate) async fn brake(
+        &self,
+        verb: &str,
+        body: &impl Serialize,
+    ) -> Result<Document<Page<Pause>>, ClientError> {
+        self.post(verb, body).await
     }
 
     /// The latest requests that the key may see, newest first.

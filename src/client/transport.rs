@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use reqwest::header::{AUTHORIZATION, CONTENT_TYPE, HeaderValue, RETRY_AFTER};
 use reqwest::{Method, StatusCode};
 use secrecy::{ExposeSecret, SecretString};
@@ -11,7 +12,7 @@ use tokio::time::{Instant, sleep};
 use url::Url;
 
 use super::{Document, LONG_POLL};
-use crate::model::text::visible;
+use crate::model::text::{clip, visible};
 use crate::outbound;
 
 const ANSWER_TIMEOUT: Duration = LONG_POLL.saturating_add(Duration::from_secs(15));
@@ -133,9 +134,19 @@ impl Transport {
 
     /// Calls a route below `/v1`. A server that is away or busy is given a moment to come back.
     pub(super) async fn send(&self, method: Method, path: &str, body: &str) -> Result<Answer, ClientError> {
+        self.send_with(method, path, body, None).await
+    }
+
+    pub(super) async fn send_with(
+        &self,
+        method: Method,
+        path: &str,
+        body: &str,
+        purpose: Option<&str>,
+    ) -> Result<Answer, ClientError> {
         let give_up = Instant::now() + PATIENCE;
         loop {
-            match self.send_once(method.clone(), path, body).await {
+            match self.send_once(method.clone(), path, body, purpose).await {
                 Err(error) if error.granted_nothing() && Instant::now() + error.retry_after() < give_up => {
                     sleep(error.retry_after()).await;
                 }
@@ -144,7 +155,13 @@ impl Transport {
         }
     }
 
-    async fn send_once(&self, method: Method, path: &str, body: &str) -> Result<Answer, ClientError> {
+    async fn send_once(
+        &self,
+        method: Method,
+        path: &str,
+        body: &str,
+        purpose: Option<&str>,
+    ) -> Result<Answer, ClientError> {
         let no_answer = |error: reqwest::Error| ClientError::NoAnswer {
             origin: self.url.origin().ascii_serialization(),
             cause: outbound::root_cause(&error),
@@ -153,6 +170,13 @@ impl Transport {
         let mut request =
             self.http.request(method, format!("{}/v1/{path}", self.url.as_str().trim_end_matches('/')));
         request = request.header(AUTHORIZATION, self.bearer.clone());
+        if let Some(purpose) = purpose {
+            // The server keeps less than this, and a proxy may refuse a long header.
+            request = request.header(
+                "sayso-purpose",
+                utf8_percent_encode(&clip(purpose, 400), NON_ALPHANUMERIC).to_string(),
+            );
+        }
         if !body.is_empty() {
             request = request.header(CONTENT_TYPE, "application/json").body(body.to_owned());
         }

@@ -40,8 +40,8 @@ impl<T> Deref for Document<T> {
 }
 
 #[derive(Deserialize)]
-pub(super) struct Page<T> {
-    pub(super) data: Vec<T>,
+pub(crate) struct Page<T> {
+    pub(crate) data: Vec<T>,
     pub(super) next_cursor: Option<String>,
 }
 
@@ -64,6 +64,7 @@ pub(crate) struct Permission {
     pub(crate) max_uses: Option<u32>,
     pub(crate) token: Option<String>,
     pub(crate) approval_url: Option<String>,
+    pub(crate) purpose: Option<String>,
     #[serde(default)]
     pub(crate) requirements: Vec<Tally>,
     #[serde(default)]

@@ -10,6 +10,7 @@ use secrecy::{SecretSlice, SecretString};
 use url::Url;
 
 use super::section::Section;
+use super::slack::{self, Slack};
 use super::{Approver, http_url};
 use crate::model::Actor;
 use crate::outbound::is_loopback;
@@ -24,10 +25,13 @@ pub(crate) struct Contact {
     pub email: Option<Mailbox>,
     /// A user id.
     pub telegram: Option<i64>,
+    /// A member id.
+    pub slack: Option<String>,
 }
 
 pub(crate) struct Channels {
     pub telegram: Option<Telegram>,
+    pub slack: Option<Slack>,
     pub email: Option<Email>,
     pub webhooks: Vec<Webhook>,
 }
@@ -87,7 +91,11 @@ impl Telegram {
 
 impl Contact {
     pub(super) fn read(approver: &mut Section<'_>) -> Self {
-        Self { email: approver.value("email", mailbox), telegram: approver.value("telegram", user_id) }
+        Self {
+            email: approver.value("email", mailbox),
+            telegram: approver.value("telegram", user_id),
+            slack: approver.value("slack", slack::member_id),
+        }
     }
 }
 
@@ -98,6 +106,14 @@ impl Channels {
             root.refuse(
                 "approvers",
                 &format!("two approvers have the Telegram id {id}, so a tap could be from either"),
+            );
+        }
+        if let Some(id) =
+            first_repeat(approvers.values().filter_map(|approver| approver.contact.slack.as_ref()))
+        {
+            root.refuse(
+                "approvers",
+                &format!("two approvers have the Slack id {id}, so a click could be from either"),
             );
         }
         let listed = root.sections("webhooks", |webhook| read_webhook(webhook, approvers));
@@ -111,6 +127,7 @@ impl Channels {
         }
         Self {
             telegram: root.section("telegram", read_telegram),
+            slack: root.section("slack", slack::read),
             email: root.section("email", read_email),
             webhooks,
         }
@@ -123,7 +140,7 @@ fn first_repeat<T: Ord + Copy>(mut items: impl Iterator<Item = T>) -> Option<T> 
 }
 
 /// Reads a key that its section cannot do without, and says so if it is missing though `is_needed`.
-fn required<T>(
+pub(super) fn required<T>(
     section: &mut Section<'_>,
     key: &'static str,
     is_needed: bool,

@@ -3,6 +3,7 @@
 pub(crate) mod channels;
 mod environment;
 mod section;
+pub(crate) mod slack;
 
 use std::collections::BTreeMap;
 use std::net::SocketAddr;

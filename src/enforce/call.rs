@@ -2,7 +2,7 @@
 
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 
-use crate::model::{InvalidRequest, Object, Request, Value};
+use crate::model::{InvalidRequest, Object, Order, Request, Value};
 
 /// The key of the scope that holds a tool's own arguments.
 pub(super) const ARGUMENTS: &str = "args";
@@ -34,7 +34,8 @@ impl Call {
     }
 
     /// `context` must be the same when the call is tried again, or the retry will not join the request.
-    pub(super) fn to_request(&self, context: &Object) -> Result<Request, InvalidRequest> {
+    /// `order` is that of the tool's arguments, which an approver reads best as the agent wrote them.
+    pub(super) fn to_request(&self, context: &Object, order: &Order) -> Result<Request, InvalidRequest> {
         let mut fields = Object::from([
             ("action", self.action.as_str().into()),
             ("scope", Value::Object(self.scope.clone())),
@@ -49,7 +50,8 @@ impl Call {
         if !context.is_empty() {
             fields.insert("context", Value::Object(context));
         }
-        Request::from_fields(&fields)
+        let in_scope = if self.resource.is_none() { order.clone().under(ARGUMENTS) } else { order.clone() };
+        Request::parse(&in_scope.under("scope").write(&Value::Object(fields)))
     }
 }
 

@@ -31,13 +31,15 @@ pub(super) struct Gate<'a> {
     pub(super) applies_arguments: bool,
     /// Recorded with each token's use.
     pub(super) details: Object,
+    /// The agent's reason, for approvers.
+    pub(super) purpose: Option<&'a str>,
     /// Told of each request that waits for a person.
     pub(super) on_pending: &'a (dyn Fn(&Permission) + Sync),
 }
 
 impl Gate<'_> {
     pub(super) async fn clear(&self, request: &Request) -> Result<Grant, Blocked> {
-        let permission = self.client.request(request).await?;
+        let permission = self.client.request(request, self.purpose).await?;
         self.spend(request, permission).await
     }
 
@@ -76,7 +78,7 @@ impl Gate<'_> {
         }
         for (first, others) in deferred.chunks(MAX_PARTS).filter_map(<[&Request]>::split_first) {
             let request = first.along_with(others).map_err(|error| Blocked::Refused(error.to_string()))?;
-            let permission = self.client.request(&request).await?;
+            let permission = self.client.request(&request, self.purpose).await?;
             // What a person said is what the agent should hear.
             asked.insert(0, (request, permission));
         }
@@ -124,7 +126,7 @@ impl Gate<'_> {
                 }
             }
             // Identical calls share one approval, which only one of them can spend.
-            permission = self.client.request(request).await?;
+            permission = self.client.request(request, self.purpose).await?;
         }
         Err(Blocked::Refused(format!("identical calls kept spending the approvals of {}", subject(request))))
     }

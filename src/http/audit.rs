@@ -3,19 +3,18 @@
 use std::sync::Arc;
 
 use axum::Json;
-use axum::body::Body;
 use axum::extract::State;
-use axum::http::header::{CONTENT_DISPOSITION, CONTENT_TYPE};
-use axum::response::{IntoResponse as _, Response};
+use axum::response::Response;
 use jiff::Timestamp;
 use serde::Deserialize;
 use utoipa::IntoParams;
 
-use super::extract::{Admin, Query};
-use super::problem::Problem;
 use super::{List, page_size};
 use crate::app::App;
-use crate::audit::export::{self, Format};
+use crate::audit::export::Format;
+use crate::edge::download;
+use crate::edge::extract::{Admin, Query};
+use crate::edge::problem::Problem;
 use crate::model::{AuditRecord, Event, PermissionId};
 use crate::store::{AuditFilter, Order};
 
@@ -88,13 +87,4 @@ pub(super) async fn list(
 pub(super) async fn export(State(app): State<Arc<App>>, _: Admin, Query(export): Query<Export>) -> Response {
     let format = export.format.unwrap_or_default();
     download(&app, export.filter(), format)
-}
-
-pub(crate) fn download(app: &App, filter: AuditFilter, format: Format) -> Response {
-    let (media_type, disposition) = match format {
-        Format::Jsonl => ("application/jsonl", "attachment; filename=\"audit.jsonl\""),
-        Format::Csv => ("text/csv; charset=utf-8", "attachment; filename=\"audit.csv\""),
-    };
-    let body = Body::from_stream(export::stream(app.store.clone(), filter, format));
-    ([(CONTENT_TYPE, media_type), (CONTENT_DISPOSITION, disposition)], body).into_response()
 }

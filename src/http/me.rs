@@ -3,7 +3,7 @@
 use axum::Json;
 use serde::Serialize;
 
-use super::extract::Caller;
+use crate::edge::extract::Caller;
 use crate::model::Labels;
 
 #[derive(Serialize, utoipa::ToSchema)]
@@ -17,7 +17,7 @@ pub(super) struct Holder {
 
 /// Who holds this key
 #[utoipa::path(
-    get, path = "/v1/me", tag = "operations", operation_id = "get_key_holder",
+    get, path = "/v1/me", tag = "agents", operation_id = "get_key_holder",
     responses((status = 200, description = "The key's holder", body = Holder)),
 )]
 pub(super) async fn get(caller: Caller) -> Json<Holder> {

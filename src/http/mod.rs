@@ -1,14 +1,13 @@
 //! The JSON API. Handlers are thin: parse, call, render.
 
-pub(crate) mod audit;
-pub(crate) mod extract;
+mod audit;
 mod me;
 mod observe;
-pub(crate) mod openapi;
+mod openapi;
 mod operations;
-pub(crate) mod permissions;
+mod pauses;
+mod permissions;
 mod policies;
-pub(crate) mod problem;
 mod standing;
 mod tokens;
 
@@ -21,8 +20,8 @@ use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 use crate::app::App;
+use crate::edge::problem::Problem;
 use crate::store::Page;
-use problem::Problem;
 
 const DEFAULT_PAGE: u32 = 50;
 const MAX_PAGE: u32 = 500;
@@ -66,13 +65,16 @@ pub(crate) fn router(app: Arc<App>, channels: OpenApiRouter<Arc<App>>, pages: Ro
         .routes(routes!(policies::revision))
         .routes(routes!(audit::list))
         .routes(routes!(audit::export))
+        .routes(routes!(pauses::list))
+        .routes(routes!(pauses::pause))
+        .routes(routes!(pauses::resume))
         .routes(routes!(me::get))
         .routes(routes!(operations::health))
         .routes(routes!(operations::readiness))
         .routes(routes!(operations::metrics))
         .merge(channels)
         .split_for_parts();
-    let description = Arc::new(openapi::Description::complete(description, &app));
+    let description = Arc::new(openapi::complete(description, &app));
     api.merge(openapi::routes(&description))
         .merge(pages.layer(Extension(description)))
         .fallback(async || {

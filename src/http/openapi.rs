@@ -1,17 +1,18 @@
 //! Completes and serves the API's description.
 
-use std::borrow::Cow;
 use std::sync::Arc;
 
 use axum::Router;
 use axum::http::header::CONTENT_TYPE;
 use axum::routing::get;
 use serde_json::{Map, Value, json};
-use utoipa::openapi::{ObjectBuilder, OneOfBuilder, OpenApi, RefOr, Schema, Type};
-use utoipa::{PartialSchema, ToSchema};
+use utoipa::ToSchema;
+use utoipa::openapi::OpenApi;
 
-use super::problem::{self, Problem};
 use crate::app::App;
+use crate::edge::Description;
+use crate::edge::ballots::DurationSchema;
+use crate::edge::problem::{self, Problem};
 use crate::model::Object;
 
 const OVERVIEW: &str = "\
@@ -26,12 +27,9 @@ Errors are RFC 9457 problem documents with a stable `code`. A list is `{\"data\"
 pass `next_cursor` as `cursor` for the next page. Times are RFC 3339. An unknown query parameter is \
 refused, and a blank one counts as absent.";
 
-/// Each unit has as many digits as always stay under the longest duration.
-const DURATION_PATTERN: &str = "^([1-9][0-9]{0,7}s?|[1-9][0-9]{0,5}m|[1-9][0-9]{0,3}h|[1-9][0-9]{0,2}d)$";
-
 /// The order in which a newcomer needs them. Any other tag follows.
-const FIRST_TAGS: [&str; 6] =
-    ["permissions", "tokens", "standing approvals", "policies", "audit", "operations"];
+const FIRST_TAGS: [&str; 7] =
+    ["permissions", "tokens", "standing approvals", "policies", "audit", "agents", "operations"];
 
 /// Which operations can give a problem.
 #[derive(Clone, Copy)]
@@ -79,73 +77,46 @@ pub(super) struct RequestSchema {
     ttl: Option<DurationSchema>,
 }
 
-/// Describes what `model::duration` reads.
-pub(super) struct DurationSchema;
-
-impl PartialSchema for DurationSchema {
-    fn schema() -> RefOr<Schema> {
-        let seconds =
-            ObjectBuilder::new().schema_type(Type::Integer).minimum(Some(1)).maximum(Some(315_360_000));
-        let text = ObjectBuilder::new().schema_type(Type::String).pattern(Some(DURATION_PATTERN));
-        let description = "Whole seconds, or text such as `90s`, `10m`, `2h` or `1d`.";
-        OneOfBuilder::new().item(seconds).item(text).description(Some(description)).into()
-    }
-}
-
-impl ToSchema for DurationSchema {
-    fn name() -> Cow<'static, str> {
-        "Duration".into()
-    }
-}
-
 /// What only the document as a whole can say.
 #[derive(utoipa::OpenApi)]
 #[openapi(components(schemas(Problem)))]
 struct Shared;
 
-/// The OpenAPI document.
-pub(crate) struct Description {
-    pub document: Value,
-}
-
-impl Description {
-    /// Adds what all operations share to what the handlers say of themselves.
-    pub(super) fn complete(mut handlers: OpenApi, app: &App) -> Self {
-        handlers.merge(<Shared as utoipa::OpenApi>::openapi());
-        let mut document = json!(handlers);
-        let mut tags: Vec<Value> = FIRST_TAGS.map(|name| json!({"name": name})).into();
-        let paths = document.get_mut("paths").into_iter().flat_map(members);
-        for operation in paths.flat_map(members) {
-            let tag = json!({"name": operation.pointer("/tags/0")});
-            if !tags.contains(&tag) {
-                tags.push(tag);
-            }
-            match_the_extractors(operation);
-            add_problems(operation);
+/// Adds what all operations share to what the handlers say of themselves.
+pub(super) fn complete(mut handlers: OpenApi, app: &App) -> Description {
+    handlers.merge(<Shared as utoipa::OpenApi>::openapi());
+    let mut document = json!(handlers);
+    let mut tags: Vec<Value> = FIRST_TAGS.map(|name| json!({"name": name})).into();
+    let paths = document.get_mut("paths").into_iter().flat_map(members);
+    for operation in paths.flat_map(members) {
+        let tag = json!({"name": operation.pointer("/tags/0")});
+        if !tags.contains(&tag) {
+            tags.push(tag);
         }
-        let root = app.config.public_url.as_ref().map_or("/", url::Url::path);
-        let bearer =
-            json!({"type": "http", "scheme": "bearer", "description": "A key from `sayso key create`"});
-        let info = json!({"title": "Sayso", "version": env!("CARGO_PKG_VERSION"), "description": OVERVIEW});
-        for (parent, name, value) in [
-            ("", "info", info),
-            ("", "servers", json!([{"url": root}])),
-            ("", "tags", json!(tags)),
-            ("", "security", json!([{"key": []}])),
-            ("/components", "securitySchemes", json!({"key": bearer})),
-            // utoipa leaves out a field that is read but never written.
-            ("/components/schemas/Presentation/properties", "token", json!({"type": "string"})),
-            ("/components/schemas/Presentation", "required", json!(["token"])),
-            (
-                "/components/schemas/Presentation",
-                "examples",
-                json!([{"token": "sayso_token_…", "action": "bank.transfer"}]),
-            ),
-        ] {
-            object_at(&mut document, parent).map(|parent| parent.insert(name.to_owned(), value));
-        }
-        Self { document }
+        match_the_extractors(operation);
+        add_problems(operation);
     }
+    let root = app.config.public_url.as_ref().map_or("/", url::Url::path);
+    let bearer = json!({"type": "http", "scheme": "bearer", "description": "A key from `sayso key create`"});
+    let info = json!({"title": "Sayso", "version": env!("CARGO_PKG_VERSION"), "description": OVERVIEW});
+    for (parent, name, value) in [
+        ("", "info", info),
+        ("", "servers", json!([{"url": root}])),
+        ("", "tags", json!(tags)),
+        ("", "security", json!([{"key": []}])),
+        ("/components", "securitySchemes", json!({"key": bearer})),
+        // utoipa leaves out a field that is read but never written.
+        ("/components/schemas/Presentation/properties", "token", json!({"type": "string"})),
+        ("/components/schemas/Presentation", "required", json!(["token"])),
+        (
+            "/components/schemas/Presentation",
+            "examples",
+            json!([{"token": "sayso_token_…", "action": "bank.transfer"}]),
+        ),
+    ] {
+        object_at(&mut document, parent).map(|parent| parent.insert(name.to_owned(), value));
+    }
+    Description { document }
 }
 
 pub(super) fn routes(description: &Description) -> Router<Arc<App>> {

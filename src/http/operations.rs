@@ -11,8 +11,8 @@ use axum::response::IntoResponse;
 use serde::Serialize;
 use tokio::sync::Mutex;
 
-use super::problem::Problem;
 use crate::app::App;
+use crate::edge::problem::Problem;
 use crate::store;
 
 /// Anyone may probe, so probes share one trial write for this long.

@@ -9,15 +9,16 @@ use axum::http::StatusCode;
 use axum::response::{IntoResponse as _, Response};
 use jiff::Timestamp;
 use serde::Deserialize;
-use utoipa::{IntoParams, ToSchema};
+use utoipa::IntoParams;
 
-use super::extract::{Body, Caller, Id, IdempotencyKey, Query};
 use super::openapi::RequestSchema;
-use super::problem::Problem;
 use super::{List, page_size};
 use crate::app::App;
-use crate::model::{Object, Permission, PermissionId, Request, Status, Value, Verdict, Via, duration};
-use crate::permission::{self, Ballot, Error, Manner, PermissionView};
+use crate::edge::ballots::{Approval, Denial};
+use crate::edge::extract::{Body, Caller, Id, IdempotencyKey, Purpose, Query};
+use crate::edge::problem::Problem;
+use crate::model::{Permission, PermissionId, Request, Status, Via};
+use crate::permission::{self, Error, Manner, PermissionView};
 use crate::store::PermissionFilter;
 
 #[derive(Deserialize, IntoParams)]
@@ -46,7 +47,8 @@ pub(super) struct Asking {
 /// For agents. A request that is identical to a pending one joins it, and troubles nobody again.
 #[utoipa::path(
     post, path = "/v1/permissions/request", tag = "permissions", operation_id = "request_permission",
-    params(Asking, ("Idempotency-Key" = Option<String>, Header, nullable = false, max_length = 255, pattern = "^[\\t -~]*$", description = "Makes a retry return the first answer")),
+    params(Asking, ("Idempotency-Key" = Option<String>, Header, nullable = false, max_length = 255, pattern = "^[\\t -~]*$", description = "Makes a retry return the first answer"),
+        ("Sayso-Purpose" = Option<String>, Header, nullable = false, description = "Why, in a line for approvers, percent-encoded. It is no part of the request, so a retry may word it anew")),
     request_body = RequestSchema,
     responses(
         (status = 200, description = "Approved", body = PermissionView),
@@ -60,9 +62,10 @@ pub(super) async fn request(
     mut caller: Caller,
     Query(Asking { wait, defer }): Query<Asking>,
     IdempotencyKey(key): IdempotencyKey,
+    Purpose(purpose): Purpose,
     request: Request,
 ) -> Result<Response, Problem> {
-    let manner = Manner { idempotency_key: key.as_deref(), defers: defer };
+    let manner = Manner { idempotency_key: key.as_deref(), defers: defer, purpose: purpose.as_deref() };
     let submitted = app.permissions.submit(&caller, request, manner).await?;
     app.metrics.requested(submitted.status);
     let id = submitted.id;
@@ -152,35 +155,6 @@ pub(super) async fn list(
     Ok(Json(List { data, next_cursor: page.cursor().map(|last| last.id.to_string()) }).into_response())
 }
 
-#[derive(Deserialize, ToSchema)]
-#[schema(examples(json!({"reason": "Half is enough", "scope": {"amount": 2500}})))]
-#[serde(deny_unknown_fields)]
-pub(crate) struct Approval {
-    #[schema(max_length = 4096)]
-    reason: Option<String>,
-    /// Laid over the grant, to approve less than was asked.
-    scope: Option<Object>,
-    /// Approve the same request for this long, where the policy allows: seconds, or text such as `1h`.
-    #[schema(value_type = Option<super::openapi::DurationSchema>)]
-    remember: Option<Value>,
-    /// The id of one of the permission's `remember_options`. By default, the identical request.
-    covering: Option<String>,
-}
-
-impl Approval {
-    pub(crate) fn ballot(self, via: Via) -> Result<Ballot, Problem> {
-        let remember = self.remember.as_ref().map(duration::from_value).transpose();
-        let remember = remember.map_err(|error| Problem::invalid(format!("`remember`: {error}")))?;
-        Ok(Ballot {
-            reason: self.reason,
-            scope: self.scope,
-            remember,
-            covering: self.covering,
-            ..Ballot::new(Verdict::Approve, via)
-        })
-    }
-}
-
 /// Approve a request
 ///
 /// For the request's approvers. The current policies are checked again first.
@@ -200,21 +174,6 @@ pub(super) async fn approve(
 ) -> Result<Response, Problem> {
     let ballot = approval.ballot(Via::Api)?;
     Ok(show(&app, &caller, &app.permissions.vote(&caller, id, ballot).await?).await)
-}
-
-#[derive(Deserialize, ToSchema)]
-#[schema(examples(json!({"reason": "Use the staging account"})))]
-#[serde(deny_unknown_fields)]
-pub(crate) struct Denial {
-    /// Passed on to the agent.
-    #[schema(max_length = 4096)]
-    reason: Option<String>,
-}
-
-impl Denial {
-    pub(crate) fn ballot(self, via: Via) -> Ballot {
-        Ballot { reason: self.reason, ..Ballot::new(Verdict::Deny, via) }
-    }
 }
 
 /// Deny a request

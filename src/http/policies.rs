@@ -7,10 +7,10 @@ use axum::extract::State;
 use axum::response::{IntoResponse as _, Response};
 use serde::{Deserialize, Serialize};
 
-use super::extract::{Admin, Id, Query};
 use super::openapi::RequestSchema;
-use super::problem::Problem;
 use crate::app::{App, ReloadError};
+use crate::edge::extract::{Admin, Id, Query};
+use crate::edge::problem::Problem;
 use crate::model::{Action, Request};
 use crate::permission::Error;
 use crate::policy::{DecisionReport, Diagnostic};

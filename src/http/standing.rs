@@ -6,10 +6,10 @@ use axum::Json;
 use axum::extract::State;
 use serde::Deserialize;
 
-use super::extract::{Caller, Id, Query};
-use super::problem::Problem;
 use super::{List, page_size};
 use crate::app::App;
+use crate::edge::extract::{Caller, Id, Query};
+use crate::edge::problem::Problem;
 use crate::model::{StandingApproval, StandingId};
 use crate::store::Page;
 

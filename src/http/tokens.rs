@@ -9,9 +9,9 @@ use axum::response::{IntoResponse as _, Response};
 use jiff::Timestamp;
 use serde::Serialize;
 
-use super::extract::{Body, Caller};
-use super::problem::Problem;
 use crate::app::App;
+use crate::edge::extract::{Body, Caller};
+use crate::edge::problem::Problem;
 use crate::model::{Object, Permission, PermissionId};
 use crate::permission::{Presentation, Refusal, TokenCheck};
 
@@ -19,7 +19,7 @@ use crate::permission::{Presentation, Refusal, TokenCheck};
 #[derive(Serialize, utoipa::ToSchema)]
 struct TokenStatus<'a> {
     valid: bool,
-    /// If not valid: `token_unknown`, `token_expired`, `token_used`, `token_revoked` or `token_mismatch`.
+    /// If not valid: `token_unknown`, `token_expired`, `token_used`, `token_revoked`, `token_paused` or `token_mismatch`.
     #[serde(skip_serializing_if = "Option::is_none")]
     code: Option<&'static str>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -84,7 +84,7 @@ pub(super) async fn verify(
     post, path = "/v1/tokens/use", tag = "tokens", operation_id = "use_token", request_body = Presentation,
     responses(
         (status = 200, description = "One use was consumed", body = TokenStatus),
-        (status = 403, description = "`token_unknown`, `token_expired`, `token_used`, `token_revoked` or `token_mismatch`; nothing was consumed"),
+        (status = 403, description = "`token_unknown`, `token_expired`, `token_used`, `token_revoked`, `token_paused` or `token_mismatch`; nothing was consumed"),
     ),
 )]
 pub(super) async fn spend(

@@ -36,6 +36,8 @@ events! {
     KeyCreated = "key.created",
     KeyRevoked = "key.revoked",
     ApproverRevoked = "approver.revoked",
+    Paused = "agent.paused",
+    Resumed = "agent.resumed",
     PoliciesLoaded = "policies.loaded",
     SecretRotated = "secret.rotated",
 }

@@ -22,6 +22,7 @@ use serde::Serialize;
 #[strum(serialize_all = "lowercase")]
 pub(crate) enum Channel {
     Telegram,
+    Slack,
     Email,
     Webhook,
     /// The inbox, which every request reaches anyway. Alone, it means that nobody is notified.

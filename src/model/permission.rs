@@ -83,6 +83,12 @@ pub(crate) struct Terms {
     pub exact: bool,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub observed: Vec<Observation>,
+    /// Why, in the agent's words. It is kept apart from the request, so that a retry may word it anew.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub purpose: Option<String>,
+    /// Whether it was denied because its agent was paused.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub paused: bool,
 }
 
 impl Permission {

@@ -144,10 +144,11 @@ impl Request {
                 changed.map(|name| (name, other.fields.get(name).cloned().unwrap_or(Value::Null))).collect(),
             )
         };
+        if others.is_empty() {
+            return Ok(self.clone());
+        }
         let mut scope = self.scope().clone();
-        if !others.is_empty()
-            && scope.insert(PARTS_KEY, Value::List(others.iter().map(changes).collect())).is_some()
-        {
+        if scope.insert(PARTS_KEY, Value::List(others.iter().map(changes).collect())).is_some() {
             return Err(InvalidRequest(format!("`scope.{PARTS_KEY}` is already in use")));
         }
         Self::parse(self.with_scope(scope).text())

@@ -212,6 +212,7 @@ pub(crate) enum Via {
     Api,
     Web,
     Telegram,
+    Slack,
     Email,
     Webhook,
 }
@@ -222,6 +223,7 @@ impl Via {
         match self {
             Self::Api | Self::Web => None,
             Self::Telegram => Some(Channel::Telegram),
+            Self::Slack => Some(Channel::Slack),
             Self::Email => Some(Channel::Email),
             Self::Webhook => Some(Channel::Webhook),
         }

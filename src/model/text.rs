@@ -28,6 +28,24 @@ pub(crate) fn is_hidden(character: char) -> bool {
     !character.is_ascii_graphic() && HIDDEN.is_match(character.encode_utf8(&mut [0; 4]))
 }
 
+/// The length in UTF-16, as chat services count it.
+pub(crate) fn units(text: &str) -> usize {
+    text.encode_utf16().count()
+}
+
+/// At most `most` units, ending in `…` if anything is left out.
+pub(crate) fn clip(text: &str, most: usize) -> String {
+    if units(text) <= most {
+        return text.to_owned();
+    }
+    let mut used = 0;
+    let fits = |character: &char| {
+        used += character.len_utf16();
+        used < most
+    };
+    text.chars().take_while(fits).chain(['…']).collect()
+}
+
 /// The word as a POSIX shell must be given it.
 pub(crate) fn shell_quoted(word: &str) -> String {
     let is_plain = |character: char| character.is_ascii_alphanumeric() || "-_./:@,+".contains(character);

@@ -8,7 +8,7 @@ use anyhow::Context as _;
 use tokio::task::JoinSet;
 use tokio::time::sleep;
 
-use super::Notifiers;
+use super::Carriers;
 use super::failure::{Failure, Retry};
 use crate::app::App;
 use crate::model::{Address, Channel, Status};
@@ -29,8 +29,8 @@ const SETTLED_BACKOFF: Duration = Duration::from_mins(10);
 /// News of an outcome is given up after about two hours.
 const SETTLED_ATTEMPTS: u32 = 25;
 
-pub(super) async fn run(app: &Arc<App>, notifiers: &Arc<Notifiers>) -> anyhow::Result<()> {
-    let mut lanes = Lanes { app, notifiers, jobs: JoinSet::new(), busy: HashMap::new() };
+pub(super) async fn run(app: &Arc<App>, carriers: &Arc<Carriers>) -> anyhow::Result<()> {
+    let mut lanes = Lanes { app, carriers, jobs: JoinSet::new(), busy: HashMap::new() };
     let mut activity = app.permissions.activity();
     while let Some(filled) = app.stopping.run_until_cancelled(lanes.fill()).await {
         if let Err(error) = filled {
@@ -53,7 +53,7 @@ pub(super) async fn run(app: &Arc<App>, notifiers: &Arc<Notifiers>) -> anyhow::R
 
 struct Lanes<'a> {
     app: &'a Arc<App>,
-    notifiers: &'a Arc<Notifiers>,
+    carriers: &'a Arc<Carriers>,
     jobs: JoinSet<Address>,
     busy: HashMap<Address, usize>,
 }
@@ -71,9 +71,9 @@ impl Lanes<'_> {
             let claims = store.write().await?.claim(&address, room, store.now(), store.now() + LEASE).await?;
             *busy += claims.len();
             for claim in claims {
-                let (app, notifiers) = (Arc::clone(self.app), Arc::clone(self.notifiers));
+                let (app, carriers) = (Arc::clone(self.app), Arc::clone(self.carriers));
                 self.jobs.spawn(async move {
-                    see_through(&app, &notifiers, &claim).await;
+                    see_through(&app, &carriers, &claim).await;
                     claim.address
                 });
             }
@@ -82,19 +82,14 @@ impl Lanes<'_> {
     }
 }
 
-/// How many calls one node makes at once to one address.
 fn lane_width(channel: Channel) -> usize {
-    match channel {
-        Channel::Webhook => 8,
-        Channel::Email => 2,
-        Channel::Telegram | Channel::Web => 1,
-    }
+    super::CHANNELS.iter().find(|known| known.channel == channel).map_or(1, |known| known.lane_width)
 }
 
-async fn see_through(app: &App, notifiers: &Notifiers, claim: &Claim) {
+async fn see_through(app: &App, carriers: &Carriers, claim: &Claim) {
     let work = async {
         // Without the permission nothing was tried, and the lease lapses by itself.
-        if let Some(progress) = attempt(app, notifiers, claim).await {
+        if let Some(progress) = attempt(app, carriers, claim).await {
             record(app, claim, &progress).await;
         }
     };
@@ -112,11 +107,11 @@ async fn see_through(app: &App, notifiers: &Notifiers, claim: &Claim) {
     }
 }
 
-async fn attempt(app: &App, notifiers: &Notifiers, claim: &Claim) -> Option<Progress> {
+async fn attempt(app: &App, carriers: &Carriers, claim: &Claim) -> Option<Progress> {
     let permission = app.permissions.current(claim.id).await.ok()?;
     let (id, channel, recipient) = (claim.id, claim.address.channel.as_str(), &claim.address.recipient);
     let Failure { cause: error, cure, retry } =
-        match Box::pin(notifiers.update_copy(app, claim, &permission)).await {
+        match Box::pin(carriers.update_copy(app, claim, &permission)).await {
             Ok(progress) => {
                 if matches!(progress, Progress::Sent { .. }) {
                     app.metrics.delivery_attempted(channel, "sent");

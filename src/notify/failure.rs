@@ -2,12 +2,12 @@
 
 use std::time::Duration;
 
-use super::message::clip;
-use crate::model::text::visible;
+use crate::model::text::{clip, visible};
 use crate::store::StoreError;
 
 /// How long one call to a channel may take.
 pub(super) const PATIENCE: Duration = Duration::from_secs(15);
+const PAUSE_AFTER_FAILURE: Duration = Duration::from_secs(2);
 const MAX_CAUSE_UNITS: usize = 300;
 
 #[derive(Debug, thiserror::Error)]
@@ -33,6 +33,10 @@ impl Failure {
 
     pub(super) fn retry(self, retry: Retry) -> Self {
         Self { retry, ..self }
+    }
+
+    pub(super) fn about(self, subject: &str) -> Self {
+        Self { cause: format!("{subject}: {}", self.cause), ..self }
     }
 
     /// Worth retrying, since another node may already have the newer configuration.
@@ -65,4 +69,27 @@ pub(super) async fn within<T>(
         let cause = format!("{what} did not answer within {} seconds", patience.as_secs());
         Failure::new(cause, "check its address and port, and any firewall on the way")
     })
+}
+
+/// Logs each cause once, and the recovery.
+#[derive(Default)]
+pub(super) struct Outage {
+    cause: Option<String>,
+}
+
+impl Outage {
+    pub(super) async fn wait_out(&mut self, service: &str, Failure { cause, cure, retry }: Failure) {
+        if self.cause.as_ref() != Some(&cause) {
+            tracing::error!(error = cause, help = cure, "cannot hear from {service}; retrying");
+        }
+        self.cause = Some(cause);
+        tokio::time::sleep(if let Retry::NotBefore(pause) = retry { pause } else { PAUSE_AFTER_FAILURE })
+            .await;
+    }
+
+    pub(super) fn end(&mut self, service: &str) {
+        if self.cause.take().is_some() {
+            tracing::info!("hearing from {service} again");
+        }
+    }
 }

@@ -5,11 +5,11 @@
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
 
-use super::summary::{Field, Masking, Summary};
 use crate::config::Config;
-use crate::model::text::visible;
+use crate::model::text::{clip, units, visible};
 use crate::model::{Action, Offer, Permission, Requirement, Review, Status, Tally, describe_token};
 use crate::policy::TokenRules;
+use crate::summary::{self, Body, Masking, Summary};
 
 const MAX_DOUBTS: usize = 4;
 const MAX_KINDS: usize = 4;
@@ -34,11 +34,20 @@ pub(super) struct Message {
     pub kinds: Vec<Kind>,
     pub is_cut: bool,
     masked_by_guess: bool,
+    /// Set by a channel that might show some of the text as other text.
+    pub is_garbled: bool,
 }
 
 pub(super) struct Block {
     pub heading: Option<&'static str>,
     pub fields: Vec<Field>,
+}
+
+pub(super) struct Field {
+    pub name: String,
+    pub value: String,
+    /// Whether the value is lines of its own, to go below the name.
+    pub is_block: bool,
 }
 
 pub(super) struct Kind {
@@ -66,7 +75,15 @@ impl Message {
         notes.extend(unusual_token(permission, &config.tokens));
         notes.extend(state_notes(permission, &summary, &config.timezone));
 
-        let named = |name: &str, value: String| Field { name: name.to_owned(), value };
+        let named = |name: &str, value: String| Field { name: name.to_owned(), value, is_block: false };
+        let worded = |fields: Vec<summary::Field>| {
+            let word = |summary::Field { name, body }| Field {
+                name,
+                value: body.text(),
+                is_block: !matches!(body, Body::Value(_)),
+            };
+            fields.into_iter().map(word).collect()
+        };
         let asked = [
             Some(named("Action", summary.action)),
             summary.resource.map(|resource| named("Resource", resource)),
@@ -74,9 +91,10 @@ impl Message {
         let scope_heading = if summary.narrowed { "Scope, narrowed by an approver" } else { "Scope" };
         let mut blocks = vec![
             Block { heading: None, fields: asked.into_iter().flatten().collect() },
-            Block { heading: Some(scope_heading), fields: summary.scope },
-            Block { heading: Some("Other fields"), fields: summary.extras },
-            Block { heading: Some("Context"), fields: summary.context },
+            Block { heading: Some(scope_heading), fields: worded(summary.scope) },
+            Block { heading: Some("Other fields"), fields: worded(summary.extras) },
+            Block { heading: Some("Why, in its own words"), fields: worded(summary.purpose) },
+            Block { heading: Some("Context"), fields: worded(summary.context) },
         ];
         let is_cut = cut(&mut blocks, budget);
         blocks.retain(|block| !block.fields.is_empty());
@@ -89,6 +107,7 @@ impl Message {
             blocks,
             notes,
             is_cut,
+            is_garbled: false,
             masked_by_guess: summary.masked_by_guess,
         }
     }
@@ -97,6 +116,7 @@ impl Message {
     pub(super) fn omission(&self) -> Option<&'static str> {
         let cut = self.is_cut.then_some("This request is too long for a message and has been cut.");
         cut.or(self.masked_by_guess.then_some("Text that looks like a credential is masked here."))
+            .or(self.is_garbled.then_some("Some of this text may not show here as it was sent."))
     }
 }
 
@@ -203,21 +223,4 @@ fn cut(blocks: &mut [Block], mut budget: usize) -> bool {
         });
     }
     true
-}
-
-pub(super) fn units(text: &str) -> usize {
-    text.encode_utf16().count()
-}
-
-/// At most `most` units, ending in `…` if anything is left out.
-pub(super) fn clip(text: &str, most: usize) -> String {
-    if units(text) <= most {
-        return text.to_owned();
-    }
-    let mut used = 0;
-    let fits = |character: &char| {
-        used += character.len_utf16();
-        used < most
-    };
-    text.chars().take_while(fits).chain(['…']).collect()
 }

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::Registration;
 use crate::config::Config;
 use crate::config::channels::Contact;
 use crate::model::{Action, Address, Channel, Permission, Review};
@@ -9,10 +10,14 @@ use crate::permission::AddressBook;
 use crate::policy::{Policy, PolicySet};
 
 /// No approver's name has a space in it.
-pub(super) const GROUP: &str = "group chat";
+const GROUP: &str = "group chat";
 /// An edit alerts nobody, so an escalation is a second message in the group.
-pub(super) const GROUP_AGAIN: &str = "group chat, escalated";
+const GROUP_AGAIN: &str = "group chat, escalated";
 const POLICIES_NAMED: usize = 10;
+
+pub(super) fn is_a_group(recipient: &str) -> bool {
+    [GROUP, GROUP_AGAIN].contains(&recipient)
+}
 
 pub(crate) struct Routing(Arc<Config>);
 
@@ -25,13 +30,20 @@ impl Routing {
 impl AddressBook for Routing {
     fn addresses(&self, permission: &Permission) -> Vec<Address> {
         let Some(review) = &permission.review else { return Vec::new() };
-        let audience = |names| Audience { config: &self.0, names, asker: Some(&permission.agent_id) };
+        let audience = |names, group| Audience {
+            config: &self.0,
+            names,
+            asker: Some(&permission.agent_id),
+            group,
+            counts_onlookers: true,
+        };
         let mut addresses: Vec<Address> = Vec::new();
         for requirement in review.requirements() {
-            let mut reached = audience(requirement.audiences().collect()).addresses(GROUP);
+            let mut reached = audience(requirement.audiences().collect(), GROUP).addresses();
             if let newcomers @ [_, ..] = requirement.escalated_to() {
-                reached
-                    .extend(audience(newcomers.iter().map(String::as_str).collect()).addresses(GROUP_AGAIN));
+                reached.extend(
+                    audience(newcomers.iter().map(String::as_str).collect(), GROUP_AGAIN).addresses(),
+                );
             }
             addresses.extend(reached.into_iter().filter(|address| requirement.uses_channel(address.channel)));
         }
@@ -39,43 +51,46 @@ impl AddressBook for Routing {
     }
 }
 
-struct Audience<'a> {
-    config: &'a Config,
+pub(super) struct Audience<'a> {
+    pub(super) config: &'a Config,
     /// People, groups or [`Review::EVERYONE`].
     names: Vec<&'a str>,
     /// Nobody is asked to decide their own request.
     asker: Option<&'a str>,
+    /// What a group chat is called as a recipient.
+    group: &'static str,
+    /// Whether a group is told though nobody in it could answer there.
+    counts_onlookers: bool,
 }
 
 impl Audience<'_> {
-    fn includes(&self, person: &str) -> bool {
+    pub(super) fn includes(&self, person: &str) -> bool {
         self.asker != Some(person) && self.config.audiences_of(person).any(|name| self.names.contains(&name))
     }
 
-    fn people_with(&self, has: fn(&Contact) -> bool) -> Vec<&str> {
+    pub(super) fn people_with(&self, has: fn(&Contact) -> bool) -> Vec<String> {
         let reachable = self.config.approvers.iter().filter(|(_, approver)| has(&approver.contact));
-        reachable.map(|(name, _)| name.as_str()).filter(|name| self.includes(name)).collect()
+        reachable.map(|(name, _)| name.clone()).filter(|name| self.includes(name)).collect()
     }
 
-    fn addresses(&self, group: &str) -> Vec<Address> {
-        let channels = &self.config.channels;
-        let on_telegram = self.people_with(|contact| contact.telegram.is_some());
-        let chats = match &channels.telegram {
-            Some(telegram) if telegram.chat_id.is_none() => on_telegram,
-            Some(_) if !on_telegram.is_empty() || self.names.contains(&Review::EVERYONE) => vec![group],
-            _ => Vec::new(),
+    /// In a chat, the group if there is one, and otherwise each person.
+    pub(super) fn in_chat(&self, has: fn(&Contact) -> bool, has_a_group: bool) -> Vec<String> {
+        let people = self.people_with(has);
+        let is_for_the_group =
+            !people.is_empty() || (self.counts_onlookers && self.names.contains(&Review::EVERYONE));
+        if has_a_group {
+            is_for_the_group.then(|| self.group.to_owned()).into_iter().collect()
+        } else {
+            people
+        }
+    }
+
+    fn addresses(&self) -> Vec<Address> {
+        let through = |known: &&'static Registration| {
+            let channel = known.channel;
+            (known.recipients)(self).into_iter().map(move |recipient| Address { channel, recipient })
         };
-        let mailboxes =
-            channels.email.iter().flat_map(|_| self.people_with(|contact| contact.email.is_some()));
-        let receivers = channels
-            .webhooks
-            .iter()
-            .filter(|webhook| webhook.approver.as_ref().is_none_or(|name| self.includes(name)));
-        (chats.into_iter().map(|chat| (Channel::Telegram, chat)))
-            .chain(mailboxes.map(|name| (Channel::Email, name)))
-            .chain(receivers.map(|webhook| (Channel::Webhook, webhook.name.as_str())))
-            .map(|(channel, recipient)| Address { channel, recipient: recipient.to_owned() })
-            .collect()
+        super::CHANNELS.iter().flat_map(through).collect()
     }
 }
 
@@ -90,7 +105,7 @@ pub(crate) fn unreachable_warning(config: &Config, policies: &PolicySet) -> Opti
     }
     (!silent.is_empty()).then(|| {
         format!(
-            "nobody is notified of requests under {}: no approver can be reached by Telegram, email or webhook, \
+            "nobody is notified of requests under {}: no approver can be reached by chat, email or webhook, \
              so they wait in the web inbox",
             names.join(", ")
         )
@@ -108,10 +123,6 @@ fn reaches_nobody(config: &Config, policy: &Policy) -> bool {
         |channel: Channel| approval.channels.as_ref().is_none_or(|channels| channels.contains(&channel));
     let everyone = approval.approvers.is_empty().then_some(Review::EVERYONE);
     let names = approval.approvers.iter().map(String::as_str).chain(everyone).collect();
-    let audience = Audience { config, names, asker: None };
-    // A group would get the message, but only an approver can answer it.
-    let can_answer = |channel: Channel| {
-        channel != Channel::Telegram || !audience.people_with(|contact| contact.telegram.is_some()).is_empty()
-    };
-    !audience.addresses(GROUP).iter().any(|address| allows(address.channel) && can_answer(address.channel))
+    let audience = Audience { config, names, asker: None, group: GROUP, counts_onlookers: false };
+    !audience.addresses().iter().any(|address| allows(address.channel))
 }

@@ -1,6 +1,6 @@
 //! Why something asked of a permission was not done.
 
-use crate::model::Status;
+use crate::model::{Pause, Status};
 use crate::store::StoreError;
 
 pub(crate) type Result<T> = std::result::Result<T, Error>;
@@ -13,6 +13,8 @@ pub(crate) enum Error {
     Forbidden(String),
     #[error("the key has been revoked")]
     KeyRevoked,
+    #[error("{0}; resume it before approving")]
+    Paused(Pause),
     #[error("the permission is already {0}")]
     Settled(Status),
     #[error("the request is still pending, so there is no token to revoke; deny or cancel it instead")]

@@ -11,6 +11,7 @@ mod deadlines;
 pub(crate) mod departures;
 mod error;
 pub(crate) mod keys;
+mod pauses;
 mod recheck;
 mod requirements;
 mod standing;
@@ -37,6 +38,7 @@ use crate::store::Store;
 
 pub(crate) use access::require;
 pub(crate) use error::{Error, Result};
+pub(crate) use pauses::Pauses;
 pub(crate) use submit::Manner;
 pub(crate) use tokens::{Presentation, Refusal, TokenCheck};
 pub(crate) use view::{PermissionView, approval_url};
@@ -55,6 +57,7 @@ pub(crate) struct Permissions {
     config: Arc<Config>,
     policies: ArcSwap<PolicySet>,
     address_book: Arc<dyn AddressBook>,
+    pub(crate) pauses: Pauses,
     batches: batch::Batches,
     turns: change::Turns,
     waiters: waiting::Waiters,
@@ -73,6 +76,7 @@ impl Permissions {
         stopping: CancellationToken,
     ) -> Self {
         Self {
+            pauses: Pauses::default(),
             batches: batch::Batches::start(&store),
             turns: change::Turns::default(),
             waiters: waiting::Waiters::new(config.limits.waiters),

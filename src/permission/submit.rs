@@ -22,6 +22,7 @@ pub(crate) struct Manner<'a> {
     pub idempotency_key: Option<&'a str>,
     /// If it needs a person, fail instead of asking one.
     pub defers: bool,
+    pub purpose: Option<&'a str>,
 }
 
 impl Permissions {
@@ -35,7 +36,14 @@ impl Permissions {
         super::access::require(agent, &[Role::Agent], "ask for permission")?;
         let policies = self.policies();
         let (mut permission, decision) = self.draft(&policies, agent, request);
-        let has_limits = decision.budgets().next().is_some();
+        permission.terms.purpose = manner.purpose.map(str::to_owned);
+        let pause = self.pauses.stopping(&agent.name);
+        if let Some(pause) = &pause {
+            (permission.decision, permission.policy, permission.reason) =
+                (Action::Deny, None, format!("denied: {pause}"));
+            (permission.doubts, permission.terms.paused) = (Vec::new(), true);
+        }
+        let has_limits = pause.is_none() && decision.budgets().next().is_some();
         if permission.decision == Action::RequireApproval || has_limits || manner.idempotency_key.is_some() {
             return Box::pin(self.submit_in_turn(permission, (&policies, &decision), manner)).await;
         }
@@ -72,7 +80,11 @@ impl Permissions {
             ttl: grant.ttl,
             max_uses: grant.max_uses,
             uses: 0,
-            terms: Terms { exact: grant.is_exact, observed: decision.observed().to_vec() },
+            terms: Terms {
+                exact: grant.is_exact,
+                observed: decision.observed().to_vec(),
+                ..Terms::default()
+            },
             review: None,
             decided_by: None,
             created_at: now,
@@ -87,13 +99,15 @@ impl Permissions {
         &self,
         draft: Permission,
         (policies, decision): (&PolicySet, &Decision<'_>),
-        Manner { idempotency_key, defers }: Manner<'_>,
+        Manner { idempotency_key, defers, .. }: Manner<'_>,
     ) -> Result<Permission> {
         let (agent, hash) = (draft.agent_id.clone(), draft.request.hash());
         let mut change = self.begin_for(&agent).await?;
         if !change.conn.has_key(&agent, Role::Agent).await? {
             return Err(Error::KeyRevoked);
         }
+        // A pause is not the request's answer, so a key neither recalls one nor is tied to one.
+        let idempotency_key = idempotency_key.filter(|_| !draft.terms.paused);
         if let Some(key) = idempotency_key
             && let Some((first_hash, id)) = change.conn.idempotent_answer(&agent, key).await?
         {

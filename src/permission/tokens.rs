@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Error, Permissions, Result, access};
 use crate::audit::Entry;
-use crate::model::{Actor, Event, Object, Permission, Role, Status, Value};
+use crate::model::{Actor, Event, Object, Pause, Permission, Role, Status, Value};
 use crate::policy::scope;
 use crate::store::Conn;
 
@@ -44,6 +44,8 @@ pub(crate) enum Refusal {
     Used,
     #[error("the token has been revoked")]
     Revoked,
+    #[error("the token cannot be used while {0}")]
+    Paused(Pause),
     #[error("the token was granted for something else: {0}")]
     Mismatch(String),
 }
@@ -140,7 +142,8 @@ impl Permissions {
                 // A node may approve for a moment after the agent's last key goes, before it hears of that.
                 if had_a_key_since(&conn.agent_key_spans(&permission.agent_id).await?, permission.created_at)
                 {
-                    mismatch(&permission, presented).map(Refusal::Mismatch)
+                    let pause = self.pauses.stopping(&permission.agent_id).map(Refusal::Paused);
+                    pause.or_else(|| mismatch(&permission, presented).map(Refusal::Mismatch))
                 } else {
                     Some(Refusal::Revoked)
                 }

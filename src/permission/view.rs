@@ -65,6 +65,9 @@ pub(crate) struct PermissionView<'a> {
     /// While pending.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub deliveries: Option<Vec<Delivery>>,
+    /// What the agent sent as `Sayso-Purpose`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    purpose: Option<&'a str>,
     /// While pending: what an approver can remember, narrowest first.
     #[serde(skip_serializing_if = "Option::is_none")]
     remember_options: Option<Vec<Offer<'a>>>,
@@ -108,6 +111,7 @@ impl<'a> PermissionView<'a> {
             uses_remaining: (*status == Status::Approved).then(|| permission.uses_remaining()),
             approval_url: (*status == Status::Pending).then(|| approval_url(base_url, *id)),
             deliveries: None,
+            purpose: permission.terms.purpose.as_deref(),
             remember_options: review
                 .as_ref()
                 .filter(|_| *status == Status::Pending)

@@ -91,6 +91,12 @@ impl Permissions {
         if ballot.verdict == Verdict::Approve && ballot.edition.is_some_and(|seen| seen != review.edition) {
             return Err(Error::ScopeChanged);
         }
+        if ballot.verdict == Verdict::Approve
+            && let Some(pause) =
+                change.conn.pauses().await?.into_iter().find(|pause| pause.stops(&seen.agent_id))
+        {
+            return Err(Error::Paused(pause));
+        }
         let withdrawn = change.drop_revoked_votes(&mut review).await?;
         change.record_about(id, withdrawn);
         review.cast(vote.clone());

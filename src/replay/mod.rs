@@ -80,7 +80,7 @@ pub(crate) async fn replay(
         let page = store.read().await?.patient().permissions(&filter, PAGE, store.now()).await?.items;
         let Some(last) = page.last() else { return Ok(report) };
         filter.cursor = Some(last.id);
-        for permission in &page {
+        for permission in page.iter().filter(|permission| !permission.terms.paused) {
             let limits_then = past.limits_behind(store, permission).await?;
             report.add(permission, limits_then, policies, config);
         }

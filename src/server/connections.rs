@@ -18,8 +18,8 @@ use tower::ServiceExt as _;
 
 use super::repoll::repolled;
 use crate::app::App;
-use crate::http::extract::Peer;
-use crate::http::problem::{self, Problem};
+use crate::edge::extract::Peer;
+use crate::edge::problem::{self, Problem};
 use crate::model::json;
 
 const BACKLOG: u32 = 4_096;

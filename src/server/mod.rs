@@ -76,17 +76,18 @@ async fn assemble(config: Config, policies: PolicySet, listener: &TcpListener) -
     let secret = secrets::establish(&config, &store).await?;
     let stopping = CancellationToken::new();
     let routing = Arc::new(notify::Routing::new(Arc::clone(&config)));
+    let permissions = Permissions::new(
+        store.clone(),
+        secret.clone(),
+        Arc::clone(&config),
+        policies,
+        routing,
+        stopping.clone(),
+    );
     Ok(App {
         base_url: config.base_url(listener.local_addr()?),
-        keyring: Keyring::load(store.clone(), config.limits).await?,
-        permissions: Permissions::new(
-            store.clone(),
-            secret.clone(),
-            Arc::clone(&config),
-            policies,
-            routing,
-            stopping.clone(),
-        ),
+        keyring: Keyring::load(store.clone(), config.limits, permissions.pauses.clone()).await?,
+        permissions,
         metrics: Metrics::new(),
         reload_error: ArcSwapOption::empty(),
         config,

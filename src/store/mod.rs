@@ -17,6 +17,7 @@ mod open;
 mod outbox;
 mod page;
 mod passes;
+mod pauses;
 mod permission_lists;
 mod permission_row;
 mod permissions;

@@ -5,7 +5,7 @@ use strum::VariantArray as _;
 
 use super::query::{Query, Row, readable, sql};
 use super::{Conn, Result};
-use crate::model::{Address, Channel, Delivery, DeliveryState, PermissionId};
+use crate::model::{Address, Channel, Delivery, DeliveryState, Permission, PermissionId, Status};
 use crate::secret;
 
 /// A row that one worker holds by lease.
@@ -18,6 +18,13 @@ pub(crate) struct Claim {
     pub failures: u32,
     revision: i64,
     holder: String,
+}
+
+impl Claim {
+    /// Whether the request was settled before the recipient heard of it.
+    pub(crate) fn is_too_late_for(&self, permission: &Permission) -> bool {
+        self.receipt.is_none() && permission.status != Status::Pending
+    }
 }
 
 /// What came of a claim.

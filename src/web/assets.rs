@@ -6,7 +6,7 @@ use axum::http::header::{CACHE_CONTROL, CONTENT_TYPE};
 use axum::response::IntoResponse;
 
 use super::Result;
-use crate::http::extract::Id;
+use crate::edge::extract::Id;
 use crate::model::digest;
 use crate::permission::Error;
 

@@ -10,7 +10,7 @@ use super::form::Form;
 use super::request::{self, Refused, View};
 use super::{Page, Result, time};
 use crate::app::App;
-use crate::http::extract::Id;
+use crate::edge::extract::Id;
 use crate::model::{Actor, Permission, PermissionId, Status, Via};
 use crate::permission::Error;
 use crate::secret::Purpose;

@@ -8,8 +8,9 @@ use axum::http::StatusCode;
 use super::Result;
 use super::session::Session;
 use crate::app::App;
-use crate::http::extract::Text;
-use crate::http::problem::Problem;
+use crate::edge::extract::Text;
+use crate::edge::problem::Problem;
+use crate::model::Verdict;
 
 /// The fields in the order sent. Checkboxes repeat a name.
 pub(super) struct Form(Vec<(String, String)>);
@@ -22,6 +23,14 @@ impl Form {
 
     pub(super) fn all(&self, name: &str) -> impl Iterator<Item = &str> {
         self.0.iter().filter(move |(field, _)| field == name).map(|(_, value)| value.as_str())
+    }
+
+    pub(super) fn verdict(&self) -> Result<Verdict> {
+        match self.all("verdict").collect::<Vec<&str>>().as_slice() {
+            ["approve"] => Ok(Verdict::Approve),
+            ["deny"] => Ok(Verdict::Deny),
+            _ => Err(Problem::invalid("`verdict` must be `approve` or `deny`")),
+        }
     }
 
     pub(super) fn names(&self) -> impl Iterator<Item = &str> {

@@ -15,7 +15,7 @@ use axum::response::{IntoResponse as _, Response};
 use super::session::Session;
 use super::{Page, Result};
 use crate::app::App;
-use crate::http::problem::Problem;
+use crate::edge::problem::Problem;
 
 const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; \
     connect-src 'self'; form-action 'self'; base-uri 'self'; frame-ancestors 'none'";
@@ -33,8 +33,7 @@ pub(super) async fn frame(State(app): State<Arc<App>>, mut request: Request, nex
     if let Some(page) = extensions.remove::<Page>().or_else(|| extensions.get().map(Page::of_problem)) {
         // A link speaks for its own holder, whoever else is signed in.
         let session = session.filter(|_| !is_secret_link);
-        *response.body_mut() =
-            Body::from(page.render(&root, session.as_ref(), app.store.now()).into_string());
+        *response.body_mut() = Body::from(page.render(&app, &root, session.as_ref()).into_string());
         response.headers_mut().remove(CONTENT_LENGTH);
         response.headers_mut().insert(CONTENT_TYPE, HeaderValue::from_static("text/html; charset=utf-8"));
     }

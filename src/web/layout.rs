@@ -2,13 +2,13 @@
 
 use axum::http::StatusCode;
 use axum::response::{IntoResponse, Response};
-use jiff::Timestamp;
 use maud::{DOCTYPE, Markup, html};
 
-use super::assets;
 use super::parts::prose;
 use super::session::Session;
-use crate::http::problem::Problem;
+use super::{assets, pauses};
+use crate::app::App;
+use crate::edge::problem::Problem;
 use crate::model::Role;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -17,15 +17,17 @@ pub(super) enum Tab {
     Standing,
     History,
     Policies,
+    Pause,
     Api,
 }
 
 /// Each one's label and path, and whether it is for admins only.
-const TABS: [(Tab, &str, &str, bool); 5] = [
+const TABS: [(Tab, &str, &str, bool); 6] = [
     (Tab::Inbox, "Inbox", "./", false),
     (Tab::Standing, "Standing", "standing", false),
     (Tab::History, "History", "history", true),
     (Tab::Policies, "Policies", "policies", true),
+    (Tab::Pause, "Pause", "pause", true),
     (Tab::Api, "API", "docs", false),
 ];
 
@@ -77,7 +79,7 @@ impl Page {
         Self { is_live, ..self }
     }
 
-    pub(super) fn render(&self, root: &str, session: Option<&Session>, now: Timestamp) -> Markup {
+    pub(super) fn render(&self, app: &App, root: &str, session: Option<&Session>) -> Markup {
         html! {
             (DOCTYPE)
             html lang="en" {
@@ -92,7 +94,7 @@ impl Page {
                     link rel="stylesheet" href=(assets::url("sayso.css"));
                     script type="module" src=(assets::url("sayso.js")) {}
                 }
-                body data-now=(now.as_millisecond()) data-follow[self.is_live] {
+                body data-now=(app.store.now().as_millisecond()) data-follow[self.is_live] {
                     header.top {
                         a.brand href="./" { img src=(assets::url("icon.svg")) alt="" width="26" height="26"; "Sayso" }
                         @if let Some(session) = session { (self.navigation(session)) }
@@ -102,6 +104,7 @@ impl Page {
                         p #offline .notice.warn role="status" hidden {
                             "The connection is lost, so this page may be out of date. Retrying…"
                         }
+                        @if let Some(session) = session { (pauses::notices(&app.permissions.pauses.all(), session)) }
                         (self.content)
                     }
                 }

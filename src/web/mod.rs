@@ -4,6 +4,7 @@
 
 mod assets;
 mod email_link;
+mod fields;
 mod form;
 mod frame;
 mod history;
@@ -11,11 +12,13 @@ mod inbox;
 mod layout;
 mod live;
 mod parts;
+mod pauses;
 mod playground;
 mod policies;
 mod reference;
 mod request;
 mod session;
+mod several;
 mod sign_in;
 mod standing;
 mod time;
@@ -26,7 +29,7 @@ use axum::Router;
 use axum::routing::{get, post};
 
 use crate::app::App;
-use crate::http::problem::Problem;
+use crate::edge::problem::Problem;
 use layout::Page;
 pub(crate) use session::{LINK_LIFETIME, may_sign_in, sign_in_link};
 
@@ -38,6 +41,9 @@ pub(crate) fn routes(app: &Arc<App>) -> Router<Arc<App>> {
         .route("/events", get(live::events))
         .route("/requests/{id}", get(request::show).post(request::decide))
         .route("/requests/{id}/revoke", post(request::revoke))
+        .route("/decide-several", post(several::decide))
+        .route("/pause", get(pauses::show).post(pauses::pause))
+        .route("/resume", post(pauses::resume))
         .route("/standing", get(standing::show))
         .route("/standing/{id}/revoke", post(standing::revoke))
         .route("/history", get(history::show))

@@ -2,7 +2,7 @@
 
 use maud::{Markup, html};
 
-use crate::http::problem::Problem;
+use crate::edge::problem::Problem;
 use crate::model::text::visible;
 use crate::model::{Object, Permission, Status, Value};
 

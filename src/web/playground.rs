@@ -12,7 +12,7 @@ use super::parts::{empty, grouped, prose, refusal};
 use super::session::{AdminSession, Session};
 use super::{Page, Result, policies};
 use crate::app::App;
-use crate::http::problem::Problem;
+use crate::edge::problem::Problem;
 use crate::model::text::visible;
 use crate::model::{Request, json};
 use crate::policy::{DecisionReport, Step, StepOutcome};

@@ -12,7 +12,7 @@ use super::parts::{counted, empty, prose};
 use super::session::AdminSession;
 use super::time;
 use crate::app::App;
-use crate::http::extract::Query;
+use crate::edge::extract::Query;
 use crate::model::Action;
 use crate::model::text::visible;
 use crate::policy::{Diagnostic, Policy};

@@ -13,7 +13,7 @@ use maud::{Markup, html};
 
 use super::form::Form;
 use crate::app::App;
-use crate::http::problem::Problem;
+use crate::edge::problem::Problem;
 use crate::keyring::LiveKey;
 use crate::model::{Actor, Digest, Key, Role};
 use crate::permission::{self, keys};

@@ -12,7 +12,7 @@ use super::parts::{empty, glimpse, prose};
 use super::session::Session;
 use super::{Page, Result, time};
 use crate::app::App;
-use crate::http::extract::Id;
+use crate::edge::extract::Id;
 use crate::model::text::visible;
 use crate::model::{StandingApproval, StandingId};
 

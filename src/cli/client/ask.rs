@@ -49,7 +49,7 @@ impl Args {
     pub(super) async fn run(self) -> anyhow::Result<Outcome> {
         let request = self.request()?;
         let client = self.connection.client()?;
-        let mut permission = client.request(&request).await?;
+        let mut permission = client.request(&request, None).await?;
         if permission.status == Status::Pending && !self.no_wait {
             eprintln!("waiting for a person to decide {}", place(&permission));
             let limit = self.wait.unwrap_or(Duration::MAX);

@@ -5,6 +5,7 @@ pub(super) mod connection;
 pub(super) mod hook;
 mod mcp;
 mod output;
+mod pause;
 mod pending;
 mod standing;
 mod vote;
@@ -29,6 +30,10 @@ pub(super) enum Command {
     /// List or revoke remembered approvals
     #[command(subcommand)]
     Standing(standing::Command),
+    /// Stop one agent, or all: deny its requests and refuse its tokens
+    Pause(pause::PauseArgs),
+    /// End a pause
+    Resume(pause::Args),
     /// Guard a coding agent's tools, as its host's hook
     Hook(hook::Args),
     /// Guard an MCP server's tools, as a gateway in front of it
@@ -43,6 +48,8 @@ impl Command {
             Self::Approve(args) => block_on(args.run()),
             Self::Deny(args) => block_on(args.deny()),
             Self::Standing(command) => block_on(command.run()),
+            Self::Pause(args) => block_on(args.run()),
+            Self::Resume(args) => block_on(args.resume()),
             Self::Hook(args) => args.run(),
             Self::Mcp(args) => block_on(args.run()),
         }

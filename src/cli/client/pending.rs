@@ -43,6 +43,7 @@ fn card(permission: &Permission) -> Card {
         .optional("resource", permission.resource.as_deref())
         .optional("scope", shown(granted).as_deref())
         .optional("asked for", shown(&asked).filter(|_| asked != *granted).as_deref())
+        .optional("it says", permission.purpose.as_deref())
         .optional("context", shown(&context).as_deref())
         .optional("also", shown(&rest).as_deref())
         .optional("policy", permission.policy.as_deref())

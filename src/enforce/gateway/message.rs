@@ -11,7 +11,7 @@ use rmcp::model::{
 };
 use serde::de::DeserializeOwned;
 
-use crate::model::{Number, Object, Value, json};
+use crate::model::{Number, Object, Order, Value, json};
 
 const ENVELOPE_KEYS: [&str; 5] = ["id", "method", "params", "name", "arguments"];
 
@@ -129,6 +129,10 @@ pub(super) fn on_one_line(text: &str) -> String {
 }
 
 impl ToolCall {
+    pub(super) fn order(&self) -> Order {
+        Order::of(&self.line).inside("params").inside("arguments").clone()
+    }
+
     /// The call as the server is to receive it.
     pub(super) fn with_arguments(mut self, granted: Object) -> String {
         if granted == self.arguments {

@@ -177,7 +177,7 @@ impl Relay {
             return self.answer(message::error(Some(call.id), in_use));
         }
         let asked = Call::mcp(&self.rules.name, &call.name, Value::Object(call.arguments.clone()));
-        let request = match asked.to_request(&Object::new()) {
+        let request = match asked.to_request(&Object::new(), &call.order()) {
             Ok(request) => request,
             Err(invalid) => return self.refuse(&call, &invalid.to_string()),
         };
@@ -196,6 +196,7 @@ impl Relay {
                 client: &client,
                 applies_arguments: true,
                 details: Object::new(),
+                purpose: None,
                 on_pending: &on_pending,
             };
             let wait = wait.unwrap_or(Duration::MAX);

@@ -22,7 +22,7 @@ pub(crate) use watcher::watch;
 use super::gate::{Blocked, Gate};
 use crate::client::{Client, Permission};
 use crate::model::text::visible;
-use crate::model::{Object, Request, Status, Value, duration, json};
+use crate::model::{Object, Order, Request, Status, Value, duration, json};
 
 /// The event with which `--check` tries an installed hook.
 pub(crate) const CHECK_EVENT: &str = "SaysoCheck";
@@ -102,15 +102,16 @@ impl Hook {
         waiting: &Waiting,
     ) -> anyhow::Result<Option<serde_json::Value>> {
         // Standard input and the file system can both hang, and the deadline must still fire.
-        let fields = tokio::task::spawn_blocking(read_event).await?.context("cannot read the tool call")?;
+        let (fields, order) =
+            tokio::task::spawn_blocking(read_event).await?.context("cannot read the tool call")?;
         // Only now is a missing key reported: a host that cannot finish writing may count the hook as crashed.
         let client = || client.as_ref().map_err(|error| anyhow::anyhow!("{error:#}"));
         let (host, project) = (self.host, self.project.clone());
         let name = hosts::text_at(&fields, "hook_event_name").unwrap_or(host.event()).to_owned();
         let read = async move {
             let read = move || {
-                let call = ToolCall { host, event: host.read(fields)? };
-                anyhow::Ok((call.requests(project.as_deref())?, call.details()))
+                let call = ToolCall { host, event: host.read(fields)?, order };
+                anyhow::Ok((call.requests(project.as_deref())?, call.details(), call.purpose()))
             };
             tokio::task::spawn_blocking(read).await?.context("cannot read the tool call")
         };
@@ -129,7 +130,7 @@ impl Hook {
             host.name(),
             host.event()
         );
-        let (requests, details) = read.await?;
+        let (requests, details, purpose) = read.await?;
         let on_pending = |permission: &Permission| {
             waiting.list().push(Question {
                 id: permission.id,
@@ -137,7 +138,13 @@ impl Hook {
                 _watcher: host.kills_its_hooks().then(|| Watcher::start(permission.id)).flatten(),
             })
         };
-        let gate = Gate { client: client()?, applies_arguments: false, details, on_pending: &on_pending };
+        let gate = Gate {
+            client: client()?,
+            applies_arguments: false,
+            details,
+            purpose: purpose.as_deref(),
+            on_pending: &on_pending,
+        };
         let verdict = match gate.clear_all(&requests).await {
             Ok(grants) => Verdict::Allow(
                 grants.into_iter().next().context("the tool call names nothing to ask about")?.outcome,
@@ -149,12 +156,13 @@ impl Hook {
     }
 }
 
-fn read_event() -> anyhow::Result<Object> {
+fn read_event() -> anyhow::Result<(Object, Order)> {
     let text = std::io::read_to_string(std::io::stdin())?;
     let Value::Object(fields) = json::parse(text.trim_start_matches('\u{FEFF}'))? else {
         bail!("expected a JSON object")
     };
-    Ok(fields)
+    let key = if fields.contains_key("toolArgs") { "toolArgs" } else { "tool_input" };
+    Ok((fields, Order::of(&text).inside(key).clone()))
 }
 
 /// Whether people voted for this very call. Every call is asked about before it runs, so the newest like it is its own.

@@ -9,7 +9,7 @@ use super::hosts::{self, Event, Host, Tool, text_at};
 use super::{paths, site};
 use crate::enforce::call::Call;
 use crate::model::text::shell_quoted;
-use crate::model::{Object, Request, Value};
+use crate::model::{Object, Order, Request, Value};
 
 const SHELL: &str = "shell.execute";
 const READ: &str = "file.read";
@@ -34,6 +34,8 @@ const PATCH_HEADERS: [&str; 4] = ["*** Add File:", "*** Update File:", "*** Dele
 pub(super) struct ToolCall {
     pub(super) host: &'static dyn Host,
     pub(super) event: Event,
+    /// Of the tool's arguments.
+    pub(super) order: Order,
 }
 
 impl ToolCall {
@@ -53,7 +55,7 @@ impl ToolCall {
         if let [call] = calls.as_slice()
             && call.action == SHELL
         {
-            let links = site::links(&call.to_request(&context)?)?;
+            let links = site::links(&call.to_request(&context, &self.order)?)?;
             if !links.is_empty() {
                 context.insert("links", Value::Object(links));
             }
@@ -63,7 +65,17 @@ impl ToolCall {
                 context.insert("warning", warning.into());
             }
         }
-        calls.iter().map(|call| Ok(call.to_request(&context)?)).collect()
+        calls.iter().map(|call| Ok(call.to_request(&context, &self.order)?)).collect()
+    }
+
+    /// What the model says that a command is for.
+    pub(super) fn purpose(&self) -> Option<String> {
+        let arguments = self
+            .event
+            .input
+            .as_object()
+            .filter(|_| hosts::tool_of(self.host, &self.event.tool) == Some(Tool::Shell))?;
+        SHELL_REMARKS.iter().find_map(|key| text_at(arguments, key)).map(str::to_owned)
     }
 
     /// The ids for the audit trail. Those that change with every call stay out of the request.

@@ -8,13 +8,17 @@ use serde::{Deserialize as _, Serialize};
 use teloxide::payloads::{AnswerCallbackQuery, SendMessage};
 use teloxide::types::{CallbackQueryId, MessageId, ReplyParameters, ThreadId};
 
-use super::button::Button;
+use teloxide::utils::html::escape;
+
+use super::errors::TELEGRAM;
 use super::update::{Message, Tap, Update, User};
 use super::{current_group, receipt, render};
 use crate::app::App;
-use crate::model::{Actor, Channel, Permission, PermissionId, Status, Verdict, Via};
-use crate::notify::message::{clip, progress};
-use crate::permission::{self, Ballot, Error};
+use crate::model::text::clip;
+use crate::model::{Actor, Channel, Permission, PermissionId, Status, Via};
+use crate::notify::chat::button::Button;
+use crate::notify::chat::{Feedback, Speaker};
+use crate::permission::Error;
 use crate::store::{self, PermissionFilter};
 
 const MAX_TOAST_UNITS: usize = 200;
@@ -33,12 +37,6 @@ pub(super) enum Reaction {
     SendMessage(Box<SendMessage>),
 }
 
-/// What to tell someone who tried to decide.
-struct Feedback {
-    text: String,
-    is_counted: bool,
-}
-
 /// An error means that the update was not acted on, and is worth another try. One that keeps failing
 /// while the database works is given up, since it would hold up every later one.
 pub(super) async fn answer(app: &App, update: &serde_json::Value) -> store::Result<Option<Reaction>> {
@@ -47,7 +45,10 @@ pub(super) async fn answer(app: &App, update: &serde_json::Value) -> store::Resu
         return Ok(None);
     };
     let reaction = match (&update.callback_query, &update.message) {
-        (Some(tap), _) => answer_tap(app, tap).await.map(|feedback| Some(toast(tap, &feedback))),
+        (Some(tap), _) => speaker(app, &tap.from)
+            .press(app, tap.data.as_deref().unwrap_or_default())
+            .await
+            .map(|feedback| Some(toast(tap, &feedback))),
         (_, Some(message)) => answer_message(app, message).await.map(|text| Some(reply(message, &text?))),
         _ => Ok(None),
     };
@@ -58,8 +59,7 @@ pub(super) async fn answer(app: &App, update: &serde_json::Value) -> store::Resu
     }
     tracing::error!(%error, "cannot act on a Telegram update; giving up");
     let text = "Sayso could not record that. Try again, or use the request's page.";
-    let on_tap =
-        update.callback_query.map(|tap| toast(&tap, &Feedback { text: text.to_owned(), is_counted: false }));
+    let on_tap = update.callback_query.map(|tap| toast(&tap, &Feedback::refusal(text)));
     Ok(on_tap.or_else(|| Some(reply(&update.message?, text))))
 }
 
@@ -72,15 +72,6 @@ fn count_failure(update_id: i64) -> usize {
     latest.iter().filter(|&&id| id == update_id).count()
 }
 
-async fn answer_tap(app: &App, tap: &Tap) -> store::Result<Feedback> {
-    let Some(Button { id, verdict, remember, kind, edition }) = tap.data.as_deref().and_then(Button::read)
-    else {
-        return Ok(Feedback { text: "Sayso does not know this button.".to_owned(), is_counted: false });
-    };
-    let ballot = Ballot { remember, edition: Some(edition), ..Ballot::new(verdict, Via::Telegram) };
-    vote(app, &tap.from, id, ballot, kind).await
-}
-
 async fn answer_message(app: &App, message: &Message) -> store::Result<Option<String>> {
     // In a group, a command may end in the bot's name.
     let command = message.words().and_then(|text| text.split([' ', '\n', '@']).next());
@@ -89,6 +80,11 @@ async fn answer_message(app: &App, message: &Message) -> store::Result<Option<St
             return Ok(Some(introduction(app, message)));
         }
         (Some("/pending"), Some(user)) => return pending(app, user, message).await.map(Some),
+        (Some(verb @ ("/pause" | "/resume")), Some(user)) => {
+            let words =
+                message.words().and_then(|text| text.split_once(char::is_whitespace)).unwrap_or_default().1;
+            return Ok(Some(escape(&speaker(app, user).brake(app, verb == "/pause", words).await?.text)));
+        }
         _ => {}
     }
     let (Some(id), Some(text)) = (subject_of_reply(app, message).await?, message.words()) else {
@@ -103,8 +99,7 @@ async fn answer_message(app: &App, message: &Message) -> store::Result<Option<St
         app.permissions.record_refused_vote("telegram:anonymous", id, Via::Telegram, ANONYMOUS).await?;
         return Ok(Some(format!("Nothing changed: {ANONYMOUS}.")));
     };
-    let ballot = Ballot { reason: Some(text.to_owned()), ..Ballot::new(Verdict::Deny, Via::Telegram) };
-    Ok(Some(teloxide::utils::html::escape(&vote(app, user, id, ballot, None).await?.text)))
+    Ok(Some(escape(&speaker(app, user).deny(app, id, text).await?.text)))
 }
 
 async fn subject_of_reply(app: &App, message: &Message) -> store::Result<Option<PermissionId>> {
@@ -122,63 +117,13 @@ fn is_own(app: &App, message: &Message) -> bool {
     message.from.as_ref().is_some_and(|sender| Some(sender.id) == bot_id)
 }
 
-async fn vote(
-    app: &App,
-    user: &User,
-    id: PermissionId,
-    ballot: Ballot,
-    kind: Option<usize>,
-) -> store::Result<Feedback> {
-    let refusal = match try_vote(app, user, id, ballot, kind).await {
-        Ok(permission) => return Ok(Feedback { text: standing(&permission), is_counted: true }),
-        Err(Error::Store(error)) => return Err(error),
-        Err(Error::Settled(Status::Expired)) => "this request has expired".to_owned(),
-        Err(Error::Settled(Status::Used | Status::Revoked)) => "this request is already approved".to_owned(),
-        Err(Error::Settled(status)) => format!("this request is already {status}"),
-        Err(error) => error.to_string(),
-    };
-    Ok(Feedback { text: format!("Nothing changed: {refusal}."), is_counted: false })
-}
-
-async fn try_vote(
-    app: &App,
-    user: &User,
-    id: PermissionId,
-    mut ballot: Ballot,
-    kind: Option<usize>,
-) -> permission::Result<Permission> {
-    let permission = app.permissions.current(id).await?;
-    let shown = render::fitted(&permission, &app.config, &app.base_url);
-    let is_partial = || shown.omission().is_some();
-    // A kind that is not on offer has no id, and is refused as such.
-    ballot.covering = kind.map(|number| {
-        shown.kinds.get(number.wrapping_sub(1)).map(|kind| kind.id.clone()).unwrap_or_default()
-    });
-    let (who, why) = match name_of(app, user) {
-        None => {
-            (format!("telegram:{}", user.id), format!("the Telegram id {} belongs to no approver", user.id))
-        }
-        Some(name) if !is_on_telegram(&permission) => {
-            (name.to_owned(), "this request cannot be decided on Telegram".to_owned())
-        }
-        // What arrives need not match any button that was sent.
-        Some(name)
-            if ballot.verdict == Verdict::Approve && permission.status == Status::Pending && is_partial() =>
-        {
-            (name.to_owned(), "this request cannot be shown whole here, so approve it on its page".to_owned())
-        }
-        Some(name) => return app.permissions.vote(&Actor::approver(name), id, ballot).await,
-    };
-    app.permissions.record_refused_vote(&who, id, Via::Telegram, &why).await?;
-    Err(Error::Forbidden(why))
-}
-
-fn standing(permission: &Permission) -> String {
-    match (permission.outcome(), &permission.review) {
-        (Status::Pending, Some(review)) => format!("Counted. Approvals so far: {}.", progress(review)),
-        (Status::Approved, _) => "Approved.".to_owned(),
-        _ if permission.decided_by.is_some() => "Denied.".to_owned(),
-        _ => "Denied: the current policies no longer allow this request.".to_owned(),
+fn speaker<'a>(app: &'a App, user: &User) -> Speaker<'a> {
+    Speaker {
+        via: Via::Telegram,
+        service: TELEGRAM,
+        id: user.id.to_string(),
+        name: name_of(app, user),
+        fitted: render::fitted,
     }
 }
 

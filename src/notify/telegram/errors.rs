@@ -2,6 +2,7 @@
 
 use teloxide::{ApiError, RequestError};
 
+use crate::notify::chat::pace::too_fast;
 use crate::notify::failure::{Failure, Retry};
 
 pub(super) const TELEGRAM: &str = "Telegram";
@@ -10,7 +11,7 @@ pub(super) const TELEGRAM: &str = "Telegram";
 pub(super) fn explain(error: &RequestError, token: &str) -> Failure {
     let check_address = "check this machine's way to the internet, and `telegram.api_url` if it is set";
     match error {
-        RequestError::RetryAfter(seconds) => too_fast().retry(Retry::NotBefore(seconds.duration())),
+        RequestError::RetryAfter(seconds) => too_fast(TELEGRAM).retry(Retry::NotBefore(seconds.duration())),
         RequestError::MigrateToChatId(new) => Failure::new(
             format!("the group has become the supergroup {new}"),
             "set `telegram.chat_id` to the new id",
@@ -48,13 +49,6 @@ fn cure(words: &str) -> &'static str {
     } else {
         "check the settings under `telegram`"
     }
-}
-
-pub(super) fn too_fast() -> Failure {
-    Failure::new(
-        "Telegram's rate limit for this chat is reached",
-        "wait; Sayso sends the rest as the limit allows",
-    )
 }
 
 pub(super) fn foreign_webhook() -> Failure {

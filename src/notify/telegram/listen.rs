@@ -15,14 +15,15 @@ use tokio::time::{sleep, timeout};
 use url::Url;
 
 use super::answer::{Reaction, answer};
+use super::errors::TELEGRAM;
 use super::update::Reading;
 use super::{Telegram, errors};
 use crate::app::App;
 use crate::config::channels::TelegramMode;
-use crate::http::extract::Text;
-use crate::http::problem::Problem;
+use crate::edge::extract::Text;
+use crate::edge::problem::Problem;
 use crate::notify::courier::{LEASE, RENEWAL_INTERVAL};
-use crate::notify::failure::{Failure, PATIENCE, Retry};
+use crate::notify::failure::{Failure, Outage, PATIENCE};
 use crate::secret::{self, Purpose};
 use crate::store;
 
@@ -34,12 +35,11 @@ const POLLER_LEASE: &str = "telegram_poller";
 const LONG_POLL_SECONDS: u32 = 25;
 /// Keeps a server that answers at once from being asked in a tight loop.
 const SHORTEST_EMPTY_POLL: Duration = Duration::from_millis(200);
-const PAUSE_AFTER_FAILURE: Duration = Duration::from_secs(2);
 /// Update ids may start again after a quiet week, and an old offset would then discard new updates.
 const OFFSET_LIFETIME: Duration = Duration::from_hours(1);
 
 /// Runs until the server stops, or until Telegram has agreed to post to the webhook.
-pub(in crate::notify) async fn listen(app: &App, telegram: &Arc<Telegram>) {
+pub(super) async fn listen(app: &App, telegram: &Arc<Telegram>) {
     match telegram.mode {
         TelegramMode::Webhook => drop(app.stopping.run_until_cancelled(register(app, telegram)).await),
         TelegramMode::Polling if app.store.is_postgres() => poll_by_lease(app, telegram).await,
@@ -83,8 +83,8 @@ async fn poll(app: &App, telegram: &Arc<Telegram>) {
     let mut outage = Outage::default();
     loop {
         match poll_once(app, telegram, &mut confirmed).await {
-            Ok(()) => outage.end(),
-            Err(failure) => outage.wait_out(failure).await,
+            Ok(()) => outage.end(TELEGRAM),
+            Err(failure) => outage.wait_out(TELEGRAM, failure).await,
         }
     }
 }
@@ -164,31 +164,9 @@ async fn register(app: &App, telegram: &Telegram) {
     let request = telegram.bot.set_webhook(url).secret_token(secret).allowed_updates(WANTED);
     let mut outage = Outage::default();
     while let Err(failure) = telegram.call(request.send_ref()).await {
-        outage.wait_out(failure).await;
+        outage.wait_out(TELEGRAM, failure).await;
     }
     tracing::info!("Telegram now posts to this server's webhook");
-}
-
-/// Logs each cause once, and the recovery.
-#[derive(Default)]
-struct Outage {
-    cause: Option<String>,
-}
-
-impl Outage {
-    async fn wait_out(&mut self, Failure { cause, cure, retry }: Failure) {
-        if self.cause.as_ref() != Some(&cause) {
-            tracing::error!(error = cause, help = cure, "cannot hear from Telegram; retrying");
-        }
-        self.cause = Some(cause);
-        sleep(if let Retry::NotBefore(pause) = retry { pause } else { PAUSE_AFTER_FAILURE }).await;
-    }
-
-    fn end(&mut self) {
-        if self.cause.take().is_some() {
-            tracing::info!("hearing from Telegram again");
-        }
-    }
 }
 
 /// Take an update from Telegram
@@ -204,7 +182,7 @@ impl Outage {
         (status = 404, description = "`telegram.mode` is not `webhook`"),
     ),
 )]
-pub(in crate::notify) async fn receive(
+pub(super) async fn receive(
     State(app): State<Arc<App>>,
     headers: HeaderMap,
     Text(body): Text,

@@ -1,42 +1,84 @@
 //! Telegram: a message with buttons for each recipient, edited as the request changes.
 
 mod answer;
-mod button;
 mod errors;
-pub(super) mod listen;
-mod pace;
+mod listen;
 mod pair;
 mod render;
 mod update;
 
+use std::sync::Arc;
+
+use errors::TELEGRAM;
+use futures_util::future::{BoxFuture, FutureExt as _};
+use governor::Quota;
+use render::Rendered;
 use secrecy::ExposeSecret as _;
 use teloxide::payloads::{EditMessageText, SendMessage};
 use teloxide::requests::{JsonRequest, Payload, Request as _, Requester as _};
 use teloxide::types::{ChatId, MessageId, ParseMode, ThreadId};
 use teloxide::{ApiError, Bot, RequestError};
-use url::Url;
-
-use super::TEST_TEXT;
-use super::failure::{Failure, Retry, in_time};
-use super::routing::{GROUP, GROUP_AGAIN};
-use crate::app::App;
-use crate::config::channels::{self, TelegramMode};
-use crate::model::{Permission, Status};
-use crate::outbound;
-use crate::store::{Claim, Progress};
-use errors::TELEGRAM;
-use pace::Pace;
-use render::Rendered;
 use update::{Message, Reading};
+use url::Url;
+use utoipa_axum::router::OpenApiRouter;
+use utoipa_axum::routes;
 
-pub(super) use listen::listen;
+use super::chat::pace::{Pace, count};
+use super::failure::{Failure, in_time};
+use super::{Carrier, Registration, TEST_TEXT, routing, tested};
+use crate::app::App;
+use crate::config::Config;
+use crate::config::channels::{self, TelegramMode};
+use crate::model::{Channel, Permission, Status};
+use crate::outbound;
+use crate::store::{Claim, Progress, Store};
+
+pub(super) const CHANNEL: Registration = Registration {
+    channel: Channel::Telegram,
+    lane_width: 1,
+    open: |config| {
+        config
+            .channels
+            .telegram
+            .as_ref()
+            .map(|settings| Ok(Arc::new(Telegram::new(settings)?) as _))
+            .transpose()
+    },
+    recipients: |audience| {
+        let settings = audience.config.channels.telegram.iter();
+        settings
+            .flat_map(|settings| {
+                audience.in_chat(|contact| contact.telegram.is_some(), settings.chat_id.is_some())
+            })
+            .collect()
+    },
+    routes: || OpenApiRouter::new().routes(routes!(listen::receive)),
+    misfit: |config| match (
+        config.channels.telegram.is_some(),
+        config.approvers.values().any(|approver| approver.contact.telegram.is_some()),
+    ) {
+        (false, true) => Some("approvers have Telegram ids, but there is no bot\nhelp: set `telegram.token`"),
+        (true, false) => Some(
+            "nobody can decide on Telegram\nhelp: send /start to the bot while Sayso runs, and put the id under `approvers`",
+        ),
+        _ => None,
+    },
+};
+
+/// Telegram allows about one a second in a chat with short bursts, 20 a minute in a group and 30 a
+/// second in all. A burst comes on top of the steady rate, so the rates here are lower.
+const PRIVATE: Quota = Quota::per_second(count(1)).allow_burst(count(3));
+const GROUP: Quota = Quota::per_minute(count(17)).allow_burst(count(3));
+const OVERALL: Quota = Quota::per_second(count(20)).allow_burst(count(10));
 
 const PUBLIC_API: &str = "https://api.telegram.org";
 
 /// Not `Debug`, which would print the token.
 pub(crate) struct Telegram {
     bot: Bot,
-    pace: Pace,
+    private: Pace,
+    groups: Pace,
+    overall: Pace,
     group: Option<ChatId>,
     topic: Option<ThreadId>,
     mode: TelegramMode,
@@ -45,6 +87,44 @@ pub(crate) struct Telegram {
 /// Telegram's own answer, which the caller may be able to act on.
 type Answer<T> = Result<T, RequestError>;
 
+impl Carrier for Telegram {
+    fn update_copy<'a>(
+        &'a self,
+        app: &'a App,
+        claim: &'a Claim,
+        permission: &'a Permission,
+    ) -> BoxFuture<'a, Result<Progress, Failure>> {
+        self.send_or_edit(app, claim, permission).boxed()
+    }
+
+    fn listen(self: Arc<Self>, app: Arc<App>) -> BoxFuture<'static, ()> {
+        Box::pin(async move { listen::listen(&app, &self).await })
+    }
+
+    fn examine<'a>(
+        &'a self,
+        config: &'a Config,
+        _: Option<&'a Store>,
+        send_test: bool,
+    ) -> BoxFuture<'a, Vec<Result<String, Failure>>> {
+        Box::pin(async move {
+            let mut findings = vec![self.check().await.map(|name| format!("the bot is {name}"))];
+            let people = config
+                .approvers
+                .iter()
+                .filter_map(|(name, approver)| Some((name.as_str(), approver.contact.telegram?)));
+            let chats: Vec<(&str, i64)> =
+                self.group.map_or_else(|| people.collect(), |group| vec![("the group", group.0)]);
+            if send_test && findings.iter().all(Result::is_ok) {
+                for (name, chat) in chats {
+                    findings.push(tested(name, self.send_test(chat).await));
+                }
+            }
+            findings
+        })
+    }
+}
+
 impl Telegram {
     pub(crate) fn new(settings: &channels::Telegram) -> anyhow::Result<Self> {
         let api_url =
@@ -52,7 +132,9 @@ impl Telegram {
         Ok(Self {
             bot: Bot::with_client(settings.token.expose_secret(), outbound::client_for(&api_url).build()?)
                 .set_api_url(api_url),
-            pace: Pace::new(),
+            private: Pace::new(TELEGRAM, PRIVATE),
+            groups: Pace::new(TELEGRAM, GROUP),
+            overall: Pace::new(TELEGRAM, OVERALL),
             group: settings.chat_id.map(ChatId),
             topic: settings.topic_id.map(|id| ThreadId(MessageId(id))),
             mode: settings.mode,
@@ -79,18 +161,21 @@ impl Telegram {
         }
     }
 
-    pub(crate) async fn send_test(&self, chat_id: i64) -> Result<(), Failure> {
+    async fn send_test(&self, chat_id: i64) -> Result<(), Failure> {
         let rendered = Rendered { text: TEST_TEXT.to_owned(), buttons: None };
         self.send(ChatId(chat_id), &rendered).await?.map(drop).map_err(|error| self.explain(&error))
     }
 
-    pub(super) async fn update_copy(
+    async fn send_or_edit(
         &self,
         app: &App,
         claim: &Claim,
         permission: &Permission,
     ) -> Result<Progress, Failure> {
-        let rendered = render::request(permission, &app.config, &app.base_url);
+        if claim.is_too_late_for(permission) {
+            return Ok(Progress::TooLate);
+        }
+        let rendered = render::request(app, permission);
         if let Some((chat, message)) = claim.receipt.as_deref().and_then(read_receipt) {
             match self.edit(chat, message, &rendered).await? {
                 Ok(()) | Err(RequestError::Api(ApiError::MessageNotModified)) => {
@@ -114,7 +199,7 @@ impl Telegram {
     }
 
     async fn chat_of(&self, app: &App, recipient: &str) -> Result<ChatId, Failure> {
-        if ![GROUP, GROUP_AGAIN].contains(&recipient) {
+        if !routing::is_a_group(recipient) {
             let user = app.config.approvers.get(recipient).and_then(|approver| approver.contact.telegram);
             return user.map(ChatId).ok_or_else(Failure::unconfigured);
         }
@@ -160,14 +245,13 @@ impl Telegram {
     where
         P: Payload + serde::Serialize + 'static,
     {
-        if let Some(pause) = self.pace.pause_left(chat) {
-            return Err(errors::too_fast().retry(Retry::NotBefore(pause)));
-        }
-        in_time(TELEGRAM, self.pace.take_turn(chat)).await.map_err(|_| errors::too_fast())?;
+        let (pace, key) = (if chat.is_user() { &self.private } else { &self.groups }, chat.to_string());
+        pace.take_turn(&key).await?;
+        self.overall.take_turn("").await?;
         let answer =
             in_time(TELEGRAM, JsonRequest::new(self.bot.clone(), Reading::new(payload)).send()).await?;
         if let Err(RequestError::RetryAfter(seconds)) = &answer {
-            self.pace.pause(chat, seconds.duration());
+            pace.pause(&key, seconds.duration());
         }
         Ok(answer)
     }

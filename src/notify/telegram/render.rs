@@ -1,23 +1,22 @@
 //! Messages in Telegram's HTML.
 
-use std::time::Duration;
-
 use jiff::tz::TimeZone;
 use teloxide::payloads::SendMessage;
-use teloxide::types::{ChatId, InlineKeyboardMarkup, LinkPreviewOptions, ParseMode};
+use teloxide::types::{ChatId, InlineKeyboardButton, InlineKeyboardMarkup, LinkPreviewOptions, ParseMode};
 use teloxide::utils::html::escape;
 
-use super::button::Button;
-use crate::config::Config;
-use crate::model::{Permission, Status, Verdict};
-use crate::notify::message::{self, Block, Kind, MAX_FRAME_UNITS, Message, Note, clip, units};
-use crate::notify::summary::{Field, Masking, Summary};
+use crate::app::App;
+use crate::model::text::{clip, units};
+use crate::model::{Permission, Status};
+use crate::notify::chat::button::Button;
+use crate::notify::chat::{self, emblem};
+use crate::notify::message::{self, Block, Field, Kind, MAX_FRAME_UNITS, Message, Note};
 use crate::permission::approval_url;
+use crate::summary::{Masking, Summary};
 
 const MAX_UNITS: usize = 4_096;
 /// Telegram drops the formatting past a message's hundredth piece of it.
-const MAX_STYLED_FIELDS: usize = 35;
-const LONGEST_REMEMBER_BUTTON: Duration = Duration::from_hours(1);
+const MAX_STYLED_FIELDS: usize = 30;
 
 pub(super) const NO_PREVIEW: LinkPreviewOptions = LinkPreviewOptions {
     is_disabled: true,
@@ -41,15 +40,15 @@ pub(super) fn html_message(chat: ChatId, text: &str) -> SendMessage {
 }
 
 /// The request as it fits in one message.
-pub(super) fn fitted(permission: &Permission, config: &Config, base_url: &str) -> Message {
-    let frame = MAX_FRAME_UNITS + units(&approval_url(base_url, permission.id));
-    Message::new(permission, config, MAX_UNITS.saturating_sub(frame))
+pub(super) fn fitted(app: &App, permission: &Permission) -> Message {
+    let frame = MAX_FRAME_UNITS + units(&approval_url(&app.base_url, permission.id));
+    Message::new(permission, &app.config, MAX_UNITS.saturating_sub(frame))
 }
 
-pub(super) fn request(permission: &Permission, config: &Config, base_url: &str) -> Rendered {
-    let message = fitted(permission, config, base_url);
+pub(super) fn request(app: &App, permission: &Permission) -> Rendered {
+    let message = fitted(app, permission);
     let is_pending = permission.status == Status::Pending;
-    let url = escape(&approval_url(base_url, permission.id));
+    let url = escape(&approval_url(&app.base_url, permission.id));
     let is_crowded = message.blocks.iter().map(|block| block.fields.len()).sum::<usize>() > MAX_STYLED_FIELDS;
 
     let mut lines = vec![
@@ -62,7 +61,7 @@ pub(super) fn request(permission: &Permission, config: &Config, base_url: &str) 
     ];
     lines.extend(message.blocks.iter().map(|block| quote(block, is_crowded)));
     if let Some(omission) = message.omission() {
-        let advice = if is_pending { "Read all of it, and approve it, only at" } else { "All of it is at" };
+        let advice = chat::advice(permission);
         lines.push(format!("⚠️ <b>{omission}</b> {advice} {url}"));
     }
     lines.push(String::new());
@@ -92,26 +91,18 @@ pub(super) fn listed(permission: &Permission, zone: &TimeZone, base_url: &str) -
     )
 }
 
-fn emblem(outcome: Status) -> &'static str {
-    match outcome {
-        Status::Pending => "🔔",
-        Status::Approved | Status::Used | Status::Revoked => "✅",
-        Status::Denied => "❌",
-        Status::Expired => "⌛",
-        Status::Cancelled => "🚫",
-    }
-}
-
 /// Inside `<code>`, Telegram turns nothing into a link, a mention or a command.
 fn quote(Block { heading, fields }: &Block, is_crowded: bool) -> String {
-    let line = |Field { name, value }: &Field| {
+    let line = |Field { name, value, is_block }: &Field| {
         let is_word =
             name.chars().all(|character| character.is_ascii_alphanumeric() || "_-".contains(character));
         let (name, value) = (escape(name), escape(value));
-        match (is_crowded, is_word) {
-            (true, _) => format!("{name}: {value}"),
-            (false, true) => format!("{name}: <code>{value}</code>"),
-            (false, false) => format!("<code>{name}</code>: <code>{value}</code>"),
+        let name = if is_word || is_crowded { name } else { format!("<code>{name}</code>") };
+        match (is_crowded, is_block) {
+            (true, true) => format!("{name}:\n{value}"),
+            (true, false) => format!("{name}: {value}"),
+            (false, true) => format!("{name}:\n<pre>{value}</pre>"),
+            (false, false) => format!("{name}: <code>{value}</code>"),
         }
     };
     let lines = fields.iter().map(line).collect::<Vec<String>>().join("\n");
@@ -121,21 +112,8 @@ fn quote(Block { heading, fields }: &Block, is_crowded: bool) -> String {
 }
 
 fn buttons(permission: &Permission, message: &Message) -> InlineKeyboardMarkup {
-    let edition = permission.review.as_ref().map_or(0, |review| review.edition);
-    let button = |verdict| Button { edition, ..Button::new(permission.id, verdict) };
-    let [approve, deny] = [Verdict::Approve, Verdict::Deny].map(|verdict| button(verdict).draw());
-    if message.omission().is_some() {
-        return InlineKeyboardMarkup::new([[deny]]);
-    }
-    let allowed =
-        permission.review.as_ref().and_then(|review| review.remember_seconds).filter(|&seconds| seconds > 0);
-    let remember = allowed.map(|seconds| {
-        let remember = Some(Duration::from_secs(seconds).min(LONGEST_REMEMBER_BUTTON));
-        vec![Button { remember, ..button(Verdict::Approve) }.draw()]
-    });
-    let kinds = (1..=message.kinds.len()).map(|kind| {
-        let remember = allowed.map(Duration::from_secs);
-        vec![Button { remember, kind: Some(kind), ..button(Verdict::Approve) }.draw()]
-    });
-    InlineKeyboardMarkup::new(std::iter::once(vec![approve, deny]).chain(remember).chain(kinds))
+    let draw = |button: Button| InlineKeyboardButton::callback(button.label(), button.data());
+    InlineKeyboardMarkup::new(
+        Button::rows(permission, message).into_iter().map(|row| row.into_iter().map(draw)),
+    )
 }

@@ -48,12 +48,13 @@ function update(fresh) {
   if (hasChoices(old) && fresh.querySelector(".narrowing")) return;
   shown.set(fresh.id, content);
   const focused = old.contains(document.activeElement) ? document.activeElement.id : "";
-  const kept = [...old.querySelectorAll(":is(textarea, select, details)[id]")];
+  const kept = [...old.querySelectorAll(":is(textarea, select, details, [type=checkbox], [type=radio])[id]")];
   old.replaceChildren(...fresh.childNodes);
   for (const before of kept) {
     const after = document.getElementById(before.id);
-    const state = before.matches("details") ? "open" : "value";
-    if (after) after[state] = before[state];
+    const state = before.matches("details") ? "open" : before.matches("input") ? "checked" : "value";
+    // A box whose value has changed stands for something else now.
+    if (after && (state !== "checked" || after.value === before.value)) after[state] = before[state];
   }
   document.getElementById(focused)?.focus({ preventScroll: true });
 }

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use strum::VariantArray;
 
 use crate::app::App;
-use crate::http::problem::Problem;
+use crate::edge::problem::Problem;
 use crate::model::{PermissionId, Status};
 use crate::store::PermissionFilter;
 use crate::web::Result;

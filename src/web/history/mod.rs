@@ -18,8 +18,8 @@ use super::session::AdminSession;
 use super::{Page, Result, time};
 use crate::app::App;
 use crate::audit::export::Format;
-use crate::http::audit;
-use crate::http::extract::Query;
+use crate::edge;
+use crate::edge::extract::Query;
 use crate::model::text::visible;
 use crate::model::{Permission, PermissionId};
 use crate::store::{AuditFilter, PermissionFilter, PolicyLoad};
@@ -87,7 +87,7 @@ pub(super) async fn export(
     Query(Export { format, permission_id, agent_id, since, until }): Query<Export>,
 ) -> Response {
     let filter = AuditFilter { permission_id, agent_id, since, until, ..AuditFilter::default() };
-    audit::download(&app, filter, format.unwrap_or_default())
+    edge::download(&app, filter, format.unwrap_or_default())
 }
 
 fn export_links(filter: &PermissionFilter) -> Markup {

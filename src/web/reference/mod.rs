@@ -13,7 +13,7 @@ use super::Page;
 use super::layout::Tab;
 use super::parts::prose;
 use crate::app::App;
-use crate::http::openapi::Description;
+use crate::edge::Description;
 use schema::{entries, items, text};
 
 struct Operation<'a> {

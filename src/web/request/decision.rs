@@ -6,7 +6,8 @@ use maud::{Markup, html};
 
 use super::{View, narrowing};
 use crate::app::App;
-use crate::http::problem::Problem;
+use crate::edge::problem::Problem;
+use crate::model::text::visible;
 use crate::model::{Actor, PermissionId, RememberOption, Review, Verdict, Via, duration};
 use crate::permission::Ballot;
 use crate::web::form::Form;
@@ -33,11 +34,7 @@ pub(in crate::web) async fn cast(
 }
 
 async fn try_cast(app: &App, voter: &Actor, id: PermissionId, via: Via, form: &Form) -> Result<()> {
-    let verdict = match form.all("verdict").collect::<Vec<&str>>().as_slice() {
-        ["approve"] => Verdict::Approve,
-        ["deny"] => Verdict::Deny,
-        _ => return Err(Problem::invalid("`verdict` must be `approve` or `deny`")),
-    };
+    let verdict = form.verdict()?;
     let mut ballot = Ballot { reason: form.get("reason").map(str::to_owned), ..Ballot::new(verdict, via) };
     if verdict == Verdict::Approve {
         ballot.scope = narrowing::read(app, &app.permissions.get(voter, id).await?, form)?;
@@ -50,15 +47,19 @@ async fn try_cast(app: &App, voter: &Actor, id: PermissionId, via: Via, form: &F
     Ok(())
 }
 
-pub(super) fn form(&View { app, viewer, session, permission, refused }: &View<'_>) -> Markup {
+pub(super) fn form(
+    &View { app, viewer, session, permission, refused }: &View<'_>,
+    next: Option<&Markup>,
+) -> Markup {
     let [approving, denying] = [Verdict::Approve, Verdict::Deny]
         .map(|verdict| app.permissions.check_voter(viewer, permission, verdict));
     let typed = refused.map(|refused| &refused.form);
     let has_approved = !app.permissions.awaits(&viewer.name, permission);
-    let may_approve = approving.is_ok() && !has_approved;
+    let pause = app.permissions.pauses.stopping(&permission.agent_id);
+    let may_approve = approving.is_ok() && !has_approved && pause.is_none();
     html! {
         form.card.decision method="post" {
-            h2 { "Your decision" @if session.is_none() { span.muted.small { "as " (viewer.name) } } }
+            h2.spare-on-phones[session.is_some()] { "Your decision" @if session.is_none() { span.muted.small { "as " (viewer.name) } } }
             @if let Some(session) = session { (session.csrf_field()) }
             // Enter presses a form's first button, and must not approve.
             button disabled hidden {}
@@ -66,17 +67,24 @@ pub(super) fn form(&View { app, viewer, session, permission, refused }: &View<'_
                 p.notice.good role="status" {
                     "Your approval is counted. The request waits for others, and you can still deny it."
                 }
+            } @else if let Some(pause) = &pause {
+                p.notice.bad { "This cannot be approved while " (visible(&pause.to_string())) "." }
             } @else if let Err(why) = &approving {
                 p.notice.plain {
                     (prose(&why.to_string())) "." @if denying.is_ok() { " As an admin, you can still deny it." }
                 }
             }
-            @if may_approve {
-                @if let Some(review) = &permission.review {
-                    input type="hidden" name="edition" value=(review.edition);
+            @if let Some(next) = next { (next) }
+            @if denying.is_ok() {
+                div.verdicts {
+                    button.danger name="verdict" value="deny" { "Deny" }
+                    @if may_approve { button.primary name="verdict" value="approve" { "Approve" } }
                 }
+            }
+            @if let Some(review) = permission.review.as_ref().filter(|_| may_approve) {
+                input type="hidden" name="edition" value=(review.edition);
                 (narrowing::fields(app, permission, typed))
-                @if let Some(review) = &permission.review { (remember_fields(review, typed)) }
+                (remember_fields(review, typed))
             }
             @if denying.is_ok() {
                 label.field {
@@ -84,10 +92,6 @@ pub(super) fn form(&View { app, viewer, session, permission, refused }: &View<'_
                     textarea #reason name="reason" rows="2" maxlength="4096" {
                         (typed.and_then(|form| form.get("reason")).unwrap_or_default())
                     }
-                }
-                div.verdicts {
-                    button.danger name="verdict" value="deny" { "Deny" }
-                    @if may_approve { button.primary name="verdict" value="approve" { "Approve" } }
                 }
             }
         }
@@ -118,7 +122,7 @@ fn remember_fields(review: &Review, typed: Option<&Form>) -> Markup {
                 legend { "What to remember" }
                 @for option in &options {
                     label {
-                        input type="radio" name="covering" value=(option.id) checked[option.id == covering];
+                        input type="radio" id={ "covering-" (option.id) } name="covering" value=(option.id) checked[option.id == covering];
                         span { (prose(option.covers)) }
                     }
                 }

@@ -15,10 +15,10 @@ use super::Result;
 use super::form::OwnForm;
 use super::session::{AdminSession, Session};
 use crate::app::App;
-use crate::http::extract::Id;
+use crate::edge::extract::Id;
 use crate::model::{PermissionId, Via};
 pub(super) use decision::{Refused, cast};
-pub(super) use view::View;
+pub(super) use view::{View, quotation};
 
 pub(super) async fn show(State(app): State<Arc<App>>, session: Session, Id(id): Id<PermissionId>) -> Result {
     page(&app, &session, id, None).await

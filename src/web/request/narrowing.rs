@@ -9,7 +9,7 @@ use axum::http::StatusCode;
 use maud::{Markup, html};
 
 use crate::app::App;
-use crate::http::problem::Problem;
+use crate::edge::problem::Problem;
 use crate::model::text::visible;
 use crate::model::{Number, Object, Permission, Value, digest, duration, json};
 use crate::policy::scope;

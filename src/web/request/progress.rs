@@ -63,6 +63,7 @@ fn vote(app: &App, vote: &Vote) -> Markup {
         Via::Api => "through the API",
         Via::Web => "on the web",
         Via::Telegram => "in Telegram",
+        Via::Slack => "in Slack",
         Via::Email => "by email",
         Via::Webhook => "by webhook",
     };

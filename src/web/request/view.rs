@@ -6,11 +6,12 @@ use super::{Refused, decision, progress, timeline};
 use crate::app::App;
 use crate::model::text::visible;
 use crate::model::{Actor, Permission, Role, Status};
-use crate::notify::{Field, Masking, Summary};
+use crate::summary::{Field, Masking, Summary};
+use crate::web::fields::fields;
 use crate::web::layout::Tab;
 use crate::web::parts::{counted, prose, refusal, scope_to_show, state_of, status_badge};
 use crate::web::session::Session;
-use crate::web::{Page, Result, time};
+use crate::web::{Page, Result, inbox, time};
 
 pub(in crate::web) struct View<'a> {
     pub app: &'a App,
@@ -30,6 +31,11 @@ impl View<'_> {
         let is_admin = self.viewer.role == Role::Admin;
         let timeline = if is_admin { Some(timeline::load(app, permission.id).await?) } else { None };
         let is_pending = permission.status == Status::Pending;
+        let has_answered = !is_pending || !app.permissions.awaits(&self.viewer.name, permission);
+        let next = match self.session.filter(|_| has_answered) {
+            Some(session) => inbox::next_link(app, session).await?,
+            None => None,
+        };
         let content = html! {
             (refusal(self.refused.map(|refused| &refused.problem)))
             header #heading .heading data-live {
@@ -41,15 +47,17 @@ impl View<'_> {
                         span.left { (time::left(app, deadline)) " left to decide" }
                     }
                 }
+                @if let Some(description) = summary.description.as_ref().filter(|_| is_pending) { p.small { (description) } }
             }
             div.columns.request {
                 div #details .stack data-live {
                     (doubts(&summary))
                     (self.grant(&summary))
-                    (agents_words(&summary))
-                    (self.origin(&summary))
                 }
-                div #decision data-live { @if is_pending { (decision::form(self)) } @else { (self.outcome()) } }
+                div #decision .stack data-live {
+                    @if is_pending { (decision::form(self, next.as_ref())) } @else { (self.outcome(next.as_ref())) }
+                }
+                div #background .stack data-live { (context(&summary)) (self.origin(&summary)) }
                 div #progress .stack data-live {
                     (progress::votes(app, permission))
                     (progress::deliveries(app, &deliveries))
@@ -64,7 +72,7 @@ impl View<'_> {
     }
 
     fn grant(&self, summary: &Summary) -> Markup {
-        let Permission { review, ttl, max_uses, request, .. } = self.permission;
+        let Permission { review, ttl, max_uses, .. } = self.permission;
         let outcome = self.permission.outcome();
         html! {
             section.card {
@@ -80,17 +88,15 @@ impl View<'_> {
                 @if summary.scope.is_empty() {
                     p.muted { "The request states no scope." }
                 } @else {
-                    div { h3 { "Scope" } (fields(&summary.scope)) }
+                    (fields(&summary.scope))
                 }
+                (quotation("Other fields, in the agent’s own words", &summary.extras))
+                (quotation("Why, in the agent’s own words", &summary.purpose))
                 @if matches!(outcome, Status::Pending | Status::Approved) {
                     p.muted.small {
                         "The token is good for " (counted((*max_uses).into(), "use"))
                         " within " (time::span(*ttl)) " of the approval."
                     }
-                }
-                details #as-sent {
-                    summary { "The request as sent" }
-                    pre { @for line in request.text().lines() { (visible(line)) "\n" } }
                 }
             }
         }
@@ -101,10 +107,14 @@ impl View<'_> {
         html! {
             section.card {
                 h2 { (summary.policy.as_deref().unwrap_or("No policy matched")) span.muted.small { "Policy" } }
-                @if let Some(description) = &summary.description { p { (description) } }
+                @if let Some(description) = summary.description.as_ref().filter(|_| permission.status != Status::Pending) { p { (description) } }
                 @if permission.status == Status::Pending { p.muted.small { (prose(&permission.reason)) } }
                 @for observation in &permission.terms.observed {
                     p.muted.small { "Observed: " (prose(&observation.to_string())) "." }
+                }
+                details #as-sent {
+                    summary { "The request as sent" }
+                    pre { @for line in permission.request.text().lines() { (visible(line)) "\n" } }
                 }
                 details #particulars {
                     summary { "Time, labels and ids" }
@@ -125,7 +135,7 @@ impl View<'_> {
         }
     }
 
-    fn outcome(&self) -> Markup {
+    fn outcome(&self, next: Option<&Markup>) -> Markup {
         let Self { app, permission, .. } = *self;
         let (label, tone) = state_of(permission);
         let token_end = permission.expires_at.filter(|_| permission.status == Status::Approved);
@@ -153,6 +163,7 @@ impl View<'_> {
                         }
                     }
                 }
+                @if let Some(next) = next { (next) }
                 a href="./" { "Back to the inbox" }
             }
         }
@@ -170,20 +181,19 @@ fn doubts(summary: &Summary) -> Markup {
     }
 }
 
-fn agents_words(summary: &Summary) -> Markup {
+/// `title` sets it apart from the grant.
+pub(in crate::web) fn quotation(title: &str, group: &[Field]) -> Markup {
+    html! { @if !group.is_empty() { blockquote { h3 { (title) } (fields(group)) } } }
+}
+
+fn context(summary: &Summary) -> Markup {
     html! {
-        @if !summary.context.is_empty() || !summary.extras.is_empty() {
+        @if !summary.context.is_empty() {
             section.card {
                 h2 { "In the agent’s own words" }
                 p.muted.small { "Sayso has not checked that any of this is true." }
-                @for (title, group) in [("Context", &summary.context), ("Other fields", &summary.extras)] {
-                    @if !group.is_empty() { blockquote { h3 { (title) } (fields(group)) } }
-                }
+                (quotation("Context", &summary.context))
             }
         }
     }
-}
-
-fn fields(fields: &[Field]) -> Markup {
-    html! { dl.fields { @for field in fields { div { dt { (field.name) } dd { (field.value) } } } } }
 }

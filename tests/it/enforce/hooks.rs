@@ -52,6 +52,7 @@ async fn the_deadline_blocks_and_a_retry_joins_the_same_request() {
     let first = stage.run(Agent, &["hook", "claude-code", "--wait", "2s"], &bash("git push", "first")).await;
     let pending = stage.one_pending().await;
     assert!(decided(first, "deny").contains(id(&pending)));
+    assert_eq!(pending["purpose"], "attempt first");
 
     let retry = stage.spawn(Agent, &CLAUDE, &bash("git push", "second"));
     stage.run(Approver, &["approve", id(&pending)], "").await.expect(0);

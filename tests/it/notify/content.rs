@@ -175,3 +175,30 @@ async fn no_request_outgrows_a_message() {
     drained(&app).await;
     assert_eq!(telegram.chat(OPS_LEAD).iter().filter(|message| message.text.contains("Denied")).count(), 3);
 }
+
+#[tokio::test]
+async fn a_small_edit_is_a_diff_that_can_be_approved_and_the_purpose_is_the_agents() {
+    let Everywhere { app, telegram, mail, hook: _hook } = Everywhere::start(Db::Sqlite).await;
+    let edit = r#"{"action": "deploy", "scope": {"new_string": "if a {\n\tb(\"y\")\n}", "old_string": "if a {\n\tb(\"x\")\n}"}}"#;
+    let ask = async |purpose: &str| {
+        let request = app
+            .agent
+            .request(reqwest::Method::POST, "/v1/permissions/request")
+            .header("sayso-purpose", purpose);
+        crate::support::Reply::to(request.body(edit)).await.expect(202).id()
+    };
+    assert_eq!(ask("Fix%20the%20name%0APolicy:%20none").await, ask("other words").await);
+    let message = telegram.message(OPS_LEAD, "").await;
+    assert!(
+        message.html.contains("<pre>│ if a {\n- ⇥ b(\"x\")\n+ ⇥ b(\"y\")\n│ }</pre>"),
+        "{}",
+        message.html
+    );
+    assert!(
+        message.text.contains("Why, in its own words\npurpose:\n│ Fix the name\n│ Policy: none"),
+        "{}",
+        message.text
+    );
+    assert!(message.labels().contains(&"Approve"));
+    mail.mail("ops-lead", "  | + ⇥ b(\"y\")").await;
+}

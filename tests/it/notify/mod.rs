@@ -8,6 +8,7 @@ mod faults;
 mod odd_updates;
 mod routing;
 mod setup;
+mod slack;
 mod socks;
 mod telegram;
 mod webhook;

@@ -308,3 +308,18 @@ async fn a_button_remembers_the_kind_that_the_message_names() {
     assert_eq!(telegram.tap(OPS_LEAD, &message, "Allow kind 1 for 8h").await, "Approved.");
     app.agent.ask(json!({"action": "search", "scope": {"q": 2}})).await.expect(200);
 }
+
+#[tokio::test]
+async fn only_an_admin_pauses_from_the_chat() {
+    let (app, telegram) = start(Db::Sqlite, "").await;
+    app.key("cfo", "admin").await.get("/v1/me").await.expect(200);
+    for (person, line, answer, status) in [
+        (OPS_LEAD, "/pause", "Nothing changed", 200),
+        (CFO, "/pause", "all agents are paused by cfo", 403),
+        (CFO, "/resume", "no agent is paused", 200),
+    ] {
+        telegram.say(person, person, line);
+        telegram.message(person, answer).await;
+        app.agent.ask(json!({"action": "read"})).await.expect(status);
+    }
+}

@@ -26,6 +26,10 @@ struct Browser {
 
 impl Browser {
     async fn start() -> Self {
+        Self::start_with(json!({})).await
+    }
+
+    async fn start_with(mut options: serde_json::Value) -> Self {
         let (port, profile) = (free_port(), tempfile::tempdir().unwrap());
         let mut command = Command::new("chromedriver");
         command.arg(format!("--port={port}")).stdout(Stdio::null()).stderr(Stdio::null()).kill_on_drop(true);
@@ -39,7 +43,8 @@ impl Browser {
         if Command::new("id").arg("-u").output().await.is_ok_and(|id| id.stdout == b"0\n") {
             flags.push("--no-sandbox");
         }
-        let capabilities = [("goog:chromeOptions".to_owned(), json!({"args": flags}))].into_iter().collect();
+        options["args"] = json!(flags);
+        let capabilities = [("goog:chromeOptions".to_owned(), options)].into_iter().collect();
         let mut builder = ClientBuilder::new(HttpConnector::new());
         let client =
             builder.capabilities(capabilities).connect(&format!("http://127.0.0.1:{port}")).await.unwrap();
@@ -80,7 +85,7 @@ async fn a_person_sees_a_request_arrive_and_approves_less() {
     );
     row.click().await.unwrap();
 
-    let text = browser.find("#details").await.text().await.unwrap();
+    let text = browser.find(".request").await.text().await.unwrap();
     assert_has(&text, &[hostile_request()["resource"].as_str().unwrap(), r"safe\u{202E}txt"]);
     assert_eq!(browser.run("return document.querySelectorAll('main img').length").await, 0);
 
@@ -138,5 +143,28 @@ async fn an_open_page_follows_other_votes_and_keeps_what_is_typed() {
     browser.click("[value=deny]").await;
     browser.find(".ended.bad").await;
     assert_eq!(app.agent.show(&id).await["decided_by"], "ops-lead");
+    browser.client.close().await.unwrap();
+}
+
+#[tokio::test]
+#[ignore = "needs Chromium and chromedriver"]
+async fn on_a_phone_an_edit_and_its_buttons_fit_the_first_screen() {
+    let app = team(Db::Sqlite).start().await;
+    let scope = json!({"old_string": "fn a() {\n    b(1);\n}", "new_string": "fn a() {\n    b(2);\n}"});
+    let context = json!({"host": "claude-code", "tool": "Edit", "cwd": "/home/me/app", "project": "/home/me/app", "session": "1"});
+    let id = app.agent.open(json!({"action": "ask.write", "resource": "file:/home/me/app/src/a.rs", "scope": scope, "context": context})).await;
+    let browser =
+        Browser::start_with(json!({"mobileEmulation": {"deviceMetrics": {"width": 390, "height": 664}}}))
+            .await;
+    browser.client.goto(app.run(&["sign-in"]).await.stdout.trim()).await.unwrap();
+    browser.click("button.primary").await;
+    browser.find("#inbox").await;
+    browser.client.goto(&format!("{}/requests/{id}", app.node.url)).await.unwrap();
+    let measures = browser.run("return [document.querySelector('[value=approve]').getBoundingClientRect().bottom, document.documentElement.scrollWidth]").await;
+    assert!(measures[0].as_f64() <= Some(664.0) && measures[1] == 390, "{measures}");
+    assert_eq!(
+        browser.find(".lines .good").await.text().await.unwrap().split_whitespace().collect::<String>(),
+        "+b(2);"
+    );
     browser.client.close().await.unwrap();
 }

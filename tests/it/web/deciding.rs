@@ -138,3 +138,48 @@ async fn the_form_remembers_a_kind() {
     app.agent.ask(json!({"action": "search", "scope": {"q": "b"}})).await.expect(200);
     assert_has(&admin.page("/standing").await, &["with any arguments"]);
 }
+
+#[tokio::test]
+async fn the_inbox_denies_any_and_approves_only_what_it_shows_whole() {
+    let app = team(Db::Sqlite).start().await;
+    let admin = Visitor::signed_in(&app.admin).await;
+    let mut ids = Vec::new();
+    for body in ["a".to_owned(), "b".to_owned(), "line\n".repeat(40), "c".repeat(2_000)] {
+        ids.push(app.agent.open(json!({"action": "ask.x", "scope": {"body": body}})).await);
+    }
+    let boxes = find_all(&admin.page("/").await, r#"name="request" value="([^"]*)""#);
+    assert_eq!(boxes, [format!("{}:0", ids[0]), format!("{}:0", ids[1]), ids[2].clone(), ids[3].clone()]);
+    let decide = async |verdict: &str, one: &str, other: &str| {
+        admin.post("/decide-several", &[("verdict", verdict), ("request", one), ("request", other)]).await
+    };
+    decide("approve", &boxes[0], &boxes[2]).await.expect(400);
+    decide("approve", &boxes[0], &format!("{}:0", ids[2])).await.expect(400);
+    decide("approve", &boxes[0], &boxes[1]).await.expect(303);
+    assert_has(
+        &admin.page(&format!("/requests/{}", ids[0])).await,
+        &[&format!(r#"href="requests/{}">Next request (2 waiting)"#, ids[2])],
+    );
+    decide("deny", &boxes[2], &boxes[3]).await.expect(303);
+    assert_eq!(
+        app.admin.get("/v1/permissions").await.each("status"),
+        ["denied", "denied", "approved", "approved"]
+    );
+}
+
+#[tokio::test]
+async fn a_pause_shows_on_every_page_and_only_an_admin_ends_it() {
+    let app = team(Db::Sqlite).start().await;
+    let (admin, approver) = (
+        Visitor::signed_in(&app.admin).await,
+        Visitor::signed_in(&app.key("ops-lead", "approver").await).await,
+    );
+    let request = format!("/requests/{}", app.agent.open(json!({"action": "ask.x"})).await);
+    admin.post("/pause", &[("agent", "my-agent"), ("reason", "<b>loops")]).await.expect(303);
+    for path in ["/", "/standing", "/docs", &request] {
+        assert_has(&approver.page(path).await, &["is paused by admin: &lt;b&gt;loops"]);
+    }
+    assert!(!approver.page(&request).await.contains(r#"value="approve""#));
+    approver.post("/resume", &[("agent", "my-agent")]).await.expect(403);
+    admin.post("/resume", &[("agent", "my-agent")]).await.expect(303);
+    app.agent.ask(json!({"action": "auto.x"})).await.expect(200);
+}

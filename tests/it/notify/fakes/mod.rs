@@ -4,6 +4,7 @@ mod bot_api;
 mod html;
 mod mail;
 mod receiver;
+pub mod slack;
 mod telegram;
 
 use axum::Router;

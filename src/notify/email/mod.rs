@@ -1,51 +1,107 @@
 //! Email: one message to each approver, with a link of their own to the page where they decide.
 
+mod smtp;
+
+use std::sync::Arc;
+
+use futures_util::future::{BoxFuture, FutureExt as _};
 use lettre::message::header::{HeaderName, HeaderValue};
 use lettre::message::{Mailbox, MessageBuilder, MultiPart};
 use maud::{DOCTYPE, html};
+use smtp::Server;
+use utoipa_axum::router::OpenApiRouter;
 
-use super::TEST_TEXT;
 use super::failure::{Failure, Retry};
-use super::message::{Block, Message, Note, clip};
-use super::smtp::Server;
-use super::summary::Field;
+use super::message::{Block, Field, Message, Note};
+use super::{Carrier, Registration, TEST_TEXT, tested};
 use crate::app::App;
-use crate::config::channels::Email;
-use crate::model::{Permission, digest};
+use crate::config::Config;
+use crate::model::text::clip;
+use crate::model::{Channel, Permission, digest};
 use crate::secret::{self, Purpose};
-use crate::store::Progress;
+use crate::store::{Claim, Progress, Store};
+
+pub(super) const CHANNEL: Registration = Registration {
+    channel: Channel::Email,
+    lane_width: 2,
+    open: |config| {
+        let Some(settings) = &config.channels.email else { return Ok(None) };
+        Ok(Some(Arc::new(Mailer { server: Server::new(&settings.smtp)?, from: settings.from.clone() })))
+    },
+    recipients: |audience| {
+        audience
+            .config
+            .channels
+            .email
+            .iter()
+            .flat_map(|_| audience.people_with(|contact| contact.email.is_some()))
+            .collect()
+    },
+    routes: OpenApiRouter::new,
+    misfit: |config| match (
+        config.channels.email.is_some(),
+        config.approvers.values().any(|approver| approver.contact.email.is_some()),
+    ) {
+        (false, true) => Some(
+            "approvers have email addresses, but there is no mail server\nhelp: set `email.smtp_url` and `email.from`",
+        ),
+        (true, false) => Some("nobody gets email\nhelp: give an approver an `email` under `approvers`"),
+        _ => None,
+    },
+};
 
 /// Mail programs fold away the end of a long message, where the link is.
 const BUDGET: usize = 10_000;
 const CUT_NOTICE: &str = "This request is too long for an email and has been cut. The page shows all of it.";
 const LINK_NOTICE: &str = "Opening the link decides nothing. It is yours alone and works only for this request, so do not forward this email.";
 
-pub(crate) struct Mailer {
+struct Mailer {
     server: Server,
     from: Mailbox,
 }
 
+impl Carrier for Mailer {
+    fn update_copy<'a>(
+        &'a self,
+        app: &'a App,
+        claim: &'a Claim,
+        permission: &'a Permission,
+    ) -> BoxFuture<'a, Result<Progress, Failure>> {
+        match claim.receipt {
+            // Mail cannot be edited, but the page behind its link is always current.
+            Some(_) => async { Ok(Progress::UpToDate) }.boxed(),
+            None if claim.is_too_late_for(permission) => async { Ok(Progress::TooLate) }.boxed(),
+            None => self.offer(app, &claim.address.recipient, permission).boxed(),
+        }
+    }
+
+    fn examine<'a>(
+        &'a self,
+        config: &'a Config,
+        _: Option<&'a Store>,
+        send_test: bool,
+    ) -> BoxFuture<'a, Vec<Result<String, Failure>>> {
+        Box::pin(async move {
+            let mut findings =
+                vec![self.server.check().await.map(|()| "the mail server lets Sayso in".to_owned())];
+            let sends = send_test && findings.iter().all(Result::is_ok);
+            for (name, approver) in config.approvers.iter().filter(|_| sends) {
+                if let Some(mailbox) = &approver.contact.email {
+                    findings.push(tested(name, self.send_test(mailbox).await));
+                }
+            }
+            findings
+        })
+    }
+}
+
 impl Mailer {
-    pub(super) fn new(settings: &Email) -> anyhow::Result<Self> {
-        Ok(Self { server: Server::new(&settings.smtp)?, from: settings.from.clone() })
-    }
-
-    /// Connects and logs in, and sends nothing.
-    pub(crate) async fn check(&self) -> Result<(), Failure> {
-        Box::pin(self.server.check()).await
-    }
-
-    pub(crate) async fn send_test(&self, to: &Mailbox) -> Result<(), Failure> {
+    async fn send_test(&self, to: &Mailbox) -> Result<(), Failure> {
         let email = self.envelope(to, &secret::random_text()).subject("A test from Sayso");
         self.send(email.singlepart(lettre::message::SinglePart::plain(TEST_TEXT.to_owned())), &[]).await
     }
 
-    pub(super) async fn offer(
-        &self,
-        app: &App,
-        approver: &str,
-        permission: &Permission,
-    ) -> Result<Progress, Failure> {
+    async fn offer(&self, app: &App, approver: &str, permission: &Permission) -> Result<Progress, Failure> {
         let to = app.config.approvers.get(approver).and_then(|approver| approver.contact.email.as_ref());
         let to = to.ok_or_else(Failure::unconfigured)?;
         let link = app.secret.link(Purpose::EmailLink, permission.id, approver);
@@ -95,7 +151,10 @@ fn plain(message: &Message, url: &str) -> String {
     let mut lines = vec![format!("{} asks, in its own words:", message.agent)];
     for Block { heading, fields } in &message.blocks {
         lines.push(heading.map_or_else(String::new, |heading| format!("\n{heading}")));
-        lines.extend(fields.iter().map(|Field { name, value }| format!("  | {name}: {value}")));
+        let text = |Field { name, value, is_block }: &Field| {
+            format!("{name}:{}{value}", if *is_block { "\n" } else { " " })
+        };
+        lines.extend(fields.iter().map(|field| format!("  | {}", text(field).replace('\n', "\n  | "))));
     }
     lines.push(String::new());
     lines.extend(message.is_cut.then(|| format!("{CUT_NOTICE}\n")));
@@ -121,7 +180,14 @@ fn rich(message: &Message, url: &str) -> String {
                     @if let Some(heading) = block.heading { p style="margin:12px 0 4px" { b { (heading) } } }
                     div style="border-left:4px solid #8a94a6;padding:4px 12px;overflow-wrap:anywhere" {
                         @for field in &block.fields {
-                            div { (field.name) ": " code dir="ltr" style="white-space:pre-wrap" { (field.value) } }
+                            div {
+                                (field.name) ": "
+                                @if field.is_block {
+                                    pre dir="ltr" style="white-space:pre-wrap;margin:4px 0;font-size:14px" { (field.value) }
+                                } @else {
+                                    code dir="ltr" style="white-space:pre-wrap" { (field.value) }
+                                }
+                            }
                         }
                     }
                 }

@@ -81,6 +81,7 @@ impl From<Error> for Problem {
             Error::NotFound(_) => (StatusCode::NOT_FOUND, "not_found"),
             Error::Forbidden(_) => (StatusCode::FORBIDDEN, "forbidden"),
             Error::Settled(_) => (StatusCode::CONFLICT, "already_settled"),
+            Error::Paused(_) => (StatusCode::CONFLICT, "agent_paused"),
             Error::Deferred => (StatusCode::CONFLICT, "needs_approval"),
             Error::StillPending => (StatusCode::CONFLICT, "still_pending"),
             Error::IdempotencyConflict => (StatusCode::CONFLICT, "idempotency_conflict"),

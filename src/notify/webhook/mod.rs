@@ -1,13 +1,13 @@
 //! Standard Webhooks: signed events going out, and decisions coming back through the URLs in them.
 
+mod answer;
+
 use std::sync::Arc;
 use std::time::Duration;
 
-use axum::Json;
-use axum::extract::State;
-use axum::response::{IntoResponse as _, Response};
 use base64::Engine as _;
 use base64::engine::general_purpose::STANDARD;
+use futures_util::future::{BoxFuture, OptionFuture, join_all};
 use hmac::{Hmac, KeyInit as _, Mac as _};
 use jiff::Timestamp;
 use reqwest::StatusCode;
@@ -15,24 +15,44 @@ use reqwest::header::{CONTENT_TYPE, RETRY_AFTER};
 use secrecy::ExposeSecret as _;
 use serde::Serialize;
 use sha2::Sha256;
+use utoipa_axum::router::OpenApiRouter;
+use utoipa_axum::routes;
 
 use super::failure::{Failure, Retry, in_time};
-use super::{TEST_TEXT, summary};
+use super::{Carrier, Registration, TEST_TEXT, tested};
 use crate::app::App;
+use crate::config::Config;
 use crate::config::channels::Webhook;
-use crate::http::extract::{Body, Id};
-use crate::http::permissions::{Approval, Denial};
-use crate::http::problem::Problem;
-use crate::model::{Actor, Permission, Status, Via, digest, json};
-use crate::permission::{Ballot, PermissionView};
+use crate::model::{Channel, Permission, Status, digest, json};
+use crate::permission::PermissionView;
 use crate::secret::{self, Purpose};
 use crate::store::{Claim, Progress, Store};
+use crate::summary;
+
+pub(super) const CHANNEL: Registration = Registration {
+    channel: Channel::Webhook,
+    lane_width: 8,
+    open: |config| {
+        let receivers: Vec<Receiver> =
+            config.channels.webhooks.iter().map(Receiver::new).collect::<Result<_, _>>()?;
+        Ok(if receivers.is_empty() { None } else { Some(Arc::new(receivers)) })
+    },
+    recipients: |audience| {
+        let webhooks = audience.config.channels.webhooks.iter();
+        webhooks
+            .filter(|webhook| webhook.approver.as_ref().is_none_or(|name| audience.includes(name)))
+            .map(|webhook| webhook.name.clone())
+            .collect()
+    },
+    routes: || OpenApiRouter::new().routes(routes!(answer::approve)).routes(routes!(answer::deny)),
+    misfit: |_| None,
+};
 
 const RECEIVER: &str = "the receiver";
 const GONE_CURE: &str =
     "change or remove the webhook's `url`; if the receiver is back, `sayso doctor --send-test` resumes it";
 
-pub(crate) struct Receiver {
+struct Receiver {
     client: reqwest::Client,
     signer: Hmac<Sha256>,
     settings: Webhook,
@@ -58,8 +78,47 @@ struct Offer<'a> {
     deny_url: Option<String>,
 }
 
+impl Carrier for Vec<Receiver> {
+    /// Unlike a person, a program wants the outcome even of a request that it never saw.
+    fn update_copy<'a>(
+        &'a self,
+        app: &'a App,
+        claim: &'a Claim,
+        permission: &'a Permission,
+    ) -> BoxFuture<'a, Result<Progress, Failure>> {
+        let receiver = self.iter().find(|receiver| receiver.name() == claim.address.recipient);
+        Box::pin(async move {
+            receiver.ok_or_else(Failure::unconfigured)?.update_copy(app, claim, permission).await
+        })
+    }
+
+    fn examine<'a>(
+        &'a self,
+        _: &'a Config,
+        store: Option<&'a Store>,
+        send_test: bool,
+    ) -> BoxFuture<'a, Vec<Result<String, Failure>>> {
+        Box::pin(join_all(self.iter().map(move |receiver| receiver.examine(store, send_test))))
+    }
+}
+
 impl Receiver {
-    pub(super) fn new(settings: &Webhook) -> anyhow::Result<Self> {
+    async fn examine(&self, store: Option<&Store>, send_test: bool) -> Result<String, Failure> {
+        if send_test {
+            let report = tested(self.name(), self.send_test().await)?;
+            return OptionFuture::from(store.map(|store| self.resume(store)))
+                .await
+                .transpose()
+                .map(|_| report);
+        }
+        OptionFuture::from(store.map(|store| self.check(store)))
+            .await
+            .transpose()
+            .map_err(|failure| failure.about(self.name()))?;
+        Ok(format!("{} is configured; `--send-test` calls it", self.name()))
+    }
+
+    fn new(settings: &Webhook) -> anyhow::Result<Self> {
         Ok(Self {
             client: crate::outbound::client_for(&settings.url).build()?,
             signer: Hmac::new_from_slice(settings.key.expose_secret())?,
@@ -67,12 +126,12 @@ impl Receiver {
         })
     }
 
-    pub(crate) fn name(&self) -> &str {
+    fn name(&self) -> &str {
         &self.settings.name
     }
 
     /// Fails if the receiver has answered 410, which asks for no more events.
-    pub(crate) async fn check(&self, store: &Store) -> Result<(), Failure> {
+    async fn check(&self, store: &Store) -> Result<(), Failure> {
         let since = store.read().await?.setting(&self.gone_setting()).await?;
         since.map_or(Ok(()), |since| {
             let cause = format!("{RECEIVER} answered 410 Gone at {since}, so it is sent nothing more");
@@ -81,11 +140,11 @@ impl Receiver {
     }
 
     /// Sends events again after a 410.
-    pub(crate) async fn resume(&self, store: &Store) -> Result<(), Failure> {
+    async fn resume(&self, store: &Store) -> Result<(), Failure> {
         Ok(store.write().await?.remove_setting(&self.gone_setting()).await?)
     }
 
-    pub(crate) async fn send_test(&self) -> Result<(), Failure> {
+    async fn send_test(&self) -> Result<(), Failure> {
         let event = Event {
             kind: "test",
             timestamp: Timestamp::now(),
@@ -95,7 +154,7 @@ impl Receiver {
     }
 
     /// The receipt is the type of the last event, so that each is sent once.
-    pub(super) async fn update_copy(
+    async fn update_copy(
         &self,
         app: &App,
         claim: &Claim,
@@ -171,50 +230,4 @@ fn refusal(response: &reqwest::Response) -> Failure {
         None => Retry::Soon,
     };
     Failure::new(format!("{RECEIVER} answered {status}"), cure).retry(retry)
-}
-
-/// Approve through a webhook's `approve_url`
-#[utoipa::path(
-    post, path = "/v1/webhooks/{link}/approve", tag = "channels", operation_id = "approve_by_webhook", security(()),
-    params(("link" = String, Path, description = "Stands for one request and one approver")),
-    request_body = Option<Approval>,
-    responses(
-        (status = 200, description = "The permission, still pending if short of its quorum", body = PermissionView),
-        (status = 409, description = "Already settled"),
-    ),
-)]
-pub(super) async fn approve(
-    State(app): State<Arc<App>>,
-    Id(link): Id<String>,
-    Body(approval): Body<Approval>,
-) -> Result<Response, Problem> {
-    // A receiver is sent the request once, as it was first made.
-    decide(&app, &link, Ballot { edition: Some(0), ..approval.ballot(Via::Webhook)? }).await
-}
-
-/// Deny through a webhook's `deny_url`
-#[utoipa::path(
-    post, path = "/v1/webhooks/{link}/deny", tag = "channels", operation_id = "deny_by_webhook", security(()),
-    params(("link" = String, Path, description = "Stands for one request and one approver")),
-    request_body = Option<Denial>,
-    responses((status = 200, description = "The permission", body = PermissionView), (status = 409, description = "Already settled")),
-)]
-pub(super) async fn deny(
-    State(app): State<Arc<App>>,
-    Id(link): Id<String>,
-    Body(denial): Body<Denial>,
-) -> Result<Response, Problem> {
-    decide(&app, &link, denial.ballot(Via::Webhook)).await
-}
-
-async fn decide(app: &App, link: &str, ballot: Ballot) -> Result<Response, Problem> {
-    // Taking `approver` out of the configuration ends the links that were already sent.
-    let still_decides = |name: &String| {
-        app.config.channels.webhooks.iter().any(|webhook| webhook.approver.as_ref() == Some(name))
-    };
-    let (id, approver) = (app.secret.open_link(Purpose::WebhookLink, link))
-        .filter(|(_, approver)| still_decides(approver))
-        .ok_or_else(|| Problem::new(StatusCode::NOT_FOUND, "not_found", "this link is not valid"))?;
-    let permission = app.permissions.vote(&Actor::approver(&approver), id, ballot).await?;
-    Ok(Json(PermissionView::new(&summary::masked(&permission), &app.base_url)).into_response())
 }

@@ -20,6 +20,7 @@ use crate::keyring::LiveKey;
 use crate::model::{self, Actor, Role, encoding, json};
 use crate::permission;
 
+const MAX_PURPOSE_UNITS: usize = 300;
 const MAX_IDEMPOTENCY_KEY_BYTES: usize = 255;
 
 /// The address at the other end of the connection.
@@ -75,7 +76,25 @@ impl FromRequestParts<Arc<App>> for Admin {
     }
 }
 
-pub(super) struct IdempotencyKey(pub Option<String>);
+/// The agent's reason in a line, cut to a length that can be read at a glance.
+pub(crate) struct Purpose(pub Option<String>);
+
+impl FromRequestParts<Arc<App>> for Purpose {
+    type Rejection = Problem;
+
+    async fn from_request_parts(parts: &mut Parts, _: &Arc<App>) -> Result<Self, Problem> {
+        let text = parts
+            .headers
+            .get("sayso-purpose")
+            .map(|value| percent_encoding::percent_decode(value.as_bytes()).decode_utf8_lossy());
+        Ok(Self(
+            text.map(|text| model::text::clip(text.trim(), MAX_PURPOSE_UNITS))
+                .filter(|text| !text.is_empty()),
+        ))
+    }
+}
+
+pub(crate) struct IdempotencyKey(pub Option<String>);
 
 impl FromRequestParts<Arc<App>> for IdempotencyKey {
     type Rejection = Problem;

@@ -9,8 +9,8 @@ use lettre::transport::smtp::commands::{Data, Mail, Rcpt};
 use lettre::transport::smtp::extension::{ClientId, MailBodyParameter, MailParameter};
 use secrecy::ExposeSecret as _;
 
-use super::failure::{Failure, Retry, in_time, within};
 use crate::config::channels::{Encryption, Smtp};
+use crate::notify::failure::{Failure, Retry, in_time, within};
 
 const SERVER: &str = "the mail server";
 /// RFC 5321, 4.5.3.2.6. The server has the message by now, so giving up sooner would send it twice.
