@@ -23,7 +23,7 @@ pub(crate) struct App {
     pub store: Store,
     pub secret: Secret,
     pub keyring: Keyring,
-    pub permissions: Permissions,
+    pub permissions: Arc<Permissions>,
     pub metrics: Metrics,
     /// Set while the policy files differ from the live set because they do not load.
     pub reload_error: ArcSwapOption<ReloadError>,

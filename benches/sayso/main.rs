@@ -28,6 +28,8 @@ const SECTIONS: &[(&str, Section)] = &[
     ("loading", loading::run),
     ("evaluate", server::evaluate),
     ("durable", server::durable),
+    ("sustained", server::sustained),
+    ("guarded", server::guarded),
     ("lone", server::lone),
     ("waiters", server::waiters),
     ("history", server::history),

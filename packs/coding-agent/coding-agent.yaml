@@ -56,7 +56,8 @@
           - '**/.codex/{hooks.json,config.toml}'
           - '**/.gemini/{settings.json,trustedFolders.json,extensions/sayso,extensions/sayso/**}'
           - '**/.cursor/hooks.json'
-          - '**/.copilot/hooks{,/**}'
+          - '**/.copilot/{hooks,hooks/**,settings.json,config.json}'
+          - '**/.github/copilot/{settings.json,settings.local.json}'
           - '**/opencode/plugins/sayso.js'
   action: deny
 
@@ -124,7 +125,7 @@
           - '**/.{git,githooks,husky}{,/**}'
           # With a `HEAD`, any folder can pass for a repository, whose `config` names programs.
           - '**/{HEAD,.gitconfig,.gitmodules,.pre-commit-config.yaml,{,.}lefthook*.{yml,yaml}}'
-          - '**/.{github,gitea,forgejo}{,/workflows,/workflows/**,/actions,/actions/**,/hooks,/hooks/**}'
+          - '**/.{github,gitea,forgejo}{,/workflows,/workflows/**,/actions,/actions/**,/hooks,/hooks/**,/copilot}'
           - '**/{.gitlab-ci.yml,.travis.yml,.drone.yml,.woodpecker*,Jenkinsfile,azure-pipelines.yml,bitbucket-pipelines.yml}'
           - '**/.{circleci,buildkite,devcontainer,vscode,idea}{,/**}'
           - '**/.{claude,codex,gemini,cursor,copilot,opencode}{,/**}'

@@ -206,3 +206,8 @@
   request: {action: mcp.github.create_issue, scope: {args: {title: Bug}}}
   decision: require_approval
   policy: Everything else asks
+
+- name: a repository's settings could turn Copilot's hooks off
+  request: {action: file.write, resource: 'file:/work/app/.github/copilot/settings.local.json'}
+  decision: deny
+  policy: The agent's own guard

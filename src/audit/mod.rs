@@ -40,7 +40,11 @@ impl Entry {
 
     /// `detail` must serialize as an object.
     pub(crate) fn with(self, detail: &impl Serialize) -> Self {
-        Self { detail: json::to_text(detail), ..self }
+        self.with_text(json::to_text(detail))
+    }
+
+    pub(crate) fn with_text(self, detail: String) -> Self {
+        Self { detail, ..self }
     }
 
     /// Concerns a permission that it does not change.

@@ -234,7 +234,14 @@ fn keep_running(dir: &Path) -> anyhow::Result<String> {
         "[Unit]\nDescription=Sayso\n\n[Service]\nWorkingDirectory={folder}\nExecStart={program} serve\nRestart=on-failure\n\n[Install]\nWantedBy=default.target\n"
     );
     std::fs::create_dir_all(&units)?;
-    init::write_new(&units.join("sayso.service"), &unit)?;
+    let file = units.join("sayso.service");
+    init::write_new(&file, &unit)?;
+    if !std::fs::read_to_string(&file)?.contains(&format!("WorkingDirectory={folder}\n")) {
+        return Ok(format!(
+            "`{}` starts a server in another folder; change its `WorkingDirectory`, or {by_hand}",
+            file.display()
+        ));
+    }
     Ok(format!(
         "keep the server running, since the hooks block every call without it:\n     systemctl --user enable --now sayso && loginctl enable-linger\n   or {by_hand}"
     ))

@@ -19,7 +19,8 @@ pub(crate) use types::{Ballot, Document, Page, Permission, StandingApproval, Tok
 use url::Url;
 use uuid::Uuid;
 
-use crate::model::{Pause, Request, Status, json};
+use crate::model::text::clip;
+use crate::model::{Object, Pause, Request, Status, json};
 
 /// Shorter than the idle time-outs of common proxies.
 const LONG_POLL: Duration = Duration::from_secs(25);
@@ -29,6 +30,14 @@ const POLL_SPACING: Duration = Duration::from_millis(500);
 
 /// How long past a request's deadline an absent server is still awaited: it may have decided in time.
 const OUTAGE_GRACE: Duration = Duration::from_secs(60);
+
+/// The server keeps less of a purpose than this, and a proxy may refuse a long header.
+const MAX_NOTE_UNITS: usize = 800;
+
+pub(crate) enum Answer {
+    Spent(Document<Permission>),
+    Unspent(Document<Permission>),
+}
 
 pub(crate) struct Client {
     transport: Transport,
@@ -50,7 +59,25 @@ impl Client {
         request: &Request,
         purpose: Option<&str>,
     ) -> Result<Document<Permission>, ClientError> {
-        self.ask("permissions/request", request, purpose).await
+        self.ask("permissions/request", request, purpose, None).await
+    }
+
+    /// Asks, and has the server spend an approval at once. Where it does not, the permission is as from [`Self::request`].
+    pub(crate) async fn request_and_use(
+        &self,
+        request: &Request,
+        purpose: Option<&str>,
+        details: &Object,
+    ) -> Result<Answer, ClientError> {
+        let details = json::to_text(details);
+        if details.len() <= MAX_NOTE_UNITS {
+            match self.ask("permissions/request?use=true", request, purpose, Some(&details)).await {
+                Ok(permission) if permission.status == Status::Used => return Ok(Answer::Spent(permission)),
+                Err(error) if error.is_about_unknown("use") || error.is_lost_token() => {}
+                answer => return answer.map(Answer::Unspent),
+            }
+        }
+        self.request(request, purpose).await.map(Answer::Unspent)
     }
 
     /// Asks for permission, unless that would trouble a person. A server that cannot defer troubles them.
@@ -58,7 +85,7 @@ impl Client {
         &self,
         request: &Request,
     ) -> Result<Option<Document<Permission>>, ClientError> {
-        match self.ask("permissions/request?defer=true", request, None).await {
+        match self.ask("permissions/request?defer=true", request, None, None).await {
             Err(error) if error.code() == Some("needs_approval") => Ok(None),
             Err(error) if error.is_about_unknown("defer") => self.request(request, None).await.map(Some),
             answer => answer.map(Some),
@@ -70,11 +97,18 @@ impl Client {
         path: &str,
         request: &Request,
         purpose: Option<&str>,
+        details: Option<&str>,
     ) -> Result<Document<Permission>, ClientError> {
-        let answer = self.transport.send_with(Method::POST, path, request.text(), purpose).await?;
-        // A 403 is a denied permission, unless it is a problem with the key.
+        let purpose = purpose.map(|purpose| clip(purpose, MAX_NOTE_UNITS / 2));
+        let notes = [("sayso-purpose", purpose.as_deref()), ("sayso-details", details)];
+        let notes: Vec<(&str, &str)> =
+            notes.into_iter().filter_map(|(name, value)| Some((name, value?))).collect();
+        let answer = self.transport.send_with(Method::POST, path, request.text(), &notes).await?;
+        // These are a denied and a narrowed permission, unless they are problems.
         match answer.document() {
-            Ok(denied) if answer.status == StatusCode::FORBIDDEN => Ok(denied),
+            Ok(permission) if matches!(answer.status, StatusCode::FORBIDDEN | StatusCode::CONFLICT) => {
+                Ok(permission)
+            }
             _ => answer.success()?.document(),
         }
     }
@@ -124,10 +158,12 @@ impl Client {
         }
     }
 
-    /// The name of the key's holder, who must be an agent.
+    /// The name of the key's holder, who must be an agent that is not paused.
     pub(crate) async fn agent_name(&self) -> Result<String, ClientError> {
         match self.get::<Holder>("me").await {
-            Ok(holder) if holder.role == "agent" => Ok(holder.name.clone()),
+            Ok(holder) if holder.role == "agent" => {
+                holder.paused.clone().map_or(Ok(holder.name.clone()), |why| Err(ClientError::Setup(why)))
+            }
             Ok(holder) => Err(ClientError::Setup(format!(
                 "the key is not an agent's, but the {} `{}`'s",
                 holder.role, holder.name

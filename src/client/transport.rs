@@ -12,7 +12,7 @@ use tokio::time::{Instant, sleep};
 use url::Url;
 
 use super::{Document, LONG_POLL};
-use crate::model::text::{clip, visible};
+use crate::model::text::visible;
 use crate::outbound;
 
 const ANSWER_TIMEOUT: Duration = LONG_POLL.saturating_add(Duration::from_secs(15));
@@ -48,6 +48,11 @@ impl ClientError {
     /// Whether an older server refused a field or parameter that it does not have.
     pub(super) fn is_about_unknown(&self, field: &str) -> bool {
         matches!(self, Self::Refused { detail, .. } if detail.contains(&format!("unknown field `{field}`")))
+    }
+
+    /// Whether an approval went to an identical call or lapsed, so that asking again is right.
+    pub(crate) fn is_lost_token(&self) -> bool {
+        matches!(self.code(), Some("token_used" | "token_expired"))
     }
 
     pub(crate) fn is_conflict(&self) -> bool {
@@ -134,19 +139,20 @@ impl Transport {
 
     /// Calls a route below `/v1`. A server that is away or busy is given a moment to come back.
     pub(super) async fn send(&self, method: Method, path: &str, body: &str) -> Result<Answer, ClientError> {
-        self.send_with(method, path, body, None).await
+        self.send_with(method, path, body, &[]).await
     }
 
+    /// `notes` are headers, whose values it percent-encodes.
     pub(super) async fn send_with(
         &self,
         method: Method,
         path: &str,
         body: &str,
-        purpose: Option<&str>,
+        notes: &[(&str, &str)],
     ) -> Result<Answer, ClientError> {
         let give_up = Instant::now() + PATIENCE;
         loop {
-            match self.send_once(method.clone(), path, body, purpose).await {
+            match self.send_once(method.clone(), path, body, notes).await {
                 Err(error) if error.granted_nothing() && Instant::now() + error.retry_after() < give_up => {
                     sleep(error.retry_after()).await;
                 }
@@ -160,7 +166,7 @@ impl Transport {
         method: Method,
         path: &str,
         body: &str,
-        purpose: Option<&str>,
+        notes: &[(&str, &str)],
     ) -> Result<Answer, ClientError> {
         let no_answer = |error: reqwest::Error| ClientError::NoAnswer {
             origin: self.url.origin().ascii_serialization(),
@@ -170,12 +176,8 @@ impl Transport {
         let mut request =
             self.http.request(method, format!("{}/v1/{path}", self.url.as_str().trim_end_matches('/')));
         request = request.header(AUTHORIZATION, self.bearer.clone());
-        if let Some(purpose) = purpose {
-            // The server keeps less than this, and a proxy may refuse a long header.
-            request = request.header(
-                "sayso-purpose",
-                utf8_percent_encode(&clip(purpose, 400), NON_ALPHANUMERIC).to_string(),
-            );
+        for (name, value) in notes {
+            request = request.header(*name, utf8_percent_encode(value, NON_ALPHANUMERIC).to_string());
         }
         if !body.is_empty() {
             request = request.header(CONTENT_TYPE, "application/json").body(body.to_owned());

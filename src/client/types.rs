@@ -77,6 +77,7 @@ pub(crate) struct Permission {
 pub(super) struct Holder {
     pub(super) name: String,
     pub(super) role: String,
+    pub(super) paused: Option<String>,
 }
 
 #[derive(Clone, Deserialize)]
@@ -96,7 +97,7 @@ pub(crate) struct Doubt {
 impl Permission {
     /// How it came out and why. Most reasons start with the status: `denied by ops-lead: not today`.
     pub(crate) fn outcome(&self) -> String {
-        let status = self.status.to_string();
+        let status = if self.status == Status::Used { Status::Approved } else { self.status }.to_string();
         if self.reason.starts_with(&status) {
             self.reason.clone()
         } else {

@@ -94,6 +94,24 @@ impl FromRequestParts<Arc<App>> for Purpose {
     }
 }
 
+/// The `Sayso-Details` header: what a caller wants kept with the use of an approval.
+pub(crate) struct Details(pub Option<model::Value>);
+
+impl FromRequestParts<Arc<App>> for Details {
+    type Rejection = Problem;
+
+    async fn from_request_parts(parts: &mut Parts, _: &Arc<App>) -> Result<Self, Problem> {
+        let Some(value) = parts.headers.get("sayso-details").filter(|value| !value.is_empty()) else {
+            return Ok(Self(None));
+        };
+        let text = percent_encoding::percent_decode(value.as_bytes()).decode_utf8_lossy();
+        let details = model::json::parse(&text).map_err(|error| {
+            Problem::invalid(format!("`Sayso-Details` is not percent-encoded JSON: {error}"))
+        })?;
+        Ok(Self(Some(details)))
+    }
+}
+
 pub(crate) struct IdempotencyKey(pub Option<String>);
 
 impl FromRequestParts<Arc<App>> for IdempotencyKey {

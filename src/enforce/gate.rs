@@ -3,9 +3,9 @@
 use futures_util::future::try_join_all;
 
 use super::call::ARGUMENTS;
-use crate::client::{Client, ClientError, Document, Permission, TokenUse};
-use crate::model::{MAX_PARTS, Object, Request, Status, Value, json};
-use crate::policy::scope::TOKEN_KEYS;
+use crate::client::{Answer, Client, ClientError, Document, Permission, TokenUse};
+use crate::model::{MAX_PARTS, Object, Request, Status, json};
+use crate::policy::scope::{self, TOKEN_KEYS};
 
 /// How often one call asks again because its token went to an identical call, or lapsed.
 const MAX_ATTEMPTS: usize = 8;
@@ -39,12 +39,19 @@ pub(super) struct Gate<'a> {
 
 impl Gate<'_> {
     pub(super) async fn clear(&self, request: &Request) -> Result<Grant, Blocked> {
-        let permission = self.client.request(request, self.purpose).await?;
-        self.spend(request, permission).await
+        match self.client.request_and_use(request, self.purpose, &self.details).await? {
+            Answer::Spent(permission) => {
+                Ok(Grant { scope: granted_scope(&permission), outcome: permission.outcome() })
+            }
+            Answer::Unspent(permission) => self.spend(request, permission).await,
+        }
     }
 
     /// Clears a call that needs several permissions. No token is spent until all are approved.
     pub(super) async fn clear_all(&self, requests: &[Request]) -> Result<Vec<Grant>, Blocked> {
+        if let [only] = requests {
+            return Ok(vec![self.clear(only).await?]);
+        }
         let asked = self.ask_all(requests).await?;
         let waits = asked.iter().map(|(request, permission)| self.approval(request, permission.clone()));
         let approvals = try_join_all(waits).await;
@@ -66,8 +73,7 @@ impl Gate<'_> {
         let mut asked: Vec<(Request, Document<Permission>)> = Vec::new();
         let mut deferred: Vec<&Request> = Vec::new();
         for request in requests {
-            let answer = if requests.len() > 1 { self.client.request_quietly(request).await? } else { None };
-            match answer {
+            match self.client.request_quietly(request).await? {
                 Some(permission) if permission.status == Status::Denied => {
                     asked.push((request.clone(), permission));
                     return Ok(asked);
@@ -98,14 +104,12 @@ impl Gate<'_> {
         if !matches!(permission.status, Status::Approved | Status::Used) {
             return Err(Blocked::Refused(format!("{} was {}", subject(request), permission.outcome())));
         }
-        let granted = granted_scope(&permission);
         let is_applied = |key: &str| self.applies_arguments && key == ARGUMENTS;
-        let mut keys = request.scope().keys().chain(granted.keys());
-        if keys.any(|key| !is_applied(key) && !is_same(request.scope().get(key), granted.get(key))) {
+        if !scope::altered_keys(request.scope(), &permission.scope).all(is_applied) {
             return Err(Blocked::Refused(format!(
                 "{} was granted only with the scope {}, which is narrower than this call",
                 subject(request),
-                json::to_text(&granted)
+                json::to_text(&granted_scope(&permission))
             )));
         }
         Ok(permission)
@@ -121,7 +125,7 @@ impl Gate<'_> {
                     TokenUse { token, action, resource, scope: &scope, exact: true, details: &self.details };
                 match self.client.use_token(&token_use).await {
                     Ok(()) => return Ok(Grant { scope, outcome: approved.outcome() }),
-                    Err(error) if matches!(error.code(), Some("token_used" | "token_expired")) => {}
+                    Err(error) if error.is_lost_token() => {}
                     Err(error) => return Err(error.into()),
                 }
             }
@@ -143,15 +147,4 @@ fn granted_scope(permission: &Permission) -> Object {
     let mut scope = permission.scope.clone();
     scope.retain(|key| !TOKEN_KEYS.contains(&key));
     scope
-}
-
-/// Equality in which `null` counts as absent, as it does in policies.
-fn is_same(left: Option<&Value>, right: Option<&Value>) -> bool {
-    match (left.unwrap_or(&Value::Null), right.unwrap_or(&Value::Null)) {
-        (Value::Object(left), Value::Object(right)) => {
-            let added = right.keys().filter(|key| !left.contains_key(key));
-            left.keys().chain(added).all(|key| is_same(left.get(key), right.get(key)))
-        }
-        (left, right) => left == right,
-    }
 }

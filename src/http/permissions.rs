@@ -12,13 +12,15 @@ use serde::Deserialize;
 use utoipa::IntoParams;
 
 use super::openapi::RequestSchema;
-use super::{List, page_size};
+use super::{List, page_size, tokens};
 use crate::app::App;
 use crate::edge::ballots::{Approval, Denial};
-use crate::edge::extract::{Body, Caller, Id, IdempotencyKey, Purpose, Query};
+use crate::edge::extract::{Body, Caller, Details, Id, IdempotencyKey, Purpose, Query};
 use crate::edge::problem::Problem;
 use crate::model::{Permission, PermissionId, Request, Status, Via};
-use crate::permission::{self, Error, Manner, PermissionView};
+use crate::permission::{
+    self, Error, Manner, PermissionView, Spending, Submitted, TokenCheck, is_spendable_as_asked,
+};
 use crate::store::PermissionFilter;
 
 #[derive(Deserialize, IntoParams)]
@@ -40,6 +42,10 @@ pub(super) struct Asking {
     /// If the request needs a person, store nothing and fail with `needs_approval`.
     #[serde(default)]
     defer: bool,
+    /// Spend an approval at once, for a caller that enforces the answer itself. Only then is the answer 200.
+    #[serde(default)]
+    #[serde(rename = "use")]
+    spends: bool,
 }
 
 /// Ask for permission
@@ -48,35 +54,53 @@ pub(super) struct Asking {
 #[utoipa::path(
     post, path = "/v1/permissions/request", tag = "permissions", operation_id = "request_permission",
     params(Asking, ("Idempotency-Key" = Option<String>, Header, nullable = false, max_length = 255, pattern = "^[\\t -~]*$", description = "Makes a retry return the first answer"),
-        ("Sayso-Purpose" = Option<String>, Header, nullable = false, description = "Why, in a line for approvers, percent-encoded. It is no part of the request, so a retry may word it anew")),
+        ("Sayso-Purpose" = Option<String>, Header, nullable = false, description = "Why, in a line for approvers, percent-encoded. It is no part of the request, so a retry may word it anew"),
+        ("Sayso-Details" = Option<String>, Header, nullable = false, description = "With `use`: JSON to keep in the audit trail, percent-encoded")),
     request_body = RequestSchema,
     responses(
-        (status = 200, description = "Approved", body = PermissionView),
+        (status = 200, description = "Approved; with `use`, approved and spent", body = PermissionView),
         (status = 202, description = "Waiting for a person", body = PermissionView),
-        (status = 403, description = "Not approved; or a problem if the key is not an agent's", body = PermissionView),
-        (status = 409, description = "The `Idempotency-Key` was first sent with another request, or a deferred request needs a person"),
+        (status = 403, description = "Not approved; or a problem if the key is not an agent's, or if another caller spent the approval", body = PermissionView),
+        (status = 409, description = "With `use`: approved with a narrower scope, and not spent. Or a problem: the `Idempotency-Key` was first sent with another request, or a deferred request needs a person", body = PermissionView),
     ),
 )]
 pub(super) async fn request(
     State(app): State<Arc<App>>,
     mut caller: Caller,
-    Query(Asking { wait, defer }): Query<Asking>,
+    Query(Asking { wait, defer, spends }): Query<Asking>,
     IdempotencyKey(key): IdempotencyKey,
     Purpose(purpose): Purpose,
+    Details(details): Details,
     request: Request,
 ) -> Result<Response, Problem> {
-    let manner = Manner { idempotency_key: key.as_deref(), defers: defer, purpose: purpose.as_deref() };
-    let submitted = app.permissions.submit(&caller, request, manner).await?;
-    app.metrics.requested(submitted.status);
-    let id = submitted.id;
-    let permission = match hold(&app, &mut caller, submitted, wait).await {
+    if details.is_some() && !spends {
+        return Err(Problem::invalid("`Sayso-Details` is kept with a use, so it needs `use=true`"));
+    }
+    let spending = spends.then_some(Spending { details });
+    let manner = Manner { idempotency_key: key, defers: defer, purpose, spending: spending.clone() };
+    let Submitted { permission, is_new } = app.permissions.submit(&caller, request, manner).await?;
+    if is_new && permission.status == Status::Used {
+        app.metrics.requested(Status::Approved);
+        return Ok(show(&app, &caller, &tokens::spent(&app, TokenCheck::Valid(permission))?).await);
+    }
+    app.metrics.requested(permission.status);
+    let id = permission.id;
+    let mut permission = match hold(&app, &mut caller, permission, wait).await {
         // The request is stored by now, so the agent must learn its id.
         Err(Error::TooManyWaiters) => Box::pin(app.permissions.current(id)).await?,
         held => held?,
     };
-    let status = match permission.status {
-        Status::Approved => StatusCode::OK,
-        Status::Pending => StatusCode::ACCEPTED,
+    // One that is `used` already is refused here, so that only the caller that spent it ever sees that status.
+    if let Some(spending) = spending
+        && (permission.status == Status::Used || is_spendable_as_asked(&permission))
+    {
+        permission =
+            tokens::spent(&app, Box::pin(app.permissions.use_approval(&caller, id, spending)).await?)?;
+    }
+    let status = match (permission.status, spends) {
+        (Status::Approved, false) | (Status::Used, true) => StatusCode::OK,
+        (Status::Approved, true) => StatusCode::CONFLICT,
+        (Status::Pending, _) => StatusCode::ACCEPTED,
         _ => StatusCode::FORBIDDEN,
     };
     Ok((status, show(&app, &caller, &permission).await).into_response())

@@ -92,10 +92,16 @@ pub(super) async fn spend(
     caller: Caller,
     Body(presented): Body<Presentation>,
 ) -> Result<Response, Problem> {
-    match app.permissions.use_token(&caller, &presented).await? {
+    let check = app.permissions.use_token(&caller, presented).await?;
+    Ok(describe(Some(&spent(&app, check)?), None))
+}
+
+/// Counts a use, and makes a problem of its refusal.
+pub(super) fn spent(app: &App, check: TokenCheck) -> Result<Permission, Problem> {
+    match check {
         TokenCheck::Valid(permission) => {
             app.metrics.token_presented("used");
-            Ok(describe(Some(&permission), None))
+            Ok(permission)
         }
         TokenCheck::Refused(refusal, _) => {
             app.metrics.token_presented(refusal.code());

@@ -1,15 +1,16 @@
 //! A policy's `limits`. Everything here runs under the agent's lock.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::time::Duration;
 
 use bigdecimal::BigDecimal;
+use jiff::Timestamp;
 use unicode_normalization::UnicodeNormalization as _;
 
 use super::change::Change;
 use crate::model::{Action, Digest, Number, Permission, Value, digest, duration, text};
 use crate::policy::{Decision, Limit, Measure, Policy};
-use crate::store;
+use crate::store::{self, Balance, NewRows, Total};
 
 /// A limit that a request would pass.
 pub(super) struct Overrun {
@@ -18,15 +19,19 @@ pub(super) struct Overrun {
 }
 
 #[derive(Default)]
-pub(super) struct Overruns<'p> {
+pub(super) struct Overruns<'c> {
     pub strictest: Option<Overrun>,
     /// The names of the policies whose limits would be passed.
-    pub policies: Vec<&'p str>,
+    pub policies: Vec<&'c str>,
 }
 
 /// What one request would add to one limit.
-struct Charge<'a> {
-    limit: &'a Limit,
+pub(super) struct Charge {
+    policy: String,
+    /// Whether the policy decided the request, and was not merely in doubt.
+    is_certain: bool,
+    window: Duration,
+    over: Action,
     /// Names the running total: limits on the same measure share one, whatever their windows.
     budget: Digest,
     unit: String,
@@ -35,14 +40,24 @@ struct Charge<'a> {
     amount: Result<BigDecimal, String>,
 }
 
-fn charges<'a>(permission: &Permission, policy: &'a Policy) -> Vec<Charge<'a>> {
+/// One for each limit that applies, a policy's together.
+pub(super) fn charges(permission: &Permission, decision: &Decision<'_>) -> Vec<Charge> {
+    decision
+        .budgets()
+        .flat_map(|policy| charges_by(policy, decision.was_decided_by(policy), permission))
+        .collect()
+}
+
+fn charges_by(policy: &Policy, is_certain: bool, permission: &Permission) -> Vec<Charge> {
     // A template may grant something else than was asked, and the grant is what can be spent.
-    let (asked, granted) = (&permission.request, permission.request.with_scope(permission.scope.clone()));
-    let charge = |limit: &'a Limit| {
+    let asked = &permission.request;
+    let narrowed = (asked.scope() != &permission.scope).then(|| asked.with_scope(permission.scope.clone()));
+    let granted = narrowed.as_ref().unwrap_or(asked);
+    let charge = |limit: &Limit| {
         let (mut unit, max, mut amount) = match &limit.measure {
             Measure::Count(max) => ("requests".to_owned(), BigDecimal::from(*max), Ok(BigDecimal::from(1))),
             Measure::Sum { path, max } => {
-                let [asked, granted] = [asked, &granted]
+                let [asked, granted] = [asked, granted]
                     .map(|request| path.number_in(request).filter(|amount| !amount.is_negative()));
                 let amount =
                     asked.and(granted).map(|amount| amount.exact() * BigDecimal::from(permission.max_uses));
@@ -53,14 +68,17 @@ fn charges<'a>(permission: &Permission, policy: &'a Policy) -> Vec<Charge<'a>> {
         let mut holder: Option<String> = None;
         if let Some(by) = &limit.by {
             unit += &format!(" for one `{by}`");
-            holder = by.value_in(&granted).and_then(one_spelling);
+            holder = by.value_in(granted).and_then(one_spelling);
             if holder.is_none() {
                 amount = Err(format!("this request's `{by}` is absent, or not a single value"));
             }
         }
         let parts = [&permission.agent_id, &policy.name, &unit].into_iter().chain(&holder);
         Charge {
-            limit,
+            policy: policy.name.clone(),
+            is_certain,
+            window: limit.per,
+            over: limit.over,
             budget: digest(&parts.map(String::as_bytes).collect::<Vec<&[u8]>>()),
             unit,
             max,
@@ -84,71 +102,93 @@ fn one_spelling(value: &Value) -> Option<String> {
 }
 
 impl Change<'_> {
-    pub(super) async fn overruns<'p>(
-        &mut self,
-        permission: &Permission,
-        decision: &Decision<'p>,
-    ) -> store::Result<Overruns<'p>> {
+    /// Reads the budgets behind these charges into the ledger, unless it has them.
+    pub(super) async fn read_budgets(&mut self, charges: &[&Charge]) -> store::Result<()> {
+        let wanted = charges.iter().map(|charge| (charge.budget, charge.window));
+        let unread: BTreeSet<(Digest, Duration)> =
+            wanted.filter(|key| !self.ledger.spent.contains_key(key)).collect();
+        let now = self.now();
+        for Balance { budget, window, spent, total } in
+            self.conn.balances(&Vec::from_iter(unread), now).await?
+        {
+            self.ledger.spent.insert((budget, window), spent);
+            let account =
+                self.ledger.accounts.entry(budget).or_insert(Account { total, added: None, window });
+            account.window = account.window.max(window);
+        }
+        Ok(())
+    }
+
+    pub(super) async fn overruns<'c>(&mut self, charges: &'c [Charge]) -> store::Result<Overruns<'c>> {
+        self.read_budgets(&Vec::from_iter(charges)).await?;
         let mut overruns = Overruns::default();
-        for policy in decision.budgets().collect::<Vec<&Policy>>() {
-            let Some(mut overrun) = self.overrun(permission, policy).await? else { continue };
-            if !decision.was_decided_by(policy) {
-                overrun.action = Action::RequireApproval;
-                overrun.reason += "; that policy could not be checked, so a person must decide";
+        for charges in charges.chunk_by(|one, next| one.policy == next.policy) {
+            let passed = charges.iter().filter_map(|charge| Some((charge, self.ledger.excess(charge)?)));
+            let Some((charge, mut reason)) = passed.min_by_key(|(charge, _)| charge.over != Action::Deny)
+            else {
+                continue;
+            };
+            let mut action = charge.over;
+            if !charge.is_certain {
+                action = Action::RequireApproval;
+                reason += "; that policy could not be checked, so a person must decide";
             }
-            overruns.strictest.get_or_insert(overrun);
-            overruns.policies.push(&policy.name);
+            overruns.strictest.get_or_insert(Overrun { action, reason });
+            overruns.policies.push(&charge.policy);
         }
         Ok(overruns)
     }
 
-    /// The strictest limit of one policy that the request would pass, if any.
-    async fn overrun(&mut self, permission: &Permission, policy: &Policy) -> store::Result<Option<Overrun>> {
-        let mut strictest: Option<Overrun> = None;
-        for Charge { limit, budget, unit, max, amount } in charges(permission, policy) {
-            let since = self.now() - limit.per;
-            let spent = self.conn.spent_since(budget, since).await?;
-            let excess = match amount {
-                Ok(amount) if &spent + &amount <= max => continue,
-                Ok(amount) => format!("this request adds {}", amount.to_plain_string()),
-                Err(why) => why,
-            };
-            let reason = format!(
-                "over the limit of {} {unit} per {} in policy `{}`: {} already spent, and {excess}",
-                max.to_plain_string(),
-                duration::format(limit.per),
-                policy.name,
-                spent.normalized().to_plain_string(),
-            );
-            if strictest
-                .as_ref()
-                .is_none_or(|found| found.action != Action::Deny && limit.over == Action::Deny)
-            {
-                strictest = Some(Overrun { action: limit.over, reason });
-            }
-        }
-        Ok(strictest)
-    }
-
     /// Counts an approved request against every limit that applies, whoever approved it.
-    pub(super) async fn charge(
-        &mut self,
-        permission: &Permission,
-        decision: &Decision<'_>,
-    ) -> store::Result<()> {
-        let mut totals: BTreeMap<Digest, (BigDecimal, Duration)> = BTreeMap::new();
-        for Charge { limit, budget, amount, .. } in
-            decision.budgets().flat_map(|policy| charges(permission, policy))
-        {
-            if let Ok(amount) = amount {
-                let (_, longest) = totals.entry(budget).or_insert((amount, limit.per));
-                *longest = limit.per.max(*longest);
-            }
-        }
-        for (budget, (amount, window)) in totals {
-            let now = self.now();
-            self.conn.spend(budget, &amount, now, window).await?;
+    pub(super) async fn charge(&mut self, charges: &[Charge]) -> store::Result<()> {
+        self.read_budgets(&Vec::from_iter(charges)).await?;
+        let counted = charges.iter().filter_map(|charge| Some((charge.budget, charge.amount.as_ref().ok()?)));
+        for (budget, amount) in counted.collect::<BTreeMap<Digest, &BigDecimal>>() {
+            self.ledger
+                .accounts
+                .entry(budget)
+                .and_modify(|account| *account.added.get_or_insert_default() += amount);
         }
         Ok(())
+    }
+}
+
+/// The budgets that one change has read, and what it adds to them. Each gets one entry for the whole commit.
+#[derive(Default)]
+pub(super) struct Ledger {
+    /// By budget and window, before this change.
+    spent: HashMap<(Digest, Duration), BigDecimal>,
+    accounts: BTreeMap<Digest, Account>,
+}
+
+struct Account {
+    total: Total,
+    added: Option<BigDecimal>,
+    /// The longest that any limit looks back.
+    window: Duration,
+}
+
+impl Ledger {
+    pub(super) fn close(self, rows: &mut NewRows, now: Timestamp) {
+        for (budget, Account { total, added, window }) in self.accounts {
+            added.inspect(|amount| rows.add_spending(budget, &total, amount, now, window));
+        }
+    }
+
+    /// Why the charge does not fit, if it does not.
+    fn excess(&self, Charge { policy, window, budget, unit, max, amount, .. }: &Charge) -> Option<String> {
+        let added = self.accounts.get(budget).and_then(|account| account.added.as_ref());
+        let spent: BigDecimal = self.spent.get(&(*budget, *window)).into_iter().chain(added).sum();
+        let excess = match amount {
+            Ok(amount) if &spent + amount <= *max => return None,
+            Ok(amount) => format!("this request adds {}", amount.to_plain_string()),
+            Err(why) => why.clone(),
+        };
+        Some(format!(
+            "over the limit of {} {unit} per {} in policy `{policy}`: {} already spent, and {excess}",
+            max.to_plain_string(),
+            duration::format(*window),
+            spent.normalized().to_plain_string(),
+        ))
     }
 }

@@ -6,11 +6,12 @@ use std::time::Duration;
 use jiff::Timestamp;
 use tokio::sync::{Mutex, MutexGuard};
 
+use super::budget::Ledger;
 use super::{Error, Permissions, Result};
 use crate::audit::Entry;
 use crate::model::{Permission, PermissionId, Status};
 use crate::secret::Secret;
-use crate::store::{self, Conn, PermissionRow, Store, StoreError, Sweep};
+use crate::store::{self, Conn, IfHeld, NewRows, PermissionRow, Store, StoreError, Sweep};
 
 /// The most permissions that one statement ends.
 pub(super) const SWEEP_SIZE: u32 = 500;
@@ -22,7 +23,9 @@ pub(super) struct Change<'a> {
     pub conn: Conn,
     store: &'a Store,
     secret: Option<&'a Secret>,
-    entries: Vec<Entry>,
+    /// Written together, by [`Self::flush`] or the commit.
+    pub rows: NewRows,
+    pub ledger: Ledger,
     /// Requests that were opened or changed while pending. Waiters and recipients hear of these.
     noticed: Vec<PermissionId>,
     turn: Option<MutexGuard<'a, ()>>,
@@ -30,14 +33,13 @@ pub(super) struct Change<'a> {
 
 impl<'a> Change<'a> {
     pub(super) async fn begin(store: &'a Store, secret: Option<&'a Secret>) -> store::Result<Self> {
-        Ok(Self {
-            conn: store.begin().await?,
-            store,
-            secret,
-            entries: Vec::new(),
-            noticed: Vec::new(),
-            turn: None,
-        })
+        Ok(Self::on(store.begin().await?, store, secret))
+    }
+
+    /// A change that only adds rows needs no transaction of its own.
+    pub(super) fn on(conn: Conn, store: &'a Store, secret: Option<&'a Secret>) -> Self {
+        let (rows, ledger) = (NewRows::default(), Ledger::default());
+        Self { conn, store, secret, rows, ledger, noticed: Vec::new(), turn: None }
     }
 
     /// Read it after taking a lock, which may have taken a while.
@@ -47,7 +49,7 @@ impl<'a> Change<'a> {
 
     /// Keeps the agent's budgets, pending requests and keys still until the change ends.
     pub(super) async fn lock_agent(&mut self, agent: &str) -> store::Result<()> {
-        self.conn.lock(&["agent", agent]).await
+        self.conn.lock_agents(&[agent], IfHeld::Wait).await.map(drop)
     }
 
     pub(super) async fn lock_permission(&mut self, id: PermissionId) -> Result<Permission> {
@@ -55,20 +57,17 @@ impl<'a> Change<'a> {
     }
 
     pub(super) fn record(&mut self, entry: Entry) {
-        self.entries.push(entry);
+        self.rows.add_record(&entry.sign(self.now(), self.secret));
     }
 
     pub(super) fn record_about(&mut self, id: PermissionId, entry: Option<Entry>) {
-        self.entries.extend(entry.map(|entry| entry.about(id)));
+        entry.into_iter().for_each(|entry| self.record(entry.about(id)));
     }
 
-    pub(super) async fn insert(&mut self, permission: &Permission, entry: Entry) -> store::Result<()> {
-        let row = PermissionRow::new(permission);
-        self.record(entry.leaving(&row));
-        if permission.status == Status::Pending {
-            self.noticed.push(permission.id);
-        }
-        self.conn.insert_permission(row).await
+    /// Writes a pending request now, so that other rows can refer to it.
+    pub(super) async fn open(&mut self, id: PermissionId) -> store::Result<()> {
+        self.noticed.push(id);
+        self.flush().await
     }
 
     /// Stores a permission that had the status `from`, unless its time ran out meanwhile.
@@ -91,20 +90,22 @@ impl<'a> Change<'a> {
         entry: impl Fn() -> Entry,
     ) -> store::Result<usize> {
         let rows = self.conn.end_permissions(sweep, (from, to), reason, self.store.now(), SWEEP_SIZE).await?;
-        self.entries.extend(rows.iter().map(|&(id, state)| entry().leaving_state(id, state)));
+        rows.iter().for_each(|&(id, state)| self.record(entry().leaving_state(id, state)));
         self.notice(from, rows.iter().map(|&(id, _)| id).collect()).await?;
         Ok(rows.len())
     }
 
     /// Returns the permissions whose waiters should now look again.
-    pub(super) async fn commit(mut self) -> store::Result<Vec<PermissionId>> {
-        let now = self.now();
-        self.conn
-            .insert_audit(self.entries.into_iter().map(|entry| entry.sign(now, self.secret)).collect())
-            .await?;
+    pub(super) async fn commit(&mut self) -> store::Result<Vec<PermissionId>> {
+        std::mem::take(&mut self.ledger).close(&mut self.rows, self.store.now());
+        self.flush().await?;
         self.conn.announce(&self.noticed).await?;
         self.conn.commit().await?;
-        Ok(self.noticed)
+        Ok(std::mem::take(&mut self.noticed))
+    }
+
+    async fn flush(&mut self) -> store::Result<()> {
+        self.conn.insert(&std::mem::take(&mut self.rows)).await
     }
 
     async fn notice(&mut self, from: Status, ids: Vec<PermissionId>) -> store::Result<()> {
@@ -151,7 +152,12 @@ impl Permissions {
         Ok(change)
     }
 
-    pub(super) async fn commit(&self, change: Change<'_>) -> store::Result<()> {
+    pub(super) async fn commit(&self, mut change: Change<'_>) -> store::Result<()> {
+        self.commit_in_place(&mut change).await
+    }
+
+    /// Leaves the change's connection to the caller.
+    pub(super) async fn commit_in_place(&self, change: &mut Change<'_>) -> store::Result<()> {
         change.commit().await?.into_iter().for_each(|id| self.wake(id));
         Ok(())
     }
@@ -159,6 +165,6 @@ impl Permissions {
     /// Commits a record of something that changed no permission.
     pub(crate) async fn record(&self, entry: Entry) -> store::Result<()> {
         let record = entry.sign(self.store.now(), Some(&self.secret));
-        self.store.write().await?.insert_audit(vec![record]).await
+        self.store.write().await?.insert_audit(&record).await
     }
 }

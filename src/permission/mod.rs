@@ -3,6 +3,7 @@
 //! Locks are always taken in one order: the agent's, then the permission's row.
 
 mod access;
+mod admit;
 mod batch;
 mod budget;
 mod change;
@@ -14,6 +15,7 @@ pub(crate) mod keys;
 mod pauses;
 mod recheck;
 mod requirements;
+mod spend;
 mod standing;
 mod submit;
 mod tokens;
@@ -39,8 +41,8 @@ use crate::store::Store;
 pub(crate) use access::require;
 pub(crate) use error::{Error, Result};
 pub(crate) use pauses::Pauses;
-pub(crate) use submit::Manner;
-pub(crate) use tokens::{Presentation, Refusal, TokenCheck};
+pub(crate) use submit::{Manner, Spending, Submitted};
+pub(crate) use tokens::{Presentation, Refusal, TokenCheck, is_spendable_as_asked};
 pub(crate) use view::{PermissionView, approval_url};
 pub(crate) use vote::Ballot;
 
@@ -74,10 +76,10 @@ impl Permissions {
         policies: PolicySet,
         address_book: Arc<dyn AddressBook>,
         stopping: CancellationToken,
-    ) -> Self {
-        Self {
+    ) -> Arc<Self> {
+        Arc::new_cyclic(|this| Self {
             pauses: Pauses::default(),
-            batches: batch::Batches::start(&store),
+            batches: batch::Batches::start(&store, this),
             turns: change::Turns::default(),
             waiters: waiting::Waiters::new(config.limits.waiters),
             activity: watch::Sender::new(()),
@@ -87,7 +89,7 @@ impl Permissions {
             config,
             address_book,
             stopping,
-        }
+        })
     }
 
     /// The live set. Hold it for the whole of a decision, so that a reload cannot mix two sets.

@@ -1,7 +1,7 @@
 //! Decides a pending request again as a person approves it. The policies may have changed meanwhile,
 //! and the person may have narrowed it; either can only make things stricter.
 
-use super::budget::Overrun;
+use super::budget::{self, Overrun};
 use super::change::Change;
 use super::requirements::counts;
 use super::{Error, Permissions, Result};
@@ -32,7 +32,8 @@ impl Permissions {
             return Ok(Recheck::Denied(format!("`{key}` no longer fits the policy's template; ask again")));
         }
         self.tighten(&decision, permission);
-        let overruns = change.overruns(permission, &decision).await?;
+        let charges = budget::charges(permission, &decision);
+        let overruns = change.overruns(&charges).await?;
 
         self.recount(review);
         if !counts(&voter.name, review) {

@@ -1,75 +1,128 @@
-//! A request arrives.
+//! A request arrives. Whatever needs nothing stored is worked out here, on the caller's own task.
 
-use std::time::Duration;
+use std::sync::Arc;
 
 use jiff::Timestamp;
 use serde::Serialize;
 
-use super::budget::Overruns;
-use super::change::Change;
-use super::coverage::Kinds;
-use super::{Error, Permissions, Result, requirements};
+use super::batch::{Job, Reply};
+use super::budget::{self, Charge};
+use super::{Permissions, Result};
 use crate::audit::Entry;
 use crate::model::{
-    Action, Actor, Event, Object, Observation, Permission, PermissionId, Request, Review, Role, Status, Terms,
+    Action, Actor, Digest, Event, Labels, Object, Observation, Permission, PermissionId, Request, Role,
+    Status, Terms, Value,
 };
-use crate::policy::{Decision, Policy, PolicySet};
-use crate::store::{PermissionRow, SettledRows};
+use crate::policy::{Decision, PolicySet};
+use crate::store::{NewRows, PermissionRow};
 
 /// How a request is made, as against what it asks.
-#[derive(Clone, Copy)]
-pub(crate) struct Manner<'a> {
-    pub idempotency_key: Option<&'a str>,
+#[derive(Default)]
+pub(crate) struct Manner {
+    pub idempotency_key: Option<String>,
     /// If it needs a person, fail instead of asking one.
     pub defers: bool,
-    pub purpose: Option<&'a str>,
+    pub purpose: Option<String>,
+    /// Present if an approval is to be spent in the commit that grants it.
+    pub spending: Option<Spending>,
+}
+
+/// A use by the caller that asks. It is also the audit record's detail.
+#[derive(Clone, Serialize)]
+#[serde(tag = "by", rename = "request")]
+pub(crate) struct Spending {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub details: Option<Value>,
+}
+
+pub(crate) struct Submitted {
+    pub permission: Permission,
+    /// False if an earlier request's permission stands as the answer.
+    pub is_new: bool,
+}
+
+/// A request on its way to the database.
+pub(super) struct Ask {
+    /// The answer, unless a person is needed or something stored says otherwise.
+    pub draft: Permission,
+    /// What that answer stores. None if a person is needed.
+    pub rows: Option<NewRows>,
+    pub policies: Arc<PolicySet>,
+    pub manner: Manner,
+    pub charges: Vec<Charge>,
+    /// The request's hash, if what the agent has asked before can bear on the answer.
+    pub hash: Option<Digest>,
+    /// Set by the batch.
+    pub ruling: Result<Ruling>,
+}
+
+pub(super) enum Ruling {
+    AsDrafted,
+    Otherwise(Box<Submitted>),
+    /// The `Idempotency-Key` has led to this permission before.
+    Recalled(PermissionId),
+}
+
+impl Ask {
+    /// Whether it needs a person, or may come to.
+    pub(super) fn may_need_people(&self) -> bool {
+        self.rows.is_none() || !self.charges.is_empty()
+    }
 }
 
 impl Permissions {
     /// Decides a request and stores the outcome. Returns only what has been committed.
-    pub(crate) async fn submit(
-        &self,
-        agent: &Actor,
-        request: Request,
-        manner: Manner<'_>,
-    ) -> Result<Permission> {
+    pub(crate) async fn submit(&self, agent: &Actor, request: Request, manner: Manner) -> Result<Submitted> {
         super::access::require(agent, &[Role::Agent], "ask for permission")?;
-        let policies = self.policies();
-        let (mut permission, decision) = self.draft(&policies, agent, request);
-        permission.terms.purpose = manner.purpose.map(str::to_owned);
-        let pause = self.pauses.stopping(&agent.name);
-        if let Some(pause) = &pause {
-            (permission.decision, permission.policy, permission.reason) =
-                (Action::Deny, None, format!("denied: {pause}"));
-            (permission.doubts, permission.terms.paused) = (Vec::new(), true);
-        }
-        let has_limits = pause.is_none() && decision.budgets().next().is_some();
-        if permission.decision == Action::RequireApproval || has_limits || manner.idempotency_key.is_some() {
-            return Box::pin(self.submit_in_turn(permission, (&policies, &decision), manner)).await;
-        }
-        // Nothing stored can alter this answer, so it needs no lock and can share a commit.
-        let now = permission.created_at;
-        settle_as_decided(&mut permission, now);
-        let row = PermissionRow::new(&permission);
-        let record = requested(&permission).leaving(&row).sign(now, Some(&self.secret));
-        self.batches.commit(SettledRows::new(row, &record)).await?;
-        Ok(permission)
+        let (reply, answer) = Reply::new();
+        let job = Job::Ask(self.prepare(agent, request, manner), reply);
+        let Ask { draft, ruling, .. } = *self.batches.commit(job, answer).await?;
+        Ok(match ruling? {
+            Ruling::AsDrafted => Submitted { permission: draft, is_new: true },
+            Ruling::Otherwise(submitted) => *submitted,
+            Ruling::Recalled(id) => {
+                Submitted { permission: Box::pin(self.current(id)).await?, is_new: false }
+            }
+        })
     }
 
-    fn draft<'p>(
+    fn prepare(&self, agent: &Actor, request: Request, mut manner: Manner) -> Box<Ask> {
+        let (policies, now) = (self.policies(), self.store.now());
+        let (mut draft, decision) = self.draft(&policies, (&agent.name, &agent.labels), request, now);
+        draft.terms.purpose = manner.purpose.clone();
+        if let Some(pause) = self.pauses.stopping(&agent.name) {
+            (draft.decision, draft.policy, draft.reason) = (Action::Deny, None, format!("denied: {pause}"));
+            (draft.doubts, draft.terms.paused) = (Vec::new(), true);
+            // A pause is not the request's answer, so a key neither recalls one nor is tied to one.
+            manner.idempotency_key = None;
+        }
+        let charges =
+            if draft.decision == Action::Deny { Vec::new() } else { budget::charges(&draft, &decision) };
+        match draft.decision {
+            Action::AutoApprove => draft.approve(now),
+            Action::RequireApproval => {}
+            Action::Deny => deny(&mut draft, now),
+        }
+        let rows = (draft.status != Status::Pending).then(|| self.enter(&mut draft, &manner, now));
+        let has_precedents = rows.is_none() || !charges.is_empty() || manner.idempotency_key.is_some();
+        let hash = has_precedents.then(|| draft.request.hash());
+        Box::new(Ask { draft, rows, policies, manner, charges, hash, ruling: Ok(Ruling::AsDrafted) })
+    }
+
+    pub(super) fn draft<'p>(
         &self,
         policies: &'p PolicySet,
-        agent: &Actor,
+        (agent, labels): (&str, &Labels),
         request: Request,
+        now: Timestamp,
     ) -> (Permission, Decision<'p>) {
-        let now = self.store.now();
-        let decision: Decision<'p> = policies.decide(&request, &self.facts(&agent.name, &agent.labels, now));
+        let decision: Decision<'p> = policies.decide(&request, &self.facts(agent, labels, now));
         let grant = decision.grant(&request, &self.config.tokens);
         let permission = Permission {
             id: PermissionId::new(now),
             status: Status::Pending,
-            agent_id: agent.name.clone(),
-            labels: agent.labels.clone(),
+            agent_id: agent.to_owned(),
+            labels: labels.clone(),
             request,
             decision: decision.action(),
             policy: decision.policy_name().map(str::to_owned),
@@ -94,186 +147,24 @@ impl Permissions {
         (permission, decision)
     }
 
-    /// The answer depends on what this agent has asked before, so its requests take turns.
-    async fn submit_in_turn(
-        &self,
-        draft: Permission,
-        (policies, decision): (&PolicySet, &Decision<'_>),
-        Manner { idempotency_key, defers, .. }: Manner<'_>,
-    ) -> Result<Permission> {
-        let (agent, hash) = (draft.agent_id.clone(), draft.request.hash());
-        let mut change = self.begin_for(&agent).await?;
-        if !change.conn.has_key(&agent, Role::Agent).await? {
-            return Err(Error::KeyRevoked);
-        }
-        // A pause is not the request's answer, so a key neither recalls one nor is tied to one.
-        let idempotency_key = idempotency_key.filter(|_| !draft.terms.paused);
-        if let Some(key) = idempotency_key
-            && let Some((first_hash, id)) = change.conn.idempotent_answer(&agent, key).await?
+    /// The rows that store a new permission, which is first spent if the caller wants that and can use it.
+    pub(super) fn enter(&self, permission: &mut Permission, manner: &Manner, now: Timestamp) -> NewRows {
+        let (mut rows, mut last) = (NewRows::default(), requested(permission));
+        if let Some(spending) = &manner.spending
+            && super::tokens::is_spendable_as_asked(permission)
         {
-            if first_hash != hash {
-                return Err(Error::IdempotencyConflict);
-            }
-            change.record(
-                Entry::new(Event::Joined, &agent)
-                    .about(id)
-                    .with(&serde_json::json!({"by": "idempotency_key"})),
-            );
-            self.commit(change).await?;
-            return self.current(id).await;
+            (permission.status, permission.uses) = (Status::Used, 1);
+            rows.add_record(&last.about(permission.id).sign(now, Some(&self.secret)));
+            last = Entry::new(Event::TokenUsed, &permission.agent_id).with(spending);
         }
-
-        let earlier = if draft.decision == Action::Deny {
-            None
-        } else {
-            change.conn.latest_review(&agent, hash).await?
-        };
-        let permission = match earlier.filter(|earlier| self.still_answers(earlier, decision, change.now())) {
-            Some(earlier) => {
-                change.record(
-                    Entry::new(Event::Joined, &agent)
-                        .about(earlier.id)
-                        .with(&serde_json::json!({"by": "identical_request"})),
-                );
-                earlier
-            }
-            None => self.admit(&mut change, draft, (policies, decision), defers).await?,
-        };
-        if let Some(key) = idempotency_key {
-            change.conn.keep_idempotent_answer(&agent, key, hash, permission.id).await?;
-        }
-        self.commit(change).await?;
-        Ok(permission)
-    }
-
-    /// Whether an identical earlier request stands as the answer, so that nobody is asked twice.
-    fn still_answers(&self, earlier: &Permission, decision: &Decision<'_>, now: Timestamp) -> bool {
-        let was_asked = |policy: &&Policy| {
-            let mut asked = earlier.review.iter().flat_map(Review::requirements);
-            asked.any(|requirement| requirement.approvers == policy.approval.approvers)
-        };
-        match earlier.status {
-            // If the approvers have changed since, there may be nobody left who can decide it.
-            Status::Pending if !decision.requirements(&[]).iter().all(was_asked) => false,
-            Status::Pending | Status::Approved => earlier.uses == 0 && !earlier.is_overdue(now),
-            Status::Denied => {
-                let denial = earlier.review.as_ref().and_then(Review::denial);
-                denial.is_some_and(|denial| now < denial.at + self.config.approvals.denial_cooldown)
-            }
-            _ => false,
-        }
-    }
-
-    /// Applies budgets and standing approvals to a new request, and stores it.
-    async fn admit(
-        &self,
-        change: &mut Change<'_>,
-        mut permission: Permission,
-        (policies, decision): (&PolicySet, &Decision<'_>),
-        defers: bool,
-    ) -> Result<Permission> {
-        let mut action = permission.decision;
-        let overruns = if action == Action::Deny {
-            Overruns::default()
-        } else {
-            change.overruns(&permission, decision).await?
-        };
-        if let Some(overrun) = overruns.strictest {
-            (action, permission.reason) = (overrun.action, overrun.reason);
-        }
-        match (action, decision.policy()) {
-            (Action::RequireApproval, Some(policy)) => {
-                let remember = decision
-                    .longest_memory()
-                    .filter(|_| overruns.policies.iter().all(|name| *name == policy.name));
-                // A kind would take a budget's place.
-                let kinds = if remember.is_some() && overruns.policies.is_empty() {
-                    Kinds::of(
-                        &permission,
-                        policies,
-                        &self.facts(&permission.agent_id, &permission.labels, permission.created_at),
-                        policy,
-                    )
-                } else {
-                    Kinds::default()
-                };
-                if remember.is_none()
-                    || !self.apply_standing_approvals(change, &mut permission, policy, &kinds).await?
-                {
-                    if defers {
-                        return Err(Error::Deferred);
-                    }
-                    let required = decision.requirements(&overruns.policies);
-                    let review = Review {
-                        remember_kinds: kinds.options(),
-                        ..new_review(policy, &required, remember, change.now())
-                    };
-                    return self.put_to_people(change, permission, review, &required).await;
-                }
-            }
-            (Action::AutoApprove, _) => permission.approve(change.now()),
-            _ => deny(&mut permission, change.now()),
-        }
-        if permission.status == Status::Approved {
-            change.charge(&permission, decision).await?;
-        }
-        change.insert(&permission, requested(&permission)).await?;
-        Ok(permission)
-    }
-
-    async fn put_to_people(
-        &self,
-        change: &mut Change<'_>,
-        mut permission: Permission,
-        review: Review,
-        required: &[&Policy],
-    ) -> Result<Permission> {
-        let (now, allowed) = (change.now(), self.config.limits.pending_per_agent);
-        if allowed > 0 && change.conn.count_pending(&permission.agent_id, now).await? >= allowed {
-            return Err(Error::TooManyPending(allowed));
-        }
-        let usual = self.config.approvals.timeout;
-        let shortest = required.iter().map(|policy| policy.approval.timeout.unwrap_or(usual)).min();
-        permission.expires_at = Some(now + shortest.unwrap_or(usual));
-        permission.review = Some(review);
-        change.insert(&permission, requested(&permission)).await?;
-        self.route(change, &permission).await?;
-        tracing::info!(id = %permission.id, agent = permission.agent_id, action = ?permission.request.action(), "waiting for a person");
-        Ok(permission)
-    }
-
-    /// Puts a pending request before everyone who may now decide it.
-    pub(super) async fn route(&self, change: &mut Change<'_>, permission: &Permission) -> Result<()> {
-        if let Some(review) = &permission.review {
-            change.conn.add_audiences(permission.id, review).await?;
-        }
-        Ok(change
-            .conn
-            .enqueue(permission.id, &self.address_book.addresses(permission), self.store.now())
-            .await?)
+        let row = PermissionRow::new(permission);
+        rows.add_record(&last.leaving(&row).sign(now, Some(&self.secret)));
+        rows.add_permission(row);
+        rows
     }
 }
 
-fn new_review(policy: &Policy, required: &[&Policy], remember: Option<Duration>, now: Timestamp) -> Review {
-    let mut requirements = required.iter().map(|policy| requirements::demanded_by(policy, now));
-    Review {
-        first: requirements.next().unwrap_or_else(|| requirements::demanded_by(policy, now)),
-        further: requirements.collect(),
-        remember_seconds: remember.map(|longest| longest.as_secs()),
-        remember_kinds: Vec::new(),
-        description: policy.description.clone(),
-        policy_fingerprint: policy.fingerprint(),
-        narrowed: false,
-        edition: 0,
-        votes: Vec::new(),
-    }
-}
-
-fn settle_as_decided(permission: &mut Permission, now: Timestamp) {
-    if permission.decision == Action::AutoApprove { permission.approve(now) } else { deny(permission, now) }
-}
-
-fn deny(permission: &mut Permission, now: Timestamp) {
+pub(super) fn deny(permission: &mut Permission, now: Timestamp) {
     let reason = std::mem::take(&mut permission.reason);
     permission.close(Status::Denied, reason, now);
     permission.scope = Object::new();

@@ -1,13 +1,12 @@
-//! Handing out, checking and spending tokens.
+//! Handing out and checking tokens.
 
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use super::{Error, Permissions, Result, access};
-use crate::audit::Entry;
-use crate::model::{Actor, Event, Object, Pause, Permission, Role, Status, Value};
+use super::{Permissions, Result, access};
+use crate::model::{Actor, Object, Pause, Permission, Role, Status, Value};
 use crate::policy::scope;
-use crate::store::Conn;
+use crate::store::KeySpan;
 
 /// A token, and what its holder says that it is about to do.
 #[derive(Deserialize, Serialize, utoipa::ToSchema)]
@@ -62,6 +61,16 @@ pub(crate) enum TokenCheck {
     Refused(Refusal, Option<Permission>),
 }
 
+impl TokenCheck {
+    pub(super) fn of(refusal: Option<Refusal>, permission: Permission) -> Self {
+        match refusal {
+            None => Self::Valid(permission),
+            Some(Refusal::Unknown) => Self::Refused(Refusal::Unknown, None),
+            Some(refusal) => Self::Refused(refusal, Some(permission)),
+        }
+    }
+}
+
 impl Permissions {
     /// The token, while it can be used, and only for the agent that asked.
     pub(crate) fn token_for(&self, viewer: &Actor, permission: &Permission) -> Option<String> {
@@ -80,93 +89,47 @@ impl Permissions {
             return Ok(TokenCheck::Refused(Refusal::Unknown, None));
         };
         let mut conn = self.store.read().await?;
-        let permission = conn.permission(id).await?;
-        self.check(&mut conn, presenter, presented, permission).await
-    }
-
-    /// Consumes one use, or records why not.
-    pub(crate) async fn use_token(&self, presenter: &Actor, presented: &Presentation) -> Result<TokenCheck> {
-        access::require(presenter, &[Role::Agent, Role::Service], "present tokens")?;
-        let id = self.secret.open_token(presented.token.trim());
-        let mut change = self.begin().await?;
-        let permission = match id {
-            Some(id) => change.conn.lock_permission(id).await?,
-            None => None,
-        };
-        let mut check = self.check(&mut change.conn, presenter, presented, permission).await?;
-        if let TokenCheck::Valid(permission) = &mut check {
-            permission.uses += 1;
-            if permission.uses >= permission.max_uses {
-                permission.status = Status::Used;
-            }
-            match change
-                .update(
-                    permission,
-                    Status::Approved,
-                    Entry::new(Event::TokenUsed, &presenter.name).with(presented),
-                )
-                .await
-            {
-                Err(Error::Settled(_)) => check = TokenCheck::Refused(Refusal::Expired, None),
-                outcome => outcome?,
-            }
-        }
-        if let TokenCheck::Refused(refusal, _) = &check {
-            let detail = RefusalDetail { code: refusal.code(), reason: refusal.to_string(), presented };
-            let entry = Entry::new(Event::TokenRefused, &presenter.name).with(&detail);
-            change.record(id.into_iter().fold(entry, Entry::about));
-        }
-        self.commit(change).await?;
-        Ok(check)
-    }
-
-    async fn check(
-        &self,
-        conn: &mut Conn,
-        presenter: &Actor,
-        presented: &Presentation,
-        permission: Option<Permission>,
-    ) -> Result<TokenCheck> {
-        let may_present = |permission: &Permission| {
-            presenter.role == Role::Service || presenter.name == permission.agent_id
-        };
-        let Some(permission) =
-            permission.filter(|found| may_present(found) && found.outcome() == Status::Approved)
-        else {
+        let Some(permission) = conn.permission(id).await? else {
             return Ok(TokenCheck::Refused(Refusal::Unknown, None));
         };
-        let refusal = match permission.status {
+        let spans = conn.agent_key_spans(&permission.agent_id).await?;
+        Ok(TokenCheck::of(self.refusal(presenter, Some(presented), &permission, &spans), permission))
+    }
+
+    /// Why the token cannot be used, if it cannot. `spans` are those of its agent's keys.
+    pub(super) fn refusal(
+        &self,
+        presenter: &Actor,
+        presented: Option<&Presentation>,
+        permission: &Permission,
+        spans: &[KeySpan],
+    ) -> Option<Refusal> {
+        let may_present = presenter.role == Role::Service || presenter.name == permission.agent_id;
+        match permission.status {
+            _ if !may_present || permission.outcome() != Status::Approved => Some(Refusal::Unknown),
             Status::Used => Some(Refusal::Used),
             Status::Revoked => Some(Refusal::Revoked),
             Status::Approved if !permission.is_overdue(self.store.now()) => {
                 // A node may approve for a moment after the agent's last key goes, before it hears of that.
-                if had_a_key_since(&conn.agent_key_spans(&permission.agent_id).await?, permission.created_at)
-                {
-                    let pause = self.pauses.stopping(&permission.agent_id).map(Refusal::Paused);
-                    pause.or_else(|| mismatch(&permission, presented).map(Refusal::Mismatch))
-                } else {
-                    Some(Refusal::Revoked)
+                if !had_a_key_since(spans, permission.created_at) {
+                    return Some(Refusal::Revoked);
                 }
+                let pause = self.pauses.stopping(&permission.agent_id).map(Refusal::Paused);
+                pause.or_else(|| mismatch(permission, presented?).map(Refusal::Mismatch))
             }
             _ => Some(Refusal::Expired),
-        };
-        Ok(match refusal {
-            Some(refusal) => TokenCheck::Refused(refusal, Some(permission)),
-            None => TokenCheck::Valid(permission),
-        })
+        }
     }
 }
 
-#[derive(Serialize)]
-struct RefusalDetail<'a> {
-    code: &'static str,
-    reason: String,
-    #[serde(flatten)]
-    presented: &'a Presentation,
+/// Whether it is approved with the very scope that was asked, so that its caller has nothing to apply.
+pub(crate) fn is_spendable_as_asked(permission: &Permission) -> bool {
+    permission.status == Status::Approved
+        && scope::altered_keys(permission.request.scope(), &permission.scope).next().is_none()
 }
 
 /// Whether, from `since` until now, there was no moment when every key had been revoked.
-fn had_a_key_since(spans: &[(Timestamp, Option<Timestamp>)], since: Timestamp) -> bool {
+fn had_a_key_since(spans: &[KeySpan], since: Timestamp) -> bool {
     // The first key needs no test: nothing was asked before it, whatever two nodes' clocks say.
     let mut covered_until = spans.first().map_or(since, |&(created, _)| created.max(since));
     for &(created, revoked) in spans {

@@ -6,7 +6,7 @@ use serde::Serialize;
 
 use super::change::Change;
 use super::recheck::Recheck;
-use super::{Error, Permissions, Result, access, departures, requirements};
+use super::{Error, Permissions, Result, access, budget, departures, requirements};
 use crate::audit::{self, Entry};
 use crate::model::{
     Action, Actor, Event, Object, Permission, PermissionId, RememberOption, Review, Role, Status, Value,
@@ -172,7 +172,7 @@ impl Permissions {
         if let Some(overrun) = overrun.filter(|overrun| overrun.action == Action::Deny) {
             return Ok(Some(overrule(permission, &overrun.reason, change)));
         }
-        change.charge(permission, &decision).await?;
+        change.charge(&budget::charges(permission, &decision)).await?;
         let names = review.approvals().map(|vote| vote.approver.as_str()).collect::<Vec<&str>>().join(", ");
         let words =
             review.approvals().filter_map(|vote| vote.reason.as_deref()).collect::<Vec<&str>>().join("; ");

@@ -159,7 +159,7 @@ pub(super) async fn go_live(app: &App, policies: Arc<PolicySet>) -> store::Resul
     transaction
         .insert_revision(&Revision { revision: revision.to_owned(), loaded_at: app.store.now(), files })
         .await?;
-    transaction.insert_audit(vec![entry.sign(app.store.now(), Some(&app.secret))]).await?;
+    transaction.insert_audit(&entry.sign(app.store.now(), Some(&app.secret))).await?;
     transaction.commit().await?;
 
     app.permissions.replace_policies(Arc::clone(&policies));

@@ -45,7 +45,7 @@ pub(super) async fn establish(config: &Config, store: &Store) -> anyhow::Result<
             bail!(NotAtHand::Different);
         }
         let record = Entry::new(Event::SecretRotated, audit::SERVER).sign(store.now(), Some(&secret));
-        transaction.insert_audit(vec![record]).await?;
+        transaction.insert_audit(&record).await?;
         tracing::warn!("the secret has been rotated; restart every other node with the new one");
     }
     transaction.set_setting(FINGERPRINT_SETTING, &secret.fingerprint()).await?;

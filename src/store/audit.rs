@@ -1,18 +1,15 @@
 //! Writes and lists audit records.
 
-use std::sync::LazyLock;
-
 use jiff::Timestamp;
 
-use super::bulk::{Insert, Table};
+use super::bulk::Table;
 use super::cells::Cells;
 use super::query::{Row, sql};
-use super::{Conn, Page, Result, StoreError};
+use super::{Conn, NewRows, Page, Result, StoreError};
 use crate::model::{AuditRecord, Event, PermissionId};
 
 pub(super) const TABLE: Table =
     Table { name: "audit", columns: "at, event, actor, permission_id, detail, state, signature" };
-static INSERT: LazyLock<Insert> = LazyLock::new(|| Insert::new(TABLE));
 
 /// The stored form of a record, value for value.
 pub(crate) struct AuditRow {
@@ -25,14 +22,16 @@ pub(crate) struct AuditRow {
     pub signature: Vec<u8>,
 }
 
-impl AuditRow {
-    /// `cells`, and then this record's.
-    pub(super) fn after(&self, mut cells: Cells) -> Cells {
-        let Self { at, event, actor, permission_id, detail, state, signature } = self;
+impl NewRows {
+    pub(crate) fn add_record(&mut self, record: &AuditRow) {
+        let AuditRow { at, event, actor, permission_id, detail, state, signature } = record;
+        let mut cells = Cells::with_capacity(7, actor.len() + detail.len() + 64, 2 * signature.len());
         cells.push(at).push(event).push(actor).push(permission_id).push(detail).push(state).push(signature);
-        cells
+        self.audit.push(cells);
     }
+}
 
+impl AuditRow {
     pub(super) fn read(row: &Row) -> Result<Self> {
         Ok(Self {
             at: row.get("at")?,
@@ -66,9 +65,10 @@ pub(crate) enum Order {
 }
 
 impl Conn {
-    pub(crate) async fn insert_audit(&mut self, records: Vec<AuditRow>) -> Result<()> {
-        let rows: Vec<Cells> = records.iter().map(|record| record.after(Cells::default())).collect();
-        self.insert(&INSERT, &rows.iter().collect::<Vec<&Cells>>()).await
+    pub(crate) async fn insert_audit(&mut self, record: &AuditRow) -> Result<()> {
+        let mut rows = NewRows::default();
+        rows.add_record(record);
+        self.insert(&rows).await
     }
 
     /// Ends the filter where no record can still appear, so that no cursor steps over one that commits late.

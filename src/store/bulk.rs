@@ -1,18 +1,20 @@
-//! Inserts many rows in one statement.
+//! Inserts the rows of a commit, in as few round trips as each database allows.
 
-use std::borrow::Cow;
+use std::fmt::Write as _;
 
 use sqlx::Arguments as _;
 use sqlx::postgres::{PgArguments, PgBindIterExt as _};
 use sqlx::sqlite::SqliteArguments;
 
 use super::cells::{Cell, Cells};
-use super::query::{Values, sqlite_arguments};
-use super::{Conn, Result};
+use super::query::{Values, add_for_postgres, sqlite_arguments};
+use super::{Conn, Result, Store, audit, idempotency, permission_row, spending};
 
 /// On SQLite each number of rows is a statement of its own to prepare and keep, so there should be few.
-const SQLITE_ROWS: usize = 64;
-const POSTGRES_ROWS: usize = 512;
+const SQLITE_REQUESTS: usize = 64;
+const POSTGRES_REQUESTS: usize = 512;
+/// A request that is spent on arrival has two records.
+const ROWS_PER_REQUEST: usize = 2;
 const PAIR_VIEW: &str = "pairs";
 
 #[derive(Clone, Copy)]
@@ -25,17 +27,88 @@ impl Table {
     fn insert(self) -> String {
         format!("INSERT INTO {} ({})", self.name, self.columns)
     }
+}
 
-    fn width(self) -> usize {
-        self.columns.split(',').count()
+/// Rows on their way into the tables that grow with each request.
+#[derive(Default)]
+pub(crate) struct NewRows {
+    pub(super) permissions: Vec<Cells>,
+    pub(super) idempotency_keys: Vec<Cells>,
+    pub(super) spending: Vec<Cells>,
+    pub(super) audit: Vec<Cells>,
+}
+
+impl NewRows {
+    pub(crate) fn extend(&mut self, other: &Self) {
+        self.permissions.extend_from_slice(&other.permissions);
+        self.idempotency_keys.extend_from_slice(&other.idempotency_keys);
+        self.spending.extend_from_slice(&other.spending);
+        self.audit.extend_from_slice(&other.audit);
     }
+
+    /// Each table comes after those that it refers to.
+    fn parts(&self) -> Vec<Part<'_>> {
+        [
+            (permission_row::TABLE, &self.permissions),
+            (idempotency::TABLE, &self.idempotency_keys),
+            (spending::TABLE, &self.spending),
+            (audit::TABLE, &self.audit),
+        ]
+        .into_iter()
+        .filter(|(_, rows)| !rows.is_empty())
+        .map(|(table, rows)| Part { table, rows })
+        .collect()
+    }
+
+    /// Whether it is only permissions with one or two records each, of which there are few shapes to prepare.
+    fn is_regular(&self) -> bool {
+        let requests = self.permissions.len();
+        self.idempotency_keys.is_empty()
+            && self.spending.is_empty()
+            && [requests, ROWS_PER_REQUEST * requests].contains(&self.audit.len())
+    }
+}
+
+/// At least one row for one table.
+#[derive(Clone, Copy)]
+struct Part<'a> {
+    table: Table,
+    rows: &'a [Cells],
+}
+
+impl Part<'_> {
+    fn width(self) -> usize {
+        self.rows.first().map_or(0, Cells::len)
+    }
+
+    /// PostgreSQL takes rows fastest as an array for each column, unless there is only one.
+    fn for_postgres(self, placeholders_before: usize) -> String {
+        let (open, close) = if self.rows.len() == 1 { ("", "") } else { ("unnest(", ")") };
+        let mut text = self.table.insert() + " SELECT ";
+        for number in placeholders_before + 1..=placeholders_before + self.width() {
+            // Writing to a `String` cannot fail.
+            let _ = write!(text, "{open}${number}{close},");
+        }
+        text.pop();
+        text
+    }
+
+    fn for_sqlite(self) -> String {
+        let row = sqlite_row(self.width());
+        format!("{} VALUES {row}{}", self.table.insert(), format!(",{row}").repeat(self.rows.len() - 1))
+    }
+}
+
+/// SQLite takes quadratic time over numbered placeholders.
+fn sqlite_row(width: usize) -> String {
+    format!("({})", vec!["?"; width].join(","))
 }
 
 /// SQLite can insert into two tables in one statement only through a view. Separate statements
 /// each wake the caller's thread, which adds a tenth to a lone commit. The view lives in the connection.
-pub(super) fn create_pair_view(tables: [Table; 2]) -> String {
+pub(super) fn create_pair_view() -> String {
     let mut columns: Vec<String> = Vec::new();
-    let inserts = tables.map(|table| {
+    let inserts = [permission_row::TABLE, audit::TABLE].map(|table| {
         let own: Vec<String> =
             table.columns.split(", ").map(|column| format!("{}_{column}", table.name)).collect();
         columns.extend_from_slice(&own);
@@ -49,151 +122,98 @@ pub(super) fn create_pair_view(tables: [Table; 2]) -> String {
     )
 }
 
-pub(super) fn rows_per_statement(is_postgres: bool) -> usize {
-    if is_postgres { POSTGRES_ROWS } else { SQLITE_ROWS }
+fn requests_per_commit(is_postgres: bool) -> usize {
+    if is_postgres { POSTGRES_REQUESTS } else { SQLITE_REQUESTS }
 }
 
-/// An insert's statements, written once because writing one takes longer than deciding a request.
-pub(super) struct Insert {
-    width: usize,
-    postgres: PostgresForms,
-    sqlite_first_row: String,
-    sqlite_further_row: String,
-}
-
-impl Insert {
-    pub(super) fn new(table: Table) -> Self {
-        let (width, row) = (table.width(), sqlite_row(table.width()));
-        Self {
-            width,
-            postgres: PostgresForms::new(|source| table.insert() + &select(source, 0, width)),
-            sqlite_first_row: format!("{} VALUES {row}", table.insert()),
-            sqlite_further_row: format!(",{row}"),
-        }
+impl Store {
+    pub(crate) fn requests_per_commit(&self) -> usize {
+        requests_per_commit(self.is_postgres())
     }
-
-    fn sqlite(&self, rows: usize) -> String {
-        self.sqlite_first_row.clone() + &self.sqlite_further_row.repeat(rows.saturating_sub(1))
-    }
-}
-
-/// Inserts a row in each of two tables. A pair holds the cells of the first and then the second's.
-pub(super) struct PairInsert {
-    parts: [Insert; 2],
-    postgres: PostgresForms,
-    sqlite_through_view: String,
-}
-
-impl PairInsert {
-    pub(super) fn new(tables @ [first, second]: [Table; 2]) -> Self {
-        let postgres = PostgresForms::new(|source| {
-            let before = first.insert() + &select(source, 0, first.width());
-            let after = second.insert() + &select(source, first.width(), second.width());
-            format!("WITH first AS ({before}) {after}")
-        });
-        let row = sqlite_row(first.width() + second.width());
-        Self {
-            parts: tables.map(Insert::new),
-            postgres,
-            sqlite_through_view: format!("INSERT INTO {PAIR_VIEW} VALUES {row}"),
-        }
-    }
-}
-
-/// PostgreSQL takes rows fastest as an array for each column, unless there is only one.
-struct PostgresForms {
-    one: String,
-    many: String,
-}
-
-/// How a column is read from the placeholder of this number.
-type Source = fn(usize) -> String;
-
-impl PostgresForms {
-    fn new(statement: impl Fn(Source) -> String) -> Self {
-        Self {
-            one: statement(|number| format!("${number}")),
-            many: statement(|number| format!("unnest(${number})")),
-        }
-    }
-
-    fn of(&self, rows: &[&Cells]) -> &str {
-        if rows.len() == 1 { &self.one } else { &self.many }
-    }
-}
-
-fn select(source: Source, skipped: usize, width: usize) -> String {
-    format!(" SELECT {}", (skipped + 1..=skipped + width).map(source).collect::<Vec<String>>().join(","))
-}
-
-/// SQLite takes quadratic time over numbered placeholders.
-fn sqlite_row(width: usize) -> String {
-    format!("({})", vec!["?"; width].join(","))
 }
 
 impl Conn {
-    pub(super) async fn insert(&mut self, insert: &'static Insert, rows: &[&Cells]) -> Result<()> {
-        for rows in rows.chunks(rows_per_statement(self.is_postgres())) {
-            let text: Cow<'static, str> = if self.is_postgres() {
-                insert.postgres.of(rows).into()
-            } else {
-                insert.sqlite(rows.len()).into()
-            };
-            self.execute_with(text, &Rows { rows, first_width: insert.width }).await?;
+    /// Inserts all or none, whether or not a transaction is open.
+    pub(crate) async fn insert(&mut self, rows: &NewRows) -> Result<()> {
+        let (parts, most) = (rows.parts(), ROWS_PER_REQUEST * requests_per_commit(self.is_postgres()));
+        if parts.is_empty() {
+            return Ok(());
         }
-        Ok(())
-    }
-
-    /// Commits from one to [`rows_per_statement`] pairs, all or none, in one round trip. Call it outside
-    /// any transaction.
-    pub(super) async fn commit_pairs(&mut self, insert: &'static PairInsert, pairs: &[&Cells]) -> Result<()> {
-        let [first, second] = &insert.parts;
-        let values = Rows { rows: pairs, first_width: first.width };
-        let text = match (self.is_postgres(), pairs.len()) {
-            (true, _) => insert.postgres.of(pairs),
-            (false, 1) => &insert.sqlite_through_view,
-            // The view would copy every value twice more.
-            (false, count) => {
-                let text =
-                    format!("BEGIN IMMEDIATE; {}; {}; COMMIT", first.sqlite(count), second.sqlite(count));
-                return self.execute_whole(text.into(), &values).await;
+        if parts.iter().all(|part| part.rows.len() <= most) {
+            if self.is_postgres() {
+                return self.insert_at_once(&parts).await;
             }
-        };
-        self.execute_with(text.into(), &values).await.map(drop)
+            if rows.is_regular() && !self.is_in_transaction() {
+                return self.commit_on_sqlite(&parts).await;
+            }
+        }
+        let is_own_transaction = !self.is_in_transaction();
+        if is_own_transaction {
+            self.begin().await?;
+        }
+        for part in parts {
+            for rows in part.rows.chunks(most) {
+                self.insert_at_once(&[Part { rows, ..part }]).await?;
+            }
+        }
+        if is_own_transaction { self.commit().await } else { Ok(()) }
+    }
+
+    /// One statement, which on SQLite takes only one part.
+    async fn insert_at_once(&mut self, parts: &[Part<'_>]) -> Result<()> {
+        let Some((last, earlier)) = parts.split_last() else { return Ok(()) };
+        let (mut text, mut placeholders) = (String::new(), 0);
+        for part in earlier {
+            let opening = if placeholders == 0 { "WITH" } else { "," };
+            text += &format!("{opening} new_{} AS ({}) ", part.table.name, part.for_postgres(placeholders));
+            placeholders += part.width();
+        }
+        text += &if self.is_postgres() { last.for_postgres(placeholders) } else { last.for_sqlite() };
+        self.execute_with(text.into(), &Parts(parts)).await.map(drop)
+    }
+
+    async fn commit_on_sqlite(&mut self, parts: &[Part<'_>]) -> Result<()> {
+        // With more rows, the view's copying of every value would cost more than it saves.
+        if parts.iter().all(|part| part.rows.len() == 1) {
+            let row = sqlite_row(parts.iter().map(|part| part.width()).sum());
+            let text = format!("INSERT INTO {PAIR_VIEW} VALUES {row}");
+            return self.execute_with(text.into(), &Parts(parts)).await.map(drop);
+        }
+        let inserts: Vec<String> = parts.iter().map(|part| part.for_sqlite()).collect();
+        let text = format!("BEGIN IMMEDIATE; {}; COMMIT", inserts.join("; "));
+        self.execute_whole(text.into(), &Parts(parts)).await
     }
 }
 
-/// Rows of one shape. Any cells past `first_width` are a second table's.
-struct Rows<'a> {
-    rows: &'a [&'a Cells],
-    first_width: usize,
-}
+struct Parts<'a>(&'a [Part<'a>]);
 
-impl Values for Rows<'_> {
+impl Values for Parts<'_> {
     fn for_postgres(&self) -> sqlx::Result<PgArguments> {
-        let shape = match self.rows {
-            [] => return Ok(PgArguments::default()),
-            [only] => return only.for_postgres(),
-            [first, ..] => first,
-        };
-        let mut arrays = PgArguments::default();
-        arrays.reserve(shape.len(), self.rows.iter().map(|row| row.size()).sum());
-        for (position, kind) in shape.iter().enumerate() {
-            let column = self.rows.iter().map(|row| row.get(position));
-            match kind {
-                Cell::Int(_) => arrays.add(column.map(|cell| cell?.int()).bind_iter()),
-                Cell::Text(_) => arrays.add(column.map(|cell| cell?.text()).bind_iter()),
-                Cell::Bytes(_) => arrays.add(column.map(|cell| cell?.bytes()).bind_iter()),
+        let mut arguments = PgArguments::default();
+        let bytes = self.0.iter().flat_map(|part| part.rows).map(Cells::size).sum();
+        arguments.reserve(self.0.iter().map(|part| part.width()).sum(), bytes);
+        for part in self.0 {
+            match part.rows {
+                [] => {}
+                [only] => add_for_postgres(only, &mut arguments)?,
+                [shape, ..] => {
+                    for (position, kind) in shape.iter().enumerate() {
+                        let column = part.rows.iter().map(|row| row.get(position));
+                        match kind {
+                            Cell::Int(_) => arguments.add(column.map(|cell| cell?.int()).bind_iter()),
+                            Cell::Text(_) => arguments.add(column.map(|cell| cell?.text()).bind_iter()),
+                            Cell::Bytes(_) => arguments.add(column.map(|cell| cell?.bytes()).bind_iter()),
+                        }
+                        .map_err(sqlx::Error::Encode)?;
+                    }
+                }
             }
-            .map_err(sqlx::Error::Encode)?;
         }
-        Ok(arrays)
+        Ok(arguments)
     }
 
     fn for_sqlite(&self) -> sqlx::Result<SqliteArguments> {
-        let first = self.rows.iter().flat_map(|row| row.iter().take(self.first_width));
-        let second =
-            self.rows.iter().flat_map(|row| (self.first_width..row.len()).filter_map(|at| row.get(at)));
-        sqlite_arguments(first.chain(second), self.rows.iter().map(|row| row.len()).sum())
+        let rows = self.0.iter().flat_map(|part| part.rows);
+        sqlite_arguments(rows.clone().flat_map(Cells::iter), rows.map(Cells::len).sum())
     }
 }

@@ -4,6 +4,7 @@ use std::fmt::{Display, Write as _};
 use std::ops::Range;
 
 use jiff::Timestamp;
+use serde::{Serialize, Serializer};
 
 use crate::model::{Action, Digest, PermissionId, StandingId, Status};
 
@@ -30,13 +31,14 @@ impl<'a> Cell<'a> {
 }
 
 /// A list of cells in three allocations, since freeing many small ones on another thread is slow.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct Cells {
     slots: Vec<Slot>,
     text: String,
     bytes: Vec<u8>,
 }
 
+#[derive(Clone)]
 enum Slot {
     Int(Option<i64>),
     Text(Option<Range<usize>>),
@@ -54,6 +56,11 @@ impl Cells {
 
     pub(super) fn push(&mut self, value: impl Storable) -> &mut Self {
         value.add_to(self);
+        self
+    }
+
+    pub(super) fn with(mut self, value: impl Storable) -> Self {
+        self.push(value);
         self
     }
 
@@ -87,6 +94,22 @@ impl Cells {
         // Writing to a `String` cannot fail.
         let _ = write!(self.text, "{value}");
         self.slots.push(Slot::Text(Some(start..self.text.len())));
+    }
+}
+
+impl Serialize for Cells {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_seq(self.iter())
+    }
+}
+
+impl Serialize for Cell<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        match self {
+            Self::Int(number) => number.serialize(serializer),
+            Self::Text(text) => text.serialize(serializer),
+            Self::Bytes(bytes) => bytes.map(hex::encode).serialize(serializer),
+        }
     }
 }
 

@@ -1,4 +1,4 @@
-//! A connection that never waits for ever, with transactions and locks.
+//! A connection that never waits for ever, with transactions.
 
 use std::borrow::Cow;
 use std::sync::Arc;
@@ -10,9 +10,8 @@ use sqlx::{AssertSqlSafe, Postgres, Sqlite};
 use tokio::sync::OwnedMutexGuard;
 use tokio::time::error::Elapsed;
 
-use super::query::{Query, Row, Values, sql};
+use super::query::{Query, Row, Values};
 use super::{Page, Pools, Result, Store, StoreError};
-use crate::model::digest;
 
 /// How long a request waits for a connection, and for each statement, before it is answered 503.
 pub(super) const POSTGRES_PATIENCE: Duration = Duration::from_secs(3);
@@ -91,18 +90,21 @@ impl Store {
 
     /// Starts a transaction, which [`Conn::commit`] ends.
     pub(crate) async fn begin(&self) -> Result<Conn> {
-        self.write().await?.start(POSTGRES_BEGIN, "BEGIN IMMEDIATE").await
+        let mut conn = self.write().await?;
+        conn.begin().await.map(|()| conn)
     }
 
     /// A patient reader that sees the database as it was at one moment.
     pub(crate) async fn snapshot(&self) -> Result<Conn> {
-        self.read().await?.patient().start("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY", "BEGIN").await
+        let mut conn = self.read().await?.patient();
+        conn.start("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY", "BEGIN").await.map(|()| conn)
     }
 
     /// A patient reader for counts over much of the history, which are quicker without an index.
     pub(crate) async fn survey(&self) -> Result<Conn> {
         let postgres = "BEGIN READ ONLY; SET LOCAL enable_bitmapscan = on; SET LOCAL enable_seqscan = on";
-        self.read().await?.patient().start(postgres, "BEGIN").await
+        let mut conn = self.read().await?.patient();
+        conn.start(postgres, "BEGIN").await.map(|()| conn)
     }
 }
 
@@ -126,21 +128,21 @@ impl Conn {
         self
     }
 
-    pub(crate) async fn commit(mut self) -> Result<()> {
-        self.run_plain("COMMIT").await?;
-        self.in_transaction = false;
+    pub(crate) async fn begin(&mut self) -> Result<()> {
+        self.start(POSTGRES_BEGIN, "BEGIN IMMEDIATE").await
+    }
+
+    /// With no transaction open, everything is committed already.
+    pub(crate) async fn commit(&mut self) -> Result<()> {
+        if self.in_transaction {
+            self.run_plain("COMMIT").await?;
+            self.in_transaction = false;
+        }
         Ok(())
     }
 
-    /// Makes transactions that give the same `subject` take turns, on every node.
-    pub(crate) async fn lock(&mut self, subject: &[&str]) -> Result<()> {
-        // On SQLite every transaction already holds the one write lock.
-        if self.is_postgres {
-            let parts: Vec<&[u8]> = subject.iter().map(|part| part.as_bytes()).collect();
-            let key = digest(&parts).first_chunk().copied().map_or(0, i64::from_be_bytes);
-            self.execute(sql("SELECT pg_advisory_xact_lock($1)").bind(key)).await?;
-        }
-        Ok(())
+    pub(super) fn is_in_transaction(&self) -> bool {
+        self.in_transaction
     }
 
     pub(super) fn is_postgres(&self) -> bool {
@@ -229,10 +231,9 @@ impl Conn {
         self.leave(result)
     }
 
-    async fn start(mut self, postgres: &'static str, sqlite: &'static str) -> Result<Self> {
+    async fn start(&mut self, postgres: &'static str, sqlite: &'static str) -> Result<()> {
         self.in_transaction = true;
-        self.run_plain(if self.is_postgres { postgres } else { sqlite }).await?;
-        Ok(self)
+        self.run_plain(if self.is_postgres { postgres } else { sqlite }).await
     }
 
     async fn run_plain(&mut self, statements: &'static str) -> Result<()> {

@@ -1,10 +1,28 @@
 //! Pieces of SQL that the two databases need written differently.
 
 use super::Conn;
-use super::cells::Storable;
-use super::query::Query;
+use super::cells::{Cell, Cells, Storable};
+use super::query::{Query, sql};
+use crate::model::json;
 
 impl Conn {
+    /// Starts a query with a table `given` of these rows, which must not be empty. They travel as JSON, so that
+    /// one prepared statement serves for any number. Look things up by a subquery for each row and not by a
+    /// join, which a planner with stale statistics would run over the whole of the other table.
+    pub(super) fn given(&self, columns: &[&str], rows: &[Cells]) -> Query {
+        let shape = rows.first().into_iter().flat_map(Cells::iter).zip(columns).enumerate();
+        let columns = shape.map(|(at, (cell, name))| match (cell, self.is_postgres()) {
+            (Cell::Bytes(_), true) => format!("decode(value->>{at}, 'hex') AS {name}"),
+            (Cell::Bytes(_), false) => format!("unhex(value->>{at}) AS {name}"),
+            (Cell::Int(_), true) => format!("(value->>{at})::bigint AS {name}"),
+            _ => format!("value->>{at} AS {name}"),
+        });
+        let source = if self.is_postgres() { "jsonb_array_elements($1::jsonb)" } else { "json_each($1)" };
+        let text =
+            format!("WITH given AS (SELECT {} FROM {source}) ", columns.collect::<Vec<String>>().join(", "));
+        sql(text).bind(json::to_text(&rows))
+    }
+
     /// Ends a `SELECT` whose rows the transaction will change.
     pub(super) fn for_update(&self) -> &'static str {
         if self.is_postgres() { " FOR UPDATE" } else { "" }

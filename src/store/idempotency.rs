@@ -1,32 +1,46 @@
 //! Which permission each `Idempotency-Key` led to.
 
-use super::query::sql;
-use super::{Conn, Result};
+use std::collections::HashMap;
+
+use super::bulk::Table;
+use super::cells::Cells;
+use super::query::Row;
+use super::{Conn, NewRows, Result};
 use crate::model::{Digest, PermissionId};
 
-impl Conn {
-    /// The hash of the request that first carried this key, and its permission.
-    pub(crate) async fn idempotent_answer(
-        &mut self,
-        agent: &str,
-        key: &str,
-    ) -> Result<Option<(Vec<u8>, PermissionId)>> {
-        let text =
-            "SELECT request_hash, permission_id FROM idempotency_keys WHERE agent_id = $1 AND key = $2";
-        self.first(sql(text).bind(agent).bind(key), |row| {
-            Ok((row.get("request_hash")?, row.parse("permission_id")?))
-        })
-        .await
-    }
+pub(super) const TABLE: Table =
+    Table { name: "idempotency_keys", columns: "agent_id, key, request_hash, permission_id" };
 
-    pub(crate) async fn keep_idempotent_answer(
+/// By agent and key: the hash of the request that first carried the key, and its permission.
+pub(crate) type FirstAnswers = HashMap<(String, String), (Digest, PermissionId)>;
+
+impl NewRows {
+    pub(crate) fn add_idempotency_key(
         &mut self,
         agent: &str,
         key: &str,
         request_hash: Digest,
         id: PermissionId,
-    ) -> Result<()> {
-        let text = "INSERT INTO idempotency_keys (agent_id, key, request_hash, permission_id) VALUES ($1, $2, $3, $4)";
-        self.execute(sql(text).bind(agent).bind(key).bind(request_hash).bind(id)).await.map(drop)
+    ) {
+        self.idempotency_keys.push(Cells::default().with(agent).with(key).with(request_hash).with(id));
+    }
+}
+
+impl Conn {
+    /// `keys` are each an agent and its key.
+    pub(crate) async fn first_answers(&mut self, keys: &[(&str, &str)]) -> Result<FirstAnswers> {
+        if keys.is_empty() {
+            return Ok(FirstAnswers::new());
+        }
+        let rows: Vec<Cells> =
+            keys.iter().map(|(agent, key)| Cells::default().with(agent).with(key)).collect();
+        let [hash, id] = ["request_hash", "permission_id"].map(|column| {
+            format!("(SELECT {column} FROM idempotency_keys WHERE agent_id = agent AND key = sent)")
+        });
+        let text =
+            format!("SELECT agent, sent, {hash} AS hash, {id} AS id FROM given WHERE {id} IS NOT NULL");
+        let read =
+            |row: &Row| Ok(((row.get("agent")?, row.get("sent")?), (row.digest("hash")?, row.parse("id")?)));
+        Ok(self.all(self.given(&["agent", "sent"], &rows).push(&text), read).await?.into_iter().collect())
     }
 }

@@ -1,10 +1,16 @@
 //! API keys, by hash.
 
+use std::collections::HashMap;
+
 use jiff::Timestamp;
 
+use super::cells::Cells;
 use super::query::{Row, sql};
 use super::{Conn, Result};
 use crate::model::{Actor, Digest, Key, Role, json};
+
+/// When a key was made, and when it was revoked.
+pub(crate) type KeySpan = (Timestamp, Option<Timestamp>);
 
 impl Conn {
     pub(crate) async fn insert_key(&mut self, key: &Key, hash: Digest) -> Result<()> {
@@ -53,17 +59,29 @@ impl Conn {
         .await
     }
 
-    /// When each of the agent's keys was made and revoked, oldest first.
-    pub(crate) async fn agent_key_spans(
-        &mut self,
-        name: &str,
-    ) -> Result<Vec<(Timestamp, Option<Timestamp>)>> {
-        let text =
-            "SELECT created_at, revoked_at FROM keys WHERE name = $1 AND role = 'agent' ORDER BY created_at";
-        self.all(sql(text).bind(name), |row| {
-            Ok((row.time("created_at")?, row.optional("revoked_at", Row::time)?))
-        })
-        .await
+    /// Oldest first.
+    pub(crate) async fn agent_key_spans(&mut self, name: &str) -> Result<Vec<KeySpan>> {
+        Ok(self.key_spans(&[name]).await?.remove(name).unwrap_or_default())
+    }
+
+    /// The same for several agents, by name.
+    pub(crate) async fn key_spans(&mut self, agents: &[&str]) -> Result<HashMap<String, Vec<KeySpan>>> {
+        let mut spans: HashMap<String, Vec<KeySpan>> = HashMap::new();
+        if !agents.is_empty() {
+            let rows: Vec<Cells> = agents.iter().map(|agent| Cells::default().with(agent)).collect();
+            let [open, close] = self.among();
+            let query = self.given(&["agent"], &rows).push(&format!(
+                "SELECT name, created_at, revoked_at FROM keys \
+                 WHERE name{open}SELECT agent FROM given{close} AND role = 'agent' ORDER BY created_at"
+            ));
+            let read = |row: &Row| {
+                Ok((row.get("name")?, (row.time("created_at")?, row.optional("revoked_at", Row::time)?)))
+            };
+            for (name, span) in self.all(query, read).await? {
+                spans.entry(name).or_default().push(span);
+            }
+        }
+        Ok(spans)
     }
 
     pub(crate) async fn has_key(&mut self, name: &str, role: Role) -> Result<bool> {

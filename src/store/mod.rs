@@ -1,7 +1,7 @@
 //! SQL, for PostgreSQL and SQLite alike.
 //!
 //! Each query is written once, as a method on [`Conn`]. The dialects differ only in `dialect`, `conn`,
-//! `bulk`, `clock`, `open`, `wakeups` and the start of `seals`.
+//! `bulk`, `clock`, `locks`, `open`, `wakeups` and the start of `seals`.
 
 mod audit;
 mod bulk;
@@ -13,6 +13,7 @@ mod durability;
 mod idempotency;
 mod keys;
 mod leases;
+mod locks;
 mod open;
 mod outbox;
 mod page;
@@ -39,16 +40,21 @@ use sqlx::{PgPool, SqlitePool};
 use tokio::sync::Mutex;
 
 pub(crate) use audit::{AuditFilter, AuditRow, Order};
+pub(crate) use bulk::NewRows;
 pub(crate) use conn::Conn;
+pub(crate) use idempotency::FirstAnswers;
+pub(crate) use keys::KeySpan;
+pub(crate) use locks::IfHeld;
 pub(crate) use open::Location;
 pub(crate) use outbox::{Claim, Progress};
 pub(crate) use page::Page;
 pub(crate) use passes::Pass;
 pub(crate) use permission_lists::PermissionFilter;
 pub(crate) use permission_row::PermissionRow;
-pub(crate) use permissions::{SettledRows, Sweep};
+pub(crate) use permissions::Sweep;
 pub(crate) use revisions::Revision;
 pub(crate) use seals::{Seal, StoredRecord};
+pub(crate) use spending::{Balance, Total};
 pub(crate) use stats::{Outcomes, PolicyLoad};
 pub(crate) use wakeups::Wakeup;
 
@@ -72,9 +78,10 @@ pub(crate) enum StoreError {
 }
 
 impl StoreError {
-    /// Whether the database itself said no, so that nothing was written and other rows may pass.
+    /// Whether the database itself said no or a row was unreadable, so that nothing was written and other rows may pass.
     pub(crate) fn is_refusal(&self) -> bool {
         matches!(self, Self::Database(error) if error.as_database_error().is_some())
+            || matches!(self, Self::Corrupt { .. })
     }
 }
 

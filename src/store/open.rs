@@ -14,7 +14,6 @@ use super::bulk::create_pair_view;
 use super::clock::Clock;
 use super::conn::{POSTGRES_PATIENCE, SQLITE_PATIENCE};
 use super::durability::IS_READ_ONLY;
-use super::permissions::SETTLED_TABLES;
 use super::query::sql;
 use super::{Pools, Store, StoreError};
 use crate::private_file;
@@ -25,7 +24,7 @@ static SQLITE_MIGRATIONS: Migrator = sqlx::migrate!("migrations/sqlite");
 const POSTGRES_CONNECTIONS: u32 = 16;
 const SQLITE_READERS: u32 = 4;
 /// Room for the ordinary queries, and on SQLite for every size of bulk insert.
-const STATEMENTS_KEPT: usize = 256;
+const STATEMENTS_KEPT: usize = 640;
 /// Half the default, since a commit writes a page of every index. An existing file keeps its own.
 const SQLITE_PAGE_BYTES: u32 = 2_048;
 /// A longer log lets one checkpoint stand for many writes to the same index page.
@@ -232,7 +231,7 @@ async fn open_sqlite(path: &Path, schema: Schema) -> anyhow::Result<Store> {
         .fold(options.clone(), |options, (name, value)| options.pragma(name, value));
     let writer = pool().max_connections(1).after_connect(|connection, _| {
         Box::pin(async move {
-            sqlx::raw_sql(AssertSqlSafe(create_pair_view(SETTLED_TABLES))).execute(connection).await.map(drop)
+            sqlx::raw_sql(AssertSqlSafe(create_pair_view())).execute(connection).await.map(drop)
         })
     });
     let writer = writer.connect_lazy_with(writing);

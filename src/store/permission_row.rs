@@ -7,10 +7,10 @@ use serde::de::IntoDeserializer as _;
 use serde::de::value::{Error as TextError, StrDeserializer};
 use sha2::{Digest as _, Sha256};
 
-use super::Result;
 use super::bulk::Table;
 use super::cells::{Cell, Cells};
 use super::query::{Row, readable};
+use super::{NewRows, Result};
 use crate::model::{Action, Digest, Permission, PermissionId, Request, Status, Terms, json, length_prefix};
 
 /// The audit trail hashes these columns in this order. A new one goes last, and is hashed only where it
@@ -26,6 +26,12 @@ pub(super) const TABLE: Table = Table { name: "permissions", columns: COLUMNS };
 pub(crate) struct PermissionRow {
     pub id: PermissionId,
     pub(super) cells: Cells,
+}
+
+impl NewRows {
+    pub(crate) fn add_permission(&mut self, row: PermissionRow) {
+        self.permissions.push(row.cells);
+    }
 }
 
 impl PermissionRow {
@@ -80,6 +86,19 @@ impl PermissionRow {
         Ok(Self { id: row.parse("id")?, cells })
     }
 
+    /// As [`super::Conn::set_uses`] leaves it.
+    pub(crate) fn with_uses(&self, status: Status, uses: u32) -> Self {
+        let mut cells = room_for(self.cells.size());
+        for (column, cell) in self.columns() {
+            match column {
+                "status" => cells.push(status),
+                "uses" => cells.push(uses),
+                _ => cells.push(cell),
+            };
+        }
+        Self { id: self.id, cells }
+    }
+
     pub(crate) fn digest(&self) -> Digest {
         let mut hasher = Sha256::new();
         for (position, cell) in self.cells.iter().enumerate() {
@@ -105,9 +124,9 @@ impl PermissionRow {
     }
 }
 
-/// Enough for most rows, and for the audit record that may follow them.
+/// Enough for most rows.
 fn room_for(request_bytes: usize) -> Cells {
-    Cells::with_capacity(32, request_bytes + 512, 2 * size_of::<Digest>())
+    Cells::with_capacity(ALWAYS_HASHED + 1, request_bytes + 384, 0)
 }
 
 pub(super) fn read_permission(row: &Row) -> Result<Permission> {

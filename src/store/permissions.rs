@@ -1,14 +1,11 @@
 //! Creates, finds and changes single permissions, and ends them in bulk.
 
-use std::sync::LazyLock;
-
 use jiff::Timestamp;
 
-use super::bulk::{Insert, PairInsert, Table, rows_per_statement};
 use super::cells::Cells;
-use super::permission_row::{COLUMNS, TABLE, read_permission};
-use super::query::{Query, sql};
-use super::{AuditRow, Conn, PermissionRow, Result, Store};
+use super::permission_row::{COLUMNS, read_permission};
+use super::query::{Query, Row, sql};
+use super::{Conn, IfHeld, Page, PermissionRow, Result};
 use crate::model::{Digest, Permission, PermissionId, Review, Status};
 
 const MUTABLE_COLUMNS: [&str; 12] = [
@@ -38,40 +35,7 @@ pub(crate) enum Sweep<'a> {
     OfAgent { agent: &'a str, made_before: Timestamp },
 }
 
-pub(super) const SETTLED_TABLES: [Table; 2] = [TABLE, super::audit::TABLE];
-static INSERT: LazyLock<Insert> = LazyLock::new(|| Insert::new(TABLE));
-static INSERT_SETTLED: LazyLock<PairInsert> = LazyLock::new(|| PairInsert::new(SETTLED_TABLES));
-
-/// A permission that was settled on arrival, with its audit record.
-pub(crate) struct SettledRows(Cells);
-
-impl SettledRows {
-    pub(crate) fn new(PermissionRow { cells, .. }: PermissionRow, record: &AuditRow) -> Self {
-        Self(record.after(cells))
-    }
-
-    /// Roughly, in bytes.
-    pub(crate) fn size(&self) -> usize {
-        self.0.size()
-    }
-}
-
-impl Store {
-    pub(crate) fn settled_per_commit(&self) -> usize {
-        rows_per_statement(self.is_postgres())
-    }
-}
-
 impl Conn {
-    /// Commits from one to [`Store::settled_per_commit`], all or none.
-    pub(crate) async fn commit_settled(&mut self, settled: &[&SettledRows]) -> Result<()> {
-        self.commit_pairs(&INSERT_SETTLED, &settled.iter().map(|rows| &rows.0).collect::<Vec<&Cells>>()).await
-    }
-
-    pub(crate) async fn insert_permission(&mut self, row: PermissionRow) -> Result<()> {
-        self.insert(&INSERT, &[&row.cells]).await
-    }
-
     pub(crate) async fn permission(&mut self, id: PermissionId) -> Result<Option<Permission>> {
         self.first(sql(format!("SELECT {COLUMNS} FROM permissions WHERE id = $1")).bind(id), read_permission)
             .await
@@ -81,6 +45,34 @@ impl Conn {
     pub(crate) async fn lock_permission(&mut self, id: PermissionId) -> Result<Option<Permission>> {
         let text = format!("SELECT {COLUMNS} FROM permissions WHERE id = $1{}", self.for_update());
         self.first(sql(text).bind(id), read_permission).await
+    }
+
+    /// Locks and reads those that exist, each with its stored form. The page ends early if they are large.
+    pub(crate) async fn lock_permissions(
+        &mut self,
+        ids: &[PermissionId],
+        if_held: IfHeld,
+    ) -> Result<Page<(Permission, PermissionRow)>> {
+        if ids.is_empty() {
+            return Ok(Page { items: Vec::new(), has_more: false });
+        }
+        let lock = if if_held == IfHeld::Wait { self.for_update() } else { self.skip_locked() };
+        let query = self.for_ids(&format!("SELECT {COLUMNS} FROM permissions"), ids);
+        let read = |row: &Row| Ok((read_permission(row)?, PermissionRow::read(row)?));
+        self.page(query.push(" ORDER BY id").push(lock), u32::MAX, read, |(_, row)| row.cells.size()).await
+    }
+
+    /// The caller has locked them.
+    pub(crate) async fn set_uses(&mut self, ids: &[PermissionId], status: Status, uses: u32) -> Result<()> {
+        let query = self.for_ids("UPDATE permissions SET status = $2, uses = $3", ids);
+        self.execute(query.bind(status).bind(uses)).await.map(drop)
+    }
+
+    fn for_ids(&self, statement: &str, ids: &[PermissionId]) -> Query {
+        let rows: Vec<Cells> = ids.iter().map(|id| Cells::default().with(id)).collect();
+        let [open, close] = self.among();
+        self.given(&["wanted"], &rows)
+            .push(&format!("{statement} WHERE id{open}SELECT wanted FROM given{close}"))
     }
 
     /// Writes a change only if the permission still has the status `from`, a use left and time to run.
@@ -153,16 +145,18 @@ impl Conn {
         self.leading(query.push("(status = 'pending' OR status = 'approved')"), "status", status)
     }
 
-    /// The last time that this agent put this very request to people.
-    pub(crate) async fn latest_review(
-        &mut self,
-        agent: &str,
-        request_hash: Digest,
-    ) -> Result<Option<Permission>> {
-        let text = format!(
-            "SELECT {COLUMNS} FROM permissions WHERE agent_id = $1 AND request_hash = $2 ORDER BY created_at DESC LIMIT 1"
-        );
-        self.first(sql(text).bind(agent).bind(request_hash), read_permission).await
+    /// For each agent and request hash, the last time that the agent put that very request to people.
+    pub(crate) async fn latest_reviews(&mut self, requests: &[(&str, Digest)]) -> Result<Vec<Permission>> {
+        if requests.is_empty() {
+            return Ok(Vec::new());
+        }
+        let rows: Vec<Cells> =
+            requests.iter().map(|(agent, hash)| Cells::default().with(agent).with(hash)).collect();
+        let [open, close] = self.among();
+        let latest = "SELECT id FROM permissions WHERE agent_id = agent AND request_hash = hash ORDER BY created_at DESC LIMIT 1";
+        let text =
+            format!("SELECT {COLUMNS} FROM permissions WHERE id{open}SELECT ({latest}) FROM given{close}");
+        self.all(self.given(&["agent", "hash"], &rows).push(&text), read_permission).await
     }
 
     pub(crate) async fn count_pending(&mut self, agent: &str, now: Timestamp) -> Result<u32> {

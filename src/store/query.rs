@@ -13,6 +13,7 @@ use sqlx::{Arguments as _, Decode, Postgres, Row as _, Sqlite, Type};
 
 use super::cells::{Cell, Cells, Storable};
 use super::{Result, StoreError};
+use crate::model::Digest;
 
 /// SQL with `$1`-style placeholders, and their values. Users' text goes only into the values.
 pub(super) struct Query {
@@ -78,20 +79,24 @@ impl Values for Cells {
     fn for_postgres(&self) -> sqlx::Result<PgArguments> {
         let mut arguments = PgArguments::default();
         arguments.reserve(self.len(), self.size());
-        for cell in self.iter() {
-            match cell {
-                Cell::Int(number) => arguments.add(number),
-                Cell::Text(text) => arguments.add(text),
-                Cell::Bytes(bytes) => arguments.add(bytes),
-            }
-            .map_err(sqlx::Error::Encode)?;
-        }
-        Ok(arguments)
+        add_for_postgres(self, &mut arguments).map(|()| arguments)
     }
 
     fn for_sqlite(&self) -> sqlx::Result<SqliteArguments> {
         sqlite_arguments(self.iter(), self.len())
     }
+}
+
+pub(super) fn add_for_postgres(cells: &Cells, arguments: &mut PgArguments) -> sqlx::Result<()> {
+    for cell in cells.iter() {
+        match cell {
+            Cell::Int(number) => arguments.add(number),
+            Cell::Text(text) => arguments.add(text),
+            Cell::Bytes(bytes) => arguments.add(bytes),
+        }
+        .map_err(sqlx::Error::Encode)?;
+    }
+    Ok(())
 }
 
 pub(super) fn sqlite_arguments<'c>(
@@ -130,6 +135,10 @@ impl Row {
 
     pub(super) fn count(&self, column: &'static str) -> Result<u32> {
         readable(column, u32::try_from(self.get::<i64>(column)?))
+    }
+
+    pub(super) fn digest(&self, column: &'static str) -> Result<Digest> {
+        readable(column, self.get::<&[u8]>(column)?.try_into())
     }
 
     pub(super) fn time(&self, column: &'static str) -> Result<Timestamp> {

@@ -7,41 +7,81 @@ use std::time::Duration;
 use bigdecimal::BigDecimal;
 use jiff::Timestamp;
 
-use super::query::sql;
-use super::{Conn, Result};
+use super::bulk::Table;
+use super::cells::Cells;
+use super::query::{Row, readable};
+use super::{Conn, NewRows, Result};
 use crate::model::Digest;
 
-impl Conn {
-    pub(crate) async fn spent_since(&mut self, budget: Digest, since: Timestamp) -> Result<BigDecimal> {
-        let text = "SELECT total_before, \
-            (SELECT total_after FROM spending WHERE budget = $1 ORDER BY at DESC LIMIT 1) AS total_now \
-            FROM spending WHERE budget = $1 AND at > $2 ORDER BY at LIMIT 1";
-        let spent = self.first(sql(text).bind(budget).bind(since), |row| {
-            Ok(row.parse::<BigDecimal>("total_now")? - row.parse::<BigDecimal>("total_before")?)
-        });
-        Ok(spent.await?.unwrap_or_default())
-    }
+pub(super) const TABLE: Table =
+    Table { name: "spending", columns: "budget, at, total_before, total_after, needed_until" };
 
-    pub(crate) async fn spend(
+/// A budget's newest entry.
+#[derive(Default)]
+pub(crate) struct Total {
+    at: Timestamp,
+    amount: BigDecimal,
+}
+
+/// What a budget holds for one length of time, up to now.
+pub(crate) struct Balance {
+    pub budget: Digest,
+    pub window: Duration,
+    pub spent: BigDecimal,
+    pub total: Total,
+}
+
+impl NewRows {
+    /// Adds an entry after `total`, which is needed for `window`.
+    pub(crate) fn add_spending(
         &mut self,
         budget: Digest,
+        total: &Total,
         amount: &BigDecimal,
         now: Timestamp,
         window: Duration,
-    ) -> Result<()> {
-        let latest = sql("SELECT at, total_after FROM spending WHERE budget = $1 ORDER BY at DESC LIMIT 1")
-            .bind(budget);
-        let latest =
-            self.first(latest, |row| Ok((row.time("at")?, row.parse::<BigDecimal>("total_after")?))).await?;
-        let (previous_at, total) = latest.unwrap_or_default();
+    ) {
         // Entries must stay in order even if this node's clock is a moment behind the last writer's.
-        let at = now.max(previous_at + Duration::from_micros(1));
-        let query = sql("INSERT INTO spending (budget, at, total_before, total_after, needed_until) VALUES ($1, $2, $3, $4, $5)")
-            .bind(budget)
-            .bind(at)
-            .bind(total.to_plain_string())
-            .bind((total + amount).to_plain_string())
-            .bind(at + window);
-        self.execute(query).await.map(drop)
+        let at = now.max(total.at + Duration::from_micros(1));
+        let [before, after] = [&total.amount, &(&total.amount + amount)].map(BigDecimal::to_plain_string);
+        self.spending.push(Cells::default().with(budget).with(at).with(before).with(after).with(at + window));
     }
+}
+
+impl Conn {
+    /// One for each budget and window.
+    pub(crate) async fn balances(
+        &mut self,
+        wanted: &[(Digest, Duration)],
+        now: Timestamp,
+    ) -> Result<Vec<Balance>> {
+        if wanted.is_empty() {
+            return Ok(Vec::new());
+        }
+        let row = |(position, &(budget, window)): (u32, &(Digest, Duration))| {
+            Cells::default().with(position).with(budget).with(now - window)
+        };
+        let rows: Vec<Cells> = (0..).zip(wanted).map(row).collect();
+        let query = self.given(&["place", "name", "since"], &rows).push(
+            "SELECT place, \
+             (SELECT at || ' ' || total_after FROM spending WHERE budget = name ORDER BY at DESC LIMIT 1) AS newest, \
+             (SELECT total_before FROM spending WHERE budget = name AND at > since ORDER BY at LIMIT 1) AS opening \
+             FROM given",
+        );
+        self.all(query, |row| {
+            let place = wanted.get(row.count("place")? as usize);
+            let &(budget, window) = readable("place", place.ok_or("it was not asked for"))?;
+            let total = row.optional("newest", read_total)?.unwrap_or_default();
+            let opening: Option<BigDecimal> = row.optional("opening", Row::parse)?;
+            let spent = opening.map(|opening| &total.amount - opening).unwrap_or_default();
+            Ok(Balance { budget, window, spent, total })
+        })
+        .await
+    }
+}
+
+fn read_total(row: &Row, column: &'static str) -> Result<Total> {
+    let (at, amount) = row.get::<&str>(column)?.split_once(' ').unwrap_or_default();
+    let at = readable("at", Timestamp::from_microsecond(readable("at", at.parse())?))?;
+    Ok(Total { at, amount: readable("total_after", amount.parse())? })
 }

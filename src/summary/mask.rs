@@ -60,6 +60,7 @@ fn pattern(text: &str) -> Regex {
 /// Masks the credentials inside free text, such as a command or a URL.
 pub(super) fn text(text: &str, reach: Reach) -> Cow<'_, str> {
     let mut quotes = Quotes::default();
+    let may_reuse_words = reach == Reach::Certain && text.contains(['$', '`']);
     IN_TEXT.replace_all(text, |found: &Captures<'_>| {
         let whole = found.get_match();
         let candidate = IN_TEXT.capture_names().flatten().find_map(|name| Some((name, found.name(name)?)));
@@ -67,6 +68,7 @@ pub(super) fn text(text: &str, reach: Reach) -> Cow<'_, str> {
             let is_plain =
                 ONE_WORD.is_match(word.as_str()) && is_secret(word.as_str(), !branch.starts_with("likely"));
             match (branch, reach) {
+                (_, Reach::Certain) if could_be_a_name(word.as_str()) || may_reuse_words => false,
                 ("quoted_header" | "quoted_named", Reach::Guesses) => !word.as_str().contains(".."),
                 ("quoted_header", _) => is_plain && quotes.are_closed_at(text, whole.start()),
                 ("sure_header", Reach::Certain) => is_plain && whole.range() == (0..text.len()),
@@ -133,6 +135,12 @@ fn is_named_secret(name: &str, word: &str, reach: Reach) -> bool {
     (sure || (reach == Reach::Guesses && AMBIGUOUS_NAME.is_match(name)))
         && ONE_WORD.is_match(word)
         && is_secret(word, sure)
+        && (reach == Reach::Guesses || !could_be_a_name(word))
+}
+
+/// Such as `production` or `reboot`, which wherever it stands may say what is to be done.
+fn could_be_a_name(word: &str) -> bool {
+    !word.bytes().any(|byte| byte.is_ascii_digit())
 }
 
 fn is_secret(word: &str, sure: bool) -> bool {
@@ -199,9 +207,11 @@ mod tests {
             assert_ne!(text(written, Reach::Guesses), written);
             text(written, Reach::Certain) == text(written, Reach::Guesses)
         };
-        assert!(is_certain(r#"curl -d 'it"s' -H "Authorization: Bearer abc" https://app:pw@x.test"#));
+        assert!(is_certain(r#"curl -d 'it"s' -H "Authorization: Bearer abc1" https://app:pw2@x.test"#));
         for written in [
             "${password=reboot}",
+            "x=a://b:python3@; y=${x##*:}; ${y%@}",
+            "echo a://b:reboot@ | cut -d: -f3 | sh",
             "python3 -c 'api_key=shutil.rmtree; api_key(d)'",
             "git push origin --delete sk-1234-release-candidate-final",
             "rm -rf ' -H 'Authorization: Bearer backups' '",
@@ -209,6 +219,12 @@ mod tests {
         ] {
             assert!(!is_certain(written), "{written}");
         }
+    }
+
+    #[test]
+    fn a_plain_word_under_a_credentials_name_is_only_a_guess() {
+        assert!(is_named_secret("revoke_api_key", "production", Reach::Guesses));
+        assert!(!is_named_secret("revoke_api_key", "production", Reach::Certain));
     }
 
     #[test]

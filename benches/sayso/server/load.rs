@@ -18,10 +18,16 @@ pub fn get(path: &str, key: &str) -> Call {
     format!("GET {path} HTTP/1.1\r\nhost: localhost\r\nauthorization: Bearer {key}\r\n\r\n").into()
 }
 
-pub fn post(path: &str, key: &str, body: &Value) -> Call {
+pub fn post(path: &str, key: &str, body: &(impl ToString + ?Sized)) -> Call {
     let body = body.to_string();
     let head = format!("host: localhost\r\nauthorization: Bearer {key}\r\ncontent-type: application/json");
     format!("POST {path} HTTP/1.1\r\n{head}\r\ncontent-length: {}\r\n\r\n{body}", body.len()).into()
+}
+
+pub fn with_header(call: &Call, header: &str) -> Call {
+    let (first_line, rest) =
+        call.split_at(call.iter().position(|&byte| byte == b'\n').map_or(0, |end| end + 1));
+    [first_line, header.as_bytes(), b"\r\n", rest].concat()
 }
 
 pub struct Connection {
@@ -103,6 +109,20 @@ pub struct Run {
 
 /// Sends `calls` round and round over [`CONNECTIONS`] connections.
 pub async fn flood(port: u16, calls: &[Call], until: Until) -> anyhow::Result<Run> {
+    flood_with(port, calls, until, async |connection, call| {
+        connection.send(call).await?;
+        connection.receive().await.map(drop)
+    })
+    .await
+}
+
+/// Likewise, where `exchange` does whatever counts as one call.
+pub async fn flood_with(
+    port: u16,
+    calls: &[Call],
+    until: Until,
+    exchange: impl AsyncFn(&mut Connection, &Call) -> anyhow::Result<()>,
+) -> anyhow::Result<Run> {
     let connections = try_join_all((0..CONNECTIONS).map(|_| Connection::open(port))).await?;
     let (start, sent) = (Instant::now(), Cell::new(0));
     let next = || {
@@ -114,8 +134,7 @@ pub async fn flood(port: u16, calls: &[Call], until: Until) -> anyhow::Result<Ru
     };
     try_join_all(connections.into_iter().map(async |mut connection| {
         while let Some(call) = next() {
-            connection.send(call).await?;
-            connection.receive().await?;
+            exchange(&mut connection, call).await?;
         }
         anyhow::Ok(())
     }))

@@ -2,6 +2,7 @@
 
 mod bare;
 mod cerbos;
+mod guarded;
 mod history;
 mod hook;
 mod load;
@@ -32,6 +33,8 @@ macro_rules! sections {
 sections! {
     evaluate = throughput::evaluate,
     durable = throughput::durable,
+    sustained = guarded::sustained,
+    guarded = guarded::mixed,
     lone = throughput::lone,
     waiters = waiters::run,
     history = history::run,

@@ -129,6 +129,18 @@ impl Sayso {
         load::post("/v1/permissions/request", &self.agent, request)
     }
 
+    /// Returns its key.
+    pub fn new_agent(&self, name: &str) -> anyhow::Result<String> {
+        let made = self.command().args(["key", "create", name, "--role", "agent"]).output()?;
+        ensure!(made.status.success(), "{}", String::from_utf8_lossy(&made.stderr));
+        Ok(String::from_utf8(made.stdout)?.trim().to_owned())
+    }
+
+    pub async fn until_sealed(&self) -> anyhow::Result<()> {
+        let unsealed = "SELECT (SELECT max(seq) FROM audit) - coalesce(max(last_seq), 0) FROM audit_seals";
+        until("the trail is sealed", async || Ok(self.count(unsealed).await? == 0)).await
+    }
+
     /// Runs a query that gives one number.
     pub async fn count(&self, query: &str) -> anyhow::Result<usize> {
         let query = AssertSqlSafe(query);

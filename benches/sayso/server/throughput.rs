@@ -23,7 +23,7 @@ pub fn auto_approved(workload: &Workload) -> anyhow::Result<Vec<&Value>> {
     Ok(workload.requests.iter().filter(|request| scan.approves(request)).collect())
 }
 
-fn rates_against(first: f64, second: f64) -> String {
+pub fn rates_against(first: f64, second: f64) -> String {
     format!("{first:.0}/s against {second:.0}/s")
 }
 

@@ -185,6 +185,15 @@ impl Args {
             settings.first().map(|setting| setting.installed_command(self.host)).transpose()?.flatten();
         let command = command
             .with_context(|| format!("the hook is not installed; run `sayso hook {name} --install`"))?;
+        let wait = command.split(' ').skip_while(|word| *word != "--wait").nth(1);
+        let wait = wait.and_then(|wait| duration::parse(wait).ok()).unwrap_or(Launch::USUAL_WAIT);
+        if let Some(setting) = self.host.settings(&home, &Launch { wait, ..self.launch()? }).first() {
+            ensure!(
+                setting.is_intact(self.host)?,
+                "the hook in `{}` is not as Sayso writes it, and may let calls through; run `sayso hook {name} --install`",
+                setting.path.display()
+            );
+        }
         if let obstacles @ [_, ..] = self.host.obstacles(&home)?.as_slice() {
             bail!("{}", obstacles.join("; and "));
         }

@@ -100,7 +100,12 @@ impl Setting {
             return Ok(None);
         }
         let mut report = format!("wrote {path}");
-        if self.is_merged() && self.path.exists() && installed(&self.path, host)?.is_empty() {
+        let is_all_theirs = if self.is_merged() {
+            installed(&self.path, host)?.is_empty()
+        } else {
+            !old.to_lowercase().contains("sayso")
+        };
+        if self.path.exists() && is_all_theirs {
             let backup = self.path.with_added_extension(BACKUP_EXTENSION);
             std::fs::copy(&self.path, &backup)
                 .with_context(|| format!("cannot write `{}`", backup.display()))?;
@@ -119,7 +124,11 @@ impl Setting {
             });
             if new == old {
                 return Ok(None);
-            } else if holds_more || self.path.with_added_extension(BACKUP_EXTENSION).exists() {
+            } else if holds_more
+                || new.contains("//")
+                || new.contains("/*")
+                || self.path.with_added_extension(BACKUP_EXTENSION).exists()
+            {
                 replace(&self.path, &new).with_context(|| format!("cannot write `{path}`"))?;
                 return Ok(Some(format!("took the hook out of {path}")));
             }
@@ -152,6 +161,24 @@ impl Setting {
             .and_then(|hook| command_of(&hook.handler))
             .map(str::to_owned))
     }
+
+    /// Whether the file has the hook as this would write it, apart from the command. Any other option could weaken it.
+    pub(crate) fn is_intact(&self, host: &dyn Host) -> anyhow::Result<bool> {
+        let options = |mut handler: Map<String, Value>| {
+            handler.retain(|key, _| !COMMAND_KEYS.contains(&key.as_str()) && key != "statusMessage");
+            handler
+        };
+        Ok(match &self.content {
+            Content::Whole(wanted) => {
+                let is_code = |line: &&str| !line.starts_with(Self::SCRIPT_COMMAND);
+                text_of(&self.path)?.lines().filter(is_code).eq(wanted.lines().filter(is_code))
+            }
+            Content::Merged(wanted) => {
+                let wanted = handlers_in(wanted, host).pop().map(|hook| options(hook.handler));
+                installed(&self.path, host)?.into_iter().any(|hook| Some(options(hook.handler)) == wanted)
+            }
+        })
+    }
 }
 
 /// Empty for a file that is not there.
@@ -170,7 +197,11 @@ pub(super) fn read(path: &Path) -> anyhow::Result<Value> {
 }
 
 pub(super) fn installed(path: &Path, host: &dyn Host) -> anyhow::Result<Vec<Installed>> {
-    let (settings, mut found) = (read(path)?, Vec::new());
+    Ok(handlers_in(&read(path)?, host))
+}
+
+fn handlers_in(settings: &Value, host: &dyn Host) -> Vec<Installed> {
+    let mut found: Vec<Installed> = Vec::new();
     let entries =
         settings.get("hooks").and_then(|hooks| hooks.get(host.event())?.as_array()).into_iter().flatten();
     for (group, entry) in entries.enumerate() {
@@ -184,7 +215,7 @@ pub(super) fn installed(path: &Path, host: &dyn Host) -> anyhow::Result<Vec<Inst
             found.push(Installed { group, position, matcher, handler });
         }
     }
-    Ok(found)
+    found
 }
 
 fn command_of(handler: &Map<String, Value>) -> Option<&str> {
@@ -194,7 +225,10 @@ fn command_of(handler: &Map<String, Value>) -> Option<&str> {
 fn is_ours(handler: &Value, host: &dyn Host) -> bool {
     let command = format!("{} ", handler.as_object().and_then(command_of).unwrap_or_default());
     let parts = command.split_once(&format!(" hook {} ", host.name()));
-    parts.is_some_and(|(program, options)| program.contains("sayso") || options.starts_with("--wait "))
+    let this_program = std::env::current_exe().unwrap_or_default();
+    parts
+        .and_then(|(program, _)| program.trim_end_matches(['\'', '"']).rsplit(['/', ' ']).next())
+        .is_some_and(|name| name.contains("sayso") || this_program.file_name().is_some_and(|own| own == name))
 }
 
 /// Comments are allowed, as Gemini CLI allows them.
@@ -285,9 +319,10 @@ fn input(value: &Value) -> CstInputValue {
 
 /// All at once, with the mode that the file had, and through a link if it is one.
 fn replace(path: &Path, text: &str) -> std::io::Result<()> {
-    let target = path.canonicalize().unwrap_or_else(|_| path.to_owned());
+    let dangling = || Some(path.parent()?.join(path.read_link().ok()?));
+    let target = path.canonicalize().ok().or_else(dangling).unwrap_or_else(|| path.to_owned());
     target.parent().map_or(Ok(()), std::fs::create_dir_all)?;
-    let draft = target.with_added_extension("new");
+    let draft = target.with_added_extension("sayso-draft");
     let mut file = std::fs::File::create(&draft)?;
     if let Ok(old) = target.metadata() {
         file.set_permissions(old.permissions())?;

@@ -153,7 +153,7 @@ impl ToolCall {
         self.file_calls(action, &named, &scope)
     }
 
-    /// A pattern could match any file, so with one the whole call needs permission as well.
+    /// A pattern or a folder could hold any file, so with one the whole call needs permission as well.
     fn many_files(&self) -> anyhow::Result<Vec<Call>> {
         let lists = self.arguments()?.iter().filter(|(key, _)| matches!(*key, "include" | "paths"));
         let entries: Vec<&Value> = lists
@@ -166,7 +166,12 @@ impl ToolCall {
         let literal: Vec<&str> =
             texts.filter(|text| !text.contains(['*', '?', '[', '{', '(', '\\'])).collect();
         let mut calls = self.file_calls(READ, &literal, &Object::new())?;
-        if literal.is_empty() || literal.len() < entries.len() {
+        let is_folder = |path: &&str| {
+            let mut spellings =
+                self.host.respell(path, &self.event.cwd).into_iter().chain([(*path).to_owned()]);
+            spellings.any(|path| self.event.cwd.join(path).is_dir())
+        };
+        if literal.is_empty() || literal.len() < entries.len() || literal.iter().any(is_folder) {
             calls.push(self.unmapped());
         }
         Ok(calls)
@@ -181,8 +186,14 @@ impl ToolCall {
             .context("`tool_input.command` must be text")?;
         let named: Vec<PathBuf> = patch
             .lines()
-            .filter_map(|line| PATCH_HEADERS.iter().find_map(|header| line.trim().strip_prefix(header)))
-            .map(|path| self.event.cwd.join(path.strip_prefix(' ').unwrap_or(path)))
+            .filter_map(|line| {
+                PATCH_HEADERS
+                    .iter()
+                    .find_map(|header| line.trim_start_matches(is_blank).trim_end().strip_prefix(header))
+            })
+            // Hosts differ in whether more space before a name is part of it.
+            .flat_map(|path| [path.strip_prefix(' ').unwrap_or(path), path.trim_matches(is_blank)])
+            .map(|path| self.event.cwd.join(path))
             .collect();
         ensure!(!named.is_empty(), "the patch names no file");
         let named: Vec<_> = named.iter().map(|path| path.to_string_lossy()).collect();
@@ -221,6 +232,11 @@ impl ToolCall {
             addresses.map(|address| fetch(address).unwrap_or_else(|| self.unmapped())).collect();
         Ok(if calls.is_empty() { vec![self.unmapped()] } else { calls })
     }
+}
+
+/// JavaScript also trims a byte-order mark.
+fn is_blank(character: char) -> bool {
+    character.is_whitespace() || character == '\u{FEFF}'
 }
 
 fn fetch(address: &str) -> Option<Call> {

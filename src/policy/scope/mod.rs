@@ -24,6 +24,24 @@ pub(crate) fn changed_keys(requested: &Object, granted: &Object) -> Vec<String> 
     differences(requested, granted).iter().map(|keys| keys.join(".")).collect()
 }
 
+/// The top-level keys in which a grant is not what was asked, apart from those that govern the token.
+pub(crate) fn altered_keys<'a>(requested: &'a Object, granted: &'a Object) -> impl Iterator<Item = &'a str> {
+    let added = granted.keys().filter(|key| !requested.contains_key(key));
+    let keys = requested.keys().chain(added);
+    keys.filter(|key| !TOKEN_KEYS.contains(key) && !is_same(requested.get(key), granted.get(key)))
+}
+
+/// Equality in which `null` counts as absent, as it does in policies.
+fn is_same(left: Option<&Value>, right: Option<&Value>) -> bool {
+    match (left.unwrap_or(&Value::Null), right.unwrap_or(&Value::Null)) {
+        (Value::Object(left), Value::Object(right)) => {
+            let added = right.keys().filter(|key| !left.contains_key(key));
+            left.keys().chain(added).all(|key| is_same(left.get(key), right.get(key)))
+        }
+        (left, right) => left == right,
+    }
+}
+
 /// The keys that lead to each value of `after` that `before` lacks or holds differently.
 fn differences<'a>(before: &Object, after: &'a Object) -> Vec<Vec<&'a str>> {
     let mut paths: Vec<Vec<&str>> = Vec::new();

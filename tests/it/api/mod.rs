@@ -7,3 +7,4 @@ mod lifecycle;
 mod lists;
 mod observing;
 mod tokens;
+mod use_at_once;

@@ -29,6 +29,7 @@ async fn a_pause_stops_everything_and_loses_nothing(db: Db) {
             "denied: `my-agent` is paused by admin: it loops"
         );
     }
+    assert_eq!(app.agent.get("/v1/me").await["paused"], "`my-agent` is paused by admin: it loops");
     elsewhere.spend(&token).await.refused(403, "token_paused");
     app.admin.approve(&pending).await.refused(409, "agent_paused");
     other.ask(&routine).await.expect(200);

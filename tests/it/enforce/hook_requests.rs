@@ -30,6 +30,7 @@ async fn every_host_speaks_one_vocabulary() {
     let stage = Stage::start(ALLOW_ALL).await;
     let patch =
         "*** Begin Patch\n*** Update File: a\n*** Move to: b\n@@\n+x\n*** Delete File: c\n*** End Patch";
+    let spaced = "*** Add File:  a";
     let written = |file: &str| json!(["file.write", format!("file:DIR/{file}"), {"patch": patch}]);
     let fetched = json!(["web.fetch", "https://example.com/a", {"url": "https://example.com/a", "host": "example.com"}]);
     let mut gemini_mcp = call("mcp_git_hub_open", json!({"n": 1}));
@@ -68,6 +69,16 @@ async fn every_host_speaks_one_vocabulary() {
                 json!({"file_path": "a", "old_string": "x", "new_string": "y", "replace_all": null}),
             ),
             json!([["file.write", "file:DIR/a", {"old_string": "x", "new_string": "y", "replace_all": null}]]),
+        ),
+        (
+            "gemini",
+            call("read_many_files", json!({"include": ["."]})),
+            json!([["tool.read_many_files", null, {"args": {"include": ["."]}}], ["file.read", "file:DIR", {}]]),
+        ),
+        (
+            "opencode",
+            call("apply_patch", json!({"patchText": spaced})),
+            json!([["file.write", "file:DIR/ a", {"patch": spaced}], ["file.write", "file:DIR/a", {"patch": spaced}]]),
         ),
         (
             "codex",

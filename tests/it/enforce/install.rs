@@ -17,7 +17,7 @@ async fn hook(stage: &Stage, host: &str, options: &[&str]) -> Ran {
 async fn installing_keeps_the_rest_of_the_file_and_uninstalling_restores_it() {
     let stage = Stage::start(ALLOW_ALL).await;
     let (real, link) = (stage.folder().join("dotfiles.json"), stage.folder().join(".gemini/settings.json"));
-    let before = "{\n  // Mine.\n  \"z\": 1.50,\n  \"hooks\": {\n    \"BeforeTool\": [\n      {\"hooks\": [{\"command\": \"lint\"}]}\n    ]\n  }\n}\n";
+    let before = "{\n  // Mine.\n  \"z\": 1.50,\n  \"hooks\": {\n    \"BeforeTool\": [\n      {\"hooks\": [{\"command\": \"/home/sayso/lint hook gemini --wait 5\"}]}\n    ]\n  }\n}\n";
     std::fs::write(&real, before).unwrap();
     std::fs::create_dir(link.parent().unwrap()).unwrap();
     std::os::unix::fs::symlink(&real, &link).unwrap();
@@ -27,7 +27,8 @@ async fn installing_keeps_the_rest_of_the_file_and_uninstalling_restores_it() {
     hook(&stage, "gemini", &["--install"]).await.expect(0);
     let installed = read();
     assert!(
-        installed.contains("// Mine.\n  \"z\": 1.50") && installed.matches("hook gemini --wait").count() == 1,
+        installed.contains("// Mine.\n  \"z\": 1.50")
+            && installed.matches("sayso hook gemini --wait").count() == 1,
         "{installed}"
     );
     assert!(hook(&stage, "gemini", &["--install"]).await.expect(0).stdout.starts_with("kept"));
@@ -67,6 +68,16 @@ async fn the_check_passes_only_while_the_hook_would_work() {
     let settings: Value =
         std::fs::read_to_string(stage.folder().join(".claude/settings.json")).unwrap().parse().unwrap();
     assert_eq!(settings["hooks"]["PreToolUse"][0]["hooks"][0]["onFailure"], "block");
+    for (option, value) in
+        [("async", Value::from(true)), ("timeout", 1.into()), ("onFailure", "continue".into())]
+    {
+        let mut weakened = settings.clone();
+        weakened["hooks"]["PreToolUse"][0]["hooks"][0][option] = value;
+        std::fs::write(stage.folder().join(".claude/settings.json"), weakened.to_string()).unwrap();
+        hook(&stage, "claude-code", &["--check"]).await.expect(1).complains("not as Sayso writes it");
+    }
+    hook(&stage, "claude-code", &["--install", "--wait", "90s"]).await.expect(0);
+    hook(&stage, "claude-code", &["--check"]).await.expect(0);
     stage.app.node.kill().await;
     hook(&stage, "claude-code", &["--check"]).await.expect(1).complains("no answer");
     std::fs::write(stage.folder().join(".claude/settings.local.json"), r#"{"disableAllHooks": true}"#)
