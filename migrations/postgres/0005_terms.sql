@@ -19,3 +19,14 @@ CREATE TABLE pauses (
     reason    TEXT,
     paused_at BIGINT NOT NULL
 );
+
+-- Checking this reference for each row is slow. Keys still go with their permissions.
+ALTER TABLE idempotency_keys DROP CONSTRAINT idempotency_keys_permission_id_fkey;
+CREATE FUNCTION delete_idempotency_keys() RETURNS trigger LANGUAGE plpgsql AS $$
+BEGIN
+    DELETE FROM idempotency_keys WHERE permission_id = ANY(ARRAY(SELECT id FROM deleted));
+    RETURN NULL;
+END
+$$;
+CREATE TRIGGER delete_idempotency_keys AFTER DELETE ON permissions REFERENCING OLD TABLE AS deleted
+    FOR EACH STATEMENT EXECUTE FUNCTION delete_idempotency_keys();

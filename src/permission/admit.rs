@@ -25,7 +25,6 @@ pub(super) struct Precedents {
 }
 
 impl Precedents {
-    /// The agents' locks must be held.
     pub(super) async fn read(change: &mut Change<'_>, asks: &[&Ask]) -> store::Result<Self> {
         let keys: Vec<(&str, &str)> = asks
             .iter()

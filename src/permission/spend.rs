@@ -9,8 +9,8 @@ use super::change::Change;
 use super::submit::Spending;
 use super::{Permissions, Presentation, Refusal, Result, TokenCheck, access};
 use crate::audit::Entry;
-use crate::model::{Actor, Event, Permission, PermissionId, Role, Status, json};
-use crate::store::{self, Conn, IfHeld, KeySpan, PermissionRow};
+use crate::model::{Actor, Event, PermissionId, Role, Status, json};
+use crate::store::{self, Conn, IfHeld, KeySpan, Locked, NewRows};
 
 /// A use on its way to the database.
 pub(super) struct Use {
@@ -40,7 +40,8 @@ impl Use {
 
 /// The permissions that a batch has locked in order to spend their tokens.
 pub(super) struct Tokens {
-    locked: HashMap<PermissionId, (Permission, PermissionRow)>,
+    locked: HashMap<PermissionId, Locked>,
+    /// Only for agents that have had a key revoked.
     key_spans: HashMap<String, Vec<KeySpan>>,
     spent: BTreeMap<PermissionId, (Status, u32)>,
 }
@@ -53,24 +54,23 @@ impl Tokens {
         if_held: IfHeld,
     ) -> store::Result<(Self, Vec<PermissionId>)> {
         let page = conn.lock_permissions(ids, if_held).await?;
-        let agents: BTreeSet<&str> = page.items.iter().map(|(found, _)| found.agent_id.as_str()).collect();
+        let agents: BTreeSet<&str> = page
+            .items
+            .iter()
+            .filter(|found| found.has_revoked_keys)
+            .map(|found| found.permission.agent_id.as_str())
+            .collect();
         let key_spans = conn.key_spans(&Vec::from_iter(agents)).await?;
         // Otherwise, what was not found does not exist.
         let is_partial = page.has_more || if_held == IfHeld::Skip;
-        let locked: HashMap<_, _> = page.items.into_iter().map(|found| (found.0.id, found)).collect();
+        let locked: HashMap<_, _> =
+            page.items.into_iter().map(|found| (found.permission.id, found)).collect();
         let unread = ids.iter().copied().filter(|id| is_partial && !locked.contains_key(id)).collect();
         Ok((Self { locked, key_spans, spent: BTreeMap::new() }, unread))
     }
 
-    pub(super) async fn write(self, conn: &mut Conn) -> store::Result<()> {
-        let mut alike: BTreeMap<(Status, u32), Vec<PermissionId>> = BTreeMap::new();
-        for (id, state) in self.spent {
-            alike.entry(state).or_default().push(id);
-        }
-        for ((status, uses), ids) in alike {
-            conn.set_uses(&ids, status, uses).await?;
-        }
-        Ok(())
+    pub(super) fn close(self, rows: &mut NewRows) {
+        self.spent.into_iter().for_each(|(id, (status, uses))| rows.set_uses(id, status, uses));
     }
 }
 
@@ -109,8 +109,8 @@ impl Permissions {
         let presented = if let Claim::OneUse(presented) = claim { Some(presented) } else { None };
         let check = match id.and_then(|id| tokens.locked.get_mut(&id)) {
             None => TokenCheck::Refused(Refusal::Unknown, None),
-            Some((permission, stored)) => {
-                let spans = tokens.key_spans.get(&permission.agent_id).map_or(&[][..], Vec::as_slice);
+            Some(Locked { permission, stored, .. }) => {
+                let spans = tokens.key_spans.get(&permission.agent_id).map(Vec::as_slice);
                 let refusal = self.refusal(presenter, presented, permission, spans);
                 if refusal.is_none() {
                     permission.uses += 1;

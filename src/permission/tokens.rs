@@ -93,16 +93,16 @@ impl Permissions {
             return Ok(TokenCheck::Refused(Refusal::Unknown, None));
         };
         let spans = conn.agent_key_spans(&permission.agent_id).await?;
-        Ok(TokenCheck::of(self.refusal(presenter, Some(presented), &permission, &spans), permission))
+        Ok(TokenCheck::of(self.refusal(presenter, Some(presented), &permission, Some(&spans)), permission))
     }
 
-    /// Why the token cannot be used, if it cannot. `spans` are those of its agent's keys.
+    /// Why the token cannot be used, if it cannot. `spans` are those of its agent's keys, unless none was ever revoked.
     pub(super) fn refusal(
         &self,
         presenter: &Actor,
         presented: Option<&Presentation>,
         permission: &Permission,
-        spans: &[KeySpan],
+        spans: Option<&[KeySpan]>,
     ) -> Option<Refusal> {
         let may_present = presenter.role == Role::Service || presenter.name == permission.agent_id;
         match permission.status {
@@ -111,7 +111,7 @@ impl Permissions {
             Status::Revoked => Some(Refusal::Revoked),
             Status::Approved if !permission.is_overdue(self.store.now()) => {
                 // A node may approve for a moment after the agent's last key goes, before it hears of that.
-                if !had_a_key_since(spans, permission.created_at) {
+                if spans.is_some_and(|spans| !had_a_key_since(spans, permission.created_at)) {
                     return Some(Refusal::Revoked);
                 }
                 let pause = self.pauses.stopping(&permission.agent_id).map(Refusal::Paused);

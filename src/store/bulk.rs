@@ -1,4 +1,4 @@
-//! Inserts the rows of a commit, in as few round trips as each database allows.
+//! Writes the rows of a commit, in as few round trips as each database allows.
 
 use std::fmt::Write as _;
 
@@ -23,18 +23,36 @@ pub(super) struct Table {
     pub columns: &'static str,
 }
 
+/// The one part that changes rows instead of adding them.
+const USES: Table = Table { name: "spent", columns: "token, new_status, new_uses" };
+
 impl Table {
+    /// `rows` is a `SELECT` or a `VALUES`.
+    fn statement(self, rows: &str, is_postgres: bool) -> String {
+        if self.name != USES.name {
+            return format!("{} {rows}", self.insert());
+        }
+        // The second test keeps PostgreSQL on the index, whatever its statistics say.
+        let again = if is_postgres { " AND id = ANY(ARRAY(SELECT token FROM spent))" } else { "" };
+        format!(
+            "WITH spent ({}) AS ({rows}) \
+             UPDATE permissions SET status = new_status, uses = new_uses FROM spent WHERE id = token{again}",
+            self.columns
+        )
+    }
+
     fn insert(self) -> String {
         format!("INSERT INTO {} ({})", self.name, self.columns)
     }
 }
 
-/// Rows on their way into the tables that grow with each request.
+/// What requests and uses write.
 #[derive(Default)]
 pub(crate) struct NewRows {
     pub(super) permissions: Vec<Cells>,
     pub(super) idempotency_keys: Vec<Cells>,
     pub(super) spending: Vec<Cells>,
+    pub(super) uses: Vec<Cells>,
     pub(super) audit: Vec<Cells>,
 }
 
@@ -43,6 +61,7 @@ impl NewRows {
         self.permissions.extend_from_slice(&other.permissions);
         self.idempotency_keys.extend_from_slice(&other.idempotency_keys);
         self.spending.extend_from_slice(&other.spending);
+        self.uses.extend_from_slice(&other.uses);
         self.audit.extend_from_slice(&other.audit);
     }
 
@@ -52,6 +71,7 @@ impl NewRows {
             (permission_row::TABLE, &self.permissions),
             (idempotency::TABLE, &self.idempotency_keys),
             (spending::TABLE, &self.spending),
+            (USES, &self.uses),
             (audit::TABLE, &self.audit),
         ]
         .into_iter()
@@ -65,6 +85,7 @@ impl NewRows {
         let requests = self.permissions.len();
         self.idempotency_keys.is_empty()
             && self.spending.is_empty()
+            && self.uses.is_empty()
             && [requests, ROWS_PER_REQUEST * requests].contains(&self.audit.len())
     }
 }
@@ -84,18 +105,17 @@ impl Part<'_> {
     /// PostgreSQL takes rows fastest as an array for each column, unless there is only one.
     fn for_postgres(self, placeholders_before: usize) -> String {
         let (open, close) = if self.rows.len() == 1 { ("", "") } else { ("unnest(", ")") };
-        let mut text = self.table.insert() + " SELECT ";
+        let mut text = "SELECT ".to_owned();
         for number in placeholders_before + 1..=placeholders_before + self.width() {
             // Writing to a `String` cannot fail.
             let _ = write!(text, "{open}${number}{close},");
         }
-        text.pop();
-        text
+        self.table.statement(text.trim_end_matches(','), true)
     }
 
     fn for_sqlite(self) -> String {
         let row = sqlite_row(self.width());
-        format!("{} VALUES {row}{}", self.table.insert(), format!(",{row}").repeat(self.rows.len() - 1))
+        self.table.statement(&format!("VALUES {row}{}", format!(",{row}").repeat(self.rows.len() - 1)), false)
     }
 }
 

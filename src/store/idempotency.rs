@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use super::bulk::Table;
-use super::cells::Cells;
+use super::cells::{Cell, Cells};
 use super::query::Row;
 use super::{Conn, NewRows, Result};
 use crate::model::{Digest, PermissionId};
@@ -22,7 +22,10 @@ impl NewRows {
         request_hash: Digest,
         id: PermissionId,
     ) {
-        self.idempotency_keys.push(Cells::default().with(agent).with(key).with(request_hash).with(id));
+        // In order, so that two nodes with the same keys never wait for each other.
+        let is_before = |row: &Cells| row.iter().take(2).filter_map(Cell::text).lt([agent, key]);
+        let row = Cells::default().with(agent).with(key).with(request_hash).with(id);
+        self.idempotency_keys.insert(self.idempotency_keys.partition_point(is_before), row);
     }
 }
 

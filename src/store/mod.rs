@@ -51,7 +51,7 @@ pub(crate) use page::Page;
 pub(crate) use passes::Pass;
 pub(crate) use permission_lists::PermissionFilter;
 pub(crate) use permission_row::PermissionRow;
-pub(crate) use permissions::Sweep;
+pub(crate) use permissions::{Locked, Sweep};
 pub(crate) use revisions::Revision;
 pub(crate) use seals::{Seal, StoredRecord};
 pub(crate) use spending::{Balance, Total};
@@ -78,6 +78,11 @@ pub(crate) enum StoreError {
 }
 
 impl StoreError {
+    /// Whether another transaction stored the same key first.
+    pub(crate) fn is_duplicate(&self) -> bool {
+        matches!(self, Self::Database(error) if error.as_database_error().is_some_and(|error| error.is_unique_violation()))
+    }
+
     /// Whether the database itself said no or a row was unreadable, so that nothing was written and other rows may pass.
     pub(crate) fn is_refusal(&self) -> bool {
         matches!(self, Self::Database(error) if error.as_database_error().is_some())

@@ -24,7 +24,7 @@ static SQLITE_MIGRATIONS: Migrator = sqlx::migrate!("migrations/sqlite");
 const POSTGRES_CONNECTIONS: u32 = 16;
 const SQLITE_READERS: u32 = 4;
 /// Room for the ordinary queries, and on SQLite for every size of bulk insert.
-const STATEMENTS_KEPT: usize = 640;
+const STATEMENTS_KEPT: usize = 768;
 /// Half the default, since a commit writes a page of every index. An existing file keeps its own.
 const SQLITE_PAGE_BYTES: u32 = 2_048;
 /// A longer log lets one checkpoint stand for many writes to the same index page.

@@ -32,6 +32,11 @@ impl NewRows {
     pub(crate) fn add_permission(&mut self, row: PermissionRow) {
         self.permissions.push(row.cells);
     }
+
+    /// At most once for each permission, which the caller has locked.
+    pub(crate) fn set_uses(&mut self, id: PermissionId, status: Status, uses: u32) {
+        self.uses.push(Cells::default().with(id).with(status).with(uses));
+    }
 }
 
 impl PermissionRow {
@@ -86,7 +91,7 @@ impl PermissionRow {
         Ok(Self { id: row.parse("id")?, cells })
     }
 
-    /// As [`super::Conn::set_uses`] leaves it.
+    /// As [`NewRows::set_uses`] leaves it.
     pub(crate) fn with_uses(&self, status: Status, uses: u32) -> Self {
         let mut cells = room_for(self.cells.size());
         for (column, cell) in self.columns() {

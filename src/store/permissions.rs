@@ -35,6 +35,13 @@ pub(crate) enum Sweep<'a> {
     OfAgent { agent: &'a str, made_before: Timestamp },
 }
 
+pub(crate) struct Locked {
+    pub permission: Permission,
+    pub stored: PermissionRow,
+    /// Whether any key under its agent's name has been revoked.
+    pub has_revoked_keys: bool,
+}
+
 impl Conn {
     pub(crate) async fn permission(&mut self, id: PermissionId) -> Result<Option<Permission>> {
         self.first(sql(format!("SELECT {COLUMNS} FROM permissions WHERE id = $1")).bind(id), read_permission)
@@ -47,32 +54,27 @@ impl Conn {
         self.first(sql(text).bind(id), read_permission).await
     }
 
-    /// Locks and reads those that exist, each with its stored form. The page ends early if they are large.
+    /// Locks and reads those that exist. The page ends early if they are large.
     pub(crate) async fn lock_permissions(
         &mut self,
         ids: &[PermissionId],
         if_held: IfHeld,
-    ) -> Result<Page<(Permission, PermissionRow)>> {
+    ) -> Result<Page<Locked>> {
         if ids.is_empty() {
             return Ok(Page { items: Vec::new(), has_more: false });
         }
-        let lock = if if_held == IfHeld::Wait { self.for_update() } else { self.skip_locked() };
-        let query = self.for_ids(&format!("SELECT {COLUMNS} FROM permissions"), ids);
-        let read = |row: &Row| Ok((read_permission(row)?, PermissionRow::read(row)?));
-        self.page(query.push(" ORDER BY id").push(lock), u32::MAX, read, |(_, row)| row.cells.size()).await
-    }
-
-    /// The caller has locked them.
-    pub(crate) async fn set_uses(&mut self, ids: &[PermissionId], status: Status, uses: u32) -> Result<()> {
-        let query = self.for_ids("UPDATE permissions SET status = $2, uses = $3", ids);
-        self.execute(query.bind(status).bind(uses)).await.map(drop)
-    }
-
-    fn for_ids(&self, statement: &str, ids: &[PermissionId]) -> Query {
         let rows: Vec<Cells> = ids.iter().map(|id| Cells::default().with(id)).collect();
-        let [open, close] = self.among();
-        self.given(&["wanted"], &rows)
-            .push(&format!("{statement} WHERE id{open}SELECT wanted FROM given{close}"))
+        let ([open, close], lock) =
+            (self.among(), if if_held == IfHeld::Wait { self.for_update() } else { self.skip_locked() });
+        let query = self.given(&["wanted"], &rows).push(&format!(
+            "SELECT {COLUMNS}, EXISTS (SELECT 1 FROM keys WHERE name = agent_id AND revoked_at IS NOT NULL) AS has_revoked_keys \
+             FROM permissions WHERE id{open}SELECT wanted FROM given{close} ORDER BY id{lock}"
+        ));
+        let read = |row: &Row| {
+            let (permission, stored) = (read_permission(row)?, PermissionRow::read(row)?);
+            Ok(Locked { permission, stored, has_revoked_keys: row.get("has_revoked_keys")? })
+        };
+        self.page(query, u32::MAX, read, |locked| locked.stored.cells.size()).await
     }
 
     /// Writes a change only if the permission still has the status `from`, a use left and time to run.

@@ -45,7 +45,8 @@ impl<Work> Reply<Work> {
     }
 }
 
-/// What a job must have to itself, among all batches on all nodes.
+/// What a job must have to itself, among all batches on all nodes. An `Idempotency-Key` needs no turn, since the
+/// database refuses to store one twice.
 #[derive(Clone, PartialEq, Eq, Hash)]
 enum Turn {
     Agent(String),
@@ -55,7 +56,7 @@ enum Turn {
 impl Job {
     fn turn(&self) -> Option<Turn> {
         match self {
-            Self::Ask(ask, _) => ask.hash.map(|_| Turn::Agent(ask.draft.agent_id.clone())),
+            Self::Ask(ask, _) => ask.may_need_people().then(|| Turn::Agent(ask.draft.agent_id.clone())),
             Self::Use(spend, _) => spend.id.map(Turn::Permission),
         }
     }

@@ -18,6 +18,8 @@ use crate::store::{self, Conn, IfHeld, StoreError};
 
 /// After this the pool takes the connection back, and checks it before its next use.
 const KEEP_CONNECTION: Duration = Duration::from_millis(250);
+/// A batch that loses a race for an `Idempotency-Key` finds the winner's answer on its next attempt.
+const ATTEMPTS: usize = 3;
 
 /// A writer never waits for a lock, so that one agent whose lock is stuck holds up no other.
 pub(super) async fn run(permissions: Weak<Permissions>, queue: Arc<Queue>) {
@@ -50,7 +52,13 @@ impl Permissions {
     /// Answers the jobs, except for those that it returns, whose turn has not come.
     async fn write(&self, kept: &mut Option<Conn>, mut jobs: Vec<Job>, if_held: IfHeld) -> Vec<Job> {
         let mut set_aside: Vec<Job> = Vec::new();
-        let outcome = self.attempt(kept, &mut jobs, &mut set_aside, if_held).await;
+        let mut outcome: store::Result<()> = Ok(());
+        for _ in 0..ATTEMPTS {
+            outcome = self.attempt(kept, &mut jobs, &mut set_aside, if_held).await;
+            if !outcome.as_ref().is_err_and(StoreError::is_duplicate) {
+                break;
+            }
+        }
         // One row that the database refuses must not take the others with it.
         if jobs.len() > 1 && outcome.as_ref().is_err_and(StoreError::is_refusal) {
             for job in jobs.into_iter().filter(|job| !job.is_abandoned()) {
@@ -93,7 +101,7 @@ impl Permissions {
                 Job::Use(spend, _) => spend.check = self.spend(&mut change, &mut tokens, spend),
             }
         }
-        tokens.write(&mut change.conn).await?;
+        tokens.close(&mut change.rows);
         self.commit_in_place(&mut change).await?;
         // Giving a connection back to the pool costs a round trip, but SQLite's one writer is needed by others.
         *kept = self.store.is_postgres().then_some(change.conn);

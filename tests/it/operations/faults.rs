@@ -1,6 +1,7 @@
 //! Seeded faults under load, then a check of every promise.
 //!
-//! `FAULT_ROUNDS` makes the run longer, and `FAULT_SEED` picks another sequence of faults.
+//! `FAULT_ROUNDS` makes the run longer, and `FAULT_SEED` picks another sequence of faults. With `FAULT_OPERATIONS`,
+//! a crowd calls as fast as it can, and the rounds go on until that many calls have been answered.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -10,22 +11,25 @@ use std::time::Duration;
 use axum::extract::State;
 use futures_util::future::join_all;
 use rand::rngs::Xoshiro256PlusPlus;
-use rand::seq::SliceRandom as _;
+use rand::seq::{IndexedRandom as _, SliceRandom as _};
 use rand::{RngExt as _, SeedableRng as _};
 use reqwest::Method;
 use serde_json::{Value, json};
 use tokio::time::sleep;
 
-use crate::support::{Api, Cluster, Db, Node, Proxy, Reply, TestApp, eventually, on_both_stores};
+use crate::support::{Api, Cluster, Db, Node, PATIENCE, Proxy, Reply, TestApp, eventually, on_both_stores};
 
 on_both_stores!(promises_hold_through_faults);
 
 const POLICIES: &str = "
 - {name: Twice, action: auto_approve, conditions: {action: twice}, scope_template: {max_uses: 2}}
-- {name: Metered, action: auto_approve, conditions: {action: metered}, limits: [{count: 20, per: 1d, over: deny}]}
+- {name: Metered, action: auto_approve, conditions: {action: metered}, limits: [{count: 20, per: 1d, by: scope.pot, over: deny}]}
+- {name: Free, action: auto_approve, conditions: {action: {in: [whole, keyed]}}}
 - {name: Brief, action: require_approval, conditions: {action: brief}, approval: {timeout: 1s}}
 - {name: Asked, action: require_approval, conditions: {action: {in: [voted, ignored]}}, approval: {timeout: 1d}}";
 const WORKERS: u64 = 4;
+const CROWD: u64 = 48;
+const NODES: usize = 3;
 
 #[derive(Clone, Copy, Debug)]
 enum Fault {
@@ -45,6 +49,7 @@ struct Seen {
     statuses: BTreeMap<String, BTreeSet<String>>,
     uses: BTreeMap<String, u32>,
     failures: u32,
+    operations: u64,
 }
 
 #[derive(Default)]
@@ -63,7 +68,7 @@ fn setting(name: &str, default: u64) -> u64 {
 async fn promises_hold_through_faults(db: Db) {
     let shared = Arc::new(Shared::default());
     let config = format!(
-        "limits: {{pending_per_agent: 0}}\nwebhooks: [{{url: '{}', secret: whsec_{}}}]",
+        "limits: {{pending_per_agent: 0, requests_per_second: 0}}\nwebhooks: [{{url: '{}', secret: whsec_{}}}]",
         start_receiver(Arc::clone(&shared)).await,
         "A".repeat(32),
     );
@@ -79,12 +84,23 @@ async fn promises_hold_through_faults(db: Db) {
         postgres = Some((cluster, proxy));
     }
     let mut app = builder.start().await;
-    let rival: Option<Node> = app.rival().await;
-    let pair = |api: &Api| [api.clone(), api.on(rival.as_ref().unwrap_or(&app.node))];
-    let seed = setting("FAULT_SEED", 1);
-    let workers: Vec<_> = (0..WORKERS)
+    let mut rivals: Vec<Node> = Vec::new();
+    for _ in 1..NODES {
+        rivals.extend(app.rival().await);
+    }
+    let pair = |api: &Api| -> [Api; NODES] {
+        std::array::from_fn(|node| api.on(rivals.get(node).unwrap_or(&app.node)))
+    };
+    let (seed, operations) = (setting("FAULT_SEED", 1), setting("FAULT_OPERATIONS", 0));
+    let workers: Vec<_> = (0..if operations > 0 { CROWD } else { WORKERS })
         .map(|worker| {
-            tokio::spawn(work(Arc::clone(&shared), pair(&app.agent), pair(&app.admin), seed * 100 + worker))
+            tokio::spawn(work(
+                Arc::clone(&shared),
+                pair(&app.agent),
+                pair(&app.admin),
+                seed * 100 + worker,
+                operations > 0,
+            ))
         })
         .chain([tokio::spawn(follow(Arc::clone(&shared), pair(&app.admin)))])
         .collect();
@@ -101,10 +117,16 @@ async fn promises_hold_through_faults(db: Db) {
         ]),
     }
     let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
-    for _ in 0..setting("FAULT_ROUNDS", 1) {
+    let mut rounds = 0;
+    while rounds < setting("FAULT_ROUNDS", 1) || shared.seen.lock().unwrap().operations < operations {
+        rounds += 1;
         faults.shuffle(&mut random);
         for &fault in &faults {
-            until_working(&app, &shared).await;
+            until_working(&app, &shared, operations / 50).await;
+            // Whichever node is the app's is the next to be killed.
+            if let Some(rival) = rivals.get_mut(random.random_range(0..NODES)) {
+                std::mem::swap(rival, &mut app.node);
+            }
             inflict(
                 fault,
                 Duration::from_millis(random.random_range(200..1_200)),
@@ -115,17 +137,18 @@ async fn promises_hold_through_faults(db: Db) {
             .await;
         }
     }
-    until_working(&app, &shared).await;
+    until_working(&app, &shared, 0).await;
+    println!("{} faults on {} nodes", rounds * faults.len() as u64, rivals.len() + 1);
     shared.is_over.store(true, Ordering::Relaxed);
     join_all(workers).await.into_iter().for_each(Result::unwrap);
     check(&app, &shared).await;
 }
 
-async fn until_working(app: &TestApp, shared: &Shared) {
-    let answers = || shared.seen.lock().unwrap().statuses.len();
+async fn until_working(app: &TestApp, shared: &Shared, operations: u64) {
+    let answers = || shared.seen.lock().unwrap().operations;
     let before = answers();
     eventually("requests are answered", async || {
-        answers() > before + 20 && app.stranger().get("/readyz").await.status == 200
+        answers() > before + operations.max(100) && app.stranger().get("/readyz").await.status == 200
     })
     .await;
 }
@@ -181,7 +204,7 @@ async fn fail_over(primary: &mut Cluster, proxy: &Proxy, read_only_for: Duration
 }
 
 /// Follows the export by its cursor, and notes the `seq` of every record that it is given.
-async fn follow(shared: Arc<Shared>, admins: [Api; 2]) {
+async fn follow(shared: Arc<Shared>, admins: [Api; NODES]) {
     for admin in admins.iter().cycle().take_while(|_| !shared.is_over.load(Ordering::Relaxed)) {
         read_export(&shared, admin).await;
         sleep(Duration::from_millis(10)).await;
@@ -190,11 +213,21 @@ async fn follow(shared: Arc<Shared>, admins: [Api; 2]) {
 
 async fn read_export(shared: &Shared, admin: &Api) {
     let cursor = shared.exported.lock().unwrap().last().copied().unwrap_or(0);
-    let reply = Reply::try_to(admin.request(Method::GET, &format!("/v1/audit/export?cursor={cursor}"))).await;
-    if let Ok(Reply { status: 200, text, .. }) = reply {
-        let records = text.lines().map(|line| serde_json::from_str::<Value>(line).unwrap());
-        shared.exported.lock().unwrap().extend(records.map(|record| record["seq"].as_i64().unwrap()));
+    let sent = admin.request(Method::GET, &format!("/v1/audit/export?cursor={cursor}")).send().await;
+    let Some(mut response) = sent.ok().filter(|response| response.status() == 200) else { return };
+    let mut unread: Vec<u8> = Vec::new();
+    while let Ok(Some(chunk)) = response.chunk().await {
+        unread.extend(chunk);
+        let lines: Vec<u8> =
+            unread.drain(..unread.iter().rposition(|&byte| byte == b'\n').map_or(0, |end| end + 1)).collect();
+        let records = serde_json::Deserializer::from_slice(&lines).into_iter::<Numbered>();
+        shared.exported.lock().unwrap().extend(records.map(|record| record.unwrap().seq));
     }
+}
+
+#[derive(serde::Deserialize)]
+struct Numbered {
+    seq: i64,
 }
 
 async fn start_receiver(shared: Arc<Shared>) -> String {
@@ -216,46 +249,77 @@ async fn start_receiver(shared: Arc<Shared>) -> String {
     url
 }
 
-async fn work(shared: Arc<Shared>, agents: [Api; 2], admins: [Api; 2], seed: u64) {
+async fn work(shared: Arc<Shared>, agents: [Api; NODES], admins: [Api; NODES], seed: u64, is_crowd: bool) {
     let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
-    let call = async |api: &Api, path: String, body: Value| {
-        let reply = Reply::try_to(api.request(Method::POST, &path).json(&body)).await.ok();
-        let mut seen = shared.seen.lock().unwrap();
-        match &reply {
-            None | Some(Reply { status: 503, .. }) => seen.failures += 1,
-            Some(reply) if reply["id"].is_string() => {
-                seen.statuses.entry(reply.id()).or_default().insert(reply.string("status"));
-            }
-            Some(reply) if reply["valid"] == true => {
-                *seen.uses.entry(reply.string("permission_id")).or_default() += 1
-            }
-            Some(reply) => assert!([403, 409].contains(&reply.status), "{}", reply.text),
-        }
-        reply.filter(|reply| reply["id"].is_string())
+    // Unlike the shared client it keeps its connections, without which a crowd would run out of ports.
+    let client = reqwest::Client::builder()
+        .no_proxy()
+        .tls_built_in_root_certs(false)
+        .timeout(PATIENCE)
+        .build()
+        .unwrap();
+    let call = async |api: &Api, path: &str, key: &str, body: &Value| {
+        let request = client.post(format!("{}/v1/{path}", api.url)).bearer_auth(&api.key);
+        let reply = Reply::try_to(request.header("idempotency-key", key).json(body)).await.ok();
+        let Some(reply) = reply.filter(|reply| reply.status != 503) else {
+            shared.seen.lock().unwrap().failures += 1;
+            sleep(Duration::from_millis(20)).await;
+            return None;
+        };
+        shared.seen.lock().unwrap().note(&reply, path.ends_with("use=true"));
+        Some(reply).filter(|reply| reply["id"].is_string())
     };
     while !shared.is_over.load(Ordering::Relaxed) {
-        sleep(Duration::from_millis(20)).await;
-        let action = ["twice", "twice", "metered", "banned", "brief", "voted", "voted", "ignored"]
-            [random.random_range(0..8)];
-        let request = json!({"action": action, "nonce": random.random::<u32>()});
-        let ask = || call(&agents[seed as usize % 2], "/v1/permissions/request".to_owned(), request.clone());
-        let Some(mut answer) = ask().await else { continue };
+        if !is_crowd {
+            sleep(Duration::from_millis(20)).await;
+        }
+        // People are far slower than policies.
+        let actions = if random.random_ratio(1, if is_crowd { 200 } else { 3 }) {
+            ["brief", "voted", "voted", "ignored"].as_slice()
+        } else {
+            &["twice", "whole", "whole", "metered", "metered", "keyed", "banned"]
+        };
+        let (action, nonce) = (*actions.choose(&mut random).unwrap(), random.random::<u64>());
+        let pot = shared.seen.lock().unwrap().operations / 500;
+        let request = json!({"action": action, "scope": {"pot": pot}, "nonce": nonce});
+        let is_whole = action == "whole" || random.random();
+        let path = if is_whole { "permissions/request?use=true" } else { "permissions/request" };
+        let key = if action == "keyed" { nonce.to_string() } else { String::new() };
+        let ask = |node: usize| call(&agents[node % NODES], path, &key, &request);
+        let first = random.random_range(0..NODES);
+        let ask_twice = async || {
+            let (one, other) = tokio::join!(ask(first), ask(first + 1));
+            one.or(other)
+        };
+        let answer = if action == "keyed" { ask_twice().await } else { ask(first).await };
+        let Some(mut answer) = answer else { continue };
         if action == "voted" {
-            let vote =
-                |admin, verb| call(admin, format!("/v1/permissions/{}/{verb}", answer.id()), json!({}));
-            let first = random.random_range(0..2);
-            tokio::join!(vote(&admins[first], "approve"), vote(&admins[1 - first], "deny"));
-            answer = ask().await.unwrap_or(answer);
+            let vote = async |node: usize, verb| {
+                call(&admins[node % NODES], &format!("permissions/{}/{verb}", answer.id()), "", &json!({}))
+                    .await
+            };
+            tokio::join!(vote(first, "approve"), vote(first + 1, "deny"));
+            answer = ask_twice().await.unwrap_or(answer);
         }
         if answer["token"].is_string() {
-            join_all(
-                agents
-                    .iter()
-                    .cycle()
-                    .take(4)
-                    .map(|agent| call(agent, "/v1/tokens/use".to_owned(), json!({"token": answer.token()}))),
-            )
-            .await;
+            let token = json!({"token": answer.token()});
+            join_all(agents.iter().cycle().take(4).map(|agent| call(agent, "tokens/use", "", &token))).await;
+        }
+    }
+}
+
+impl Seen {
+    fn note(&mut self, reply: &Reply, is_whole_call: bool) {
+        self.operations += 1;
+        if reply["id"].is_string() {
+            self.statuses.entry(reply.id()).or_default().insert(reply.string("status"));
+            if is_whole_call && reply.status == 200 {
+                *self.uses.entry(reply.id()).or_default() += 1;
+            }
+        } else if reply["valid"] == true {
+            *self.uses.entry(reply.string("permission_id")).or_default() += 1;
+        } else {
+            assert!([403, 409].contains(&reply.status), "{}", reply.text);
         }
     }
 }
@@ -295,14 +359,22 @@ async fn check(app: &TestApp, shared: &Shared) {
     let count = |event: &str| {
         format!("(SELECT count(*) FROM audit WHERE permission_id = permissions.id AND event IN ({event}))")
     };
+    let overfull = |action: &str, condition: &str, group: &str, most: u32| {
+        format!(
+            "EXISTS (SELECT 1 FROM permissions WHERE action = '{action}' AND {condition} GROUP BY {group} HAVING count(*) > {most})"
+        )
+    };
     for broken in [
         format!("uses > max_uses OR uses <> {}", count("'token.used'")),
         format!("{} > 1", count("'permission.approved', 'permission.denied'")),
         format!("{} <> 1", count("'permission.requested'")),
-        "(SELECT count(*) FROM permissions WHERE action = 'metered' AND status <> 'denied') > 20".to_owned(),
+        overfull("metered", "status <> 'denied'", "scope", 20),
+        overfull("keyed", "true", "request", 1),
     ] {
         assert_eq!(app.sql(format!("SELECT id FROM permissions WHERE {broken}")).await, [""; 0], "{broken}");
     }
+    // After a long run this takes longer than `eventually` allows.
+    read_export(shared, &app.admin).await;
     let mut recorded = Vec::new();
     eventually("the reader has caught up", async || {
         read_export(shared, &app.admin).await;
@@ -312,6 +384,12 @@ async fn check(app: &TestApp, shared: &Shared) {
     })
     .await;
     assert!(recorded == *shared.exported.lock().unwrap(), "the reader did not get every record exactly once");
-    app.run(&["audit", "verify"]).await.expect(0);
-    println!("{} answers and {} failed calls checked", seen.statuses.len(), seen.failures);
+    let verified = app.command().args(["audit", "verify"]).output().await.unwrap();
+    assert!(verified.status.success(), "{verified:?}");
+    println!(
+        "{} calls answered about {} permissions, and {} failed",
+        seen.operations,
+        seen.statuses.len(),
+        seen.failures
+    );
 }

@@ -10,7 +10,7 @@ use sqlx::{AssertSqlSafe, Connection as _, PgConnection, SqliteConnection};
 
 use crate::support::{Api, Cluster, Db, Node, Ran, Reply, free_port, on_both_stores, sayso};
 
-on_both_stores!(schema_3_opens_whole, schema_4_opens_whole);
+on_both_stores!(schema_3_opens_whole, schema_4_opens_whole, schema_5_opens_whole);
 
 async fn schema_3_opens_whole(db: Db) {
     opens_whole(3, db).await;
@@ -18,6 +18,10 @@ async fn schema_3_opens_whole(db: Db) {
 
 async fn schema_4_opens_whole(db: Db) {
     opens_whole(4, db).await;
+}
+
+async fn schema_5_opens_whole(db: Db) {
+    opens_whole(5, db).await;
 }
 
 async fn opens_whole(schema: u32, db: Db) {
