@@ -28,6 +28,14 @@ impl Conn {
         Ok(())
     }
 
+    /// Makes the rest of the transaction fail with [`super::StoreError::LockHeld`] before it waits long.
+    pub(crate) async fn limit_lock_waits(&mut self) -> Result<()> {
+        if self.is_postgres() {
+            self.execute(sql("SET LOCAL lock_timeout = '500ms'")).await?;
+        }
+        Ok(())
+    }
+
     /// Keeps the agents' budgets, pending requests and keys still. Returns those that were skipped.
     pub(crate) async fn lock_agents<'a>(
         &mut self,

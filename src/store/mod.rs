@@ -60,6 +60,7 @@ pub(crate) use wakeups::Wakeup;
 
 /// PostgreSQL's code for a write that a read-only server refuses.
 const READ_ONLY_TRANSACTION: &str = "25006";
+const LOCK_NOT_AVAILABLE: &str = "55P03";
 
 pub(crate) type Result<T> = std::result::Result<T, StoreError>;
 
@@ -71,6 +72,8 @@ pub(crate) enum StoreError {
     TimedOut,
     #[error("the database is read-only")]
     ReadOnly,
+    #[error("another transaction holds a lock")]
+    LockHeld,
     #[error("too much work is queued for the database")]
     Busy,
     #[error("the stored `{column}` cannot be read: {problem}")]
@@ -98,6 +101,11 @@ impl From<sqlx::Error> for StoreError {
                 if refusal.code().is_some_and(|code| code == READ_ONLY_TRANSACTION) =>
             {
                 Self::ReadOnly
+            }
+            sqlx::Error::Database(refusal)
+                if refusal.code().is_some_and(|code| code == LOCK_NOT_AVAILABLE) =>
+            {
+                Self::LockHeld
             }
             other => Self::Database(Arc::new(other)),
         }

@@ -42,9 +42,15 @@ pub(super) async fn run(permissions: Weak<Permissions>, queue: Arc<Queue>) {
     }
 }
 
-async fn write_in_turn(permissions: Arc<Permissions>, mut jobs: Vec<Job>, _claim: Claim) {
-    while !jobs.is_empty() {
-        jobs = permissions.write(&mut None, jobs, IfHeld::Wait).await;
+/// Waits only briefly, and then goes on without what is still held, so that a stuck lock fails no other job.
+async fn write_in_turn(permissions: Arc<Permissions>, mut jobs: Vec<Job>, mut claim: Claim) {
+    for if_held in [IfHeld::Wait, IfHeld::Skip].into_iter().cycle() {
+        jobs.retain(|job| !job.is_abandoned());
+        claim = claim.split_off(&jobs);
+        if jobs.is_empty() {
+            return;
+        }
+        jobs = permissions.write(&mut None, jobs, if_held).await;
     }
 }
 
@@ -59,8 +65,10 @@ impl Permissions {
                 break;
             }
         }
-        // One row that the database refuses must not take the others with it.
-        if jobs.len() > 1 && outcome.as_ref().is_err_and(StoreError::is_refusal) {
+        if matches!(outcome, Err(StoreError::LockHeld)) {
+            set_aside.extend(jobs);
+        } else if jobs.len() > 1 && outcome.as_ref().is_err_and(StoreError::is_refusal) {
+            // One row that the database refuses must not take the others with it.
             for job in jobs.into_iter().filter(|job| !job.is_abandoned()) {
                 set_aside.extend(Box::pin(self.write(kept, vec![job], if_held)).await);
             }
@@ -124,6 +132,9 @@ async fn take_turns(
     }
     if !agents.is_empty() || !ids.is_empty() {
         change.conn.begin().await?;
+        if if_held == IfHeld::Wait {
+            change.conn.limit_lock_waits().await?;
+        }
     }
     let skipped =
         change.conn.lock_agents(&Vec::from_iter(agents.iter().map(String::as_str)), if_held).await?;

@@ -73,32 +73,37 @@ async fn a_refused_row_fails_alone(db: Db) {
 }
 
 #[tokio::test]
-#[ignore = "needs PostgreSQL"]
+#[ignore = "needs PostgreSQL's server binaries"]
 async fn a_stuck_lock_holds_up_only_its_own_token() {
     use sqlx::Connection as _;
     let app = TestApp::on(Db::Postgres).start().await;
-    let (stuck, free) =
-        (app.agent.ask(json!({"action": "auto.a"})).await, app.agent.ask(json!({"action": "auto.b"})).await);
-    let mut holder = sqlx::PgConnection::connect(&app.database_url()).await.unwrap();
-    let mut lock = holder.begin().await.unwrap();
-    sqlx::query("SELECT 1 FROM permissions WHERE id = $1 FOR UPDATE")
-        .bind(stuck.id())
-        .execute(&mut *lock)
-        .await
-        .unwrap();
-
+    let token = async |action: &str| app.agent.ask(json!({"action": action})).await;
+    let (stuck, brief, free) = (token("auto.a").await, token("auto.b").await, token("auto.c").await);
+    let hold = async |id: String| {
+        let mut holder = sqlx::PgConnection::connect(&app.database_url()).await.unwrap();
+        let lock = format!("BEGIN; SELECT 1 FROM permissions WHERE id = '{id}' FOR UPDATE");
+        sqlx::raw_sql(sqlx::AssertSqlSafe(lock)).execute(&mut holder).await.unwrap();
+        holder
+    };
+    let (long_holder, brief_holder) = (hold(stuck.id()).await, hold(brief.id()).await);
+    let race = async |token: String| {
+        let mut statuses: Vec<u16> =
+            join_all((0..20).map(async |_| app.agent.spend(&token).await.status)).await;
+        statuses.sort_unstable();
+        assert_eq!(statuses, [[200].as_slice(), &[403; 19]].concat());
+    };
     let others = async {
         let waiting = "SELECT pid::text FROM pg_stat_activity WHERE datname = current_database() AND wait_event_type = 'Lock'";
-        crate::support::eventually("a use waits", async || app.sql(waiting).await.len() == 1).await;
+        crate::support::eventually("a use waits", async || !app.sql(waiting).await.is_empty()).await;
         app.agent.spend(&free.token()).await.expect(200);
-        app.agent.ask(json!({"action": "auto.c"})).await.expect(200);
-        lock.rollback().await.unwrap();
+        token("auto.d").await.expect(200);
+        brief_holder.close().await.unwrap();
     };
-    let token = stuck.token();
-    let (uses, ()) = tokio::join!(join_all((0..20).map(|_| app.agent.spend(&token))), others);
-    let mut statuses: Vec<u16> = uses.iter().map(|reply| reply.status).collect();
-    statuses.sort_unstable();
-    assert_eq!(statuses, [[200].as_slice(), &[403; 19]].concat());
+    let behind_the_brief = async {
+        race(brief.token()).await;
+        long_holder.close().await.unwrap();
+    };
+    tokio::join!(race(stuck.token()), behind_the_brief, others);
 }
 
 #[tokio::test]

@@ -80,7 +80,9 @@ async fn a_kept_head_shows_a_trail_cut_short(db: Db) {
 
 async fn retention_leaves_the_rest_verifiable(db: Db) {
     let app = TestApp::on(db).config("audit: {retention: 1s}").start().await;
-    let old = app.agent.open(json!({"action": "ask.old"})).await;
+    let keyed =
+        app.agent.request(reqwest::Method::POST, "/v1/permissions/request").header("idempotency-key", "old");
+    let old = crate::support::Reply::to(keyed.json(&json!({"action": "ask.old"}))).await.id();
     app.admin.deny(&old, "no").await.expect(200);
     until_sealed(&app).await;
     let live = app.agent.open(json!({"action": "ask.live"})).await;
@@ -88,7 +90,9 @@ async fn retention_leaves_the_rest_verifiable(db: Db) {
     app.agent.ask(json!({"action": "later"})).await;
 
     eventually("the old request is pruned", async || app.admin.show(&old).await.status == 404).await;
-    assert!(app.events(&old).await.is_empty());
+    assert!(
+        app.events(&old).await.is_empty() && app.sql("SELECT key FROM idempotency_keys").await.is_empty()
+    );
     assert_eq!(app.events(&live).await, ["permission.requested"]);
     until_sealed(&app).await;
 

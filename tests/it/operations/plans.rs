@@ -23,7 +23,7 @@ async fn add_burst(app: &TestApp, agent: &str, expires_at: &str) {
         "INSERT INTO permissions SELECT '00000000-0000-7000-8000-' || lpad(n::text, 12, '0'), status, '{agent}', \
            labels, action, request, decision, policy, policy_revision, reason, doubts, scope, ttl_seconds, \
            max_uses, uses, review, request_hash, escalate_at, decided_by, created_at, decided_at, {expires_at} \
-         FROM permissions, generate_series(1, {BURST}) AS n"
+         FROM (SELECT * FROM permissions ORDER BY id LIMIT 1) AS first, generate_series(1, {BURST}) AS n"
     ))
     .await;
 }
@@ -99,4 +99,24 @@ async fn revoking_an_agent_leaves_its_history_unread() {
     eventually("its token is revoked", revoked).await;
     let read = rows_read(&mut app, "permissions").await - before;
     assert!((1..BURST / 10).contains(&read), "{read} rows were read");
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL's server binaries"]
+async fn a_batch_reads_only_its_own_rows() {
+    let mut app = start().await;
+    app.sql("ANALYZE").await;
+    let spend_some = async || {
+        for _ in 0..12 {
+            let granted = app.agent.ask(json!({"action": "auto.x"})).await;
+            app.agent.spend(&granted.token()).await.expect(200);
+            app.agent.open(json!({"action": "ask.x"})).await;
+        }
+    };
+    // By now the plans are fixed, for a table that is nearly empty.
+    spend_some().await;
+    add_burst(&app, "my-agent", "expires_at").await;
+    spend_some().await;
+    let read = rows_read(&mut app, "permissions").await;
+    assert!((24..BURST / 10).contains(&read), "{read} rows were read");
 }
