@@ -114,7 +114,6 @@ impl Permissions {
         if permission.status == Status::Pending {
             change.open(permission.id).await?;
             self.route(change, &permission).await?;
-            tracing::info!(id = %permission.id, agent, action = ?request.action(), "waiting for a person");
             known.reviews.insert(identity, permission.clone());
         }
         Ok(Submitted { permission, is_new: true })

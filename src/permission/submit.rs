@@ -79,7 +79,13 @@ impl Permissions {
         let Ask { draft, ruling, .. } = *self.batches.commit(job, answer).await?;
         Ok(match ruling? {
             Ruling::AsDrafted => Submitted { permission: draft, is_new: true },
-            Ruling::Otherwise(submitted) => *submitted,
+            Ruling::Otherwise(submitted) => {
+                let Permission { id, status, request, .. } = &submitted.permission;
+                if submitted.is_new && *status == Status::Pending {
+                    tracing::info!(%id, agent = agent.name, action = ?request.action(), "waiting for a person");
+                }
+                *submitted
+            }
             Ruling::Recalled(id) => {
                 Submitted { permission: Box::pin(self.current(id)).await?, is_new: false }
             }

@@ -30,10 +30,15 @@ const ROUTES: &[(&str, &[&str])] = &[
     ("GET /v1/policies/revisions/{revision}", &["admin"]),
     ("GET /v1/audit", &["admin"]),
     ("GET /v1/audit/export", &["admin"]),
+    ("GET /v1/me", &ROLES),
+    ("GET /v1/pauses", &["admin"]),
+    ("POST /v1/pause", &["admin"]),
+    ("POST /v1/resume", &["admin"]),
     // No key opens these. The channels' tests present the links and the secret header that do.
     ("POST /v1/webhooks/{link}/approve", &[]),
     ("POST /v1/webhooks/{link}/deny", &[]),
     ("POST /v1/telegram/webhook", &[]),
+    ("POST /v1/slack/interactions", &[]),
     ("GET /healthz", ANYONE),
     ("GET /readyz", ANYONE),
     ("GET /metrics", ANYONE),
@@ -96,6 +101,7 @@ async fn every_route_admits_exactly_its_roles() {
                 (false, _) => 403,
             };
             assert_eq!(reply.status, expected, "{route} as {role}: {}", reply.text);
+            app.admin.post("/v1/resume", "").await.expect(200);
         }
     }
 }
