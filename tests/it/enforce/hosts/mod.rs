@@ -166,6 +166,10 @@ async fn calls_run_only_with_permission(host: &Host) {
     let (home, project) = (stage.app.path("home"), stage.folder().to_owned());
     let filled = |text: &str| text.replace("MODEL", &model.url).replace("PROJECT", project.to_str().unwrap());
     std::fs::create_dir(&home).unwrap();
+    if host.name == "copilot" {
+        // It takes the nearest `.git` for the project's, and Codex's sandbox may leave one in the temporary folder.
+        std::fs::create_dir(project.join(".git")).unwrap();
+    }
     for (path, text) in host.files {
         std::fs::create_dir_all(home.join(path).parent().unwrap()).unwrap();
         std::fs::write(home.join(path), filled(text)).unwrap();
