@@ -50,7 +50,8 @@ async fn every_route_admits_exactly_its_roles() {
     let policies = "
 - {name: Routine, action: auto_approve, conditions: {action: auto}}
 - {name: Ask, action: require_approval, conditions: {}, approval: {remember: 1h}}";
-    let app = TestApp::on(Db::Sqlite).policies(policies).start().await;
+    let app =
+        TestApp::on(Db::Sqlite).policies(policies).config("limits: {pending_per_agent: 0}").start().await;
     let description = app.stranger().get("/openapi.json").await;
     let described: BTreeSet<String> = description["paths"]
         .as_object()
