@@ -196,6 +196,17 @@ pub(super) fn read(path: &Path) -> anyhow::Result<Value> {
     Ok(root.to_serde_value().unwrap_or_default())
 }
 
+/// A step for the user for each of these files that turns every hook off.
+pub(super) fn hooks_turned_off(files: impl IntoIterator<Item = PathBuf>) -> anyhow::Result<Vec<String>> {
+    let mut steps: Vec<String> = Vec::new();
+    for file in files {
+        if read(&file)?.get("disableAllHooks") == Some(&Value::Bool(true)) {
+            steps.push(format!("remove `disableAllHooks` from `{}`", file.display()));
+        }
+    }
+    Ok(steps)
+}
+
 pub(super) fn installed(path: &Path, host: &dyn Host) -> anyhow::Result<Vec<Installed>> {
     Ok(handlers_in(&read(path)?, host))
 }

@@ -51,15 +51,11 @@ impl Host for ClaudeCode {
     }
 
     fn obstacles(&self, home: &Path) -> anyhow::Result<Vec<String>> {
-        let mut obstacles: Vec<String> = Vec::new();
-        for file in
-            [settings_file(home), ".claude/settings.json".into(), ".claude/settings.local.json".into()]
-        {
-            if settings::read(&file)?.get("disableAllHooks") == Some(&json!(true)) {
-                obstacles.push(format!("remove `disableAllHooks` from `{}`", file.display()));
-            }
-        }
-        Ok(obstacles)
+        settings::hooks_turned_off([
+            settings_file(home),
+            ".claude/settings.json".into(),
+            ".claude/settings.local.json".into(),
+        ])
     }
 }
 

@@ -81,16 +81,10 @@ impl Host for Copilot {
     }
 
     fn obstacles(&self, home: &Path) -> anyhow::Result<Vec<String>> {
-        let mut obstacles: Vec<String> = Vec::new();
         let own = ["settings.json", "config.json"].map(|name| folder(home).join(name));
         let local =
             ["settings.json", "settings.local.json"].map(|name| Path::new(".github/copilot").join(name));
-        for file in own.into_iter().chain(local) {
-            if settings::read(&file)?.get("disableAllHooks") == Some(&json!(true)) {
-                obstacles.push(format!("remove `disableAllHooks` from `{}`", file.display()));
-            }
-        }
-        Ok(obstacles)
+        settings::hooks_turned_off(own.into_iter().chain(local))
     }
 }
 
