@@ -34,11 +34,6 @@ const OUTAGE_GRACE: Duration = Duration::from_secs(60);
 /// The server keeps less of a purpose than this, and a proxy may refuse a long header.
 const MAX_NOTE_UNITS: usize = 800;
 
-pub(crate) enum Answer {
-    Spent(Document<Permission>),
-    Unspent(Document<Permission>),
-}
-
 pub(crate) struct Client {
     transport: Transport,
 }
@@ -62,22 +57,21 @@ impl Client {
         self.ask("permissions/request", request, purpose, None).await
     }
 
-    /// Asks, and has the server spend an approval at once. Where it does not, the permission is as from [`Self::request`].
+    /// Asks, and has the server spend an approval at once. The status is `used` only if this call spent it.
     pub(crate) async fn request_and_use(
         &self,
         request: &Request,
         purpose: Option<&str>,
         details: &Object,
-    ) -> Result<Answer, ClientError> {
+    ) -> Result<Document<Permission>, ClientError> {
         let details = json::to_text(details);
         if details.len() <= MAX_NOTE_UNITS {
             match self.ask("permissions/request?use=true", request, purpose, Some(&details)).await {
-                Ok(permission) if permission.status == Status::Used => return Ok(Answer::Spent(permission)),
                 Err(error) if error.is_about_unknown("use") || error.is_lost_token() => {}
-                answer => return answer.map(Answer::Unspent),
+                answer => return answer,
             }
         }
-        self.request(request, purpose).await.map(Answer::Unspent)
+        self.request(request, purpose).await
     }
 
     /// Asks for permission, unless that would trouble a person. A server that cannot defer troubles them.

@@ -3,7 +3,7 @@
 use futures_util::future::try_join_all;
 
 use super::call::ARGUMENTS;
-use crate::client::{Answer, Client, ClientError, Document, Permission, TokenUse};
+use crate::client::{Client, ClientError, Document, Permission, TokenUse};
 use crate::model::{MAX_PARTS, Object, Request, Status, json};
 use crate::policy::scope::{self, TOKEN_KEYS};
 
@@ -39,12 +39,11 @@ pub(super) struct Gate<'a> {
 
 impl Gate<'_> {
     pub(super) async fn clear(&self, request: &Request) -> Result<Grant, Blocked> {
-        match self.client.request_and_use(request, self.purpose, &self.details).await? {
-            Answer::Spent(permission) => {
-                Ok(Grant { scope: granted_scope(&permission), outcome: permission.outcome() })
-            }
-            Answer::Unspent(permission) => self.spend(request, permission).await,
+        let permission = self.client.request_and_use(request, self.purpose, &self.details).await?;
+        if permission.status == Status::Used {
+            return Ok(Grant { scope: granted_scope(&permission), outcome: permission.outcome() });
         }
+        self.spend(request, permission).await
     }
 
     /// Clears a call that needs several permissions. No token is spent until all are approved.

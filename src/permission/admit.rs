@@ -5,7 +5,6 @@ use std::time::Duration;
 
 use jiff::Timestamp;
 
-use super::budget::Charge;
 use super::change::Change;
 use super::coverage::Kinds;
 use super::submit::{Ask, Ruling, Submitted, deny};
@@ -35,7 +34,7 @@ impl Precedents {
             .filter(|ask| ask.may_need_people())
             .filter_map(|ask| Some((ask.draft.agent_id.as_str(), ask.hash?)))
             .collect();
-        change.read_budgets(&asks.iter().flat_map(|ask| &ask.charges).collect::<Vec<&Charge>>()).await?;
+        change.read_budgets(change.ledger.unread(asks.iter().flat_map(|ask| &ask.charges))).await?;
         let reviews = change.conn.latest_reviews(&requests).await?.into_iter();
         Ok(Self {
             reviews: reviews.map(|found| ((found.agent_id.clone(), found.request.hash()), found)).collect(),
@@ -98,9 +97,9 @@ impl Permissions {
             known.keyed.remove(agent);
             return Err(Error::KeyRevoked);
         }
+        // A decision borrows its policies, so it cannot travel in the queue. Few requests come this far.
         let (mut permission, decision) =
-            self.draft(&ask.policies, (agent, labels), request.clone(), *created_at);
-        permission.terms.purpose = ask.manner.purpose.clone();
+            self.draft(&ask.policies, (agent, labels), (request.clone(), &ask.manner), *created_at);
         let identity = (agent.clone(), hash);
         if let Some(earlier) = known.reviews.get(&identity)
             && self.still_answers(earlier, &decision, change.now())

@@ -102,15 +102,10 @@ fn one_spelling(value: &Value) -> Option<String> {
 }
 
 impl Change<'_> {
-    /// Reads the budgets behind these charges into the ledger, unless it has them.
-    pub(super) async fn read_budgets(&mut self, charges: &[&Charge]) -> store::Result<()> {
-        let wanted = charges.iter().map(|charge| (charge.budget, charge.window));
-        let unread: BTreeSet<(Digest, Duration)> =
-            wanted.filter(|key| !self.ledger.spent.contains_key(key)).collect();
+    /// Reads budgets into the ledger, in one query.
+    pub(super) async fn read_budgets(&mut self, unread: Vec<(Digest, Duration)>) -> store::Result<()> {
         let now = self.now();
-        for Balance { budget, window, spent, total } in
-            self.conn.balances(&Vec::from_iter(unread), now).await?
-        {
+        for Balance { budget, window, spent, total } in self.conn.balances(&unread, now).await? {
             self.ledger.spent.insert((budget, window), spent);
             let account =
                 self.ledger.accounts.entry(budget).or_insert(Account { total, added: None, window });
@@ -120,7 +115,7 @@ impl Change<'_> {
     }
 
     pub(super) async fn overruns<'c>(&mut self, charges: &'c [Charge]) -> store::Result<Overruns<'c>> {
-        self.read_budgets(&Vec::from_iter(charges)).await?;
+        self.read_budgets(self.ledger.unread(charges)).await?;
         let mut overruns = Overruns::default();
         for charges in charges.chunk_by(|one, next| one.policy == next.policy) {
             let passed = charges.iter().filter_map(|charge| Some((charge, self.ledger.excess(charge)?)));
@@ -141,7 +136,7 @@ impl Change<'_> {
 
     /// Counts an approved request against every limit that applies, whoever approved it.
     pub(super) async fn charge(&mut self, charges: &[Charge]) -> store::Result<()> {
-        self.read_budgets(&Vec::from_iter(charges)).await?;
+        self.read_budgets(self.ledger.unread(charges)).await?;
         let counted = charges.iter().filter_map(|charge| Some((charge.budget, charge.amount.as_ref().ok()?)));
         for (budget, amount) in counted.collect::<BTreeMap<Digest, &BigDecimal>>() {
             self.ledger
@@ -169,6 +164,15 @@ struct Account {
 }
 
 impl Ledger {
+    /// The budgets and windows behind these charges that have not been read yet.
+    pub(super) fn unread<'c>(
+        &self,
+        charges: impl IntoIterator<Item = &'c Charge>,
+    ) -> Vec<(Digest, Duration)> {
+        let wanted = charges.into_iter().map(|charge| (charge.budget, charge.window));
+        Vec::from_iter(BTreeSet::from_iter(wanted.filter(|key| !self.spent.contains_key(key))))
+    }
+
     pub(super) fn close(self, rows: &mut NewRows, now: Timestamp) {
         for (budget, Account { total, added, window }) in self.accounts {
             added.inspect(|amount| rows.add_spending(budget, &total, amount, now, window));

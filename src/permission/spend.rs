@@ -1,6 +1,6 @@
 //! Spending tokens.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeSet, HashMap};
 
 use serde::Serialize;
 
@@ -43,7 +43,7 @@ pub(super) struct Tokens {
     locked: HashMap<PermissionId, Locked>,
     /// Only for agents that have had a key revoked.
     key_spans: HashMap<String, Vec<KeySpan>>,
-    spent: BTreeMap<PermissionId, (Status, u32)>,
+    spent: BTreeSet<PermissionId>,
 }
 
 impl Tokens {
@@ -66,11 +66,13 @@ impl Tokens {
         let locked: HashMap<_, _> =
             page.items.into_iter().map(|found| (found.permission.id, found)).collect();
         let unread = ids.iter().copied().filter(|id| is_partial && !locked.contains_key(id)).collect();
-        Ok((Self { locked, key_spans, spent: BTreeMap::new() }, unread))
+        Ok((Self { locked, key_spans, spent: BTreeSet::new() }, unread))
     }
 
     pub(super) fn close(self, rows: &mut NewRows) {
-        self.spent.into_iter().for_each(|(id, (status, uses))| rows.set_uses(id, status, uses));
+        for Locked { permission, .. } in self.spent.iter().filter_map(|id| self.locked.get(id)) {
+            rows.set_uses(permission.id, permission.status, permission.uses);
+        }
     }
 }
 
@@ -117,7 +119,7 @@ impl Permissions {
                     if permission.uses >= permission.max_uses || presented.is_none() {
                         permission.status = Status::Used;
                     }
-                    tokens.spent.insert(permission.id, (permission.status, permission.uses));
+                    tokens.spent.insert(permission.id);
                     let row = stored.with_uses(permission.status, permission.uses);
                     change.record(
                         Entry::new(Event::TokenUsed, &presenter.name).with_text(detail.clone()).leaving(&row),

@@ -94,8 +94,8 @@ impl Permissions {
 
     fn prepare(&self, agent: &Actor, request: Request, mut manner: Manner) -> Box<Ask> {
         let (policies, now) = (self.policies(), self.store.now());
-        let (mut draft, decision) = self.draft(&policies, (&agent.name, &agent.labels), request, now);
-        draft.terms.purpose = manner.purpose.clone();
+        let (mut draft, decision) =
+            self.draft(&policies, (&agent.name, &agent.labels), (request, &manner), now);
         if let Some(pause) = self.pauses.stopping(&agent.name) {
             (draft.decision, draft.policy, draft.reason) = (Action::Deny, None, format!("denied: {pause}"));
             (draft.doubts, draft.terms.paused) = (Vec::new(), true);
@@ -119,7 +119,7 @@ impl Permissions {
         &self,
         policies: &'p PolicySet,
         (agent, labels): (&str, &Labels),
-        request: Request,
+        (request, manner): (Request, &Manner),
         now: Timestamp,
     ) -> (Permission, Decision<'p>) {
         let decision: Decision<'p> = policies.decide(&request, &self.facts(agent, labels, now));
@@ -142,6 +142,7 @@ impl Permissions {
             terms: Terms {
                 exact: grant.is_exact,
                 observed: decision.observed().to_vec(),
+                purpose: manner.purpose.clone(),
                 ..Terms::default()
             },
             review: None,
