@@ -1,6 +1,7 @@
 //! The Python and TypeScript examples.
 
 use super::stage::{Printed, Stage, Who, Who::*, finish, id};
+use crate::support::{PYTHON_CLIENT, python_with, succeed};
 
 const POLICIES: &str = include_str!("../../../examples/refunds.yaml");
 
@@ -35,18 +36,22 @@ async fn refunds(stage: &Stage, interpreter: &str, agent: &str, service: &str) {
 }
 
 #[tokio::test]
-#[ignore = "needs python3"]
+#[ignore = "needs python3, and pip to install the client"]
 async fn the_python_example_works() {
     let stage = Stage::start(POLICIES).await;
     stage.copy("examples/python");
-    refunds(&stage, "python3", "agent.py", "service.py").await;
+    let python = python_with(&stage.folder().join("venv"), &[PYTHON_CLIENT]).await;
+    refunds(&stage, python.to_str().unwrap(), "agent.py", "service.py").await;
 }
 
 #[tokio::test]
-#[ignore = "needs Node.js, and npm to install the TypeScript compiler"]
+#[ignore = "needs Node.js, and npm to build the client"]
 async fn the_typescript_example_type_checks_and_works() {
     let stage = Stage::start(POLICIES).await;
-    stage.install("examples/typescript").await;
-    finish(stage.program(Nobody, "npm").args(["run", "build"]), "").await.unwrap().expect(0);
-    refunds(&stage, "node", "dist/agent.js", "dist/service.js").await;
+    let steps = r#"for part in clients examples; do
+        mkdir $part && tar -C "$0" --exclude node_modules --exclude dist -c $part/typescript | tar -x &&
+        (cd $part/typescript && npm install --ignore-scripts --no-audit --prefer-offline && npm run build) || exit
+    done"#;
+    succeed(stage.program(Nobody, "sh").args(["-c", steps, env!("CARGO_MANIFEST_DIR")])).await;
+    refunds(&stage, "node", "examples/typescript/dist/agent.js", "examples/typescript/dist/service.js").await;
 }

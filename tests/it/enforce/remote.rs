@@ -62,13 +62,7 @@ async fn every_message_needs_an_agents_key_and_a_session_is_its_own() {
 async fn the_official_sdks_work_on_both_sides() {
     let stage = Stage::start(POLICIES).await;
     stage.install("tests/it/enforce/sdk").await;
-    let install = stage
-        .program(Nobody, "sh")
-        .args(["-c", "python3 -m venv venv && venv/bin/pip install --quiet mcp==2.4.0"])
-        .output()
-        .await;
-    assert!(install.as_ref().unwrap().status.success(), "{install:?}");
-    let python = stage.folder().join("venv/bin/python");
+    let python = crate::support::python_with(&stage.folder().join("venv"), &["mcp==2.4.0"]).await;
     let sdks = [(python.to_str().unwrap(), "py"), ("node", "mjs")];
 
     let every_client_gets_through = async |target: &[&str]| {

@@ -8,7 +8,7 @@ use tokio::io::AsyncWriteExt;
 use tokio::process::Command;
 use tokio::task::JoinHandle;
 
-use crate::support::{Api, Db, PATIENCE, Ran, TestApp, eventually};
+use crate::support::{Api, Db, PATIENCE, Ran, TestApp, eventually, npm_install};
 
 #[derive(Clone, Copy)]
 pub enum Who {
@@ -99,12 +99,10 @@ impl Stage {
         }
     }
 
-    /// Copies an npm package and installs its dependencies, however long the network takes.
+    /// Copies an npm package and installs its dependencies.
     pub async fn install(&self, source: &str) {
         self.copy(source);
-        let options = ["install", "--ignore-scripts", "--no-audit", "--prefer-offline"];
-        let npm = self.program(Who::Nobody, "npm").args(options).output().await.unwrap();
-        assert!(npm.status.success(), "{}", String::from_utf8_lossy(&npm.stderr));
+        npm_install(&self.folder).await;
     }
 }
 

@@ -1,5 +1,6 @@
 //! The hook under the real hosts: fresh from npm, with a scratch home, a made-up key and no network but loopback.
 
+mod agent_sdk;
 mod model;
 
 use std::path::{Path, PathBuf};
@@ -10,7 +11,7 @@ use serde_json::{Value, json};
 use tokio::process::Command;
 
 use super::stage::{Stage, Who::*, id};
-use crate::support::Ran;
+use crate::support::{Ran, npm_install};
 
 const ISOLATED: &str = "IN_OWN_NETWORK";
 const POLICIES: &str = "
@@ -29,6 +30,13 @@ struct Host {
     files: &'static [(&'static str, &'static str)],
     /// The shell tool, and its argument.
     shell: (&'static str, &'static str),
+}
+
+impl Host {
+    fn path(&self) -> PathBuf {
+        let arch = if cfg!(target_arch = "aarch64") { "arm64" } else { "x64" };
+        packages().join("node_modules").join(self.program.replace("ARCH", arch))
+    }
 }
 
 const CLAUDE_CODE: Host = Host {
@@ -133,12 +141,7 @@ async fn again_with_only_loopback(test: &str) {
     let install = async || {
         std::fs::create_dir_all(packages()).unwrap();
         std::fs::write(packages().join("package.json"), include_str!("package.json")).unwrap();
-        let npm = Command::new("npm")
-            .args(["install", "--ignore-scripts", "--no-audit", "--prefer-offline"])
-            .current_dir(packages())
-            .output()
-            .await;
-        assert!(npm.as_ref().unwrap().status.success(), "{npm:?}");
+        npm_install(&packages()).await;
     };
     INSTALLED.get_or_init(install).await;
     let is_root = std::os::unix::fs::MetadataExt::uid(&Path::new("/proc/self").metadata().unwrap()) == 0;
@@ -196,13 +199,12 @@ async fn calls_run_only_with_permission(host: &Host) {
     }
     hook("--check").await.expect(0);
 
-    let arch = if cfg!(target_arch = "aarch64") { "arm64" } else { "x64" };
     let run = |files: &[&str]| {
         let call = |file: &&str| {
             (host.shell.0, json!({host.shell.1: format!("touch {file}"), "description": "A step"}))
         };
         model.plan(files.iter().map(call).collect());
-        let mut command = bare(&packages().join("node_modules").join(host.program.replace("ARCH", arch)));
+        let mut command = bare(&host.path());
         command.args(host.arguments).envs(host.variables.iter().map(|(name, value)| (name, filled(value))));
         let child = command.stdin(Stdio::null()).spawn();
         async {

@@ -1,0 +1,95 @@
+"""A decorator that asks before a function runs."""
+
+import functools
+import inspect
+from collections.abc import Callable, Collection, Mapping
+from typing import Any, TypeVar, cast
+
+from ._client import AsyncClient, BaseClient, Client
+from ._documents import Grant, Permission, Request
+from ._flows import Demand
+from ._json import Object
+from ._narrowing import Misfit, restore, without_token_keys
+from ._transport import Flow
+
+_F = TypeVar("_F", bound=Callable[..., Any])
+
+
+def guard(
+    action: str,
+    *,
+    client: Client | AsyncClient | None = None,
+    resource: str | None = None,
+    context: Mapping[str, object] | None = None,
+    omit: Collection[str] = (),
+    timeout: float | None = None,
+    on_pending: Callable[[Permission], object] | None = None,
+) -> Callable[[_F], _F]:
+    """Requires `action` for each call, with the arguments as its scope, and calls with the granted ones.
+
+    `resource` may name arguments, as in `"order:{order}"`. Those in `omit`, `self` and `cls` are not sent.
+    """
+
+    @functools.cache
+    def connect() -> BaseClient:
+        # Not before the first call, so that importing a guarded function needs no key.
+        return client or Client()
+
+    def named(scope: Object) -> str | None:
+        return resource and resource.format_map(scope)
+
+    def decorate(function: _F) -> _F:
+        if inspect.isasyncgenfunction(function):
+            raise TypeError("`guard` cannot wrap an asynchronous generator; call `require` inside it")
+        signature = inspect.signature(function)
+
+        def clear(*args: Any, **kwargs: Any) -> Flow[tuple[Grant, inspect.BoundArguments]]:
+            arguments = _Arguments(signature.bind(*args, **kwargs), {"self", "cls", *omit})
+            request = Request(action, named(arguments.scope), arguments.scope, context)
+
+            def apply(granted: Object) -> inspect.BoundArguments:
+                bound = arguments.narrowed(granted)
+                if named(arguments.scope) != request.resource:
+                    raise Misfit
+                return bound
+
+            return connect()._flows.require(Demand(request, apply, timeout, on_pending))
+
+        def blocking(*args: Any, **kwargs: Any) -> Any:
+            _, granted = connect()._transport.run(clear(*args, **kwargs))
+            return function(*granted.args, **granted.kwargs)
+
+        async def asynchronous(*args: Any, **kwargs: Any) -> Any:
+            _, granted = await connect()._transport.arun(clear(*args, **kwargs))
+            return await function(*granted.args, **granted.kwargs)
+
+        wrapper = asynchronous if inspect.iscoroutinefunction(function) else blocking
+        return cast(_F, functools.update_wrapper(wrapper, function))
+
+    return decorate
+
+
+class _Arguments:
+    """One call's arguments by name, with the defaults filled in and `**kwargs` spread out."""
+
+    def __init__(self, bound: inspect.BoundArguments, omitted: Collection[str]) -> None:
+        bound.apply_defaults()
+        parameters = bound.signature.parameters.values()
+        self._rest = next((each.name for each in parameters if each.kind is each.VAR_KEYWORD), "")
+        self._bound = bound
+        named = {name: value for name, value in bound.arguments.items() if name != self._rest}
+        if clashes := named.keys() & bound.arguments.get(self._rest, {}):
+            raise TypeError(f"`{min(clashes)}` was passed twice")
+        values = named | bound.arguments.get(self._rest, {})
+        self.scope: Object = {name: value for name, value in values.items() if name not in omitted}
+
+    def narrowed(self, granted: Object) -> inspect.BoundArguments:
+        scope = restore(self.scope, without_token_keys(self.scope, granted))
+        # A key that the function never took would limit nothing.
+        if scope.keys() != self.scope.keys():
+            raise Misfit
+        self.scope = scope
+        for name, value in scope.items():
+            is_named = name in self._bound.arguments and name != self._rest
+            (self._bound.arguments if is_named else self._bound.arguments[self._rest])[name] = value
+        return self._bound

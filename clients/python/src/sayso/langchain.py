@@ -1,0 +1,81 @@
+"""LangChain and LangGraph: `create_agent(model, tools, middleware=[SaysoMiddleware()])`."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Awaitable, Callable
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from langchain.agents.middleware import AgentMiddleware
+from langchain_core.messages import ToolMessage
+from langgraph.errors import GraphInterrupt
+from langgraph.prebuilt.tool_node import ToolCallRequest
+from langgraph.types import Command, interrupt
+
+from ._documents import Permission
+from ._errors import SaysoError
+from ._json import dumps
+from ._tools import Gate, Options, refusal
+from ._transport import Flow
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+__all__ = ["SaysoMiddleware"]
+
+_Result = ToolMessage | Command[Any]
+
+
+class SaysoMiddleware(AgentMiddleware[Any, Any]):
+    """List it last, so that it sees each call as it will run.
+
+    With `interrupt=True`, a request that needs a person pauses the graph instead of blocking. Resume it with any value.
+    """
+
+    def __init__(self, *, interrupt: bool = False, **options: Unpack[Options]) -> None:
+        super().__init__()
+        self._gate, self._interrupts = Gate(**options), interrupt
+
+    def wrap_tool_call(self, request: ToolCallRequest, handler: Callable[[ToolCallRequest], _Result]) -> _Result:
+        cleared = self._gate.transport.run(self._clear(request))
+        return cleared if isinstance(cleared, ToolMessage) else handler(cleared)
+
+    async def awrap_tool_call(
+        self, request: ToolCallRequest, handler: Callable[[ToolCallRequest], Awaitable[_Result]]
+    ) -> _Result:
+        cleared = await self._gate.transport.arun(self._clear(request))
+        return cleared if isinstance(cleared, ToolMessage) else await handler(cleared)
+
+    def _clear(self, request: ToolCallRequest) -> Flow[ToolCallRequest | ToolMessage]:
+        call, flows = request.tool_call, self._gate.flows
+        schema = {"properties": request.tool.args if request.tool else {}}
+        demand = self._gate.demand(call["name"], call["args"], call["id"], schema)
+        try:
+            if self._interrupts:
+                permission = yield from flows.ask(replace(demand.request, idempotency_key=_place_in_run(request)))
+                _pause_if_pending(permission)
+                _, args = yield from flows.redeem(permission, demand)
+            else:
+                _, args = yield from flows.require(demand)
+        except SaysoError as error:
+            return ToolMessage(refusal(error), name=call["name"], tool_call_id=call["id"], status="error")
+        return request.override(tool_call={**call, "args": args})
+
+
+def _place_in_run(request: ToolCallRequest) -> str:
+    """Resuming runs the node again from its start, and this key then recalls the first answer."""
+    run = request.runtime.config.get("configurable", {})
+    place = [str(run.get("thread_id")), run.get("checkpoint_ns"), request.tool_call["id"], request.tool_call["args"]]
+    return hashlib.sha256(dumps(place).encode()).hexdigest()
+
+
+def _pause_if_pending(permission: Permission) -> None:
+    """Uses up every value that the graph was resumed with, since none is an approval: here, or to the tool."""
+    notice = {"permission_id": permission.id, "action": permission.action, "approval_url": permission.approval_url}
+    try:
+        while True:
+            interrupt(notice)
+    except GraphInterrupt:
+        if permission.status == "pending":
+            raise

@@ -1,0 +1,58 @@
+// A framework's tool call as a request: what the adapters share.
+import { Client, FLOWS } from "./client.js";
+import { SaysoError } from "./errors.js";
+import type { RequireOptions } from "./flows.js";
+import { Misfit, requireKnown, restore, withoutTokenKeys } from "./narrowing.js";
+
+export interface ToolOptions extends Pick<RequireOptions, "context" | "timeoutMs" | "onPending"> {
+  client?: Client;
+  /** The tools to leave alone. One that cannot be guarded, such as a hosted one, is an error unless it is named here. */
+  unguarded?: string[];
+}
+
+interface ToolCall {
+  name: string;
+  args: unknown;
+  id?: string;
+  /** The tool's JSON schema, which says what further arguments it can take. */
+  schema: unknown;
+  signal?: AbortSignal;
+}
+
+export class Gate {
+  readonly #client: Client;
+
+  constructor(private readonly options: ToolOptions) {
+    this.#client = options.client ?? new Client();
+  }
+
+  exempts(name: string): boolean {
+    return this.options.unguarded?.includes(name) ?? false;
+  }
+
+  /** The granted arguments. A `SaysoError` has a message for the model. */
+  async clear({ name, args, id, schema, signal }: ToolCall): Promise<unknown> {
+    // These may not stand in an action.
+    const action = `tool.${name.replace(/[\s%\p{Cc}]/gu, encodeURIComponent)}`;
+    const request = { ...this.options, scope: { args }, details: { tool_call_id: id }, signal };
+    try {
+      const grant = await this.#client[FLOWS].require(action, request, (granted) => {
+        if (Object.keys(withoutTokenKeys({}, granted)).join() !== "args") throw new Misfit();
+        requireKnown(args, granted.args, schema);
+        return restore(args, granted.args);
+      });
+      return grant.scope;
+    } catch (error) {
+      if (error instanceof SaysoError) error.message = refusal(error.reason);
+      throw error;
+    }
+  }
+}
+
+export function refusal(reason: string): string {
+  return `Sayso blocked this call: ${reason}`;
+}
+
+export function unguardable(name: string): Error {
+  return new Error(`Sayso cannot guard \`${name}\`; remove it, or name it in \`unguarded\``);
+}
