@@ -59,6 +59,7 @@ fn run_cedar(workload: &Workload) -> anyhow::Result<Output> {
         .args([
             "run",
             "--release",
+            "--example=peer",
             "--manifest-path",
             concat!(env!("CARGO_MANIFEST_DIR"), "/benches/cedar/Cargo.toml"),
         ])
