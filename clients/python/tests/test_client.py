@@ -55,7 +55,7 @@ def test_numbers_keep_every_digit_and_their_type(server, connect):
     assert repr(connect().require("capped", scope={"amount": Decimal("100.5")}).scope["amount"]) == "Decimal('100')"
 
 
-@pytest.mark.parametrize("value", [float("nan"), Decimal("Infinity"), object(), {1: 2}, "\ud800"])
+@pytest.mark.parametrize("value", [float("nan"), Decimal("Infinity"), object(), {1: 2, "1": 3}, b"\xff", "\ud800"])
 def test_what_json_cannot_hold_is_rejected(server, value):
     with pytest.raises(sayso.Rejected):
         sayso.Client().require("auto", scope={"value": value})

@@ -14,6 +14,7 @@ from langgraph.checkpoint.memory import InMemorySaver
 from langgraph.graph import START, MessagesState, StateGraph
 from langgraph.prebuilt import ToolNode
 from langgraph.types import Command, interrupt
+from pydantic import BaseModel
 from pydantic_ai.messages import ModelResponse, TextPart, ToolCallPart
 from pydantic_ai.models.function import FunctionModel
 
@@ -177,3 +178,23 @@ def test_a_tool_gets_the_arguments_that_the_policy_saw(server):
         heard(agent, agent.model)
     assert seen == ['{"a":0.10000000000000000001}']
     assert [json.dumps(each["scope"]) for each in server.permissions()] == ['{"args": {"a": 0.1}}']
+
+
+def test_a_limit_that_the_tool_would_drop_is_refused(server):
+    ran, args = [], {"amount": 250, "max_rows": 10}
+    agent = agents.Agent("a", model=scripted("export", args), tools=[agents.function_tool(tool("export", ran))])
+    assert "no argument `max_rows`" in heard(guard_agent(agent), agent.model)
+    model = ChatModel(messages=iter([AIMessage("", tool_calls=[{"name": "export", "args": args, "id": "1"}]), "Done."]))
+    agent = create_agent(model, [tool("export", ran)], middleware=[SaysoMiddleware()])
+    assert "no argument `max_rows`" in results(agent.invoke({"messages": ["go"]}))
+    assert not ran and not server.statuses()
+
+
+def test_a_tools_only_model_is_its_arguments(server):
+    class Payment(BaseModel):
+        amount: int
+
+    def pay(payment: Payment) -> str:
+        return repr(payment)
+
+    assert in_pydantic_ai(pay) == "Payment(amount=100)"

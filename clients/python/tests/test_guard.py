@@ -64,3 +64,10 @@ def test_it_does_not_run_unless_the_grant_can_be_applied(server, action, resourc
     with pytest.raises(sayso.Denied) as caught:
         sayso.guard(action, resource=resource)(lambda amount, **_: pytest.fail("it ran"))(500)
     assert caught.value.code == code and "used" not in server.statuses()
+
+
+def test_an_argument_cannot_be_mistaken_for_the_tokens_life(server):
+    with pytest.raises(sayso.Rejected, match="governs the token"):
+        sayso.guard("auto")(lambda ttl: pytest.fail("it ran"))(86400)
+    assert sayso.guard("auto", resource="{ttl}", omit=["ttl"])(lambda ttl, sizes: ttl)(86400, {1: b"a"}) == 86400
+    assert server.permissions()[0]["request"] == {"action": "auto", "resource": "86400", "scope": {"sizes": {"1": "a"}}}

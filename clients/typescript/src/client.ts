@@ -1,6 +1,7 @@
 import type { Grant, Permission, Scope } from "./documents.js";
+import { Rejected } from "./errors.js";
 import { after, asking, type Fields, Flows, pathOf, type RequireOptions, type Use, type WaitOptions } from "./flows.js";
-import { Misfit, requireKnown, restore, restoreScope, withoutTokenKeys } from "./narrowing.js";
+import { Misfit, requireKnown, restore, restoreScope, TOKEN_KEYS, withoutTokenKeys } from "./narrowing.js";
 import { type Connection, Transport } from "./transport.js";
 
 export type { Fields, RequireOptions, Use, WaitOptions };
@@ -39,7 +40,9 @@ export class Client {
     { resource, ...options }: GuardOptions<A> = {},
   ): (args: A, call?: { signal?: AbortSignal }) => Promise<Awaited<R>> {
     const named = (args: A): string | undefined => (typeof resource === "function" ? resource(args) : resource);
-    return async (args, { signal } = {}): Promise<Awaited<R>> => {
+    return async (args = {} as A, { signal } = {}): Promise<Awaited<R>> => {
+      const taken = TOKEN_KEYS.find((key) => key in args);
+      if (taken) throw new Rejected(`\`${taken}\` in a scope governs the token; rename it`, "invalid_request");
       const request = { ...options, signal, resource: named(args), scope: args };
       const grant = await this[FLOWS].require(action, request, (scope) => {
         const granted = withoutTokenKeys(args, scope);

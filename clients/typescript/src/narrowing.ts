@@ -3,7 +3,7 @@ import type { Scope } from "./documents.js";
 import { Decimal, entries, isNumeric, isObject, own, parse, same, stringify } from "./json.js";
 
 /** These govern the token, and say nothing about the action. */
-const TOKEN_KEYS = ["ttl", "max_uses"];
+export const TOKEN_KEYS = ["ttl", "max_uses"];
 
 /** The grant differs from the request in a way that the caller cannot apply. */
 export class Misfit extends Error {}
@@ -41,6 +41,18 @@ export function restore(asked: unknown, granted: unknown): unknown {
   }
   if (typeof asked === typeof granted && typeof asked !== "object") return granted;
   throw new Misfit();
+}
+
+/** An argument that the tool would drop, although a policy may have counted on it. */
+export function unknownArgument(args: unknown, schema: unknown): string | undefined {
+  const known = own(schema, "properties");
+  if (!isObject(args) || !isObject(known)) return undefined;
+  for (const [key, value] of entries(args)) {
+    if (!Object.hasOwn(known, key) && !own(schema, "additionalProperties")) return key;
+    const inner = unknownArgument(value, own(known, key));
+    if (inner) return `${key}.${inner}`;
+  }
+  return undefined;
 }
 
 /** A function would silently ignore an added argument that its JSON schema lacks. */

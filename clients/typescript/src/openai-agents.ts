@@ -3,6 +3,7 @@ import type { Agent, FunctionTool, Handoff, Tool } from "@openai/agents";
 
 import { SaysoError } from "./errors.js";
 import { parse, stringify } from "./json.js";
+import { unknownArgument } from "./narrowing.js";
 import { Gate, refusal, type ToolOptions, unguardable } from "./tools.js";
 
 export type { ToolOptions };
@@ -62,8 +63,11 @@ class Guard {
     return async (context, text, details) => {
       let granted: unknown;
       try {
-        const call = { name: tool.name, args: parse(text || "{}"), schema: tool.parameters };
-        granted = await this.gate.clear({ ...call, id: details?.toolCall?.callId, signal: details?.signal });
+        const [args, namespace] = [parse(text || "{}"), details?.toolCall?.namespace];
+        const unknown = unknownArgument(args, tool.parameters);
+        if (unknown) return refusal(`the tool has no argument \`${unknown}\``);
+        const name = namespace && namespace !== tool.name ? `${namespace}.${tool.name}` : tool.name;
+        granted = await this.gate.clear({ name, args, schema: tool.parameters, id: details?.toolCall?.callId, signal: details?.signal });
       } catch (error) {
         if (error instanceof SyntaxError) return refusal("the arguments are not JSON");
         if (error instanceof SaysoError) return refusal(error.reason);

@@ -64,7 +64,8 @@ test("a guarded function runs only with the granted arguments", async (t) => {
   const [server, client, when] = [await Server.for(t), new Client(), new Date()];
   assert.deepEqual(await client.guard("capped", (args) => args)({ amount: 250, when }), { amount: 100, when });
   await assert.rejects(client.guard("never", assert.fail)({}), Denied);
-  await assert.rejects(client.guard("pinned", assert.fail)({}), { code: "narrowed" });
+  await assert.rejects(client.guard("auto", assert.fail)({ ttl: 86400 }), /governs the token/);
+  await assert.rejects(client.guard("pinned", assert.fail)(), { code: "narrowed" });
   await assert.rejects(client.guard("capped", assert.fail, { resource: ({ amount }) => `${amount}` })({ amount: 250 }), { code: "narrowed" });
   const to = ["a"];
   const onPending = () => (to.push("b"), server.decide("approve"));

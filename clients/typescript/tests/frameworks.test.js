@@ -94,3 +94,9 @@ test("a tool that cannot be guarded must be named", async (t) => {
   await assert.rejects(agents.run(guardAgent(agent()), "go"), /cannot guard `web_search`/);
   assert.equal((await agents.run(guardAgent(agent(), { unguarded: ["web_search"] }), "go")).finalOutput, "Done.");
 });
+
+test("a limit that the tool would drop is refused", async (t) => {
+  await Server.for(t);
+  const agent = Object.assign(agentWith("export", () => "it ran"), { model: scripted("export", '{"amount": 1, "max_rows": 10}') });
+  assert.match(await heard(guardAgent(agent)), /no argument `max_rows`/);
+});

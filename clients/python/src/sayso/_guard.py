@@ -7,9 +7,10 @@ from typing import Any, TypeVar, cast
 
 from ._client import AsyncClient, BaseClient, Client
 from ._documents import Grant, Permission, Request
+from ._errors import Rejected
 from ._flows import Demand
 from ._json import Object
-from ._narrowing import Misfit, restore, without_token_keys
+from ._narrowing import TOKEN_KEYS, Misfit, restore, without_token_keys
 from ._transport import Flow
 
 _F = TypeVar("_F", bound=Callable[..., Any])
@@ -35,8 +36,8 @@ def guard(
         # Not before the first call, so that importing a guarded function needs no key.
         return client or Client()
 
-    def named(scope: Object) -> str | None:
-        return resource and resource.format_map(scope)
+    def named(arguments: "_Arguments") -> str | None:
+        return resource and resource.format_map(arguments.asked | arguments.scope)
 
     def decorate(function: _F) -> _F:
         if inspect.isasyncgenfunction(function):
@@ -45,11 +46,11 @@ def guard(
 
         def clear(*args: Any, **kwargs: Any) -> Flow[tuple[Grant, inspect.BoundArguments]]:
             arguments = _Arguments(signature.bind(*args, **kwargs), {"self", "cls", *omit})
-            request = Request(action, named(arguments.scope), arguments.scope, context)
+            request = Request(action, named(arguments), arguments.scope, context)
 
             def apply(granted: Object) -> inspect.BoundArguments:
                 bound = arguments.narrowed(granted)
-                if named(arguments.scope) != request.resource:
+                if named(arguments) != request.resource:
                     raise Misfit
                 return bound
 
@@ -80,8 +81,10 @@ class _Arguments:
         named = {name: value for name, value in bound.arguments.items() if name != self._rest}
         if clashes := named.keys() & bound.arguments.get(self._rest, {}):
             raise TypeError(f"`{min(clashes)}` was passed twice")
-        values = named | bound.arguments.get(self._rest, {})
-        self.scope: Object = {name: value for name, value in values.items() if name not in omitted}
+        self.asked: Object = named | bound.arguments.get(self._rest, {})
+        self.scope: Object = {name: value for name, value in self.asked.items() if name not in omitted}
+        if taken := self.scope.keys() & TOKEN_KEYS:
+            raise Rejected(f"`{min(taken)}` in a scope governs the token; rename or omit it", code="invalid_request")
 
     def narrowed(self, granted: Object) -> inspect.BoundArguments:
         scope = restore(self.scope, without_token_keys(self.scope, granted))

@@ -3,6 +3,7 @@
 import dataclasses
 import json
 from collections.abc import Mapping, Set
+from contextlib import suppress
 from datetime import date, time, timedelta
 from decimal import Decimal
 from enum import Enum
@@ -40,7 +41,11 @@ def plain(value: object) -> Any:
     if isinstance(value, Set):
         return sorted(map(plain, value), key=_write)
     if (fields := fields_of(value)) is not None:
-        return {_key(key): plain(item) for key, item in fields.items()}
+        entries = {_key(key): plain(item) for key, item in fields.items()}
+        return entries if len(entries) == len(fields) else _refuse("a key that is there as a number and as text")
+    if isinstance(value, bytes):
+        with suppress(UnicodeDecodeError):
+            return value.decode()
     if isinstance(value, date | time):
         return value.isoformat()
     if isinstance(value, timedelta):
@@ -79,7 +84,7 @@ def _write(value: object) -> str:
 
 def _key(key: object) -> str:
     text = plain(key)
-    return text if isinstance(text, str) else _refuse(f"a key that is a `{type(key).__name__}`")
+    return str(text) if isinstance(text, str | int) else _refuse(f"a key that is a `{type(key).__name__}`")
 
 
 def _refuse(what: str) -> NoReturn:

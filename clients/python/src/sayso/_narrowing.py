@@ -10,7 +10,7 @@ from typing import Any
 from ._json import Object, fields_of, plain, same
 
 # These govern the token, and say nothing about the action.
-_TOKEN_KEYS = ("ttl", "max_uses")
+TOKEN_KEYS = ("ttl", "max_uses")
 
 
 class Misfit(Exception):
@@ -18,7 +18,7 @@ class Misfit(Exception):
 
 
 def without_token_keys(asked: Mapping[str, object], granted: Object) -> Object:
-    return {key: value for key, value in granted.items() if key in asked or key not in _TOKEN_KEYS}
+    return {key: value for key, value in granted.items() if key in asked or key not in TOKEN_KEYS}
 
 
 def restore_scope(asked: Mapping[str, object], granted: Object) -> Object:
@@ -51,6 +51,8 @@ def _rebuild(asked: Any, granted: Any) -> Any:
         return granted
     if (fields := fields_of(asked)) is not None and isinstance(granted, dict):
         changed = {key: restore(fields.get(key), value) for key, value in granted.items()}
+        if not all(isinstance(key, str) for key in fields):
+            raise Misfit
         if isinstance(asked, Mapping):
             return changed
         if dataclasses.is_dataclass(type(asked)):
@@ -70,6 +72,18 @@ def _rebuild(asked: Any, granted: Any) -> Any:
     if isinstance(asked, str) and isinstance(granted, str):
         return granted
     raise Misfit
+
+
+def unknown_argument(args: object, schema: object) -> str | None:
+    """One that the tool would drop, although a policy may have counted on it."""
+    if not isinstance(args, dict) or not isinstance(schema, Mapping) or "properties" not in schema:
+        return None
+    for key, value in args.items():
+        if key not in schema["properties"] and not schema.get("additionalProperties"):
+            return str(key)
+        if inner := unknown_argument(value, schema["properties"].get(key)):
+            return f"{key}.{inner}"
+    return None
 
 
 def require_known(asked: object, granted: object, schema: Mapping[str, Any]) -> None:

@@ -7,10 +7,10 @@ from urllib.parse import quote
 
 from ._client import AsyncClient, Client
 from ._documents import Permission, Request, stated
-from ._errors import SaysoError
+from ._errors import Rejected, SaysoError
 from ._flows import Demand
 from ._json import Object, plain
-from ._narrowing import Misfit, require_known, restore, without_token_keys
+from ._narrowing import Misfit, require_known, restore, unknown_argument, without_token_keys
 
 
 class Options(TypedDict, total=False):
@@ -36,7 +36,10 @@ class Gate:
         self.timeout, self._context, self._on_pending = timeout, context, on_pending
 
     def demand(self, name: str, args: object, call_id: str | None, schema: Mapping[str, Any]) -> Demand[Any]:
-        """It applies to the granted arguments. `schema` says which further ones the tool can take."""
+        """It applies to the granted arguments. `schema` says which ones the tool takes."""
+
+        if unknown := unknown_argument(args, schema):
+            raise Rejected(f"the tool has no argument `{unknown}`", code="invalid_request")
 
         def apply(granted: Object) -> Any:
             if without_token_keys({}, granted).keys() != {"args"}:

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from langchain.agents.middleware import AgentMiddleware
 from langchain_core.messages import ToolMessage
+from langchain_core.tools import BaseTool, Tool
 from langgraph.errors import GraphInterrupt
 from langgraph.prebuilt.tool_node import ToolCallRequest
 from langgraph.types import Command, interrupt
@@ -35,6 +36,8 @@ class SaysoMiddleware(AgentMiddleware[Any, Any]):
 
     def __init__(self, *, interrupt: bool = False, **options: Unpack[Options]) -> None:
         super().__init__()
+        if interrupt and options.keys() & {"timeout", "on_pending"}:
+            raise TypeError("with `interrupt=True` nothing waits, so `timeout` and `on_pending` have no use")
         self._gate, self._interrupts = Gate(**options), interrupt
 
     def wrap_tool_call(self, request: ToolCallRequest, handler: Callable[[ToolCallRequest], _Result]) -> _Result:
@@ -49,9 +52,8 @@ class SaysoMiddleware(AgentMiddleware[Any, Any]):
 
     def _clear(self, request: ToolCallRequest) -> Flow[ToolCallRequest | ToolMessage]:
         call, flows = request.tool_call, self._gate.flows
-        schema = {"properties": request.tool.args if request.tool else {}}
-        demand = self._gate.demand(call["name"], call["args"], call["id"], schema)
         try:
+            demand = self._gate.demand(call["name"], call["args"], call["id"], _schema(request.tool))
             if self._interrupts:
                 permission = yield from flows.ask(replace(demand.request, idempotency_key=_place_in_run(request)))
                 _pause_if_pending(permission)
@@ -61,6 +63,13 @@ class SaysoMiddleware(AgentMiddleware[Any, Any]):
         except SaysoError as error:
             return ToolMessage(refusal(error), name=call["name"], tool_call_id=call["id"], status="error")
         return request.override(tool_call={**call, "args": args})
+
+
+def _schema(tool: BaseTool | None) -> Mapping[str, Any]:
+    # A `Tool` takes one text, under any name.
+    if tool is None or (isinstance(tool, Tool) and tool.args_schema is None):
+        return {}
+    return tool.args_schema if isinstance(tool.args_schema, dict) else {"properties": tool.args}
 
 
 def _place_in_run(request: ToolCallRequest) -> str:

@@ -73,7 +73,8 @@ class _Guard:
                 return refusal(SaysoError(f"the arguments are not JSON: {error}"))
             except SaysoError as error:
                 return refusal(error)
-            return await tool.on_invoke_tool(context, dumps(granted))
+            context.tool_arguments = dumps(granted)
+            return await tool.on_invoke_tool(context, context.tool_arguments)
 
         guarded = copy.copy(tool)
         guarded.on_invoke_tool = invoke

@@ -10,7 +10,7 @@ from pydantic_ai.exceptions import ToolFailed
 from pydantic_ai.messages import ToolCallPart
 
 from ._errors import SaysoError
-from ._json import Object
+from ._json import Object, fields_of
 from ._tools import Gate, Options, refusal
 
 if TYPE_CHECKING:
@@ -33,9 +33,21 @@ class SaysoCapability(AbstractCapability[Any]):
     async def before_tool_execute(
         self, ctx: RunContext[Any], *, call: ToolCallPart, tool_def: ToolDefinition, args: Object
     ) -> Object:
+        parameter = _spread_parameter(args, tool_def)
         try:
-            schema = tool_def.parameters_json_schema
-            granted: Object = await self._gate.clear(call.tool_name, args, call.tool_call_id, schema)
+            # Validation has filled in every argument that the tool takes, so no schema need name more.
+            granted = await self._gate.clear(
+                call.tool_name, args[parameter] if parameter else args, call.tool_call_id, {}
+            )
         except SaysoError as error:
             raise ToolFailed(refusal(error)) from error
-        return granted
+        return {parameter: granted} if parameter else dict(granted)
+
+
+def _spread_parameter(args: Object, tool: ToolDefinition) -> str | None:
+    """A tool's only parameter, if that is an object whose fields the language model sees as the arguments."""
+    if len(args) != 1:
+        return None
+    [(name, value)] = args.items()
+    shown = tool.parameters_json_schema.get("properties", {}).keys()
+    return name if fields_of(value) is not None and shown != {name} else None
