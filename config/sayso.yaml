@@ -75,3 +75,14 @@
 #   - url: https://hooks.example.com/sayso
 #     secret: ${WEBHOOK_SECRET}   # whsec_ and then base64.
 #     approver: ops-lead          # Lets the receiver decide under this name.
+
+# sso:
+#   issuer: https://id.example.com   # It redirects to `public_url` and then /sso/callback.
+#   client_id: sayso
+#   client_secret: ${SSO_SECRET}     # Give each approver an `sso_subject` or `sso_email`.
+
+# workloads:
+#   - issuer: https://token.actions.githubusercontent.com
+#     audience: https://sayso.example.com
+#     claims: {repository_owner_id: 4807113}
+#     name: ci-{repository}

@@ -8,6 +8,7 @@ use serde::Serialize;
 use tokio_util::sync::CancellationToken;
 
 use crate::config::Config;
+use crate::identity::Provider;
 use crate::keyring::Keyring;
 use crate::metrics::Metrics;
 use crate::model::{Labels, Pause, Request, Role};
@@ -23,6 +24,8 @@ pub(crate) struct App {
     pub store: Store,
     pub secret: Secret,
     pub keyring: Keyring,
+    /// Present if `sso` is configured.
+    pub provider: Option<Provider>,
     pub permissions: Arc<Permissions>,
     pub metrics: Metrics,
     /// Set while the policy files differ from the live set because they do not load.

@@ -11,6 +11,7 @@ mod config;
 mod edge;
 mod enforce;
 mod http;
+mod identity;
 mod keyring;
 mod metrics;
 mod model;

@@ -22,6 +22,7 @@ pub(crate) enum Purpose {
     WebhookLink,
     TelegramWebhook,
     Csrf,
+    SignOn,
     AuditRecord,
     AuditSeal,
     AuditAnchor,

@@ -8,6 +8,7 @@ use serde::Serialize;
 use super::Outcome;
 use super::settings::Settings;
 use crate::config::Config;
+use crate::identity::{Provider, Workloads};
 use crate::model::json;
 use crate::notify::{self, Carriers, Failure};
 use crate::policy_files;
@@ -81,8 +82,9 @@ pub(super) async fn run(Args { send_test, policies, json, settings }: Args) -> a
 async fn examine(config: &Config, send_test: bool) -> anyhow::Result<Vec<Finding>> {
     let carriers = Carriers::open(config)?;
     let (store, database) = open(config).await;
-    let (health, channels) = tokio::join!(
+    let (health, identities, channels) = tokio::join!(
         OptionFuture::from(store.as_ref().map(|store| database_health(config, store))),
+        identities(config),
         carriers.examine(config, store.as_ref(), send_test),
     );
     OptionFuture::from(store.as_ref().map(Store::close)).await;
@@ -92,7 +94,7 @@ async fn examine(config: &Config, send_test: bool) -> anyhow::Result<Vec<Finding
             Health::Failed.of(channel.as_str(), format!("{cause}\nhelp: {cure}"))
         }
     });
-    Ok([configuration(config, &carriers), health.unwrap_or(database), policies(config)]
+    Ok([configuration(config, &carriers), health.unwrap_or(database), policies(config), identities?]
         .into_iter()
         .flatten()
         .chain(channels)
@@ -169,6 +171,36 @@ async fn database_health(config: &Config, store: &Store) -> Vec<Finding> {
             .of("secret", format!("{error:#}\nhelp: run this as the server's user, or set SAYSO_SECRET")),
     });
     findings
+}
+
+async fn identities(config: &Config) -> anyhow::Result<Vec<Finding>> {
+    let judged = |check: &'static str, finding: Result<String, String>| match finding {
+        Ok(report) => Health::Ok.of(check, report),
+        Err(report) => Health::Failed.of(check, report),
+    };
+    let mut findings: Vec<Finding> = Vec::new();
+    let has_accounts = config.approvers.values().any(|approver| approver.account.is_known());
+    if let Some(sso) = &config.sso {
+        findings.push(judged("sso", Provider::new(sso, &config.base_url(config.listen))?.examine(sso).await));
+        if config.public_url.is_none() {
+            findings.push(
+                Health::Warning
+                    .of("sso", "the redirect address is made from `listen`\nhelp: set `public_url`"),
+            );
+        }
+        if sso.groups.is_empty() && !has_accounts {
+            let help = "set `sso.groups`, or an approver's `sso_subject` or `sso_email`";
+            findings.push(Health::Warning.of("sso", format!("nobody can sign on\nhelp: {help}")));
+        }
+    } else if has_accounts {
+        findings.push(
+            Health::Warning
+                .of("sso", "approvers have accounts, but there is no provider\nhelp: set `sso.issuer`"),
+        );
+    }
+    let workloads = Workloads::new(&config.workloads).examine().await;
+    findings.extend(workloads.into_iter().map(|finding| judged("workload", finding)));
+    Ok(findings)
 }
 
 fn policies(config: &Config) -> Vec<Finding> {

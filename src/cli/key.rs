@@ -10,7 +10,7 @@ use super::settings::Settings;
 use super::{Outcome, table};
 use crate::config::Config;
 use crate::keyring;
-use crate::model::{Actor, Key, Role, json};
+use crate::model::{Actor, Key, KeyKind, Role, json};
 use crate::permission::departures;
 use crate::permission::keys::{self, NewKey};
 use crate::server::secrets;
@@ -52,7 +52,7 @@ enum Command {
 pub(super) async fn run(Args { command, json, settings }: Args) -> anyhow::Result<Outcome> {
     match command {
         Command::Create { name, role, labels } => {
-            create(settings, Actor { name, role, labels: labels.collect()? }, json).await?
+            create(settings, Actor { labels: labels.collect()?, ..Actor::new(&name, role) }, json).await?
         }
         Command::List => print_keys(&all_keys(&settings.open_existing().await?.1).await?, json)?,
         Command::Revoke { target } => revoke(settings, &target, json).await?,
@@ -68,7 +68,7 @@ async fn create(settings: Settings, holder: Actor, as_json: bool) -> anyhow::Res
     }
     let new = NewKey::generate(holder);
     let key = keys::create(&store, secrets::in_use(&config, &store).await?.ok().as_ref(), &new).await?;
-    let (text, Actor { name, role, labels }) = (new.text.expose_secret(), &key.holder);
+    let (text, Actor { name, role, labels, .. }) = (new.text.expose_secret(), &key.holder);
     if as_json {
         let created =
             serde_json::json!({"key": text, "id": key.id, "name": name, "role": role, "labels": labels});
@@ -111,6 +111,15 @@ async fn revoke(settings: Settings, target: &str, as_json: bool) -> anyhow::Resu
             "what `{0}` has approved still stands; `sayso key revoke {0}` would end it",
             key.holder.name
         );
+    }
+    for kind in [KeyKind::SignOn, KeyKind::Workload] {
+        if let Some(key) = targets.iter().find(|key| key.kind() == kind) {
+            let way = if kind == KeyKind::SignOn { "signing on again" } else { "presenting a newer token" };
+            eprintln!(
+                "warning: `{}` can come back by {way}, while its issuer and the configuration allow",
+                key.holder.name
+            );
+        }
     }
     print_keys(&all_keys(&store).await?.into_iter().filter(is_target).collect::<Vec<Key>>(), as_json)
 }

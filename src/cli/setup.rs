@@ -16,7 +16,7 @@ use super::init::{self, Pack};
 use crate::config::{self, Config, channels};
 use crate::enforce::hook::{HOSTS, Host};
 use crate::model::text::{shell_quoted, visible};
-use crate::model::{Actor, Labels, Request, Role, Status, encoding, json};
+use crate::model::{Actor, Request, Role, Status, encoding, json};
 use crate::notify::Telegram;
 use crate::permission::keys::{self, NewKey};
 use crate::server::{self, secrets};
@@ -204,7 +204,7 @@ async fn make_keys(config: &Config, name: &str) -> anyhow::Result<Profile> {
             // It may be the only copy of a key to another server.
             std::fs::rename(path, path.with_added_extension("old"))?;
         }
-        let new = NewKey::generate(Actor { name: name.to_owned(), role, labels: Labels::new() });
+        let new = NewKey::generate(Actor::new(name, role));
         private_file::write(path, new.text.expose_secret())
             .with_context(|| format!("cannot write `{}`", path.display()))?;
         keys::create(&store, secret.as_ref(), &new).await?;

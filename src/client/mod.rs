@@ -3,6 +3,7 @@
 mod transport;
 mod types;
 
+use std::path::Path;
 use std::time::Duration;
 
 use jiff::Timestamp;
@@ -41,6 +42,12 @@ pub(crate) struct Client {
 impl Client {
     pub(crate) fn new(url: &Url, key: &SecretString) -> Result<Self, ClientError> {
         Ok(Self { transport: Transport::new(url, key)? })
+    }
+
+    /// Follows changes to the file that the key came from, unless it is a pipe, which can be read only once.
+    pub(crate) fn following(mut self, key_file: Option<&Path>) -> Self {
+        self.transport.key_file = key_file.filter(|path| path.is_file()).map(Path::to_owned);
+        self
     }
 
     /// The same server and connections, under another key.

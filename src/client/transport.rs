@@ -1,5 +1,6 @@
 //! One exchange with the server, and the ways in which it fails.
 
+use std::path::PathBuf;
 use std::time::Duration;
 
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
@@ -12,6 +13,7 @@ use tokio::time::{Instant, sleep};
 use url::Url;
 
 use super::{Document, LONG_POLL};
+use crate::model::encoding;
 use crate::model::text::visible;
 use crate::outbound;
 
@@ -124,17 +126,19 @@ pub(super) struct Transport {
     http: reqwest::Client,
     url: Url,
     bearer: HeaderValue,
+    /// Read for each call, since a workload's token is replaced before it expires.
+    pub(super) key_file: Option<PathBuf>,
 }
 
 impl Transport {
     pub(super) fn new(url: &Url, key: &SecretString) -> Result<Self, ClientError> {
         let http = outbound::client_for(url).timeout(ANSWER_TIMEOUT).build();
         let http = http.map_err(|error| ClientError::Setup(outbound::root_cause(&error)))?;
-        Ok(Self { http, url: url.clone(), bearer: bearer(key)? })
+        Ok(Self { http, url: url.clone(), bearer: bearer(key)?, key_file: None })
     }
 
     pub(super) fn with_key(&self, key: &SecretString) -> Result<Self, ClientError> {
-        Ok(Self { http: self.http.clone(), url: self.url.clone(), bearer: bearer(key)? })
+        Ok(Self { http: self.http.clone(), url: self.url.clone(), bearer: bearer(key)?, key_file: None })
     }
 
     /// Calls a route below `/v1`. A server that is away or busy is given a moment to come back.
@@ -161,6 +165,13 @@ impl Transport {
         }
     }
 
+    /// The first key stands in while the file is missing or empty, as it may be in the middle of a change.
+    fn current_bearer(&self) -> HeaderValue {
+        let text = self.key_file.as_ref().and_then(|path| encoding::decode(&std::fs::read(path).ok()?).ok());
+        let key = text.as_deref().map(str::trim).filter(|key| !key.is_empty());
+        key.and_then(|key| bearer(&key.into()).ok()).unwrap_or_else(|| self.bearer.clone())
+    }
+
     async fn send_once(
         &self,
         method: Method,
@@ -175,7 +186,7 @@ impl Transport {
         };
         let mut request =
             self.http.request(method, format!("{}/v1/{path}", self.url.as_str().trim_end_matches('/')));
-        request = request.header(AUTHORIZATION, self.bearer.clone());
+        request = request.header(AUTHORIZATION, self.current_bearer());
         for (name, value) in notes {
             request = request.header(*name, utf8_percent_encode(value, NON_ALPHANUMERIC).to_string());
         }

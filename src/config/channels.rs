@@ -11,8 +11,7 @@ use url::Url;
 
 use super::section::Section;
 use super::slack::{self, Slack};
-use super::{Approver, http_url};
-use crate::model::Actor;
+use super::{Approver, http_url, plain_name};
 use crate::outbound::is_loopback;
 
 const MIN_WEBHOOK_KEY_BYTES: usize = 16;
@@ -134,7 +133,7 @@ impl Channels {
     }
 }
 
-fn first_repeat<T: Ord + Copy>(mut items: impl Iterator<Item = T>) -> Option<T> {
+pub(super) fn first_repeat<T: Ord + Copy>(mut items: impl Iterator<Item = T>) -> Option<T> {
     let mut seen: BTreeSet<T> = BTreeSet::new();
     items.find(|item| !seen.insert(*item))
 }
@@ -188,7 +187,6 @@ fn read_email(email: &mut Section<'_>) -> Option<Email> {
 }
 
 fn read_webhook(webhook: &mut Section<'_>, approvers: &BTreeMap<String, Approver>) -> Option<Webhook> {
-    let plain_name = |text: &str| Actor::check_name(text).map(|()| text.to_owned());
     let name = webhook.value("name", plain_name).unwrap_or_default();
     let approver = webhook.value("approver", |text| {
         if approvers.values().any(|approver| approver.groups.iter().any(|group| group == text)) {

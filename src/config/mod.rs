@@ -2,8 +2,11 @@
 
 pub(crate) mod channels;
 mod environment;
+pub(crate) mod profile;
 mod section;
 pub(crate) mod slack;
+pub(crate) mod sso;
+pub(crate) mod workloads;
 
 use std::collections::BTreeMap;
 use std::net::SocketAddr;
@@ -15,13 +18,16 @@ use secrecy::{ExposeSecret as _, SecretString};
 use tracing::Level;
 use url::Url;
 
-use crate::model::{Actor, Review, encoding};
+use crate::model::{Actor, Member, Review, encoding};
+use crate::outbound::is_loopback;
 use crate::policy::{Roster, TokenRules};
 use crate::secret::Secret;
 use crate::store::Location;
 use channels::{Channels, Contact};
 use environment::Environment;
 use section::{Reader, Section};
+use sso::{Account, Sso};
+use workloads::Workload;
 
 /// Looked for in the working folder when no file is named.
 const USUAL_FILES: [&str; 2] = ["sayso.yaml", "config/sayso.yaml"];
@@ -49,6 +55,8 @@ pub(crate) struct Config {
     pub log: Log,
     pub approvers: BTreeMap<String, Approver>,
     pub channels: Channels,
+    pub sso: Option<Sso>,
+    pub workloads: Vec<Workload>,
     /// What looks like a mistake but stops nothing. A line that starts with `help:` is the cure.
     pub warnings: Vec<String>,
 }
@@ -57,6 +65,7 @@ pub(crate) struct Config {
 pub(crate) struct Approvals {
     pub timeout: Duration,
     pub denial_cooldown: Duration,
+    pub email_links_need_sign_in: bool,
 }
 
 /// For the counts, zero turns the limit off.
@@ -81,6 +90,7 @@ pub(crate) struct Log {
 pub(crate) struct Approver {
     pub groups: Vec<String>,
     pub contact: Contact,
+    pub account: Account,
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -124,17 +134,31 @@ impl Config {
     pub(crate) fn roster(&self) -> Roster {
         let people =
             self.approvers.iter().map(|(name, approver)| (name.clone(), approver.groups.clone())).collect();
-        Roster { people, default_timeout: self.approvals.timeout }
+        Roster {
+            people,
+            open_groups: self.sign_on_groups().cloned().collect(),
+            default_timeout: self.approvals.timeout,
+        }
     }
 
     /// The names under which a policy can ask for this person. Being named after a group is not being in it.
-    pub(crate) fn audiences_of<'a>(&'a self, name: &'a str) -> impl Iterator<Item = &'a str> {
-        let groups = self.approvers.get(name).into_iter().flat_map(|approver| &approver.groups);
-        groups.map(String::as_str).chain((!self.is_group(name)).then_some(name)).chain([Review::EVERYONE])
+    pub(crate) fn audiences_of<'a>(
+        &'a self,
+        Member { name, groups }: Member<'a>,
+    ) -> impl Iterator<Item = &'a str> {
+        let configured = self.approvers.get(name).into_iter().flat_map(|approver| &approver.groups);
+        let signed_on = groups.iter().filter(|group| self.sign_on_groups().any(|own| own == *group));
+        let groups = configured.chain(signed_on).map(String::as_str);
+        groups.chain((!self.is_group(name)).then_some(name)).chain([Review::EVERYONE])
     }
 
     pub(crate) fn is_group(&self, name: &str) -> bool {
-        self.approvers.values().any(|approver| approver.groups.iter().any(|group| group == name))
+        let configured = self.approvers.values().flat_map(|approver| &approver.groups);
+        configured.chain(self.sign_on_groups()).any(|group| group == name)
+    }
+
+    fn sign_on_groups(&self) -> impl Iterator<Item = &String> {
+        self.sso.iter().flat_map(Sso::own_groups)
     }
 
     /// The start of every link, with no final slash. `address` is where the server listens.
@@ -170,6 +194,7 @@ impl Config {
             approvals: root.section("approvals", |approvals| Approvals {
                 timeout: approvals.period("timeout").unwrap_or(Duration::from_mins(15)),
                 denial_cooldown: approvals.duration("denial_cooldown").unwrap_or(Duration::from_mins(5)),
+                email_links_need_sign_in: approvals.flag("email_links_need_sign_in"),
             }),
             limits: root.section("limits", read_limits),
             audit_retention: root.section("audit", |audit| audit.period("retention")),
@@ -178,6 +203,8 @@ impl Config {
                 json: log.choice("format", &[("text", false), ("json", true)]).unwrap_or(false),
             }),
             channels: Channels::read(root, &approvers),
+            sso: Sso::read(root, &approvers),
+            workloads: root.sections("workloads", workloads::read).into_iter().flatten().collect(),
             approvers,
             warnings: path_warning.into_iter().chain(root.unknown_variables()).collect(),
         }
@@ -225,10 +252,10 @@ fn read_limits(limits: &mut Section<'_>) -> Limits {
 }
 
 fn read_approvers(root: &mut Section<'_>) -> BTreeMap<String, Approver> {
-    let name = |text: &str| Actor::check_name(text).map(|()| text.to_owned());
     let approvers: BTreeMap<String, Approver> = root.named_sections("approvers", |approver| Approver {
-        groups: approver.list("groups", name),
+        groups: approver.list("groups", plain_name),
         contact: Contact::read(approver),
+        account: Account::read(approver),
     });
     for approver in approvers.keys() {
         if let Err(problem) = Actor::check_name(approver) {
@@ -251,6 +278,21 @@ fn listen_address(text: &str) -> Result<SocketAddr, String> {
 pub(crate) fn http_url(text: &str) -> Result<Url, String> {
     let url = Url::parse(text).ok().filter(|url| matches!(url.scheme(), "http" | "https"));
     url.ok_or_else(|| "must be a URL that starts with `https://` or `http://`".to_owned())
+}
+
+/// An address whose answers decide who gets in.
+pub(crate) fn secure_url(text: &str) -> Result<Url, String> {
+    let url =
+        http_url(text).ok().filter(|url| url.scheme() == "https" || url.host_str().is_some_and(is_loopback));
+    url.ok_or_else(|| "must be a URL that starts with `https://`, unless it is on this machine".to_owned())
+}
+
+fn not_empty(text: &str) -> Result<String, String> {
+    if text.is_empty() { Err("must not be empty".to_owned()) } else { Ok(text.to_owned()) }
+}
+
+fn plain_name(text: &str) -> Result<String, String> {
+    Actor::check_name(text).map(|()| text.to_owned())
 }
 
 fn server_secret(text: &str) -> Result<SecretString, String> {

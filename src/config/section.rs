@@ -13,8 +13,20 @@ use super::environment::Environment;
 use crate::model::duration;
 
 /// Settings that may hold a credential, by their last key. Each can be read from a file.
-const SECRET_KEYS: [&str; 8] =
-    ["database", "password", "previous_secrets", "secret", "smtp_url", "token", "url", "username"];
+const SECRET_KEYS: [&str; 12] = [
+    "app_token",
+    "bot_token",
+    "client_secret",
+    "database",
+    "password",
+    "previous_secrets",
+    "secret",
+    "signing_secret",
+    "smtp_url",
+    "token",
+    "url",
+    "username",
+];
 
 /// What a flag or variable says in place of the configuration file.
 enum Override<'a> {
@@ -227,6 +239,10 @@ impl Section<'_> {
         Some(period)
     }
 
+    pub(super) fn flag(&mut self, key: &'static str) -> bool {
+        self.choice(key, &[("true", true), ("false", false)]).unwrap_or(false)
+    }
+
     pub(super) fn choice<T: Copy>(&mut self, key: &'static str, choices: &[(&str, T)]) -> Option<T> {
         self.value(key, |text| {
             choices
@@ -268,6 +284,29 @@ impl Section<'_> {
             (name, settings)
         };
         self.reader.mapping(&path, value).into_iter().map(read_entry).collect()
+    }
+
+    /// A mapping from names of the user's choosing to a value or a list, which must not be empty.
+    pub(super) fn named_lists<T>(
+        &mut self,
+        key: &'static str,
+        convert: impl Fn(&str) -> Result<T, String>,
+    ) -> BTreeMap<String, Vec<T>> {
+        let value = self.take(key);
+        let read_entry = |(name, value): (Value, Value)| {
+            let (name, items) = (scalar_text(&name).unwrap_or_default(), items_of(value));
+            let inner = format!("{key}.{name}");
+            if items.is_empty() {
+                self.refuse(&inner, "has no value");
+            }
+            (name, items.iter().filter_map(|item| self.convert(&inner, item, &convert)).collect())
+        };
+        self.reader.mapping(&self.path_to(key), value).into_iter().map(read_entry).collect()
+    }
+
+    /// Whether the file gives this section any key that has not been read yet.
+    pub(super) fn is_written(&self) -> bool {
+        !self.entries.is_empty()
     }
 
     /// Whether a problem with `key` has already been reported.

@@ -50,6 +50,12 @@ impl FromRequestParts<Arc<App>> for Caller {
         let Some((_, key)) = header.filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer")) else {
             return Err(Problem::unauthorized("send a key as `Authorization: Bearer KEY`"));
         };
+        Self::presenting(key, parts, app).await
+    }
+}
+
+impl Caller {
+    pub(crate) async fn presenting(key: &str, parts: &Parts, app: &App) -> Result<Self, Problem> {
         let address = parts.extensions.get::<Peer>().map_or(IpAddr::from([0; 4]), |peer| peer.0);
         let key = app.keyring.authenticate(key.trim(), address).await?;
         let declared =
@@ -163,10 +169,10 @@ impl<T: DeserializeOwned> FromRequestParts<Arc<App>> for Query<T> {
     }
 }
 
-/// The body as text, within the limits on size and time.
-pub(crate) struct Text(pub String);
+/// The body, within the limits on size and time.
+pub(crate) struct Bytes(pub axum::body::Bytes);
 
-impl FromRequest<Arc<App>> for Text {
+impl FromRequest<Arc<App>> for Bytes {
     type Rejection = Problem;
 
     async fn from_request(request: Request, app: &Arc<App>) -> Result<Self, Problem> {
@@ -195,6 +201,18 @@ impl FromRequest<Arc<App>> for Text {
                 ));
             }
         };
+        Ok(Self(bytes))
+    }
+}
+
+/// The same, as text.
+pub(crate) struct Text(pub String);
+
+impl FromRequest<Arc<App>> for Text {
+    type Rejection = Problem;
+
+    async fn from_request(request: Request, app: &Arc<App>) -> Result<Self, Problem> {
+        let Bytes(bytes) = Bytes::from_request(request, app).await?;
         encoding::decode(&bytes).map(Self).map_err(|error| Problem::invalid(format!("in the body: {error}")))
     }
 }

@@ -5,6 +5,7 @@ use axum::http::{HeaderValue, StatusCode};
 use axum::response::{IntoResponse, Response};
 use serde::Serialize;
 
+use crate::identity::IdentityError;
 use crate::keyring::AuthError;
 use crate::model::json;
 use crate::permission::Error;
@@ -115,6 +116,11 @@ impl From<AuthError> for Problem {
         match error {
             AuthError::Store(error) => error.into(),
             AuthError::Unknown => Self::unauthorized(error),
+            AuthError::Token(IdentityError::Refused(why)) => Self::unauthorized(why),
+            AuthError::Token(IdentityError::Unavailable(_)) => {
+                let detail = "the keys of the token's issuer could not be read; the server's log says why";
+                Self::new(StatusCode::SERVICE_UNAVAILABLE, "unavailable", detail).retry_after(2)
+            }
             AuthError::TooFast | AuthError::NoRoom => {
                 Self::new(StatusCode::TOO_MANY_REQUESTS, "rate_limited", error).retry_after(1)
             }

@@ -1,6 +1,9 @@
 //! The JSON API. Handlers are thin: parse, call, render.
 
+mod asking;
 mod audit;
+mod authzen;
+mod forward_auth;
 mod me;
 mod observe;
 mod openapi;
@@ -69,6 +72,8 @@ pub(crate) fn router(app: Arc<App>, channels: OpenApiRouter<Arc<App>>, pages: Ro
         .routes(routes!(pauses::pause))
         .routes(routes!(pauses::resume))
         .routes(routes!(me::get))
+        .merge(forward_auth::routes())
+        .merge(authzen::routes())
         .routes(routes!(operations::health))
         .routes(routes!(operations::readiness))
         .routes(routes!(operations::metrics))

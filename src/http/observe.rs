@@ -12,7 +12,7 @@ use tracing::Instrument as _;
 
 use crate::app::App;
 
-const REQUEST_ID: HeaderName = HeaderName::from_static("x-request-id");
+pub(super) const REQUEST_ID: HeaderName = HeaderName::from_static("x-request-id");
 const MAX_ID_BYTES: usize = 64;
 
 pub(super) async fn observe(State(app): State<Arc<App>>, request: Request, next: Next) -> Response {
@@ -30,7 +30,7 @@ pub(super) async fn observe(State(app): State<Arc<App>>, request: Request, next:
     app.metrics.answered(route, status, took);
     tracing::debug!(parent: &span, %method, route, status, ?took, "answered");
     let headers = response.headers_mut();
-    headers.insert(REQUEST_ID, id);
+    headers.entry(REQUEST_ID).or_insert(id);
     headers.insert(X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
     headers.entry(CACHE_CONTROL).or_insert(HeaderValue::from_static("no-store"));
     response

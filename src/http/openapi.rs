@@ -152,6 +152,11 @@ fn add_problems(operation: &mut Value) {
     };
     let shared: Vec<(Takes, &str, &str)> =
         SHARED_PROBLEMS.into_iter().filter(|&(takes, ..)| applies(takes)).collect();
+    let (media_type, schema) = if operation.pointer("/tags/0").is_some_and(|tag| tag == "authzen") {
+        ("text/plain", json!({"type": "string"}))
+    } else {
+        (problem::MEDIA_TYPE, json!({"$ref": "#/components/schemas/Problem"}))
+    };
     let Some(responses) = object_at(operation, "/responses") else { return };
     for (_, status, description) in shared {
         responses.entry(status).or_insert(json!({"description": description}));
@@ -159,10 +164,7 @@ fn add_problems(operation: &mut Value) {
     let failures = responses.iter_mut().filter(|(status, _)| status.starts_with(['4', '5']));
     for response in failures.filter_map(|(_, response)| response.as_object_mut()) {
         if let Some(content) = response.entry("content").or_insert(json!({})).as_object_mut() {
-            content.insert(
-                problem::MEDIA_TYPE.to_owned(),
-                json!({"schema": {"$ref": "#/components/schemas/Problem"}}),
-            );
+            content.insert(media_type.to_owned(), json!({"schema": schema}));
         }
     }
 }

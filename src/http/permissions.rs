@@ -1,7 +1,6 @@
 //! Asking, waiting, reading and deciding.
 
 use std::sync::Arc;
-use std::time::Duration;
 
 use axum::Json;
 use axum::extract::State;
@@ -11,16 +10,15 @@ use jiff::Timestamp;
 use serde::Deserialize;
 use utoipa::IntoParams;
 
+use super::asking::{ask, hold};
 use super::openapi::RequestSchema;
-use super::{List, page_size, tokens};
+use super::{List, page_size};
 use crate::app::App;
 use crate::edge::ballots::{Approval, Denial};
 use crate::edge::extract::{Body, Caller, Details, Id, IdempotencyKey, Purpose, Query};
 use crate::edge::problem::Problem;
 use crate::model::{Permission, PermissionId, Request, Status, Via};
-use crate::permission::{
-    self, Error, Manner, PermissionView, Spending, Submitted, TokenCheck, is_spendable_as_asked,
-};
+use crate::permission::{Manner, PermissionView, Spending};
 use crate::store::PermissionFilter;
 
 #[derive(Deserialize, IntoParams)]
@@ -77,26 +75,8 @@ pub(super) async fn request(
         return Err(Problem::invalid("`Sayso-Details` is kept with a use, so it needs `use=true`"));
     }
     let spending = spends.then_some(Spending { details });
-    let manner = Manner { idempotency_key: key, defers: defer, purpose, spending: spending.clone() };
-    let Submitted { permission, is_new } = app.permissions.submit(&caller, request, manner).await?;
-    if is_new && permission.status == Status::Used {
-        app.metrics.requested(Status::Approved);
-        return Ok(show(&app, &caller, &tokens::spent(&app, TokenCheck::Valid(permission))?).await);
-    }
-    app.metrics.requested(permission.status);
-    let id = permission.id;
-    let mut permission = match hold(&app, &mut caller, permission, wait).await {
-        // The request is stored by now, so the agent must learn its id.
-        Err(Error::TooManyWaiters) => Box::pin(app.permissions.current(id)).await?,
-        held => held?,
-    };
-    // One that is `used` already is refused here, so that only the caller that spent it ever sees that status.
-    if let Some(spending) = spending
-        && (permission.status == Status::Used || is_spendable_as_asked(&permission))
-    {
-        permission =
-            tokens::spent(&app, Box::pin(app.permissions.use_approval(&caller, id, spending)).await?)?;
-    }
+    let manner = Manner { idempotency_key: key, defers: defer, purpose, spending, ..Manner::default() };
+    let permission = ask(&app, &mut caller, request, manner, wait).await?;
     let status = match (permission.status, spends) {
         (Status::Approved, false) | (Status::Used, true) => StatusCode::OK,
         (Status::Approved, true) => StatusCode::CONFLICT,
@@ -248,26 +228,6 @@ pub(super) async fn revoke(
     Id(id): Id<PermissionId>,
 ) -> Result<Response, Problem> {
     Ok(show(&app, &caller, &app.permissions.revoke(&caller, id).await?).await)
-}
-
-/// Waits if the caller asked to and there is anything to wait for.
-async fn hold(
-    app: &App,
-    caller: &mut Caller,
-    permission: Permission,
-    wait: Option<u32>,
-) -> permission::Result<Permission> {
-    let Some(seconds) = wait.filter(|&seconds| seconds > 0 && permission.status == Status::Pending) else {
-        return Ok(permission);
-    };
-    let id = permission.id;
-    drop((permission, caller.room.take()));
-    let later = Box::pin(app.permissions.wait(id, Duration::from_secs(seconds.into()))).await?;
-    // A key that was revoked during the wait must not collect the token.
-    if later.status == Status::Approved && !app.keyring.still_works(&caller.key).await? {
-        return Err(Error::KeyRevoked);
-    }
-    Ok(later)
 }
 
 async fn show(app: &App, caller: &Caller, permission: &Permission) -> Response {

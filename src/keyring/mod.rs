@@ -1,5 +1,7 @@
 //! Recognises keys from a copy in memory, and limits how fast they may call.
 
+mod tokens;
+
 use std::collections::HashMap;
 use std::net::IpAddr;
 use std::num::NonZeroU32;
@@ -10,9 +12,10 @@ use arc_swap::ArcSwap;
 use governor::{DefaultDirectRateLimiter, Quota, RateLimiter};
 use tokio::sync::{Mutex, OwnedSemaphorePermit, Semaphore};
 
-use crate::config::Limits;
+use crate::config::{Config, Limits};
+use crate::identity::IdentityError;
 use crate::model::Key;
-use crate::permission::{Pauses, keys};
+use crate::permission::{Permissions, keys};
 use crate::store::{self, Store, StoreError};
 
 /// How often the server compares its copy with the database.
@@ -37,18 +40,30 @@ pub(crate) enum AuthError {
     #[error("this key has too many large requests under way; try again shortly")]
     NoRoom,
     #[error(transparent)]
+    Token(#[from] IdentityError),
+    #[error(transparent)]
     Store(#[from] StoreError),
 }
 
 /// A key that works.
+#[derive(Clone)]
 pub(crate) struct LiveKey {
     pub key: Key,
     hash: Vec<u8>,
-    pace: Option<DefaultDirectRateLimiter>,
+    pace: Option<Arc<DefaultDirectRateLimiter>>,
     room: Arc<Semaphore>,
 }
 
 impl LiveKey {
+    /// Counts one call against the key's rate.
+    pub(crate) fn count_call(&self) -> Result<(), AuthError> {
+        if self.pace.as_ref().is_some_and(|pace| pace.check().is_err()) {
+            Err(AuthError::TooFast)
+        } else {
+            Ok(())
+        }
+    }
+
     /// Waits until the key's other large bodies leave room for one of this size, so that no key can
     /// fill the server's memory.
     pub(crate) async fn make_room(&self, bytes: u32) -> Result<Option<OwnedSemaphorePermit>, AuthError> {
@@ -73,20 +88,26 @@ struct Snapshot {
 pub(crate) struct Keyring {
     store: Store,
     limits: Limits,
-    pauses: Pauses,
+    permissions: Arc<Permissions>,
+    tokens: tokens::Tokens,
     copy: ArcSwap<Snapshot>,
     refreshing: Mutex<()>,
     failures: Mutex<(Instant, HashMap<IpAddr, u32>)>,
 }
 
 impl Keyring {
-    pub(crate) async fn load(store: Store, limits: Limits, pauses: Pauses) -> store::Result<Self> {
+    pub(crate) async fn load(
+        store: Store,
+        config: &Config,
+        permissions: Arc<Permissions>,
+    ) -> store::Result<Self> {
         let empty = Snapshot { as_of: Instant::now(), changes: 0, by_hash: Arc::default(), outage: None };
         let failures = Mutex::new((Instant::now(), HashMap::new()));
         let keyring = Self {
             store,
-            limits,
-            pauses,
+            limits: config.limits,
+            permissions,
+            tokens: tokens::Tokens::new(&config.workloads),
             copy: ArcSwap::from_pointee(empty),
             refreshing: Mutex::new(()),
             failures,
@@ -94,7 +115,7 @@ impl Keyring {
         keyring.refresh().await.map(|()| keyring)
     }
 
-    /// Checks a key that was presented from `address`, and counts the call against its rate.
+    /// Checks a key or a workload's token that was presented from `address`, and counts the call against its rate.
     pub(crate) async fn authenticate(
         &self,
         presented: &str,
@@ -104,6 +125,7 @@ impl Keyring {
         let find = |copy: Arc<Snapshot>| copy.by_hash.get(hash.as_slice()).cloned();
         let live = match find(self.trusted_copy().await?) {
             Some(live) => live,
+            None if self.tokens.may_know(presented) => self.holder_of_token(presented, hash, address).await?,
             // It may have been made this instant. Only this look-up is limited by address, so that
             // one bad client behind a shared proxy cannot lock the good ones out.
             None => {
@@ -116,10 +138,7 @@ impl Keyring {
                 live
             }
         };
-        if live.pace.as_ref().is_some_and(|pace| pace.check().is_err()) {
-            return Err(AuthError::TooFast);
-        }
-        Ok(live)
+        live.count_call().map(|()| live)
     }
 
     pub(crate) async fn still_works(&self, live: &LiveKey) -> store::Result<bool> {
@@ -135,6 +154,15 @@ impl Keyring {
             .filter(|live| wanted(&live.key))
             .max_by_key(|live| live.key.created_at)
             .cloned())
+    }
+
+    /// The same, for a key that may have been made this instant.
+    pub(crate) async fn find_by_id(&self, id: &str) -> store::Result<Option<Arc<LiveKey>>> {
+        if let Some(live) = self.find(|key| key.id == id).await? {
+            return Ok(Some(live));
+        }
+        self.refresh().await?;
+        self.find(|key| key.id == id).await
     }
 
     /// Refuses an `address` that has failed too often this minute, and otherwise adds `more` to its count.
@@ -184,7 +212,7 @@ impl Keyring {
     async fn read_copy(&self, old: &Snapshot) -> store::Result<Snapshot> {
         let as_of = Instant::now();
         let mut conn = self.store.read().await?;
-        self.pauses.replace(conn.pauses().await?);
+        self.permissions.pauses.replace(conn.pauses().await?);
         let changes = conn.key_changes().await?;
         if changes == old.changes {
             return Ok(Snapshot { as_of, changes, by_hash: Arc::clone(&old.by_hash), outage: None });
@@ -200,7 +228,7 @@ impl Keyring {
                         Arc::new(LiveKey {
                             key,
                             hash,
-                            pace: quota.map(RateLimiter::direct),
+                            pace: quota.map(RateLimiter::direct).map(Arc::new),
                             room: Arc::new(Semaphore::new(ROOM_BYTES as usize)),
                         })
                     }),

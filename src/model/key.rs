@@ -29,11 +29,36 @@ pub(crate) struct Actor {
     pub name: String,
     pub role: Role,
     pub labels: Labels,
+    /// The groups that a single sign-on gives, beside those that the configuration gives the name.
+    #[serde(skip)]
+    pub groups: Vec<String>,
+}
+
+/// A person, as far as it matters whether a policy names them.
+#[derive(Clone, Copy)]
+pub(crate) struct Member<'a> {
+    pub name: &'a str,
+    /// As in [`Actor::groups`].
+    pub groups: &'a [String],
+}
+
+impl<'a> Member<'a> {
+    pub(crate) fn named(name: &'a str) -> Self {
+        Self { name, groups: &[] }
+    }
 }
 
 impl Actor {
+    pub(crate) fn new(name: &str, role: Role) -> Self {
+        Self { name: name.to_owned(), role, labels: Labels::new(), groups: Vec::new() }
+    }
+
     pub(crate) fn approver(name: &str) -> Self {
-        Self { name: name.to_owned(), role: Role::Approver, labels: Labels::new() }
+        Self::new(name, Role::Approver)
+    }
+
+    pub(crate) fn member(&self) -> Member<'_> {
+        Member { name: &self.name, groups: &self.groups }
     }
 
     /// Names appear in policies, messages and logs, so they are kept plain.
@@ -54,4 +79,22 @@ pub(crate) struct Key {
     pub holder: Actor,
     pub created_at: Timestamp,
     pub revoked_at: Option<Timestamp>,
+}
+
+/// How a key's holder proves who they are. One whom another system vouches for has a key that nobody holds, so
+/// that sessions, tokens and revocation need know of nothing else. The kind is the start of the key's id.
+#[derive(Clone, Copy, PartialEq, Eq, strum::Display, strum::EnumString)]
+pub(crate) enum KeyKind {
+    #[strum(serialize = "key")]
+    Secret,
+    #[strum(serialize = "workload")]
+    Workload,
+    #[strum(serialize = "sso")]
+    SignOn,
+}
+
+impl Key {
+    pub(crate) fn kind(&self) -> KeyKind {
+        self.id.split_once('_').and_then(|(kind, _)| kind.parse().ok()).unwrap_or(KeyKind::Secret)
+    }
 }

@@ -1,6 +1,7 @@
 //! Plain types that every other module shares.
 
 mod audit;
+pub(crate) mod claims;
 mod decision;
 mod delivery;
 mod digest;
@@ -26,7 +27,7 @@ pub(crate) use decision::{Doubt, Observation};
 pub(crate) use delivery::{Address, Channel, Delivery, DeliveryState};
 pub(crate) use digest::{Digest, digest, length_prefix};
 pub(crate) use id::{PermissionId, StandingId};
-pub(crate) use key::{Actor, Key, Labels, Role};
+pub(crate) use key::{Actor, Key, KeyKind, Labels, Member, Role};
 pub(crate) use number::Number;
 pub(crate) use object::Object;
 pub(crate) use order::Order;

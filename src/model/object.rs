@@ -4,7 +4,7 @@
 //! bounds what a body of many tiny objects can cost, and it is quicker to search. Short keys and texts
 //! lie in the list itself, which spares an allocation for each.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 
 use compact_str::CompactString;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
@@ -79,6 +79,16 @@ impl Object {
 
     pub(super) fn has_dotted_key(&self) -> bool {
         self.0.iter().any(|(key, value)| key.contains('.') || value.has_dotted_key())
+    }
+
+    /// A key, at any depth, that differs from another only in case and has another value. Some JSON libraries ignore
+    /// case, so policies would check one value, and a server use the other.
+    pub(crate) fn twin_key(&self) -> Option<&str> {
+        let mut seen: HashMap<String, &Value> = HashMap::new();
+        self.iter().find_map(|(key, value)| {
+            let is_alone = *seen.entry(key.to_uppercase().to_lowercase()).or_insert(value) == value;
+            if is_alone { value.twin_key() } else { Some(key) }
+        })
     }
 
     pub(crate) fn is_empty(&self) -> bool {

@@ -89,9 +89,22 @@ pub(crate) struct Terms {
     /// Whether it was denied because its agent was paused.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub paused: bool,
+    /// Whether a workload asked. Its labels come from its token, so others may have its name with other labels.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub by_workload: bool,
 }
 
 impl Permission {
+    /// Whether this is the agent that asked.
+    pub(crate) fn is_held_by(&self, agent: &super::Actor) -> bool {
+        agent.name == self.agent_id && (!self.terms.by_workload || agent.labels == self.labels)
+    }
+
+    /// Whether what was decided for one may stand for the other, given that they have the same `agent_id`.
+    pub(crate) fn has_same_holder(&self, other: &Self) -> bool {
+        self.labels == other.labels || !(self.terms.by_workload || other.terms.by_workload)
+    }
+
     /// Whether its time is up although it is not yet marked expired.
     pub(crate) fn is_overdue(&self, now: Timestamp) -> bool {
         self.status.is_live() && self.expires_at.is_some_and(|deadline| deadline <= now)

@@ -193,8 +193,17 @@ pub(crate) struct Vote {
     /// The id of the option that they chose, unless it is the identical request.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub covering: Option<String>,
+    /// The groups that the approver had from a single sign-on.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub groups: Vec<String>,
     #[schema(value_type = String, format = DateTime)]
     pub at: Timestamp,
+}
+
+impl Vote {
+    pub(crate) fn member(&self) -> super::Member<'_> {
+        super::Member { name: &self.approver, groups: &self.groups }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]

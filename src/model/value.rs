@@ -56,6 +56,15 @@ impl Value {
         }
     }
 
+    /// See [`Object::twin_key`].
+    pub(super) fn twin_key(&self) -> Option<&str> {
+        match self {
+            Self::List(items) => items.iter().find_map(Self::twin_key),
+            Self::Object(object) => object.twin_key(),
+            _ => None,
+        }
+    }
+
     /// The value's type as a message names it.
     pub(crate) fn kind(&self) -> &'static str {
         match self {

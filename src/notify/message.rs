@@ -156,7 +156,8 @@ fn policy_notes(summary: &Summary) -> Vec<Note> {
     let doubts = summary.doubts.iter().take(MAX_DOUBTS).map(|doubt| note("Doubt", doubt, 200));
     let unlisted = summary.doubts.len().saturating_sub(MAX_DOUBTS);
     let more = (unlisted > 0).then(|| note("Doubt", &format!("and {unlisted} more"), 30));
-    policy.chain(description).chain(doubts).chain(more).collect()
+    let caution = summary.caution.map(|text| note("Caution", text, 100));
+    policy.chain(description).chain(caution).chain(doubts).chain(more).collect()
 }
 
 fn unusual_token(permission: &Permission, rules: &TokenRules) -> Option<Note> {

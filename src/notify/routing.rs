@@ -65,7 +65,11 @@ pub(super) struct Audience<'a> {
 
 impl Audience<'_> {
     pub(super) fn includes(&self, person: &str) -> bool {
-        self.asker != Some(person) && self.config.audiences_of(person).any(|name| self.names.contains(&name))
+        self.asker != Some(person)
+            && self
+                .config
+                .audiences_of(crate::model::Member::named(person))
+                .any(|name| self.names.contains(&name))
     }
 
     pub(super) fn people_with(&self, has: fn(&Contact) -> bool) -> Vec<String> {

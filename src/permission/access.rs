@@ -53,7 +53,7 @@ impl Permissions {
         }
         let overrules =
             voter.role == Role::Admin && (verdict == Verdict::Deny || permission.review.is_none());
-        if overrules || self.is_routed_to(&voter.name, permission) {
+        if overrules || self.is_routed_to(voter, permission) {
             return Ok(());
         }
         Err(Error::Forbidden(format!("`{}` is not an approver of this request", voter.name)))
@@ -62,8 +62,8 @@ impl Permissions {
     pub(super) fn may_see(&self, viewer: &Actor, permission: &Permission) -> bool {
         match viewer.role {
             Role::Admin => true,
-            Role::Agent => viewer.name == permission.agent_id,
-            Role::Approver => self.is_routed_to(&viewer.name, permission),
+            Role::Agent => permission.is_held_by(viewer),
+            Role::Approver => self.is_routed_to(viewer, permission),
             Role::Service => false,
         }
     }
@@ -80,14 +80,15 @@ impl Permissions {
                 return Ok(None);
             }
             Role::Approver => {
-                filter.audiences = Some(self.config.audiences_of(&viewer.name).map(str::to_owned).collect())
+                filter.audiences =
+                    Some(self.config.audiences_of(viewer.member()).map(str::to_owned).collect())
             }
             _ => {}
         }
         Ok(Some(filter))
     }
 
-    fn is_routed_to(&self, name: &str, permission: &Permission) -> bool {
-        self.is_among(name, permission.review.iter().flat_map(Review::audiences))
+    fn is_routed_to(&self, person: &Actor, permission: &Permission) -> bool {
+        self.is_among(person.member(), permission.review.iter().flat_map(Review::audiences))
     }
 }

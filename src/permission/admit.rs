@@ -102,6 +102,7 @@ impl Permissions {
             self.draft(&ask.policies, (agent, labels), (request.clone(), &ask.manner), *created_at);
         let identity = (agent.clone(), hash);
         if let Some(earlier) = known.reviews.get(&identity)
+            && earlier.has_same_holder(&permission)
             && self.still_answers(earlier, &decision, change.now())
         {
             change.record(joined(agent, earlier.id, "identical_request"));

@@ -10,10 +10,7 @@ use crate::store::{self, PermissionFilter, Store};
 /// From this commit on, nothing that `name` has approved so far counts. [`wind_up`] tidies after it.
 pub(crate) async fn revoke(store: &Store, secret: Option<&Secret>, name: &str) -> store::Result<()> {
     let mut change = Change::begin(store, secret).await?;
-    change.conn.revoke_approver(name, store.now()).await?;
-    change.record(
-        Entry::new(Event::ApproverRevoked, audit::COMMAND_LINE).with(&serde_json::json!({"name": name})),
-    );
+    change.revoke_approver(name, audit::COMMAND_LINE).await?;
     change.commit().await.map(drop)
 }
 
@@ -55,6 +52,12 @@ async fn withdraw_votes(store: &Store, secret: &Secret, id: PermissionId) -> Res
 }
 
 impl Change<'_> {
+    pub(super) async fn revoke_approver(&mut self, name: &str, actor: &str) -> store::Result<()> {
+        let now = self.now();
+        self.record(Entry::new(Event::ApproverRevoked, actor).with(&serde_json::json!({"name": name})));
+        self.conn.revoke_approver(name, now).await
+    }
+
     /// Returns the record to make, if there were any.
     pub(super) async fn drop_revoked_votes(&mut self, review: &mut Review) -> store::Result<Option<Entry>> {
         let mut revoked: Vec<String> = Vec::new();

@@ -6,7 +6,7 @@ use sha2::{Digest as _, Sha256};
 
 use super::change::{Change, SWEEP_SIZE};
 use crate::audit::{self, Entry};
-use crate::model::{Actor, Digest, Event, Key, Role, Status};
+use crate::model::{Actor, Digest, Event, Key, KeyKind, Role, Status};
 use crate::secret::{self, Secret};
 use crate::store::{self, PermissionFilter, Store, Sweep};
 
@@ -100,15 +100,25 @@ pub(crate) async fn wind_up(store: &Store, secret: &Secret) -> store::Result<()>
 }
 
 async fn insert(change: &mut Change<'_>, new: &NewKey, actor: &str) -> store::Result<Key> {
-    let id = format!("key_{}", hex::encode(rand::random::<[u8; 6]>()));
-    let key = Key { id, holder: new.holder.clone(), created_at: change.now(), revoked_at: None };
-    change.conn.insert_key(&key, hash(new.text.expose_secret())).await?;
+    store_key(change, KeyKind::Secret, &new.holder, hash(new.text.expose_secret()), actor).await
+}
+
+pub(super) async fn store_key(
+    change: &mut Change<'_>,
+    kind: KeyKind,
+    holder: &Actor,
+    hash: Digest,
+    actor: &str,
+) -> store::Result<Key> {
+    let id = format!("{kind}_{}", hex::encode(rand::random::<[u8; 6]>()));
+    let key = Key { id, holder: holder.clone(), created_at: change.now(), revoked_at: None };
+    change.conn.insert_key(&key, hash).await?;
     change.record(key_entry(Event::KeyCreated, actor, &key));
     Ok(key)
 }
 
-fn key_entry(event: Event, actor: &str, key: &Key) -> Entry {
-    let Actor { name, role, labels } = &key.holder;
+pub(super) fn key_entry(event: Event, actor: &str, key: &Key) -> Entry {
+    let Actor { name, role, labels, .. } = &key.holder;
     Entry::new(event, actor)
         .with(&serde_json::json!({"key_id": key.id, "name": name, "role": role, "labels": labels}))
 }

@@ -3,7 +3,7 @@
 use jiff::Timestamp;
 
 use super::Permissions;
-use crate::model::{Permission, PlannedEscalation, Requirement, Review, Vote};
+use crate::model::{Member, Permission, PlannedEscalation, Requirement, Review, Vote};
 use crate::policy::{Approval, Policy};
 
 pub(super) fn demanded_by(policy: &Policy, now: Timestamp) -> Requirement {
@@ -24,23 +24,28 @@ pub(super) fn demanded_by(policy: &Policy, now: Timestamp) -> Requirement {
 
 impl Permissions {
     /// Whether an approval from this person would still add something.
-    pub(crate) fn awaits(&self, name: &str, permission: &Permission) -> bool {
+    pub(crate) fn awaits(&self, person: Member<'_>, permission: &Permission) -> bool {
+        let name = person.name;
         let Some(review) = &permission.review else { return true };
         let is_missed = |requirement: &Requirement| {
             requirement.outsiders.iter().any(|own| own == name)
-                && self.is_among(name, requirement.audiences())
+                && self.is_among(person, requirement.audiences())
         };
         review.approvals().all(|vote| vote.approver != name) || review.requirements().any(is_missed)
     }
 
-    pub(super) fn is_among<'a>(&self, name: &str, mut audiences: impl Iterator<Item = &'a str>) -> bool {
-        audiences.any(|audience| self.config.audiences_of(name).any(|own| own == audience))
+    pub(super) fn is_among<'a>(
+        &self,
+        person: Member<'_>,
+        mut audiences: impl Iterator<Item = &'a str>,
+    ) -> bool {
+        audiences.any(|audience| self.config.audiences_of(person).any(|own| own == audience))
     }
 
-    pub(super) fn is_named_by(&self, name: &str, approval: &Approval, is_escalated: bool) -> bool {
+    pub(super) fn is_named_by(&self, person: Member<'_>, approval: &Approval, is_escalated: bool) -> bool {
         let escalated_to = approval.escalate.iter().filter(|_| is_escalated).flat_map(|plan| &plan.to);
         let named = approval.approvers.iter().chain(escalated_to);
-        approval.approvers.is_empty() || self.is_among(name, named.map(String::as_str))
+        approval.approvers.is_empty() || self.is_among(person, named.map(String::as_str))
     }
 
     /// Works out afresh which requirements each approval counts toward.
@@ -48,7 +53,7 @@ impl Permissions {
         let approvals: Vec<Vote> = review.approvals().cloned().collect();
         for requirement in review.requirements_mut() {
             let counts = |vote: &Vote| {
-                self.is_among(&vote.approver, requirement.audiences())
+                self.is_among(vote.member(), requirement.audiences())
                     && vote.via.channel().is_none_or(|channel| requirement.uses_channel(channel))
             };
             let outsiders = approvals.iter().filter(|vote| !counts(vote));
@@ -63,13 +68,16 @@ impl Permissions {
             |requirement: &Requirement, policy: &Policy| requirement.policy.as_ref() == Some(&policy.name);
         let is_new = |policy: &&Policy| !review.requirements().any(|requirement| is_of(requirement, policy));
         let mut newcomers = policies.iter().copied().filter(is_new).collect::<Vec<&Policy>>().into_iter();
-        let voters: Vec<String> = review.approvals().map(|vote| vote.approver.clone()).collect();
+        let votes: Vec<Vote> = review.approvals().cloned().collect();
+        let voters_but = |counts: &dyn Fn(Member<'_>) -> bool| -> Vec<String> {
+            votes.iter().filter(|vote| !counts(vote.member())).map(|vote| vote.approver.clone()).collect()
+        };
         let tighten = |requirement: &mut Requirement, approval: &Approval| {
             let is_escalated = !requirement.escalated_to().is_empty();
             requirement.quorum = requirement.quorum.max(approval.quorum);
-            requirement.outsiders.extend(
-                voters.iter().filter(|name| !self.is_named_by(name, approval, is_escalated)).cloned(),
-            );
+            requirement
+                .outsiders
+                .extend(voters_but(&|voter| self.is_named_by(voter, approval, is_escalated)));
         };
         for requirement in review.requirements_mut() {
             let same = policies.iter().copied().find(|policy| is_of(requirement, policy));
@@ -79,8 +87,7 @@ impl Permissions {
         }
         for policy in newcomers {
             let mut added = demanded_by(policy, self.store.now());
-            added.outsiders =
-                voters.iter().filter(|name| !self.is_among(name, added.audiences())).cloned().collect();
+            added.outsiders = voters_but(&|voter| self.is_among(voter, added.audiences()));
             review.further.push(added);
         }
     }

@@ -7,7 +7,9 @@ use super::change::Change;
 use super::coverage::{self, Kinds};
 use super::{Error, Permissions, Result, access};
 use crate::audit::Entry;
-use crate::model::{Actor, Digest, Event, Permission, RememberOption, StandingApproval, StandingId, Status};
+use crate::model::{
+    Actor, Digest, Event, Member, Permission, RememberOption, StandingApproval, StandingId, Status, Vote,
+};
 use crate::policy::Policy;
 use crate::store::{self, PermissionFilter};
 
@@ -90,7 +92,7 @@ impl Permissions {
         'ways: for demands in std::iter::once(identical).chain(kinds.ways()) {
             let mut covering: BTreeMap<StandingId, StandingApproval> = BTreeMap::new();
             for digests in demands {
-                let Some(standing) = self.standing_among(change, &digests, policy).await? else {
+                let Some(standing) = self.standing_among(change, &digests, permission, policy).await? else {
                     continue 'ways;
                 };
                 covering.insert(standing.id, standing);
@@ -115,13 +117,19 @@ impl Permissions {
         &self,
         change: &mut Change<'_>,
         digests: &[Digest],
+        permission: &Permission,
         policy: &Policy,
     ) -> store::Result<Option<StandingApproval>> {
         let now = change.now();
         for standing in change.conn.standing_covering(digests, now).await? {
-            let mut holds = true;
+            let Some(origin) = change.conn.permission(standing.permission_id).await? else { continue };
+            let mut holds = origin.has_same_holder(permission);
+            // Only the votes know the groups that a sign-on gave.
+            let votes = origin.review.map(|review| review.votes).unwrap_or_default();
             for name in standing.grantors() {
-                holds &= self.is_named_by(name, &policy.approval, true)
+                let grantor =
+                    votes.iter().find(|vote| vote.approver == name).map_or(Member::named(name), Vote::member);
+                holds &= self.is_named_by(grantor, &policy.approval, true)
                     && !change.conn.is_revoked_since(name, standing.created_at).await?;
             }
             if holds {

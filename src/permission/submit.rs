@@ -7,7 +7,7 @@ use serde::Serialize;
 
 use super::batch::{Job, Reply};
 use super::budget::{self, Charge};
-use super::{Permissions, Result};
+use super::{Error, Permissions, Result};
 use crate::audit::Entry;
 use crate::model::{
     Action, Actor, Digest, Event, Labels, Object, Observation, Permission, PermissionId, Request, Role,
@@ -23,6 +23,7 @@ pub(crate) struct Manner {
     /// If it needs a person, fail instead of asking one.
     pub defers: bool,
     pub purpose: Option<String>,
+    pub by_workload: bool,
     /// Present if an approval is to be spent in the commit that grants it.
     pub spending: Option<Spending>,
 }
@@ -87,7 +88,8 @@ impl Permissions {
                 *submitted
             }
             Ruling::Recalled(id) => {
-                Submitted { permission: Box::pin(self.current(id)).await?, is_new: false }
+                let first = Some(Box::pin(self.current(id)).await?).filter(|first| first.is_held_by(agent));
+                Submitted { permission: first.ok_or(Error::IdempotencyConflict)?, is_new: false }
             }
         })
     }
@@ -143,6 +145,7 @@ impl Permissions {
                 exact: grant.is_exact,
                 observed: decision.observed().to_vec(),
                 purpose: manner.purpose.clone(),
+                by_workload: manner.by_workload,
                 ..Terms::default()
             },
             review: None,

@@ -74,7 +74,7 @@ impl TokenCheck {
 impl Permissions {
     /// The token, while it can be used, and only for the agent that asked.
     pub(crate) fn token_for(&self, viewer: &Actor, permission: &Permission) -> Option<String> {
-        let is_holder = viewer.role == Role::Agent && viewer.name == permission.agent_id;
+        let is_holder = viewer.role == Role::Agent && permission.is_held_by(viewer);
         (is_holder && permission.status == Status::Approved).then(|| self.secret.token(permission.id))
     }
 
@@ -104,7 +104,7 @@ impl Permissions {
         permission: &Permission,
         spans: Option<&[KeySpan]>,
     ) -> Option<Refusal> {
-        let may_present = presenter.role == Role::Service || presenter.name == permission.agent_id;
+        let may_present = presenter.role == Role::Service || permission.is_held_by(presenter);
         match permission.status {
             _ if !may_present || permission.outcome() != Status::Approved => Some(Refusal::Unknown),
             Status::Used => Some(Refusal::Used),

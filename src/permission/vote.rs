@@ -82,6 +82,7 @@ impl Permissions {
             reason: reason.map(str::to_owned),
             remember_seconds: check_remember(&review, ballot.remember)?,
             covering: check_covering(&review, &ballot)?,
+            groups: voter.groups.clone(),
             at: change.now(),
         };
         // A node goes on accepting a revoked key for a moment.

@@ -9,14 +9,14 @@ use secrecy::ExposeSecret as _;
 
 use crate::app::App;
 use crate::model::text::shell_quoted;
-use crate::model::{Actor, Labels, Role};
+use crate::model::{Actor, Role};
 use crate::permission::keys::{self, NewKey};
 use crate::{config, private_file, web};
 
 /// Makes an agent's key and an admin's if the database has never had a key. Says whether it did.
 pub(super) async fn create_keys(app: &App) -> anyhow::Result<bool> {
     let first = [("my-agent", Role::Agent), ("admin", Role::Admin)]
-        .map(|(name, role)| NewKey::generate(Actor { name: name.to_owned(), role, labels: Labels::new() }));
+        .map(|(name, role)| NewKey::generate(Actor::new(name, role)));
     let save = || {
         first.iter().try_for_each(|key| {
             let path = key_file(app, key.holder.role);

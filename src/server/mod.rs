@@ -19,6 +19,7 @@ use tokio_util::sync::CancellationToken;
 
 use crate::app::App;
 use crate::config::Config;
+use crate::identity::Provider;
 use crate::keyring::Keyring;
 use crate::metrics::Metrics;
 use crate::permission::Permissions;
@@ -36,6 +37,7 @@ pub(crate) async fn serve(config: Config) -> anyhow::Result<()> {
     let listener = connections::bind(config.listen)?;
     let app = Arc::new(assemble(config, policies, &listener).await?);
     let first_keys = first_run::create_keys(&app).await?;
+    app.permissions.retire_renamed_people().await?;
     reload::go_live(&app, app.permissions.policies()).await?;
 
     let mut background: JoinSet<anyhow::Result<()>> = JoinSet::new();
@@ -84,9 +86,11 @@ async fn assemble(config: Config, policies: PolicySet, listener: &TcpListener) -
         routing,
         stopping.clone(),
     );
+    let base_url = config.base_url(listener.local_addr()?);
     Ok(App {
-        base_url: config.base_url(listener.local_addr()?),
-        keyring: Keyring::load(store.clone(), config.limits, permissions.pauses.clone()).await?,
+        provider: config.sso.as_ref().map(|sso| Provider::new(sso, &base_url)).transpose()?,
+        base_url,
+        keyring: Keyring::load(store.clone(), &config, Arc::clone(&permissions)).await?,
         permissions,
         metrics: Metrics::new(),
         reload_error: ArcSwapOption::empty(),

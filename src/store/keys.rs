@@ -7,7 +7,7 @@ use jiff::Timestamp;
 use super::cells::Cells;
 use super::query::{Row, sql};
 use super::{Conn, Result};
-use crate::model::{Actor, Digest, Key, Role, json};
+use crate::model::{Actor, Digest, Key, KeyKind, Role, json};
 
 /// When a key was made, and when it was revoked.
 pub(crate) type KeySpan = (Timestamp, Option<Timestamp>);
@@ -32,6 +32,14 @@ impl Conn {
             "SELECT id, name, role, labels, hash, created_at, revoked_at FROM keys ORDER BY created_at, id",
         );
         self.all(query, |row| Ok((read_key(row)?, row.get("hash")?))).await
+    }
+
+    /// Those of one kind, revoked or not, oldest first. With a `name`, only its own.
+    pub(crate) async fn keys_of_kind(&mut self, kind: KeyKind, name: Option<&str>) -> Result<Vec<Key>> {
+        let query = sql("SELECT id, name, role, labels, created_at, revoked_at FROM keys WHERE true");
+        let keys =
+            self.all(query.push_some(" AND name = ", name).push(" ORDER BY created_at"), read_key).await?;
+        Ok(keys.into_iter().filter(|key| key.kind() == kind).collect())
     }
 
     /// Grows whenever a key is created or revoked. Zero until the first key is made.
@@ -93,7 +101,12 @@ impl Conn {
 fn read_key(row: &Row) -> Result<Key> {
     Ok(Key {
         id: row.get("id")?,
-        holder: Actor { name: row.get("name")?, role: row.parse("role")?, labels: row.json("labels")? },
+        holder: Actor {
+            name: row.get("name")?,
+            role: row.parse("role")?,
+            labels: row.json("labels")?,
+            groups: Vec::new(),
+        },
         created_at: row.time("created_at")?,
         revoked_at: row.optional("revoked_at", Row::time)?,
     })

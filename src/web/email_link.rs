@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use axum::extract::State;
 use axum::http::StatusCode;
+use axum::response::{IntoResponse as _, Redirect, Response};
 use maud::html;
 
 use super::form::Form;
@@ -15,15 +16,28 @@ use crate::model::{Actor, Permission, PermissionId, Status, Via};
 use crate::permission::Error;
 use crate::secret::Purpose;
 
-pub(super) async fn show(State(app): State<Arc<App>>, Id(link): Id<String>) -> Result {
-    let (id, approver) = open(&app, &link)?;
-    page(&app, &approver, id, None).await
+pub(super) async fn show(State(app): State<Arc<App>>, Id(link): Id<String>) -> Result<Response> {
+    answer(&app, &link, None).await
 }
 
-pub(super) async fn decide(State(app): State<Arc<App>>, Id(link): Id<String>, form: Form) -> Result {
-    let (id, approver) = open(&app, &link)?;
-    let refused = request::cast(&app, &approver, id, Via::Email, form).await.err();
-    page(&app, &approver, id, refused.as_ref()).await
+pub(super) async fn decide(
+    State(app): State<Arc<App>>,
+    Id(link): Id<String>,
+    form: Form,
+) -> Result<Response> {
+    answer(&app, &link, Some(form)).await
+}
+
+async fn answer(app: &App, link: &str, form: Option<Form>) -> Result<Response> {
+    let (id, approver) = open(app, link)?;
+    if app.config.approvals.email_links_need_sign_in {
+        return Ok(Redirect::to(&format!("requests/{id}")).into_response());
+    }
+    let refused = match form {
+        Some(form) => request::cast(app, &approver, id, Via::Email, form).await.err(),
+        None => None,
+    };
+    Ok(page(app, &approver, id, refused.as_ref()).await?.into_response())
 }
 
 fn open(app: &App, link: &str) -> Result<(PermissionId, Actor)> {

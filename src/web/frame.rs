@@ -20,6 +20,10 @@ use crate::edge::problem::Problem;
 const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; \
     connect-src 'self'; form-action 'self'; base-uri 'self'; frame-ancestors 'none'";
 
+/// Marks a redirect that is not relative to the site's root.
+#[derive(Clone)]
+pub(super) struct ToAnotherSite;
+
 pub(super) async fn frame(State(app): State<Arc<App>>, mut request: Request, next: Next) -> Response {
     let route = request.extensions().get::<MatchedPath>();
     let is_secret_link = route.is_some_and(|route| route.as_str().ends_with("{link}"));
@@ -37,8 +41,10 @@ pub(super) async fn frame(State(app): State<Arc<App>>, mut request: Request, nex
         response.headers_mut().remove(CONTENT_LENGTH);
         response.headers_mut().insert(CONTENT_TYPE, HeaderValue::from_static("text/html; charset=utf-8"));
     }
+    let is_relative = response.extensions().get::<ToAnotherSite>().is_none();
     let headers = response.headers_mut();
-    let location = headers.get(LOCATION).map(|path| [root.as_bytes(), path.as_bytes()].concat());
+    let location =
+        headers.get(LOCATION).filter(|_| is_relative).map(|path| [root.as_bytes(), path.as_bytes()].concat());
     if let Some(Ok(location)) = location.map(HeaderValue::try_from) {
         headers.insert(LOCATION, location);
     }

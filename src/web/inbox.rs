@@ -74,7 +74,7 @@ pub(super) async fn next_link(app: &App, session: &Session) -> Result<Option<Mar
 
 fn awaits(app: &App, session: &Session, permission: &Permission) -> bool {
     app.permissions.check_voter(session, permission, Verdict::Approve).is_ok()
-        && app.permissions.awaits(&session.name, permission)
+        && app.permissions.awaits(session.member(), permission)
 }
 
 fn list(app: &App, permissions: &[&Permission]) -> Markup {

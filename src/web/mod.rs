@@ -3,6 +3,7 @@
 //! Links and redirects are relative to the site's root, so that a proxy can serve it under a path.
 
 mod assets;
+mod cookie;
 mod email_link;
 mod fields;
 mod form;
@@ -20,6 +21,7 @@ mod request;
 mod session;
 mod several;
 mod sign_in;
+mod sso;
 mod standing;
 mod time;
 
@@ -54,6 +56,8 @@ pub(crate) fn routes(app: &Arc<App>) -> Router<Arc<App>> {
         .route("/decide/{link}", get(email_link::show).post(email_link::decide))
         .route("/sign-in", get(sign_in::show).post(sign_in::with_key))
         .route("/sign-in/{link}", get(sign_in::offer_link).post(sign_in::with_link))
+        .route("/sso", get(sso::begin))
+        .route("/sso/callback", get(sso::finish))
         .route("/sign-out", post(sign_in::sign_out))
         .route_layer(axum::middleware::from_fn_with_state(Arc::clone(app), frame::frame))
         .route("/assets/{name}", get(assets::serve))

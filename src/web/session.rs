@@ -5,17 +5,18 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use axum::extract::FromRequestParts;
-use axum::http::header::{COOKIE, SET_COOKIE};
+use axum::http::HeaderMap;
 use axum::http::request::Parts;
-use axum::http::{HeaderMap, HeaderName};
 use axum::response::{IntoResponse as _, Redirect, Response};
 use maud::{Markup, html};
 
+use super::cookie::{self, SetCookie};
 use super::form::Form;
 use crate::app::App;
+use crate::config::profile::Profile;
 use crate::edge::problem::Problem;
 use crate::keyring::LiveKey;
-use crate::model::{Actor, Digest, Key, Role};
+use crate::model::{Actor, Digest, Key, KeyKind, Role};
 use crate::permission::{self, keys};
 use crate::secret::{self, Purpose};
 use crate::store::{self, Pass, Store};
@@ -23,62 +24,56 @@ use crate::store::{self, Pass, Store};
 pub(crate) const LINK_LIFETIME: Duration = Duration::from_secs(15 * 60);
 const SESSION_LIFETIME: Duration = Duration::from_secs(7 * 86_400);
 
-type SetCookie = [(HeaderName, String); 1];
+const COOKIE_NAME: &str = "sayso_session";
 
+/// By the key itself or a link. Someone who signs on must be vouched for each time.
 pub(crate) fn may_sign_in(key: &Key) -> bool {
-    key.revoked_at.is_none() && matches!(key.holder.role, Role::Approver | Role::Admin)
+    key.revoked_at.is_none()
+        && key.kind() == KeyKind::Secret
+        && matches!(key.holder.role, Role::Approver | Role::Admin)
 }
 
 /// Makes a link that signs in once as the holder of `key`.
 pub(crate) async fn sign_in_link(store: &Store, base_url: &str, key: &Key) -> store::Result<String> {
-    Ok(format!("{base_url}/sign-in/{}", issue(store, Pass::SignInLink, key, LINK_LIFETIME).await?))
+    let (text, now) = (secret::random_text(), store.now());
+    store
+        .write()
+        .await?
+        .insert_pass(Pass::SignInLink, keys::hash(&text), &key.id, now + LINK_LIFETIME)
+        .await?;
+    Ok(format!("{base_url}/sign-in/{text}"))
 }
 
 /// The working key behind a pass.
 pub(super) async fn key_behind(app: &App, kind: Pass, hash: Digest) -> store::Result<Option<Arc<LiveKey>>> {
     let Some(id) = app.store.read().await?.pass(kind, hash, app.store.now()).await? else { return Ok(None) };
-    let find = || app.keyring.find(|key| key.id == id);
-    if let Some(live) = find().await? {
-        return Ok(Some(live));
-    }
-    // The key may have been made this instant.
-    app.keyring.refresh().await?;
-    find().await
-}
-
-async fn issue(store: &Store, kind: Pass, key: &Key, lifetime: Duration) -> store::Result<String> {
-    let (text, now) = (secret::random_text(), store.now());
-    let mut conn = store.write().await?;
-    conn.delete_expired_passes(now).await?;
-    conn.insert_pass(kind, keys::hash(&text), &key.id, now + lifetime).await?;
-    Ok(text)
+    app.keyring.find_by_id(&id).await
 }
 
 /// Someone who is signed in. As an extractor, it sends anyone else to the sign-in page.
 #[derive(Clone)]
 pub(super) struct Session {
     hash: Digest,
-    key: Arc<LiveKey>,
+    holder: Arc<Actor>,
     csrf_token: String,
 }
 
 impl Session {
-    pub(super) async fn start(app: &App, key: &Key) -> store::Result<SetCookie> {
-        let id = issue(&app.store, Pass::Session, key, SESSION_LIFETIME).await?;
-        tracing::info!(name = key.holder.name, key_id = key.id, "signed in");
-        Ok(cookie(app, &id, SESSION_LIFETIME))
+    /// `via` is `key`, `link` or `sso`.
+    pub(super) async fn start(app: &App, key: &Key, via: &str) -> store::Result<SetCookie> {
+        let sso = app.config.sso.as_ref().filter(|_| key.kind() == KeyKind::SignOn);
+        let lifetime = sso.map_or(SESSION_LIFETIME, |sso| sso.session);
+        let id = app.permissions.start_session(key, via, lifetime).await?;
+        tracing::info!(name = key.holder.name, key_id = key.id, via, "signed in");
+        Ok(cookie::set(app, COOKIE_NAME, &id, lifetime))
     }
 
     pub(super) async fn from_cookie(app: &App, headers: &HeaderMap) -> store::Result<Option<Self>> {
-        // Another program's cookie on the same host need not be ASCII.
-        let id = (headers.get_all(COOKIE).iter())
-            .flat_map(|header| header.as_bytes().split(|&byte| byte == b';'))
-            .find_map(|pair| {
-                str::from_utf8(pair).ok()?.trim().strip_prefix(cookie_name(app))?.strip_prefix('=')
-            });
-        let Some(hash) = id.map(keys::hash) else { return Ok(None) };
+        let Some(hash) = cookie::get(app, COOKIE_NAME, headers).map(keys::hash) else { return Ok(None) };
         let csrf_token = hex::encode(app.secret.sign(Purpose::Csrf, &[&hash]));
-        Ok(key_behind(app, Pass::Session, hash).await?.map(|key| Self { hash, key, csrf_token }))
+        let holder =
+            key_behind(app, Pass::Session, hash).await?.and_then(|live| holder_today(app, &live.key));
+        Ok(holder.map(|holder| Self { hash, holder: Arc::new(holder), csrf_token }))
     }
 
     pub(super) async fn is_current(&self, app: &App) -> store::Result<bool> {
@@ -86,8 +81,8 @@ impl Session {
     }
 
     pub(super) async fn end(self, app: &App) -> store::Result<SetCookie> {
-        app.store.write().await?.end_pass(Pass::Session, self.hash, app.store.now()).await?;
-        Ok(cookie(app, "", Duration::ZERO))
+        app.permissions.end_session(&self.name, self.hash).await?;
+        Ok(cookie::set(app, COOKIE_NAME, "", Duration::ZERO))
     }
 
     pub(super) fn csrf_field(&self) -> Markup {
@@ -105,7 +100,7 @@ impl Deref for Session {
     type Target = Actor;
 
     fn deref(&self) -> &Actor {
-        &self.key.key.holder
+        &self.holder
     }
 }
 
@@ -139,18 +134,11 @@ impl FromRequestParts<Arc<App>> for AdminSession {
     }
 }
 
-fn is_https(app: &App) -> bool {
-    app.base_url.starts_with("https:")
-}
-
-/// The prefix stops a neighbouring subdomain from planting a session of its own.
-fn cookie_name(app: &App) -> &'static str {
-    if is_https(app) { "__Host-sayso_session" } else { "sayso_session" }
-}
-
-/// `Lax`, so that a link in a chat message opens signed in.
-fn cookie(app: &App, value: &str, lifetime: Duration) -> SetCookie {
-    let (name, seconds) = (cookie_name(app), lifetime.as_secs());
-    let secure = if is_https(app) { "; Secure" } else { "" };
-    [(SET_COOKIE, format!("{name}={value}; Path=/; Max-Age={seconds}; HttpOnly; SameSite=Lax{secure}"))]
+/// A sign-on lapses if the configuration has come to make someone else of it.
+fn holder_today(app: &App, key: &Key) -> Option<Actor> {
+    if key.kind() != KeyKind::SignOn {
+        return Some(key.holder.clone());
+    }
+    let person = Profile::of(key)?.person(&app.config).ok()?;
+    (person.name == key.holder.name && person.role == key.holder.role).then_some(person)
 }

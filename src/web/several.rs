@@ -31,7 +31,7 @@ pub(super) fn shown_whole(permission: &Permission) -> Option<Markup> {
     let groups = [&summary.scope, &summary.extras, &summary.purpose, &summary.context];
     let lines: usize =
         groups.into_iter().flatten().map(|Field { body, .. }| body.text().lines().count()).sum();
-    (lines <= MAX_WHOLE_LINES).then(|| html! {
+    (lines <= MAX_WHOLE_LINES && summary.caution.is_none()).then(|| html! {
         @if let Some(resource) = &summary.resource { p.resource { (resource) } }
         (fields(&summary.scope))
         (quotation("Other fields, in the agent’s own words", &summary.extras))

@@ -14,19 +14,24 @@ use super::parts::refusal;
 use super::session::{self, Session};
 use super::{Page, Result};
 use crate::app::App;
+use crate::audit::Entry;
 use crate::edge::extract::{Id, Peer, Query};
 use crate::edge::problem::Problem;
 use crate::keyring::LiveKey;
+use crate::model::{Event, Key, Labels};
 use crate::permission::keys;
 use crate::store::Pass;
 
 #[derive(Deserialize)]
 pub(super) struct Destination {
-    next: Option<String>,
+    pub(super) next: Option<String>,
 }
 
-pub(super) async fn show(Query(Destination { next }): Query<Destination>) -> Page {
-    key_page(next.as_deref(), None)
+pub(super) async fn show(
+    State(app): State<Arc<App>>,
+    Query(Destination { next }): Query<Destination>,
+) -> Page {
+    page(&app, next.as_deref(), None)
 }
 
 pub(super) async fn with_key(
@@ -35,15 +40,15 @@ pub(super) async fn with_key(
     form: Form,
 ) -> Result<Response> {
     match check_key(&app, &form, peer).await {
-        Ok(live) => enter(&app, &live, form.get("next")).await,
-        Err(problem) => Ok(key_page(form.get("next"), Some(&problem)).into_response()),
+        Ok(live) => enter(&app, &live.key, "key", form.get("next")).await,
+        Err(problem) => Ok(page(&app, form.get("next"), Some(&problem)).into_response()),
     }
 }
 
 /// Only shows a button, since chat programs and browsers fetch links that nobody has clicked.
 pub(super) async fn offer_link(State(app): State<Arc<App>>, Id(link): Id<String>) -> Result {
     let Some(live) = session::key_behind(&app, Pass::SignInLink, keys::hash(&link)).await? else {
-        return Ok(dead_link());
+        return Ok(dead_link(&app));
     };
     let holder = &live.key.holder;
     let content = html! {
@@ -61,9 +66,9 @@ pub(super) async fn with_link(State(app): State<Arc<App>>, Id(link): Id<String>)
     if let Some(live) = session::key_behind(&app, Pass::SignInLink, hash).await?
         && app.store.write().await?.end_pass(Pass::SignInLink, hash, app.store.now()).await?
     {
-        return enter(&app, &live, None).await;
+        return enter(&app, &live.key, "link", None).await;
     }
-    Ok(dead_link().into_response())
+    Ok(dead_link(&app).into_response())
 }
 
 pub(super) async fn sign_out(State(app): State<Arc<App>>, session: Session, _: OwnForm) -> Result<Response> {
@@ -78,37 +83,58 @@ async fn check_key(app: &App, form: &Form, Peer(address): Peer) -> Result<Arc<Li
     }
     let detail =
         format!("this key has the role `{}`; only approvers and admins can sign in", live.key.holder.role);
-    Err(Problem::new(StatusCode::FORBIDDEN, "forbidden", detail))
+    Err(refuse(app, &live.key.holder.name, ("key", &live.key.holder.labels), detail).await)
 }
 
-async fn enter(app: &App, live: &LiveKey, next: Option<&str>) -> Result<Response> {
+/// Records that someone who proved who they are was turned away. Strangers' guesses are only counted.
+pub(super) async fn refuse(
+    app: &App,
+    actor: &str,
+    (via, labels): (&str, &Labels),
+    reason: String,
+) -> Problem {
+    let detail = serde_json::json!({"via": via, "labels": labels, "reason": reason});
+    match app.permissions.record(Entry::new(Event::SignInRefused, actor).with(&detail)).await {
+        Ok(()) => Problem::new(StatusCode::FORBIDDEN, "forbidden", reason),
+        Err(error) => error.into(),
+    }
+}
+
+pub(super) async fn enter(app: &App, key: &Key, via: &str, next: Option<&str>) -> Result<Response> {
     // After the root's slash, a letter can only begin a path on this site.
     let is_local = |path: &&str| {
         path.starts_with(|first: char| first.is_ascii_alphabetic())
             && path.bytes().all(|byte| byte.is_ascii_graphic())
     };
     let onward = Redirect::to(next.filter(is_local).unwrap_or_default());
-    Ok((Session::start(app, &live.key).await?, onward).into_response())
+    Ok((Session::start(app, key, via).await?, onward).into_response())
 }
 
-fn dead_link() -> Page {
+fn dead_link(app: &App) -> Page {
     let detail = "this link has been used or has expired; ask for a new one, or use a key";
-    key_page(None, Some(&Problem::new(StatusCode::GONE, "gone", detail)))
+    page(app, None, Some(&Problem::new(StatusCode::GONE, "gone", detail)))
 }
 
-fn key_page(next: Option<&str>, problem: Option<&Problem>) -> Page {
+pub(super) fn page(app: &App, next: Option<&str>, problem: Option<&Problem>) -> Page {
+    let has_sso = app.config.sso.is_some();
     let content = html! {
         form.card.solo method="post" action="sign-in" {
             h1 { "Sign in" }
             p.muted { "See what your agents are asking for, and have the last word." }
             (refusal(problem))
+            @if has_sso {
+                // A link, since the content security policy lets no form lead to another site.
+                a.button.primary #sso href={ "sso?next=" (url::form_urlencoded::byte_serialize(next.unwrap_or_default().as_bytes()).collect::<String>()) } {
+                    "Sign in with your company account"
+                }
+            }
             input type="hidden" name="next" value=[next];
             label.field {
                 span { "Approver or admin key" }
                 input type="password" name="key" autocomplete="current-password"
-                    placeholder="sayso_…" required autofocus;
+                    placeholder="sayso_…" required autofocus[!has_sso];
             }
-            button.primary { "Sign in" }
+            button.primary[!has_sso] { "Sign in" @if has_sso { " with a key" } }
             p.muted.small { "No key at hand? On the server, " code { "sayso sign-in" } " prints a one-time link." }
         }
     };

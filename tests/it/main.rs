@@ -3,6 +3,8 @@
 
 mod api;
 mod approvals;
+mod architecture;
+mod company;
 mod enforce;
 mod notify;
 mod operations;

@@ -6,6 +6,7 @@ use std::time::Duration;
 use anyhow::{Context as _, ensure};
 use serde_json::{Value, json};
 
+use super::issuer::SigningKey;
 use super::load::{self, CONNECTIONS, Call, Connection, Until, flood, flood_with};
 use super::process::{STORES, Sayso, Store};
 use super::throughput::{POLICIES, auto_approved, rates_against};
@@ -111,6 +112,30 @@ pub async fn mixed(table: &mut Table) -> anyhow::Result<()> {
             let uncounted = "SELECT (SELECT count(*) FROM permissions) - CAST(sum(CAST(total_after AS BIGINT) - CAST(total_before AS BIGINT)) AS BIGINT) FROM spending";
             ensure!(budgeted.count(uncounted).await? == 0, "the budgets do not add up to the approvals");
         }
+    }
+    Ok(())
+}
+
+/// The plain ask with a workload's token in place of a key.
+pub async fn identity(table: &mut Table) -> anyhow::Result<()> {
+    let (workload, key) = (Workload::new(Variant::Mixed, POLICIES), SigningKey::new(Some("key")));
+    let requests = auto_approved(&workload)?;
+    let rule = "{issuer: ci, jwks_file: keys.json, audience: sayso, claims: {sub: job}, name: job}";
+    let expiry = jiff::Timestamp::now().as_second() + 3_600;
+    // As long as one from GitHub Actions.
+    let token = key.sign(
+        &json!({"iss": "ci", "aud": "sayso", "sub": "job", "exp": expiry, "others": "x".repeat(1_200)}),
+    );
+    for store in STORES {
+        let sayso = Sayso::start_with(store, &workload.yaml()?, &format!("workloads: [{rule}]")).await?;
+        std::fs::write(sayso.folder.path().join("keys.json"), key.published("sig"))?;
+        let asks: Vec<Call> = requests.iter().map(|request| sayso.ask(request)).collect();
+        let calls: Vec<Call> =
+            requests.iter().map(|request| load::post("/v1/permissions/request", &token, request)).collect();
+        let port = sayso.server.port;
+        Baseline { table, store, port, asks: &asks }
+            .compare("Ask with a workload's token", 0.8, async || flood(port, &calls, SPELL).await)
+            .await?;
     }
     Ok(())
 }

@@ -5,6 +5,9 @@ mod cerbos;
 mod guarded;
 mod history;
 mod hook;
+#[path = "../../../tests/it/support/issuer.rs"]
+#[allow(clippy::indexing_slicing, clippy::unwrap_used, reason = "test code")]
+mod issuer;
 mod load;
 #[path = "../../../tests/it/support/postgres.rs"]
 #[allow(dead_code, clippy::expect_used, clippy::unwrap_used, reason = "test code, of which a part is needed")]
@@ -35,6 +38,7 @@ sections! {
     durable = throughput::durable,
     sustained = guarded::sustained,
     guarded = guarded::mixed,
+    identity = guarded::identity,
     lone = throughput::lone,
     waiters = waiters::run,
     history = history::run,

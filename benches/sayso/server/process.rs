@@ -90,6 +90,11 @@ pub struct Sayso {
 
 impl Sayso {
     pub async fn start(store: Store, policies: &str) -> anyhow::Result<Self> {
+        Self::start_with(store, policies, "").await
+    }
+
+    /// `settings` are further entries of the configuration, in YAML's flow style.
+    pub async fn start_with(store: Store, policies: &str, settings: &str) -> anyhow::Result<Self> {
         let (folder, cluster) = (scratch()?, (store == Store::Postgres).then(Cluster::new));
         let database = match &cluster {
             Some(cluster) => cluster.create_database().await,
@@ -98,7 +103,7 @@ impl Sayso {
         let port = free_port();
         let limits = "{requests_per_second: 10000000, pending_per_agent: 1000000}";
         let config = format!(
-            "{{listen: '127.0.0.1:{port}', policies: policies.yaml, database: '{database}', limits: {limits}}}"
+            "{{listen: '127.0.0.1:{port}', policies: policies.yaml, database: '{database}', limits: {limits}, {settings}}}"
         );
         fs::write(folder.path().join("sayso.yaml"), config)?;
         fs::write(folder.path().join("policies.yaml"), policies)?;

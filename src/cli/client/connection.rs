@@ -100,7 +100,7 @@ impl Connection {
             !key.trim().is_empty(),
             "{source} holds no key; `sayso key create NAME --role ROLE` makes one"
         );
-        Ok(Client::new(&self.url()?, &SecretString::from(key.trim()))?)
+        Ok(Client::new(&self.url()?, &SecretString::from(key.trim()))?.following(key_file))
     }
 }
 

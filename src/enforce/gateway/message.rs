@@ -3,8 +3,6 @@
 //! Its own messages are rmcp's types. Those that it relays stay text, because a round trip through
 //! typed messages would round numbers and drop fields that are newer than the library.
 
-use std::collections::HashMap;
-
 use rmcp::model::{
     CallToolResult, ContentBlock, ErrorData, ProgressNotification, ProgressNotificationParam, ProgressToken,
     RequestId, ServerJsonRpcMessage, ServerNotification, ServerResult,
@@ -79,7 +77,7 @@ pub(super) fn classify(line: &str) -> Result<FromClient, String> {
         Some(value) => value.as_object().ok_or_else(|| invalid("`arguments` must be an object"))?.clone(),
         None => Object::new(),
     };
-    if let Some(key) = twin_key(&arguments) {
+    if let Some(key) = arguments.twin_key() {
         let problem = format!("the argument `{key}` has two values, in different letter case");
         return Err(error(id, ErrorData::invalid_params(problem, None)));
     }
@@ -100,26 +98,6 @@ pub(super) fn classify(line: &str) -> Result<FromClient, String> {
 fn imitates_a_key(key: &str) -> bool {
     let upper = key.to_uppercase();
     ENVELOPE_KEYS.iter().any(|known| key != *known && upper.eq_ignore_ascii_case(known))
-}
-
-/// A key that such a library would take for another with another value: policies would check one
-/// value, and the server use the other.
-pub(super) fn twin_key(object: &Object) -> Option<&str> {
-    fn inside(value: &Value) -> Option<&str> {
-        match value {
-            Value::Object(inner) => twin_key(inner),
-            Value::List(items) => items.iter().find_map(inside),
-            _ => None,
-        }
-    }
-    let mut seen: HashMap<String, &Value> = HashMap::new();
-    object.iter().find_map(|(key, value)| {
-        if *seen.entry(key.to_uppercase().to_lowercase()).or_insert(value) == value {
-            inside(value)
-        } else {
-            Some(key)
-        }
-    })
 }
 
 /// The valid JSON text with nothing left in it that some reader takes for the end of a line.

@@ -131,7 +131,7 @@ impl Relay {
         }
         let Some(held) = self.held.remove(id).filter(|held| !held.cancelled) else { return };
         let reason = match decision.map(|mut grant| grant.scope.remove(ARGUMENTS)) {
-            Ok(Some(Value::Object(ref arguments))) if let Some(key) = message::twin_key(arguments) => {
+            Ok(Some(Value::Object(ref arguments))) if let Some(key) = arguments.twin_key() => {
                 format!(
                     "the argument `{key}` is also given in another letter case, with a value that was not granted"
                 )

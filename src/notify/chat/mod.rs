@@ -83,7 +83,11 @@ impl Speaker<'_> {
         let agent = Some(agent).filter(|agent| !matches!(*agent, "" | "*"));
         let Some(key) = app
             .keyring
-            .find(|key| key.holder.role == Role::Admin && Some(&*key.holder.name) == self.name)
+            .find(|key| {
+                key.kind() == crate::model::KeyKind::Secret
+                    && key.holder.role == Role::Admin
+                    && Some(&*key.holder.name) == self.name
+            })
             .await?
         else {
             return Ok(Feedback::refusal(

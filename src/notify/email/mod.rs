@@ -105,7 +105,11 @@ impl Mailer {
         let to = app.config.approvers.get(approver).and_then(|approver| approver.contact.email.as_ref());
         let to = to.ok_or_else(Failure::unconfigured)?;
         let link = app.secret.link(Purpose::EmailLink, permission.id, approver);
-        let url = format!("{}/decide/{link}", app.base_url);
+        let url = if app.config.approvals.email_links_need_sign_in {
+            crate::permission::approval_url(&app.base_url, permission.id)
+        } else {
+            format!("{}/decide/{link}", app.base_url)
+        };
         let message = Message::new(permission, &app.config, BUDGET);
         // The same on a retry, so that a mailbox can drop a second copy.
         let identity = hex::encode(digest(&[permission.id.as_bytes(), approver.as_bytes()]));

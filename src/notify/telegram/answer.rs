@@ -165,7 +165,9 @@ async fn pending(app: &App, user: &User, message: &Message) -> store::Result<Str
         Err(error) => return Ok(error.to_string()),
     };
     waiting.retain(|permission| {
-        is_on_telegram(permission) && app.permissions.awaits(name, permission) && permission.agent_id != name
+        is_on_telegram(permission)
+            && app.permissions.awaits(crate::model::Member::named(name), permission)
+            && permission.agent_id != name
     });
     waiting.sort_by_key(|permission| permission.expires_at);
     let heading = match waiting.len() {

@@ -14,6 +14,8 @@ use crate::policy::set::PolicySet;
 pub(crate) struct Roster {
     /// Each person's groups, by name.
     pub(crate) people: BTreeMap<String, Vec<String>>,
+    /// Groups that any number of people may join by signing on.
+    pub(crate) open_groups: BTreeSet<String>,
     pub(crate) default_timeout: Duration,
 }
 
@@ -26,7 +28,11 @@ impl Roster {
     }
 
     fn advice(&self, unknown: &str) -> String {
-        let known = self.people.iter().flat_map(|(person, groups)| groups.iter().chain([person]));
+        let known = self
+            .people
+            .iter()
+            .flat_map(|(person, groups)| groups.iter().chain([person]))
+            .chain(&self.open_groups);
         let distance = |name: &&String| strsim::osa_distance(&name.to_lowercase(), &unknown.to_lowercase());
         match known.min_by_key(distance).filter(|name| distance(name) <= 2) {
             Some(name) => format!("did you mean `{name}`?"),
@@ -57,14 +63,21 @@ fn named(policy: &Policy) -> impl Iterator<Item = &String> {
 }
 
 fn unknown_names(policy: &Policy, roster: &Roster) -> impl Iterator<Item = Diagnostic> {
-    named(policy).filter(|name| roster.members(name).next().is_none()).map(|name| {
-        let message =
-            format!("policy `{}` names `{name}`, which is no configured approver or group", policy.name);
-        warn("unknown_approver", policy, &message, &roster.advice(name))
-    })
+    named(policy)
+        .filter(|name| roster.members(name).next().is_none() && !roster.open_groups.contains(*name))
+        .map(|name| {
+            let message =
+                format!("policy `{}` names `{name}`, which is no configured approver or group", policy.name);
+            warn("unknown_approver", policy, &message, &roster.advice(name))
+        })
 }
 
 fn short_quorum(policy: &Policy, roster: &Roster) -> Option<Diagnostic> {
+    let is_open =
+        |group: &String| policy.approval.approvers.is_empty() || named(policy).any(|name| name == group);
+    if roster.open_groups.iter().any(is_open) {
+        return None;
+    }
     let people = if policy.approval.approvers.is_empty() {
         roster.people.len()
     } else {

@@ -100,6 +100,7 @@ fn shadowing_and_ties_are_found_among_thousands() {
 fn a_roster_counts_each_person_once() {
     let people = [("ops-lead", vec!["ops".to_owned()]), ("on-call", vec!["ops".to_owned()]), ("cfo", vec![])];
     let roster = Roster {
+        open_groups: Default::default(),
         people: people.into_iter().map(|(name, groups)| (name.to_owned(), groups)).collect(),
         default_timeout: Duration::from_secs(900),
     };

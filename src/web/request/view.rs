@@ -31,7 +31,7 @@ impl View<'_> {
         let is_admin = self.viewer.role == Role::Admin;
         let timeline = if is_admin { Some(timeline::load(app, permission.id).await?) } else { None };
         let is_pending = permission.status == Status::Pending;
-        let has_answered = !is_pending || !app.permissions.awaits(&self.viewer.name, permission);
+        let has_answered = !is_pending || !app.permissions.awaits(self.viewer.member(), permission);
         let next = match self.session.filter(|_| has_answered) {
             Some(session) => inbox::next_link(app, session).await?,
             None => None,
@@ -172,6 +172,7 @@ impl View<'_> {
 
 fn doubts(summary: &Summary) -> Markup {
     html! {
+        @if let Some(caution) = summary.caution { p.notice.warn { (caution) } }
         @if !summary.doubts.is_empty() {
             section.notice.warn {
                 strong { "A stricter policy might apply" }

@@ -135,6 +135,7 @@ async fn a_secret_setting_can_come_from_a_file() {
         (&[("SAYSO_SECRET_FILE", "missing")][..], "SAYSO_SECRET_FILE: cannot read the file"),
         (&[("SAYSO_SECRET_FILE", &empty)], "is empty"),
         (&[("SAYSO_TELEGRAM_TOKEN_FILE", &database)], "SAYSO_TELEGRAM_TOKEN_FILE: is not a bot token"),
+        (&[("SAYSO_SLACK_BOT_TOKEN_FILE", &database)], "SAYSO_SLACK_BOT_TOKEN_FILE: must start with `xoxb-`"),
         (&[("SAYSO_DATABASE_FILE", &database), ("SAYSO_DATABASE", "sqlite:other.db")], "one or the other"),
     ] {
         let refused = outcome(b"", variables, &[]).await.expect(2).stderr;

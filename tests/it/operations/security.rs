@@ -31,6 +31,10 @@ const ROUTES: &[(&str, &[&str])] = &[
     ("GET /v1/audit", &["admin"]),
     ("GET /v1/audit/export", &["admin"]),
     ("GET /v1/me", &ROLES),
+    ("GET /v1/forward-auth/{proxy}", &["agent"]),
+    ("POST /access/v1/evaluation", &["agent"]),
+    ("POST /access/v1/evaluations", &["agent"]),
+    ("GET /.well-known/authzen-configuration", ANYONE),
     ("GET /v1/pauses", &["admin"]),
     ("POST /v1/pause", &["admin"]),
     ("POST /v1/resume", &["admin"]),
@@ -48,7 +52,7 @@ const ROUTES: &[(&str, &[&str])] = &[
 #[tokio::test]
 async fn every_route_admits_exactly_its_roles() {
     let policies = "
-- {name: Routine, action: auto_approve, conditions: {action: auto}}
+- {name: Routine, action: auto_approve, conditions: {action: {in: [auto, http.GET]}}}
 - {name: Ask, action: require_approval, conditions: {}, approval: {remember: 1h}}";
     let app =
         TestApp::on(Db::Sqlite).policies(policies).config("limits: {pending_per_agent: 0}").start().await;
@@ -91,10 +95,22 @@ async fn every_route_admits_exactly_its_roles() {
             let body = match path {
                 "/v1/tokens/verify" | "/v1/tokens/use" => json!({"token": granted.token()}),
                 "/v1/permissions/request" | "/v1/evaluate" => json!({"action": "auto"}),
+                "/access/v1/evaluation" | "/access/v1/evaluations" => {
+                    let entity = json!({"type": "t", "id": "1"});
+                    json!({"subject": entity, "action": {"name": "auto"}, "resource": entity})
+                }
                 _ => json!({}),
             };
             let path = path.replace("{id}", &id).replace("{revision}", &granted.string("policy_revision"));
-            let reply = Reply::to(caller.request(method.parse::<Method>().unwrap(), &path).json(&body)).await;
+            let mut request =
+                caller.request(method.parse::<Method>().unwrap(), &path.replace("{proxy}", "nginx"));
+            if path.contains("{proxy}") {
+                for (name, value) in [("method", "GET"), ("host", "api"), ("uri", "/")] {
+                    request = request.header(format!("x-forwarded-{name}"), value);
+                }
+                request = request.header("sayso-key", &caller.key);
+            }
+            let reply = Reply::to(request.json(&body)).await;
             let expected = match (allowed.contains(role), *role) {
                 (true, _) => 200,
                 _ if allowed.is_empty() => 404,

@@ -2,6 +2,7 @@
 
 mod api;
 mod app;
+mod issuer;
 mod node;
 mod packages;
 mod postgres;
@@ -13,6 +14,7 @@ use std::time::{Duration, Instant};
 
 pub use api::{Api, Reply};
 pub use app::{Builder, Db, TestApp};
+pub use issuer::SigningKey;
 pub use node::{Node, Ran, sayso};
 pub use packages::{PYTHON_CLIENT, npm_install, python_with, succeed};
 pub use postgres::Cluster;

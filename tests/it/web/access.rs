@@ -11,7 +11,7 @@ use crate::support::{Db, Reply};
 
 /// Each route's status with no session, for an approver and for an admin. 0 is the way to the sign-in page.
 /// The id is of a pending request for anyone, and the forms are empty but for their token.
-const ROUTES: [(&str, &str, [u16; 3]); 25] = [
+const ROUTES: [(&str, &str, [u16; 3]); 27] = [
     ("get", "/", [0, 200, 200]),
     ("get", "/events", [0, 200, 200]),
     ("get", "/requests/{id}", [0, 200, 200]),
@@ -35,6 +35,8 @@ const ROUTES: [(&str, &str, [u16; 3]); 25] = [
     ("post", "/sign-in", [400, 400, 400]),
     ("get", "/sign-in/{link}", [410, 410, 410]),
     ("post", "/sign-in/{link}", [410, 410, 410]),
+    ("get", "/sso", [404, 404, 404]),
+    ("get", "/sso/callback", [404, 404, 404]),
     ("get", "/assets/{name}", [200, 200, 200]),
     ("post", "/sign-out", [0, 0, 0]),
 ];

@@ -183,3 +183,16 @@ async fn a_pause_shows_on_every_page_and_only_an_admin_ends_it() {
     admin.post("/resume", &[("agent", "my-agent")]).await.expect(303);
     app.agent.ask(json!({"action": "auto.x"})).await.expect(200);
 }
+
+#[tokio::test]
+async fn an_approver_is_warned_of_a_body_that_was_not_seen() {
+    let app =
+        team(Db::Sqlite).policies("[{name: All, conditions: {}, action: require_approval}]").start().await;
+    let admin = Visitor::signed_in(&app.admin).await;
+    for is_seen in [true, false] {
+        let id = app.agent.open(json!({"action": "http.POST", "scope": {"body_seen": is_seen}})).await;
+        assert_eq!(admin.read(&format!("/requests/{id}")).await.contains("has not seen the body"), !is_seen);
+    }
+    // Only the one whose body was seen is offered whole, for approval with others.
+    assert_eq!(admin.page("/").await.matches(r#"class="whole""#).count(), 1);
+}

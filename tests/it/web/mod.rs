@@ -5,8 +5,10 @@ mod browser;
 mod deciding;
 mod email_link;
 mod history;
+mod provider;
 mod reference;
 mod sign_in;
+mod sso;
 mod visitor;
 
 use serde_json::{Value, json};

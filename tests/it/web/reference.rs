@@ -20,7 +20,10 @@ async fn each_operation_is_on_the_page_and_describes_its_answers() {
             assert_has(&page, &[&format!("id={}", operation["operationId"]), route]);
             for caller in [&app.stranger(), &app.agent, &app.admin] {
                 let method = Method::from_bytes(method.to_uppercase().as_bytes()).unwrap();
-                let reply = Reply::to(caller.request(method, &route.replace("{id}", &id))).await;
+                let reply = Reply::to(
+                    caller.request(method, &route.replace("{id}", &id).replace("{proxy}", "nginx")),
+                )
+                .await;
                 let media_type = header(&reply, "content-type").split(';').next().unwrap();
                 let described = &operation["responses"][reply.status.to_string()]["content"][media_type];
                 assert!(described.is_object(), "{route} does not describe {} as {media_type}", reply.status);

@@ -25,14 +25,16 @@ async fn tools_run_only_as_granted() {
     let mut command = Command::new(environment.join("bin/python"));
     command.args(["-c", include_str!("agent_sdk.py")]).arg(CLAUDE_CODE.path()).current_dir(stage.folder());
     command.env_clear().env("PATH", std::env::var("PATH").unwrap()).env("HOME", stage.app.path("home"));
-    command.envs(CLAUDE_CODE.variables.iter().map(|(name, value)| (name, value.replace("MODEL", &model.url))));
+    command
+        .envs(CLAUDE_CODE.variables.iter().map(|(name, value)| (name, value.replace("MODEL", &model.url))));
     command.env("SAYSO_URL", &stage.app.node.url).env("SAYSO_KEY", stage.key(Agent));
     let plan = |files: &[&str]| {
         model.plan(files.iter().map(|file| ("Bash", json!({"command": format!("touch {file}")}))).collect());
     };
 
     plan(&["wide", "forbidden", "approved", "crash"]);
-    let approve = async { stage.run(Approver, &["approve", id(&stage.one_pending().await)], "").await.expect(0) };
+    let approve =
+        async { stage.run(Approver, &["approve", id(&stage.one_pending().await)], "").await.expect(0) };
     tokio::join!(succeed(&mut command), approve);
     assert!(model.results()[1].contains("Not that one"), "{:#?}", model.results());
     assert_eq!(stage.permissions("cancelled").await.len(), 1);
@@ -41,6 +43,7 @@ async fn tools_run_only_as_granted() {
     plan(&["unasked"]);
     succeed(&mut command).await;
     assert!(model.results()[0].contains("Sayso blocked"), "{:#?}", model.results());
-    let made = ["wide", "narrow", "forbidden", "approved", "crash", "unasked"].map(|file| stage.folder().join(file).exists());
+    let made = ["wide", "narrow", "forbidden", "approved", "crash", "unasked"]
+        .map(|file| stage.folder().join(file).exists());
     assert_eq!(made, [false, true, false, true, false, false]);
 }

@@ -1,0 +1,123 @@
+//! What a signed token says of its holder, and what a configuration may demand and make of that.
+
+use std::collections::BTreeMap;
+use std::str::FromStr;
+
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Claims(Map<String, Value>);
+
+impl Claims {
+    /// A claim's value, or the items of a list. Dots step into objects, unless they are part of a name.
+    pub(crate) fn all(&self, path: &str) -> Vec<String> {
+        match find(&self.0, path) {
+            Some(Value::Array(items)) => items.iter().filter_map(as_text).collect(),
+            value => value.and_then(as_text).into_iter().collect(),
+        }
+    }
+
+    pub(crate) fn one(&self, path: &str) -> Option<String> {
+        find(&self.0, path).and_then(as_text).filter(|text| !text.is_empty())
+    }
+
+    pub(crate) fn has(&self, path: &str) -> bool {
+        find(&self.0, path).is_some()
+    }
+
+    /// A claim that holds seconds since 1970.
+    pub(crate) fn seconds(&self, name: &str) -> Option<i64> {
+        self.0.get(name)?.as_f64().map(|seconds| seconds as i64)
+    }
+}
+
+fn find<'a>(claims: &'a Map<String, Value>, path: &str) -> Option<&'a Value> {
+    claims.get(path).or_else(|| {
+        let mut splits = path.match_indices('.').map(|(at, _)| path.split_at(at));
+        splits.find_map(|(name, rest)| find(claims.get(name)?.as_object()?, rest.strip_prefix('.')?))
+    })
+}
+
+fn as_text(value: &Value) -> Option<String> {
+    match value {
+        Value::String(text) => Some(text.clone()),
+        Value::Number(_) | Value::Bool(_) => Some(value.to_string()),
+        _ => None,
+    }
+}
+
+/// For each claim, the values of which it must have one.
+#[derive(Clone, Default)]
+pub(crate) struct Demands(pub BTreeMap<String, Vec<Wanted>>);
+
+#[derive(Clone)]
+pub(crate) enum Wanted {
+    Exactly(String),
+    /// Ends with `:` or `/`, so that it cannot match the start of somebody else's name.
+    Below(String),
+}
+
+impl FromStr for Wanted {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        match text.split_once('*') {
+            None if text.is_empty() => Err("must not be empty".to_owned()),
+            None => Ok(Self::Exactly(text.to_owned())),
+            Some((start, "")) if start.ends_with([':', '/']) => Ok(Self::Below(start.to_owned())),
+            Some(_) => Err(format!("`{text}` may have `*` only at its end, after `:` or `/`")),
+        }
+    }
+}
+
+impl Demands {
+    /// The first claim that does not meet its demand.
+    pub(crate) fn unmet(&self, claims: &Claims) -> Option<&str> {
+        let fits = |wanted: &Wanted, value: &String| match wanted {
+            Wanted::Exactly(whole) => value == whole,
+            Wanted::Below(start) => value.starts_with(start),
+        };
+        let is_met = |path: &str, choices: &[Wanted]| {
+            claims.all(path).iter().any(|value| choices.iter().any(|wanted| fits(wanted, value)))
+        };
+        self.0.iter().find(|(path, choices)| !is_met(path, choices)).map(|(path, _)| path.as_str())
+    }
+}
+
+/// Text in which `{CLAIM}` stands for a claim's value.
+#[derive(Clone)]
+pub(crate) struct Template {
+    /// Each some text, and then the path of a claim.
+    pieces: Vec<(String, String)>,
+    end: String,
+}
+
+impl FromStr for Template {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let malformed = || "write a claim as `{NAME}`".to_owned();
+        let (mut pieces, mut rest): (Vec<(String, String)>, &str) = (Vec::new(), text);
+        while let Some((before, after)) = rest.split_once('{') {
+            let (path, after) = after.split_once('}').ok_or_else(malformed)?;
+            if path.trim().is_empty() || path.contains('{') || before.contains('}') {
+                return Err(malformed());
+            }
+            pieces.push((before.to_owned(), path.trim().to_owned()));
+            rest = after;
+        }
+        if rest.contains('}') { Err(malformed()) } else { Ok(Self { pieces, end: rest.to_owned() }) }
+    }
+}
+
+impl Template {
+    /// The error is the path of a claim for which `value_of` has nothing.
+    pub(crate) fn fill(&self, value_of: impl Fn(&str) -> Option<String>) -> Result<String, &str> {
+        let mut text = String::new();
+        for (before, path) in &self.pieces {
+            text = text + before + &value_of(path).ok_or(path.as_str())?;
+        }
+        Ok(text + &self.end)
+    }
+}
