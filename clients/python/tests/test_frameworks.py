@@ -2,6 +2,9 @@
 
 import asyncio
 import json
+import signal
+import threading
+from typing import Annotated
 
 import agents
 import agents.testing
@@ -10,11 +13,12 @@ import pytest
 from langchain.agents import create_agent
 from langchain_core.language_models import GenericFakeChatModel
 from langchain_core.messages import AIMessage, ToolMessage
+from langchain_core.tools import StructuredTool
 from langgraph.checkpoint.memory import InMemorySaver
 from langgraph.graph import START, MessagesState, StateGraph
 from langgraph.prebuilt import ToolNode
 from langgraph.types import Command, interrupt
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 from pydantic_ai.messages import ModelResponse, TextPart, ToolCallPart
 from pydantic_ai.models.function import FunctionModel
 
@@ -69,10 +73,10 @@ def in_langgraph(function, **options):
     return results(graph.invoke({"messages": [calling(function.__name__)]}))
 
 
-def in_pydantic_ai(function, **options):
+def in_pydantic_ai(function, args=None, **options):
     def model(messages, _):
         if len(messages) == 1:
-            return ModelResponse([ToolCallPart(function.__name__, {"amount": 250})])
+            return ModelResponse([ToolCallPart(function.__name__, args or {"amount": 250})])
         return ModelResponse([TextPart(messages[-1].parts[0].content)])
 
     agent = pydantic_ai.Agent(FunctionModel(model), tools=[function], capabilities=[SaysoCapability(**options)])
@@ -180,14 +184,100 @@ def test_a_tool_gets_the_arguments_that_the_policy_saw(server):
     assert [json.dumps(each["scope"]) for each in server.permissions()] == ['{"args": {"a": 0.1}}']
 
 
-def test_a_limit_that_the_tool_would_drop_is_refused(server):
-    ran, args = [], {"amount": 250, "max_rows": 10}
-    agent = agents.Agent("a", model=scripted("export", args), tools=[agents.function_tool(tool("export", ran))])
-    assert "no argument `max_rows`" in heard(guard_agent(agent), agent.model)
-    model = ChatModel(messages=iter([AIMessage("", tool_calls=[{"name": "export", "args": args, "id": "1"}]), "Done."]))
-    agent = create_agent(model, [tool("export", ran)], middleware=[SaysoMiddleware()])
-    assert "no argument `max_rows`" in results(agent.invoke({"messages": ["go"]}))
-    assert not ran and not server.statuses()
+class Layout(BaseModel):
+    form: str = "csv"
+
+
+class Extent(BaseModel):
+    max_rows: int = 1000
+
+
+def report_with(kind):
+    def report(name: str, options: kind | None = None) -> str:
+        """Reports."""
+        return f"ran with {options!r}"
+
+    return report
+
+
+def with_langchain(function, args):
+    call = {"name": getattr(function, "name", None) or function.__name__, "args": args, "id": "1"}
+    model = ChatModel(messages=iter([AIMessage("", tool_calls=[call]), "Done."]))
+    return results(create_agent(model, [function], middleware=[SaysoMiddleware()]).invoke({"messages": ["go"]}))
+
+
+def with_openai_agents(function, args):
+    agent = agents.Agent("a", model=scripted(function.__name__, args), tools=[agents.function_tool(function)])
+    return heard(guard_agent(agent), agent.model)
+
+
+@pytest.mark.parametrize("run", [with_langchain, with_openai_agents])
+def test_a_limit_that_the_tool_would_drop_is_refused(server, run):
+    assert "no argument `max_rows`" in run(tool("export", []), {"amount": 250, "max_rows": 10})
+    assert "no argument `options.max_rows`" in run(report_with(Layout), {"name": "a", "options": {"max_rows": 10}})
+    assert not server.statuses()
+
+
+@pytest.mark.parametrize("run", [with_langchain, with_openai_agents, in_pydantic_ai])
+@pytest.mark.parametrize("options", [None, {}])
+def test_a_grant_adds_an_inner_limit_only_if_the_tool_has_it(server, run, options):
+    assert "cannot be applied" in run(report_with(Layout), {"name": "a", "options": options})
+    assert run(report_with(Extent), {"name": "a", "options": options}) == "ran with Extent(max_rows=10)"
+
+
+@pytest.mark.parametrize("body", [{"properties": {}}, {"properties": {"a": {}}, "additionalProperties": {}}])
+def test_a_free_form_argument_takes_any_key(server, body):
+    schema = {"type": "object", "properties": {"body": {"type": "object", **body}}}
+    raw = StructuredTool(name="read", description="Reads.", args_schema=schema, func=lambda body: str(body))
+    assert with_langchain(raw, {"body": {"b": 1}}) == "{'b': 1}"
+
+
+def test_narrowed_arguments_are_validated_again(server):
+    def pay(amount: Annotated[int, Field(ge=200)]) -> str:
+        return "it ran"
+
+    assert "cannot be applied" in in_pydantic_ai(pay)
+
+
+@pytest.mark.parametrize("hand_off", [lambda agent: agent, agents.handoff])
+def test_a_run_that_is_restored_after_a_handoff_is_guarded(server, hand_off):
+    ran = []
+
+    def build(turns):
+        tools = [agents.function_tool(tool("drop", ran), needs_approval=True)]
+        second = agents.Agent("second", model=agents.testing.ScriptedModel(turns), tools=tools)
+        first = agents.Agent("first", model=scripted("transfer_to_second", "{}"), handoffs=[hand_off(second)])
+        return guard_agent(first), second
+
+    async def pause_and_restore():
+        first, _ = build([[agents.testing.function_call("drop", '{"amount": 1}', call_id="d")]])
+        saved = (await agents.Runner.run(first, "go")).to_state().to_string()
+        first, _ = build([[agents.testing.assistant_message("Done.")]])
+        state = await agents.RunState.from_string(first, saved)
+        state.approve(state.get_interruptions()[0])
+        await agents.Runner.run(first, state)
+
+    asyncio.run(pause_and_restore())
+    assert (ran, server.statuses()) == ([], ["denied"])
+
+
+def test_ctrl_c_withdraws_a_request_that_waits_on_another_thread(server):
+    ran, usual = [], signal.signal(signal.SIGINT, signal.default_int_handler)
+
+    def press(_):
+        signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+
+    with pytest.raises(KeyboardInterrupt):
+        in_langchain(tool("wire", ran), on_pending=press)
+    signal.signal(signal.SIGINT, usual)
+    assert (ran, server.statuses()) == ([], ["cancelled"])
+
+
+def test_an_asynchronous_on_pending_is_awaited(server):
+    async def approve(_):
+        server.decide("approve")
+
+    assert in_async_langchain(tool("wire", []), on_pending=approve, timeout=20) == "it ran"
 
 
 def test_a_tools_only_model_is_its_arguments(server):

@@ -24,8 +24,13 @@ function guardTool(gate: Gate, name: string, tool: ToolSet[string]): object {
   if (!execute) throw unguardable(name);
 
   const start = async (args: unknown, execution: Execution): Promise<unknown> => {
-    const schema: unknown = await asSchema<unknown>(tool.inputSchema).jsonSchema;
-    const granted = await gate.clear({ name, args, schema, id: execution.toolCallId, signal: execution.abortSignal });
+    const input = asSchema<unknown>(tool.inputSchema);
+    const validate = async (granted: unknown): Promise<unknown> => {
+      const result = (await input.validate?.(granted)) ?? { success: true, value: granted };
+      return result.success ? result.value : undefined;
+    };
+    const schema: unknown = await input.jsonSchema;
+    const granted = await gate.clear({ name, args, schema, validate, id: execution.toolCallId, signal: execution.abortSignal });
     return execute.call(tool, granted, execution);
   };
   // The SDK tells a tool that streams by what it returns at once, which is before the answer here.

@@ -1,7 +1,8 @@
 import type { Grant, Permission, Scope } from "./documents.js";
 import { Rejected } from "./errors.js";
 import { after, asking, type Fields, Flows, pathOf, type RequireOptions, type Use, type WaitOptions } from "./flows.js";
-import { Misfit, requireKnown, restore, restoreScope, TOKEN_KEYS, withoutTokenKeys } from "./narrowing.js";
+import { Misfit, restore, restoreScope, TOKEN_KEYS, withoutTokenKeys } from "./narrowing.js";
+import { Schema } from "./schema.js";
 import { type Connection, Transport } from "./transport.js";
 
 export type { Fields, RequireOptions, Use, WaitOptions };
@@ -46,7 +47,7 @@ export class Client {
       const request = { ...options, signal, resource: named(args), scope: args };
       const grant = await this[FLOWS].require(action, request, (scope) => {
         const granted = withoutTokenKeys(args, scope);
-        requireKnown(args, granted, {});
+        new Schema({}).requireKnown(args, granted);
         const restored = restore(args, granted) as A;
         if (named(restored) !== request.resource) throw new Misfit();
         return restored;

@@ -43,26 +43,10 @@ export function restore(asked: unknown, granted: unknown): unknown {
   throw new Misfit();
 }
 
-/** An argument that the tool would drop, although a policy may have counted on it. */
-export function unknownArgument(args: unknown, schema: unknown): string | undefined {
-  const known = own(schema, "properties");
-  if (!isObject(args) || !isObject(known)) return undefined;
-  for (const [key, value] of entries(args)) {
-    if (!Object.hasOwn(known, key) && !own(schema, "additionalProperties")) return key;
-    const inner = unknownArgument(value, own(known, key));
-    if (inner) return `${key}.${inner}`;
-  }
-  return undefined;
-}
-
-/** A function would silently ignore an added argument that its JSON schema lacks. */
-export function requireKnown(asked: unknown, granted: unknown, schema: unknown): void {
-  if (!isObject(asked) || !isObject(granted)) return;
-  for (const [key, value] of entries(granted)) {
-    const known = own(own(schema, "properties"), key);
-    if (!Object.hasOwn(asked, key) && known === undefined) throw new Misfit();
-    requireKnown(own(asked, key), value, known);
-  }
+/** Whether `whole` has all of `part`, unchanged. */
+export function holds(whole: unknown, part: unknown): boolean {
+  if (isObject(whole) && isObject(part)) return entries(part).every(([key, value]) => holds(own(whole, key), value));
+  return whole !== undefined && standsFor(whole, parse(stringify(part)));
 }
 
 function standsFor(value: unknown, json: unknown): boolean {

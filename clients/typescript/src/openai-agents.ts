@@ -3,7 +3,7 @@ import type { Agent, FunctionTool, Handoff, Tool } from "@openai/agents";
 
 import { SaysoError } from "./errors.js";
 import { parse, stringify } from "./json.js";
-import { unknownArgument } from "./narrowing.js";
+import { Schema } from "./schema.js";
 import { Gate, refusal, type ToolOptions, unguardable } from "./tools.js";
 
 export type { ToolOptions };
@@ -37,6 +37,8 @@ class Guard {
       clone: (config) => this.agent(clone(config)),
     };
     for (const [name, value] of Object.entries(overrides)) Object.defineProperty(agent, name, { value, writable: true });
+    // A restored run may begin at any of them.
+    agent.handoffs.forEach((handoff) => this.#follow(handoff));
     return agent;
   }
 
@@ -45,6 +47,7 @@ class Guard {
       this.agent(handoff);
     } else if (!guarded.has(handoff)) {
       guarded.add(handoff);
+      this.agent(handoff.agent);
       const invoke = handoff.onInvokeHandoff;
       handoff.onInvokeHandoff = async (...call) => this.agent(await invoke(...call));
     }
@@ -64,7 +67,7 @@ class Guard {
       let granted: unknown;
       try {
         const [args, namespace] = [parse(text || "{}"), details?.toolCall?.namespace];
-        const unknown = unknownArgument(args, tool.parameters);
+        const unknown = new Schema(tool.parameters).unknownArgument(args);
         if (unknown) return refusal(`the tool has no argument \`${unknown}\``);
         const name = namespace && namespace !== tool.name ? `${namespace}.${tool.name}` : tool.name;
         granted = await this.gate.clear({ name, args, schema: tool.parameters, id: details?.toolCall?.callId, signal: details?.signal });

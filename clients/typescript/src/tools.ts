@@ -2,7 +2,8 @@
 import { Client, FLOWS } from "./client.js";
 import { SaysoError } from "./errors.js";
 import type { RequireOptions } from "./flows.js";
-import { Misfit, requireKnown, restore, withoutTokenKeys } from "./narrowing.js";
+import { holds, Misfit, restore, withoutTokenKeys } from "./narrowing.js";
+import { Schema } from "./schema.js";
 
 export interface ToolOptions extends Pick<RequireOptions, "context" | "timeoutMs" | "onPending"> {
   client?: Client;
@@ -16,6 +17,8 @@ interface ToolCall {
   id?: string;
   /** The tool's JSON schema, which says what further arguments it can take. */
   schema: unknown;
+  /** For a framework that has validated the arguments already, and will not do so again once they are narrowed. */
+  validate?: (granted: unknown) => Promise<unknown>;
   signal?: AbortSignal;
 }
 
@@ -31,15 +34,19 @@ export class Gate {
   }
 
   /** The granted arguments. A `SaysoError` has a message for the model. */
-  async clear({ name, args, id, schema, signal }: ToolCall): Promise<unknown> {
+  async clear({ name, args, id, schema, validate, signal }: ToolCall): Promise<unknown> {
     // These may not stand in an action.
     const action = `tool.${name.replace(/[\s%\p{Cc}]/gu, encodeURIComponent)}`;
     const request = { ...this.options, scope: { args }, details: { tool_call_id: id }, signal };
     try {
-      const grant = await this.#client[FLOWS].require(action, request, (granted) => {
+      const grant = await this.#client[FLOWS].require(action, request, async (granted) => {
         if (Object.keys(withoutTokenKeys({}, granted)).join() !== "args") throw new Misfit();
-        requireKnown(args, granted.args, schema);
-        return restore(args, granted.args);
+        new Schema(schema).requireKnown(args, granted.args);
+        const restored = restore(args, granted.args);
+        const validated = validate && restored !== args ? await validate(restored) : restored;
+        // Validation may fill in defaults, but must neither drop nor change what was granted.
+        if (!holds(validated, restored)) throw new Misfit();
+        return validated;
       });
       return grant.scope;
     } catch (error) {

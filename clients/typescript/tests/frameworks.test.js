@@ -19,11 +19,11 @@ agents.setTracingDisabled(true);
 const [INPUT, SCHEMA] = ['{"amount": 250}', z.object({ amount: z.number() })];
 
 function inAi(ai, Model, adapt = (execute) => execute) {
-  return async (name, execute, options) => {
+  return async (name, execute, options, [input, inputSchema] = [INPUT, SCHEMA]) => {
     const turn = (part, unified) => ({ content: [part], finishReason: { unified }, usage: { inputTokens: {}, outputTokens: {} }, warnings: [] });
-    const turns = [turn({ type: "tool-call", toolCallId: "1", toolName: name, input: INPUT }, "tool-calls"), turn({ type: "text", text: "Done." }, "stop")];
+    const turns = [turn({ type: "tool-call", toolCallId: "1", toolName: name, input }, "tool-calls"), turn({ type: "text", text: "Done." }, "stop")];
     const model = new Model({ doGenerate: async () => turns.shift() });
-    const tools = guardTools({ [name]: ai.tool({ inputSchema: SCHEMA, execute: adapt(execute) }) }, options);
+    const tools = guardTools({ [name]: ai.tool({ inputSchema, execute: adapt(execute) }) }, options);
     await ai.generateText({ model, tools, prompt: "go", stopWhen: ai.stepCountIs(2) });
     return model.doGenerateCalls[1].prompt.at(-1).content[0].output.value;
   };
@@ -37,8 +37,9 @@ const streaming = (execute) =>
 
 const scripted = (name, input = INPUT) => new ScriptedModel([[functionCall(name, input, { callId: name })], [assistantMessage("Done.")]]);
 
-function agentWith(name, execute) {
-  return new agents.Agent({ name: "second", model: scripted(name), tools: [agents.tool({ name, description: "", parameters: SCHEMA, execute })] });
+function agentWith(name, execute, [input, parameters] = [INPUT, SCHEMA], needsApproval = false) {
+  const tools = [agents.tool({ name, description: "", parameters, execute, needsApproval })];
+  return new agents.Agent({ name: "second", model: scripted(name, input), tools });
 }
 
 async function heard(agent, model = agent.model) {
@@ -51,7 +52,7 @@ const frameworks = {
   "AI SDK 7, streaming": inAi(ai7, MockLanguageModelV4, streaming),
   "AI SDK 7, returning a stream": inAi(ai7, MockLanguageModelV4, (execute) => (args) => streaming(execute)(args)),
   "AI SDK 6": inAi(ai6, MockLanguageModelV3),
-  "OpenAI Agents": (name, execute, options) => heard(guardAgent(agentWith(name, execute), options)),
+  "OpenAI Agents": (name, execute, options, shape) => heard(guardAgent(agentWith(name, execute, shape), options)),
 };
 
 for (const [framework, call] of Object.entries(frameworks)) {
@@ -73,6 +74,14 @@ for (const [framework, call] of Object.entries(frameworks)) {
     await server.kill();
     assert.match(await run("read", { client: new Client({ patienceMs: 0 }) }), /no answer/);
     assert.deepEqual(ran, [["read", 250], ["pay", 100], ["wire", 5]]);
+  });
+
+  test(`a grant adds an inner limit only if the tool has it in ${framework}`, async (t) => {
+    await Server.for(t);
+    const report = (fields) => call("report", JSON.stringify, {}, ['{"options": null}', z.object({ options: z.object(fields).nullable() })]);
+    assert.match(await report({ form: z.string().nullable() }), /cannot be applied/);
+    assert.equal(await report({ max_rows: z.number() }), '{"options":{"max_rows":10}}');
+    assert.doesNotMatch(await call("pay", () => "it ran", {}, [INPUT, z.object({ amount: z.number().min(200) })]), /it ran/);
   });
 }
 
@@ -99,4 +108,20 @@ test("a limit that the tool would drop is refused", async (t) => {
   await Server.for(t);
   const agent = Object.assign(agentWith("export", () => "it ran"), { model: scripted("export", '{"amount": 1, "max_rows": 10}') });
   assert.match(await heard(guardAgent(agent)), /no argument `max_rows`/);
+  const nested = ['{"rows": [{"form": "csv", "max_rows": 10}]}', z.object({ rows: z.array(z.object({ form: z.string() })).nullable() })];
+  assert.match(await heard(guardAgent(agentWith("read", () => "it ran", nested))), /no argument `rows.max_rows`/);
+});
+
+test("a run that is restored after a handoff is guarded", async (t) => {
+  const server = await Server.for(t);
+  for (const handOff of [(agent) => agent, agents.handoff]) {
+    const [before, after] = [1, 2].map(() => agentWith("drop", assert.fail, undefined, true));
+    after.model = new ScriptedModel([[assistantMessage("Done.")]]);
+    const first = (second) => guardAgent(new agents.Agent({ name: "first", model: scripted("transfer_to_second", "{}"), handoffs: [handOff(second)] }));
+    const restored = first(after);
+    const state = await agents.RunState.fromString(restored, (await agents.run(first(before), "go")).state.toString());
+    state.approve(state.getInterruptions()[0]);
+    await agents.run(restored, state);
+  }
+  assert.deepEqual(await server.statuses(), ["denied", "denied"]);
 });

@@ -1,5 +1,6 @@
 """The conversations with the server, written once for blocking and asynchronous callers."""
 
+import inspect
 import logging
 import math
 import time
@@ -42,6 +43,8 @@ class Demand(Generic[_T]):
     timeout: float | None = None
     on_pending: Callable[[Permission], object] | None = None
     details: object = None
+    heed: Callable[[], None] | None = None
+    """Called every second of a wait, to raise a cancellation that cannot reach this thread by itself."""
 
 
 @dataclass(frozen=True)
@@ -97,8 +100,10 @@ class Flows:
         try:
             first = yield from self._permission(call)
             if first.status == "pending":
-                (demand.on_pending or _announce)(first)
-            return (yield from self.redeem((yield from _settled(first, deadline)), demand))
+                told = (demand.on_pending or _announce)(first)
+                if inspect.isawaitable(told):
+                    yield told
+            return (yield from self.redeem((yield from _settled(first, deadline, demand.heed)), demand))
         except SaysoError as error:
             if first:
                 error.permission_id, error.approval_url = first.id, first.approval_url
@@ -139,10 +144,10 @@ def _retrying(call: Call, give_up: float) -> Flow[Object]:
         backoff = min(2 * backoff, _LONGEST_PAUSE)
 
 
-def _settled(permission: Permission, deadline: float) -> Flow[Permission]:
+def _settled(permission: Permission, deadline: float, heed: Callable[[], None] | None = None) -> Flow[Permission]:
     """Polls through restarts of the server. The permission is still pending if the deadline comes first."""
     while permission.status == "pending" and (left := deadline - time.monotonic()) > 0:
-        wait, next_poll = int(min(_LONG_POLL, left)), _after(min(_POLL_SPACING, left))
+        wait, next_poll = int(min(1 if heed else _LONG_POLL, left)), _after(min(_POLL_SPACING, left))
         give_up = _after(_seconds_until(permission.expires_at) + _OUTAGE_GRACE)
         poll = Call(f"{_path(permission.id)}?wait={wait}", seconds=wait + 5)
         try:
@@ -151,6 +156,9 @@ def _settled(permission: Permission, deadline: float) -> Flow[Permission]:
             if give_up < deadline:
                 raise
             break
+        finally:
+            if heed:
+                heed()
         if permission.status == "pending":
             yield max(0.0, next_poll - time.monotonic())
     return permission

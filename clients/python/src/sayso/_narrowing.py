@@ -1,7 +1,7 @@
 """Turns granted JSON back into the kinds of value that the caller asked with."""
 
 import dataclasses
-from collections.abc import Mapping, Set
+from collections.abc import Callable, Mapping, Set
 from decimal import Decimal
 from enum import Enum
 from pathlib import PurePath
@@ -74,23 +74,18 @@ def _rebuild(asked: Any, granted: Any) -> Any:
     raise Misfit
 
 
-def unknown_argument(args: object, schema: object) -> str | None:
-    """One that the tool would drop, although a policy may have counted on it."""
-    if not isinstance(args, dict) or not isinstance(schema, Mapping) or "properties" not in schema:
-        return None
-    for key, value in args.items():
-        if key not in schema["properties"] and not schema.get("additionalProperties"):
-            return str(key)
-        if inner := unknown_argument(value, schema["properties"].get(key)):
-            return f"{key}.{inner}"
-    return None
+def revalidated(granted: object, validate: Callable[[Any], object]) -> object:
+    """Validation may fill in defaults, but must neither drop nor change what was granted."""
+    try:
+        validated = validate(granted)
+    except ValueError as error:
+        raise Misfit from error
+    if not _holds(plain(validated), plain(granted)):
+        raise Misfit
+    return validated
 
 
-def require_known(asked: object, granted: object, schema: Mapping[str, Any]) -> None:
-    """A tool would silently ignore an added argument that its JSON schema lacks."""
-    if isinstance(asked, dict) and isinstance(granted, dict):
-        known = schema.get("properties", {})
-        for key, value in granted.items():
-            if key not in asked and key not in known:
-                raise Misfit
-            require_known(asked.get(key), value, known[key] if isinstance(known.get(key), dict) else {})
+def _holds(whole: object, part: object) -> bool:
+    if isinstance(whole, dict) and isinstance(part, dict):
+        return all(key in whole and _holds(whole[key], value) for key, value in part.items())
+    return same(whole, part)

@@ -3,7 +3,7 @@
 import os
 import re
 import time
-from collections.abc import Generator, Mapping
+from collections.abc import Awaitable, Generator, Mapping
 from contextlib import AsyncExitStack
 from dataclasses import dataclass, field
 from email.utils import parsedate_to_datetime
@@ -31,8 +31,9 @@ class Call:
     seconds: float = 15
 
 
-Flow = Generator[Call | float, Object, _T]
-"""Yields a call, to be sent its document or thrown its error; or yields seconds to sleep."""
+Step = Call | float | Awaitable[object]
+Flow = Generator[Step, Object, _T]
+"""Yields a call, to be sent its document or thrown its error; or seconds to sleep; or something to await."""
 
 
 class Transport:
@@ -72,6 +73,8 @@ class Transport:
             try:
                 if isinstance(step, Call):
                     outcome = _document(self._pool.request(**self._arguments(step)))
+                elif isinstance(step, Awaitable):
+                    raise TypeError("a blocking call cannot await `on_pending`; pass a plain function")
                 else:
                     time.sleep(step)
                     outcome = None
@@ -96,7 +99,7 @@ class Transport:
                         if isinstance(step, Call):
                             outcome = _document(await pool.request(**self._arguments(step)))
                         else:
-                            await anyio.sleep(step)
+                            await (step if isinstance(step, Awaitable) else anyio.sleep(step))
                             outcome = None
                 except BaseException as error:
                     is_cancelled |= not isinstance(error, Exception)
@@ -133,7 +136,7 @@ class Transport:
         return failure
 
 
-def _resume(flow: Flow[Any], outcome: Any) -> Call | float:
+def _resume(flow: Flow[Any], outcome: Any) -> Step:
     return flow.throw(outcome) if isinstance(outcome, BaseException) else flow.send(outcome)
 
 

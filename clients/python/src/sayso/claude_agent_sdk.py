@@ -32,7 +32,8 @@ def sayso_hooks(**options: Unpack[Options]) -> dict[HookEvent, list[HookMatcher]
             return {}
         answer: PreToolUseHookSpecificOutput = {"hookEventName": "PreToolUse", "permissionDecision": "allow"}
         try:
-            answer["updatedInput"] = _sendable(await gate.clear(event["tool_name"], event["tool_input"], call_id, {}))
+            demand = gate.demand(event["tool_name"], event["tool_input"], call_id, {})
+            answer["updatedInput"] = _sendable(await gate.clear(demand))
         except SaysoError as error:
             answer |= {"permissionDecision": "deny", "permissionDecisionReason": refusal(error)}
         return {"hookSpecificOutput": answer}

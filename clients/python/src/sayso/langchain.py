@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import hashlib
+import sys
+import threading
 from collections.abc import Awaitable, Callable, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -41,7 +43,7 @@ class SaysoMiddleware(AgentMiddleware[Any, Any]):
         self._gate, self._interrupts = Gate(**options), interrupt
 
     def wrap_tool_call(self, request: ToolCallRequest, handler: Callable[[ToolCallRequest], _Result]) -> _Result:
-        cleared = self._gate.transport.run(self._clear(request))
+        cleared = self._gate.transport.run(self._clear(request, _heed_ctrl_c))
         return cleared if isinstance(cleared, ToolMessage) else handler(cleared)
 
     async def awrap_tool_call(
@@ -50,7 +52,9 @@ class SaysoMiddleware(AgentMiddleware[Any, Any]):
         cleared = await self._gate.transport.arun(self._clear(request))
         return cleared if isinstance(cleared, ToolMessage) else await handler(cleared)
 
-    def _clear(self, request: ToolCallRequest) -> Flow[ToolCallRequest | ToolMessage]:
+    def _clear(
+        self, request: ToolCallRequest, heed: Callable[[], None] | None = None
+    ) -> Flow[ToolCallRequest | ToolMessage]:
         call, flows = request.tool_call, self._gate.flows
         try:
             demand = self._gate.demand(call["name"], call["args"], call["id"], _schema(request.tool))
@@ -59,7 +63,7 @@ class SaysoMiddleware(AgentMiddleware[Any, Any]):
                 _pause_if_pending(permission)
                 _, args = yield from flows.redeem(permission, demand)
             else:
-                _, args = yield from flows.require(demand)
+                _, args = yield from flows.require(replace(demand, heed=heed))
         except SaysoError as error:
             return ToolMessage(refusal(error), name=call["name"], tool_call_id=call["id"], status="error")
         return request.override(tool_call={**call, "args": args})
@@ -69,7 +73,18 @@ def _schema(tool: BaseTool | None) -> Mapping[str, Any]:
     # A `Tool` takes one text, under any name.
     if tool is None or (isinstance(tool, Tool) and tool.args_schema is None):
         return {}
-    return tool.args_schema if isinstance(tool.args_schema, dict) else {"properties": tool.args}
+    shown: Any = tool.tool_call_schema
+    if isinstance(shown, dict):
+        return shown
+    return shown.model_json_schema() if hasattr(shown, "model_json_schema") else {"properties": tool.args}
+
+
+def _heed_ctrl_c() -> None:
+    """Tools run on other threads, for which the main one waits with its `KeyboardInterrupt` in hand."""
+    handling: object = sys._current_exceptions().get(threading.main_thread().ident or 0)
+    # It is a tuple before Python 3.12.
+    if isinstance(handling[1] if isinstance(handling, tuple) else handling, KeyboardInterrupt):
+        raise KeyboardInterrupt
 
 
 def _place_in_run(request: ToolCallRequest) -> str:

@@ -48,6 +48,8 @@ class _Guard:
         agent.__class__ = type(
             original.__name__, (original,), {"get_all_tools": get_all_tools, "_guarded_by_sayso": True}
         )
+        # A restored run may begin at any of them.
+        self._follow_handoffs(agent)
         return agent
 
     def _follow_handoffs(self, agent: Agent[Any]) -> None:
@@ -56,6 +58,9 @@ class _Guard:
                 self.agent(handoff)
             elif not isinstance(handoff.on_invoke_handoff, _GuardedHandoff):
                 handoff.on_invoke_handoff = _GuardedHandoff(self, handoff.on_invoke_handoff)
+                # The SDK has no public way to the target, and finds it like this when it restores a run.
+                if isinstance(target := handoff._agent_ref and handoff._agent_ref(), Agent):
+                    self.agent(target)
 
     def _tool(self, tool: Tool) -> Tool:
         if tool.name in self.unguarded:
@@ -66,9 +71,8 @@ class _Guard:
         async def invoke(context: ToolContext[Any], text: str) -> Any:
             try:
                 args = loads(text or "{}")
-                granted = await self.gate.clear(
-                    tool.qualified_name, args, context.tool_call_id, tool.params_json_schema
-                )
+                demand = self.gate.demand(tool.qualified_name, args, context.tool_call_id, tool.params_json_schema)
+                granted = await self.gate.clear(demand)
             except ValueError as error:
                 return refusal(SaysoError(f"the arguments are not JSON: {error}"))
             except SaysoError as error:

@@ -34,10 +34,18 @@ class SaysoCapability(AbstractCapability[Any]):
         self, ctx: RunContext[Any], *, call: ToolCallPart, tool_def: ToolDefinition, args: Object
     ) -> Object:
         parameter = _spread_parameter(args, tool_def)
+        tool = (ctx.tool_manager.tools or {}).get(call.tool_name) if ctx.tool_manager else None
+
+        def validate(granted: Any) -> object:
+            # Rebuilding a model has validated it.
+            if parameter or not tool:
+                return granted
+            return tool.args_validator.validate_python(granted, context=ctx.validation_context)
+
         try:
-            # Validation has filled in every argument that the tool takes, so no schema need name more.
+            asked, schema = args[parameter] if parameter else args, tool_def.parameters_json_schema
             granted = await self._gate.clear(
-                call.tool_name, args[parameter] if parameter else args, call.tool_call_id, {}
+                self._gate.demand(call.tool_name, asked, call.tool_call_id, schema, validate)
             )
         except SaysoError as error:
             raise ToolFailed(refusal(error)) from error
