@@ -13,6 +13,8 @@ static_resources:
                 # Without it, the agent's own X-Forwarded-Proto is believed.
                 use_remote_address: true
                 strip_any_host_port: true
+                # Many servers read `_` in a header's name as `-`, and the check would not be sent that header.
+                common_http_protocol_options: {headers_with_underscores_action: DROP_HEADER}
                 # The path is appended to the check's, where `..` could lead a proxy in front of Sayso to another route.
                 normalize_path: true
                 path_with_escaped_slashes_action: REJECT_REQUEST

@@ -31,6 +31,8 @@ http:
         customRequestHeaders:
           Authorization: Bearer REAL_CREDENTIAL
           Sayso-Key: ""
+          # Nothing is checked after a change of protocol.
+          Upgrade: ""
   services:
     api:
       loadBalancer:

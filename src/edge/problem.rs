@@ -53,6 +53,10 @@ impl Problem {
         Self { retry_after: Some(seconds), ..self }
     }
 
+    pub(crate) fn with_status(self, status: StatusCode) -> Self {
+        Self { retry_after: self.retry_after, ..Self::new(status, self.code, self.detail) }
+    }
+
     pub(crate) fn status(&self) -> StatusCode {
         StatusCode::from_u16(self.status).unwrap_or(StatusCode::INTERNAL_SERVER_ERROR)
     }

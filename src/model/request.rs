@@ -103,6 +103,14 @@ impl Request {
         &self.fields
     }
 
+    /// For a call that a proxy describes, whether its body is in the scope.
+    pub(crate) fn saw_body(&self) -> Option<bool> {
+        match self.scope().get("body_seen") {
+            Some(&Value::Bool(is_seen)) if self.action().starts_with("http.") => Some(is_seen),
+            _ => None,
+        }
+    }
+
     /// Whether a key has a dot in it, at any depth.
     #[inline]
     pub(crate) fn has_dotted_key(&self) -> bool {

@@ -12,6 +12,7 @@ use jiff::tz::TimeZone;
 
 use super::effects::Effect;
 use super::field::{FieldPath, Found, Origin};
+use super::proxied;
 use crate::model::{Number, Object, Request, Value};
 
 pub(super) const WEEKDAYS: [&str; 7] = ["mon", "tue", "wed", "thu", "fri", "sat", "sun"];
@@ -156,7 +157,7 @@ impl<'a> Subject<'a> {
             }
             (_, origin) => return self.look_up(origin).unwrap_or(Found::Absent),
         };
-        value.map_or(Found::Absent, Found::from)
+        value.map_or_else(|| proxied::missing(self.request, path), Found::from)
     }
 
     fn look_up(&self, origin: &Origin) -> Option<Found<'a>> {

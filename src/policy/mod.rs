@@ -38,6 +38,7 @@ mod lint;
 mod load;
 mod operators;
 mod paths;
+mod proxied;
 pub(crate) mod scope;
 mod set;
 mod shell;

@@ -16,8 +16,6 @@ use crate::model::{Object, Order, Permission, Request, Status, Value};
 /// The keys of a context in which agents say why.
 const PURPOSE_KEYS: [&str; 5] = ["warning", "purpose", "reason", "justification", "why"];
 
-const UNSEEN_BODY: &str = "Sayso has not seen the body of this call, which could hold anything.";
-
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Masking {
     /// For anything that leaves Sayso.
@@ -81,7 +79,7 @@ impl Summary {
                 .map(|text| line(&text.split_whitespace().collect::<Vec<&str>>().join(" "))),
             reason: line(&shown.reason),
             doubts: shown.doubts.iter().map(|doubt| line(&doubt.to_string())).collect(),
-            caution: has_unseen_body(request).then_some(UNSEEN_BODY),
+            caution: caution(request),
             deadline: shown.expires_at.filter(|_| shown.status == Status::Pending),
             narrowed: review.is_some_and(|review| review.narrowed),
             masked: is_masked(shown, permission),
@@ -110,8 +108,10 @@ pub(crate) fn is_masked(shown: &Permission, whole: &Permission) -> bool {
     shown.request.fields() != whole.request.fields() || shown.scope != whole.scope
 }
 
-fn has_unseen_body(request: &Request) -> bool {
-    request.action().starts_with("http.") && request.scope().get("body_seen") == Some(&Value::Bool(false))
+/// What an approver must know that the request does not cover.
+pub(crate) fn caution(request: &Request) -> Option<&'static str> {
+    (request.saw_body() == Some(false))
+        .then_some("Sayso has not seen the body of this call, which could hold anything.")
 }
 
 fn masked_fields(permission: &Permission, reach: Reach) -> Object {

@@ -6,7 +6,8 @@ use super::Outcome;
 use super::connection::Connection;
 use super::output::{self, Card};
 use crate::client::Permission;
-use crate::model::{Object, Tally, Value, describe_token, duration, json};
+use crate::model::{Object, Request, Tally, Value, describe_token, duration, json};
+use crate::summary;
 
 #[derive(clap::Args)]
 pub(in crate::cli) struct Args {
@@ -47,7 +48,11 @@ fn card(permission: &Permission) -> Card {
         .optional("context", shown(&context).as_deref())
         .optional("also", shown(&rest).as_deref())
         .optional("policy", permission.policy.as_deref())
-        .field("reason", &permission.reason);
+        .field("reason", &permission.reason)
+        .optional(
+            "caution",
+            Request::from_fields(&permission.request).ok().as_ref().and_then(summary::caution),
+        );
     for doubt in &permission.doubts {
         card.field(
             "doubt",

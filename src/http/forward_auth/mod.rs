@@ -1,5 +1,6 @@
 //! Answers a reverse proxy that asks whether to let a call through. Most allow any 2xx, so only a spent grant gets one.
 
+mod body;
 mod call;
 mod target;
 
@@ -57,14 +58,13 @@ async fn check(State(app): State<Arc<App>>, Id(proxy): Id<Proxy>, request: Reque
     match decide(&app, proxy, request).await {
         Ok(permission) => answer(&app, &permission),
         Err(problem) => {
-            // nginx turns any refusal but these two into a 500.
-            let problem = match problem.status() {
-                StatusCode::BAD_REQUEST | StatusCode::PAYLOAD_TOO_LARGE => {
-                    Problem::new(StatusCode::FORBIDDEN, problem.code, problem.detail)
-                }
-                _ => problem,
+            // nginx turns any refusal but 401 and 403 into a bare 500.
+            let status = match problem.status() {
+                StatusCode::BAD_REQUEST | StatusCode::PAYLOAD_TOO_LARGE => StatusCode::FORBIDDEN,
+                StatusCode::TOO_MANY_REQUESTS if proxy == Proxy::Nginx => StatusCode::FORBIDDEN,
+                status => status,
             };
-            ([("sayso-reason", in_a_header(&problem.detail))], problem).into_response()
+            ([("sayso-reason", in_a_header(&problem.detail))], problem.with_status(status)).into_response()
         }
     }
 }

@@ -38,6 +38,9 @@ impl Target {
 pub(super) fn form_fields(text: &str) -> Result<Object, String> {
     let mut fields: BTreeMap<String, Vec<Value>> = BTreeMap::new();
     for pair in text.replace('+', " ").split('&').filter(|pair| !pair.is_empty()) {
+        if pair.split_once(';').is_some_and(|(_, after)| after.contains('=')) {
+            return Err("some servers take a `;` in a query or form for `&`; write it as `%3B`".to_owned());
+        }
         let (name, value) = pair.split_once('=').unwrap_or((pair, ""));
         fields.entry(decoded(name)?).or_default().push(decoded(value)?.into());
     }

@@ -3,7 +3,7 @@
 use reqwest::{Method, RequestBuilder};
 use serde_json::json;
 
-use crate::support::{Db, Reply, TestApp, on_both_stores};
+use crate::support::{Db, Ran, Reply, TestApp, on_both_stores};
 
 on_both_stores!(an_approval_lets_one_call_through);
 
@@ -48,11 +48,50 @@ async fn a_call_becomes_a_request() {
         (form, br#"{"a": 9}"#, json!({"a": 9})),
         ("text/plain", br#" {"a": 8}"#, json!({"a": 8})),
         ("text/plain", b"[x] done", json!("[x] done")),
+        ("application/graphql", b"{ orders { id } }", json!("{ orders { id } }")),
+        ("application/x-ndjson; charset=utf8", br#"{"a": 7}"#, json!({"a": 7})),
         ("image/png", b"\x89PNG", json!(null)),
     ] {
         let scope = &asked(&app, with_body(kind, body)).await["scope"];
         assert_eq!((&scope["body"], &scope["body_seen"]), (&seen, &json!(!seen.is_null())));
         assert_eq!(scope["body_sha256"].is_string(), seen.is_null());
+    }
+    let in_both = check(&app, "traefik", "POST", "/x?id=5").body(r#"{"id": 5}"#);
+    assert_eq!(asked(&app, in_both).await["scope"]["body"], json!({"id": 5}));
+}
+
+#[tokio::test]
+async fn a_body_that_was_not_read_escapes_no_rule() {
+    let policies = "
+- {name: Forced, priority: 1, conditions: {scope.body.force: {exists: true, equals: true}}, action: deny}
+- {name: Rest, conditions: {}, action: auto_approve}";
+    let app = TestApp::on(Db::Sqlite).policies(policies).start().await;
+    let (posting, forced) = (|| check(&app, "traefik", "POST", "/x"), r#"{"force": true}"#);
+    Reply::to(posting().body("{}")).await.expect(200);
+    Reply::to(check(&app, "nginx", "GET", "/x")).await.expect(200);
+    Reply::to(posting().header("content-encoding", "Identity").body(forced)).await.refused(403, "denied");
+    for hidden in [
+        check(&app, "nginx", "POST", "/x"),
+        check(&app, "traefik", "GET", "/x").header("content-encoding", "x").body(forced),
+        posting().body(&b"{\"force\": true, \"a\": \"\xff\"}"[..]),
+        posting().header("content-type", "application/jsonl").body(format!("{forced}\n{{}}")),
+    ] {
+        Reply::to(hidden).await.refused(403, "pending");
+    }
+    let mut pending = app.command();
+    pending.arg("pending").env("SAYSO_KEY", &app.admin.key);
+    assert!(Ran::of(&mut pending).await.expect(0).stdout.contains("has not seen the body"));
+}
+
+#[tokio::test]
+async fn nginx_is_told_of_a_limit_in_a_way_that_it_passes_on() {
+    let app =
+        TestApp::on(Db::Sqlite).policies(POLICIES).env("SAYSO_LIMITS_PENDING_PER_AGENT", 1).start().await;
+    Reply::to(check(&app, "nginx", "POST", "/first")).await.refused(403, "pending");
+    for (proxy, status) in [("nginx", 403), ("caddy", 429)] {
+        let reply = Reply::to(check(&app, proxy, "POST", "/second")).await;
+        reply.refused(status, "too_many_pending");
+        assert!(reply.headers.contains_key("retry-after"));
     }
 }
 
@@ -74,6 +113,7 @@ async fn what_could_be_read_in_two_ways_is_refused() {
         "a",
         "/%ff",
         "/?a=%ff",
+        "/?a=1;b=2",
     ];
     let posting = || check(&app, "traefik", "POST", "/x");
     let envoy =
@@ -84,6 +124,9 @@ async fn what_could_be_read_in_two_ways_is_refused() {
         posting().header("x-forwarded-host", "other"),
         posting().header("x_http_method_override", "DELETE"),
         posting().form(&[("_method", "DELETE")]),
+        posting().body("a=1&%5Fmethod=DELETE"),
+        posting().body(&b"_method=DELETE&a=\xff"[..]),
+        posting().body("--x\r\nContent-Disposition: form-data; name=\"_method\"\r\n\r\nDELETE\r\n--x--"),
         posting().body(r#"{"a": 1, "A": 2}"#),
         posting().body(r#"{"a": 1} and more"#),
         posting()

@@ -74,9 +74,11 @@ async fn start_api() -> (u16, Arc<Mutex<Vec<String>>>) {
     let answer = async move |request: Request| {
         let (head, body) = request.into_parts();
         let is_well_dressed = head.headers.get_all("authorization").iter().eq(["Bearer REAL_CREDENTIAL"])
-            && !head.headers.contains_key("sayso-key");
+            && !["sayso-key", "upgrade", "x_http_method_override"]
+                .iter()
+                .any(|name| head.headers.contains_key(*name));
         let body = axum::body::to_bytes(body, usize::MAX).await.unwrap();
-        let fault = if is_well_dressed { "" } else { "with the wrong credentials: " };
+        let fault = if is_well_dressed { "" } else { "with the wrong headers: " };
         noted.lock().unwrap().push(format!("{fault}{} {} {}", head.method, head.uri, body.escape_ascii()));
     };
     tokio::spawn(axum::serve(listener, axum::Router::new().fallback(answer)).into_future());
@@ -133,6 +135,15 @@ async fn guards_an_api(mut proxy: Command, file: &str, sends_bodies: bool, openi
     let call =
         async |call: &str, more: &str, body: &str| send(port, call, &format!("{key}{more}"), body).await;
     assert_eq!(send(port, "GET /", "Sayso-Key: wrong\r\n", "").await.0, 401);
+    // A proxy may refuse these or drop the header, but not pass it on.
+    for more in [
+        "X_HTTP_Method_Override: DELETE\r\n",
+        "Connection: Upgrade\r\nUpgrade: h2c\r\n",
+        "Connection: Upgrade\r\nUpgrade: websocket\r\n",
+    ] {
+        call("GET /list", more, "").await;
+        assert!(calls.lock().unwrap().drain(..).all(|call| call == "GET /list "), "{more}");
+    }
     assert_eq!(call("GET /list?wait=x", "", "").await.0, 200);
     let (status, denial) = call("GET /secret.html", "", "").await;
     assert!(status == 403 && denial.contains("not those") && !denial.contains("text/html"), "{denial}");
