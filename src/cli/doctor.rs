@@ -198,6 +198,12 @@ async fn identities(config: &Config) -> anyhow::Result<Vec<Finding>> {
                 .of("sso", "approvers have accounts, but there is no provider\nhelp: set `sso.issuer`"),
         );
     }
+    for rule in config.workloads.iter().filter(|rule| rule.name.starts_with_a_claim()) {
+        let warning = format!("a token of {} could spell any agent's name", rule.authority);
+        findings.push(
+            Health::Warning.of("workload", warning + "\nhelp: start `name` with fixed text, as in `ci-`"),
+        );
+    }
     let workloads = Workloads::new(&config.workloads).examine().await;
     findings.extend(workloads.into_iter().map(|finding| judged("workload", finding)));
     Ok(findings)

@@ -81,8 +81,12 @@ async fn create(settings: Settings, holder: Actor, as_json: bool) -> anyhow::Res
 async fn revoke(settings: Settings, target: &str, as_json: bool) -> anyhow::Result<()> {
     let (config, store) = settings.open_existing().await?;
     let secret = secrets::in_use(&config, &store).await?.ok();
+    let keys = all_keys(&store).await?;
+    // Nobody rotates a sign-on's key, so its id stands for the person.
+    let signed_on = keys.iter().find(|key| key.id == target && key.kind() == KeyKind::SignOn);
+    let target = signed_on.map_or(target, |key| &key.holder.name);
     let is_target = |key: &Key| key.id == target || key.holder.name == target;
-    let targets: Vec<Key> = all_keys(&store).await?.into_iter().filter(is_target).collect();
+    let targets: Vec<Key> = keys.iter().filter(|key| is_target(key)).cloned().collect();
     let decides = |key: &Key| matches!(key.holder.role, Role::Approver | Role::Admin);
     let is_person =
         config.approvers.contains_key(target) || targets.iter().any(|key| decides(key) && key.id != target);

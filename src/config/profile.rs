@@ -11,6 +11,20 @@ const GOOGLE: &str = "https://accounts.google.com";
 /// Enough that nobody can find an account whose name is another's.
 const NAME_HASH_BYTES: usize = 8;
 
+/// The label with the groups, as policies name them, that a sign-on gave.
+const GIVEN: &str = "member_of";
+
+pub(crate) fn groups_given_by(key: &Key) -> Vec<String> {
+    key.holder.labels.get(GIVEN).and_then(|groups| serde_json::from_str(groups).ok()).unwrap_or_default()
+}
+
+/// Ties the key's name to its account, and gives nothing.
+pub(crate) fn placeholder_for(key: &Key) -> Actor {
+    let mut labels = key.holder.labels.clone();
+    labels.remove(GIVEN);
+    Actor { labels, ..Actor::new(&key.holder.name, Role::Approver) }
+}
+
 /// It is kept as the labels of the person's key, so that each page is served by today's configuration.
 pub(crate) struct Profile {
     issuer: String,
@@ -22,6 +36,8 @@ pub(crate) struct Profile {
     groups: BTreeSet<String>,
     /// A claim of `sso.claims` that it lacks.
     unmet: Option<String>,
+    /// The fingerprint of the `sso.claims` that it was checked against.
+    demands: String,
 }
 
 impl Profile {
@@ -45,6 +61,7 @@ impl Profile {
             email,
             groups: groups.into_iter().flatten().filter(|group| sso.groups.contains_key(group)).collect(),
             unmet: unmet.map(str::to_owned),
+            demands: sso.claims.fingerprint(),
         }
     }
 
@@ -58,6 +75,7 @@ impl Profile {
             email: label("email").or_else(|| label("unverified_email")),
             groups: serde_json::from_str(&label("groups")?).ok()?,
             unmet: None,
+            demands: label("demands")?,
         })
     }
 
@@ -67,6 +85,7 @@ impl Profile {
             ("issuer", Some(self.issuer.clone())),
             ("subject", Some(self.subject.clone())),
             ("groups", Some(json::to_text(&self.groups))),
+            ("demands", Some(self.demands.clone())),
             email,
         ];
         labels.into_iter().filter_map(|(name, value)| Some((name.to_owned(), value?))).collect()
@@ -82,6 +101,9 @@ impl Profile {
             config.sso.as_ref().filter(|sso| sso.issuer == self.issuer).ok_or("the provider has changed")?;
         if let Some(claim) = &self.unmet {
             return Err(format!("this account's `{claim}` is not one that `sso.claims` allows"));
+        }
+        if self.demands != sso.claims.fingerprint() {
+            return Err("`sso.claims` has changed".to_owned());
         }
         let memberships: Vec<&Membership> =
             self.groups.iter().filter_map(|group| sso.groups.get(group)).collect();
@@ -100,16 +122,35 @@ impl Profile {
                 self.subject
             ));
         }
+        let has_this_address = |(_, approver): &(&String, &Approver)| {
+            let own = approver.contact.email.as_ref().map(|address| address.to_string().to_ascii_lowercase());
+            own.is_some() && own == self.email
+        };
+        if let (None, Some((name, _))) = (approver, config.approvers.iter().find(has_this_address)) {
+            return Err(format!(
+                "this account has the address of the approver `{name}`, and would be their second vote; an admin can \
+                 give them `sso_subject: {}`",
+                self.subject
+            ));
+        }
         let is_admin = approver.is_some_and(|(_, approver)| approver.account.is_admin)
             || memberships.iter().any(|membership| membership.is_admin);
         let groups: BTreeSet<&String> =
             memberships.iter().flat_map(|membership| &membership.groups).collect();
+        let name = approver.map_or_else(|| self.own_name(), |(name, _)| name.clone());
+        let mut labels = self.labels();
+        labels.insert(GIVEN.to_owned(), json::to_text(&groups));
         Ok(Actor {
-            name: approver.map_or_else(|| self.own_name(), |(name, _)| name.clone()),
-            role: if is_admin { Role::Admin } else { Role::Approver },
-            labels: self.labels(),
+            labels,
             groups: groups.into_iter().cloned().collect(),
+            ..Actor::new(&name, if is_admin { Role::Admin } else { Role::Approver })
         })
+    }
+
+    /// Whether the configuration has this account under that approver.
+    pub(crate) fn is_approver(&self, name: &str, config: &Config) -> bool {
+        config.sso.as_ref().is_some_and(|sso| sso.issuer == self.issuer)
+            && self.approver(config).is_some_and(|(own, _)| own == name)
     }
 
     fn approver<'c>(&self, config: &'c Config) -> Option<(&'c String, &'c Approver)> {

@@ -68,7 +68,7 @@ pub(crate) enum KeyPlace {
 }
 
 pub(super) fn read(workload: &mut Section<'_>) -> Option<Workload> {
-    let issuer = workload.value("issuer", not_empty);
+    let issuer = workload.value("issuer", issuer);
     let authority = match (issuer.clone(), workload.value("trust_domain", trust_domain)) {
         (Some(issuer), None) => Some(Authority::Issuer(issuer)),
         (None, Some(start)) => Some(Authority::TrustDomain(start)),
@@ -80,6 +80,9 @@ pub(super) fn read(workload: &mut Section<'_>) -> Option<Workload> {
     let audience = required(workload, "audience", true, not_empty);
     let claims = Demands(workload.named_lists("claims", str::parse));
     if let Err(problem) = check_owner(issuer.as_deref(), &claims) {
+        workload.refuse("claims", problem);
+    }
+    if let Some(problem) = authority.as_ref().and_then(|authority| never_met(authority, &claims)) {
         workload.refuse("claims", problem);
     }
     let role = workload.choice("role", &[("agent", Role::Agent), ("service", Role::Service)]);
@@ -113,6 +116,21 @@ fn check_owner(issuer: Option<&str>, claims: &Demands) -> Result<(), &'static st
     Ok(())
 }
 
+/// Why no token of this authority could have these claims.
+fn never_met(authority: &Authority, claims: &Demands) -> Option<&'static str> {
+    let values = |claim: &str| claims.0.get(claim).into_iter().flatten().map(Wanted::start);
+    match authority {
+        Authority::Issuer(issuer) if issuer.contains(GITHUB) => {
+            (GITHUB_OWNER_CLAIMS.into_iter().flat_map(values).any(|id| id.parse::<u64>().is_err()))
+                .then_some("an id on GitHub is a number; `gh api users/OWNER --jq .id` gives an owner's")
+        }
+        Authority::Issuer(_) => None,
+        Authority::TrustDomain(start) => values("sub")
+            .any(|subject| !subject.starts_with(start))
+            .then_some("`sub` is not in the `trust_domain`"),
+    }
+}
+
 /// `repo:NAME/*` is one owner and `repo:*` is everybody. Of an unknown form of subject there is no telling.
 fn has_one_owner(claim: &str, wanted: &Wanted) -> bool {
     let Wanted::Below(start) = wanted else { return true };
@@ -140,6 +158,9 @@ fn read_key_source(workload: &mut Section<'_>, issuer: Option<String>) -> Option
     if bearer_file.is_some() && url.is_none() {
         workload.refuse("bearer_file", "needs `jwks_url`, the one address to which it is sent");
     }
+    if ca_file.is_some() && file.is_some() {
+        workload.refuse("ca_file", "has no use beside `jwks_file`");
+    }
     let place = match (url, file, issuer.filter(|issuer| secure_url(issuer).is_ok())) {
         (Some(url), None, _) => KeyPlace::Url(url),
         (None, Some(file), _) => KeyPlace::File(file),
@@ -154,6 +175,13 @@ fn read_key_source(workload: &mut Section<'_>, issuer: Option<String>) -> Option
         }
     };
     Some(KeySource { place, ca_file, bearer_file })
+}
+
+fn issuer(text: &str) -> Result<String, String> {
+    if text.contains(GITHUB) && text.ends_with('/') {
+        return Err("GitHub's has no `/` at its end".to_owned());
+    }
+    not_empty(text)
 }
 
 fn trust_domain(text: &str) -> Result<String, String> {

@@ -6,7 +6,7 @@ use super::tokens;
 use crate::app::App;
 use crate::edge::extract::Caller;
 use crate::edge::problem::Problem;
-use crate::model::{KeyKind, Permission, Request, Status, json};
+use crate::model::{Permission, Request, Status, Value, json};
 use crate::permission::{
     self, Error, Manner, Refusal, Spending, Submitted, TokenCheck, is_spendable_as_asked,
 };
@@ -20,7 +20,6 @@ pub(super) async fn ask(
     wait: Option<u32>,
 ) -> Result<Permission, Problem> {
     let spending = manner.spending.clone();
-    let manner = Manner { by_workload: caller.key.key.kind() == KeyKind::Workload, ..manner };
     let Submitted { permission, is_new } = app.permissions.submit(caller, request, manner).await?;
     if is_new && permission.status == Status::Used {
         app.metrics.requested(Status::Approved);
@@ -71,7 +70,7 @@ pub(super) async fn ask_to_pass(
     wait: Option<u32>,
 ) -> Result<Permission, Problem> {
     let manner = || {
-        let details = Some(crate::model::Value::Object([("via", via.into())].into()));
+        let details = Some(Value::Object([("via", via.into())].into()));
         Manner { purpose: purpose.clone(), spending: Some(Spending { details }), ..Manner::default() }
     };
     match ask(app, caller, request.clone(), manner(), wait).await {

@@ -75,7 +75,7 @@ pub(super) async fn request(
         return Err(Problem::invalid("`Sayso-Details` is kept with a use, so it needs `use=true`"));
     }
     let spending = spends.then_some(Spending { details });
-    let manner = Manner { idempotency_key: key, defers: defer, purpose, spending, ..Manner::default() };
+    let manner = Manner { idempotency_key: key, defers: defer, purpose, spending };
     let permission = ask(&app, &mut caller, request, manner, wait).await?;
     let status = match (permission.status, spends) {
         (Status::Approved, false) | (Status::Used, true) => StatusCode::OK,

@@ -5,7 +5,8 @@ use std::time::{Duration, Instant};
 
 use arc_swap::ArcSwapOption;
 use openidconnect::core::{
-    CoreAuthenticationFlow, CoreClient, CoreClientAuthMethod, CoreGenderClaim, CoreProviderMetadata,
+    CoreAuthenticationFlow, CoreClient, CoreClientAuthMethod, CoreErrorResponseType, CoreGenderClaim,
+    CoreProviderMetadata,
 };
 use openidconnect::{
     AdditionalClaims, AuthType, AuthorizationCode, ClientId, ClientSecret, CsrfToken, EndpointMaybeSet,
@@ -100,14 +101,21 @@ impl Provider {
         let id_token =
             tokens.id_token().ok_or_else(|| Refused("the provider sent no ID token".to_owned()))?;
         let subject_by = |client: &Client| {
-            id_token.claims(&client.id_token_verifier(), &nonce).map(|claims| claims.subject().clone())
+            let verifier = client.id_token_verifier().set_other_audience_verifier_fn(|_| true);
+            let claims = id_token.claims(&verifier, &nonce).map_err(|error| with_causes(&error))?;
+            // Some providers list a project's other clients too, and then say which one the token was issued to.
+            let is_own = claims
+                .authorized_party()
+                .map_or(claims.audiences().len() == 1, |party| **party == sso.client_id);
+            is_own
+                .then(|| claims.subject().clone())
+                .ok_or_else(|| "it was issued to another client".to_owned())
         };
         let subject = match subject_by(&client) {
             Ok(subject) => subject,
             // The provider may have a new key. Only its own answer gets this far, so nobody else can cause a fetch.
-            Err(_) => subject_by(&self.client(sso, Duration::ZERO).await?).map_err(|error| {
-                Refused(format!("the provider's ID token is not valid ({})", with_causes(&error)))
-            })?,
+            Err(_) => subject_by(&self.client(sso, Duration::ZERO).await?)
+                .map_err(|why| Refused(format!("the provider's ID token is not valid ({why})")))?,
         };
         let verified = jsonwebtoken::dangerous::insecure_decode::<Claims>(id_token.to_string());
         let claims = verified.map_err(|error| unavailable(&error))?.claims;
@@ -131,7 +139,20 @@ impl Provider {
     /// What `doctor` finds.
     pub(crate) async fn examine(&self, sso: &Sso) -> Result<String, String> {
         let help = "`sso.issuer` must be exactly the `issuer` in the provider's discovery document";
-        self.client(sso, Duration::ZERO).await.map_err(|error| format!("{error}\nhelp: {help}"))?;
+        let client =
+            self.client(sso, Duration::ZERO).await.map_err(|error| format!("{error}\nhelp: {help}"))?;
+        // The provider checks the client before it finds that the code is made up.
+        if let Ok(trial) = client.exchange_code(AuthorizationCode::new("sayso-doctor".to_owned()))
+            && let Err(RequestTokenError::ServerResponse(why)) = trial.request_async(&self.http).await
+            && matches!(
+                why.error(),
+                CoreErrorResponseType::InvalidClient | CoreErrorResponseType::UnauthorizedClient
+            )
+        {
+            return Err(format!(
+                "the provider does not accept this client ({why})\nhelp: check `sso.client_id` and `sso.client_secret`"
+            ));
+        }
         Ok(format!("{} answers; it must allow the redirect address {}", sso.issuer, *self.callback))
     }
 

@@ -19,9 +19,21 @@ pub(crate) struct Workloads(Vec<(Workload, Arc<KeySet>)>);
 
 pub(crate) struct Vouched {
     pub holder: Actor,
-    /// The start of 1970, if the token does not say.
-    pub issued_at: Timestamp,
+    pub issued_at: Option<Timestamp>,
     pub expires_at: Timestamp,
+}
+
+/// Why a token does not meet a rule, in the order of the checks.
+#[derive(PartialEq, Eq, PartialOrd, Ord, Debug, thiserror::Error)]
+enum Miss<'a> {
+    #[error("the token's issuer is not under `workloads`")]
+    Issuer,
+    #[error("the token's `aud` is not an audience under `workloads`")]
+    Audience,
+    #[error("the token was not signed by any of its issuer's keys")]
+    Signature,
+    #[error("the token's `{0}` is not one that `workloads` allows")]
+    Claim(&'a str),
 }
 
 impl Workloads {
@@ -39,20 +51,29 @@ impl Workloads {
         !self.0.is_empty() && presented.contains('.')
     }
 
-    /// The first rule that the token meets decides who it is.
+    /// The first rule whose audience, keys and claims the token meets decides who it is, or that it is nobody.
     pub(crate) async fn verify(&self, token: &str, now: Timestamp) -> Result<Vouched, IdentityError> {
-        let unchecked = jsonwebtoken::dangerous::insecure_decode::<Claims>(token)
-            .map_err(|_| Refused("the token is not a signed JWT".to_owned()))?;
-        let mut refusal = "the token's issuer is not under `workloads`".to_owned();
+        let unchecked = jsonwebtoken::dangerous::insecure_decode::<Claims>(token).map_err(|_| {
+            Refused("the token is not a JWT that is signed with RS, PS, ES256, ES384 or EdDSA".to_owned())
+        })?;
+        // That of the rule which it came closest to meeting.
+        let mut miss = Miss::Issuer;
         for (rule, keys) in self.0.iter().filter(|(rule, _)| is_from(&rule.authority, &unchecked.claims)) {
+            if !unchecked.claims.all("aud").contains(&rule.audience) {
+                miss = miss.max(Miss::Audience);
+                continue;
+            }
             // A rule that cannot be checked stops the search, since a later one may give more.
-            let claims = verified_claims(token, &unchecked.header, rule, keys).await?;
-            match claims.and_then(|claims| vouch(rule, &claims, now)) {
-                Ok(vouched) => return Ok(vouched),
-                Err(why) => refusal = why,
+            let Some(claims) = verified_claims(token, &unchecked.header, rule, keys).await? else {
+                miss = miss.max(Miss::Signature);
+                continue;
+            };
+            match rule.claims.unmet(&claims) {
+                Some(claim) => miss = miss.max(Miss::Claim(claim)),
+                None => return vouch(rule, &claims, now).map_err(Refused),
             }
         }
-        Err(Refused(refusal))
+        Err(Refused(miss.to_string()))
     }
 
     /// For each rule, what `doctor` finds.
@@ -77,13 +98,13 @@ fn is_from(authority: &Authority, claims: &Claims) -> bool {
     }
 }
 
-/// The inner error says why the token is not good for this rule.
+/// None if it was not signed by any of these keys.
 async fn verified_claims(
     token: &str,
     header: &Header,
     rule: &Workload,
     keys: &KeySet,
-) -> Result<Result<Claims, String>, IdentityError> {
+) -> Result<Option<Claims>, IdentityError> {
     let mut validation = Validation::new(header.alg);
     validation.set_audience(&[&rule.audience]);
     validation.set_required_spec_claims(&["aud", "exp", "sub"]);
@@ -94,27 +115,23 @@ async fn verified_claims(
             let why = match jsonwebtoken::decode::<Claims>(token, &key, &validation)
                 .map_err(|error| error.into_kind())
             {
-                Ok(verified) => return Ok(Ok(verified.claims)),
+                Ok(verified) => return Ok(Some(verified.claims)),
                 Err(ErrorKind::ExpiredSignature) => "has expired".to_owned(),
                 Err(ErrorKind::ImmatureSignature) => "is not valid yet".to_owned(),
-                Err(ErrorKind::InvalidAudience) => "is for another audience".to_owned(),
                 Err(ErrorKind::MissingRequiredClaim(claim) | ErrorKind::InvalidClaimFormat(claim)) => {
                     format!("has no valid `{claim}`")
                 }
                 Err(_) => continue,
             };
-            return Ok(Err(format!("the token {why}")));
+            return Err(Refused(format!("the token {why}")));
         }
     }
-    Ok(Err("the token was not signed by any of its issuer's keys".to_owned()))
+    Ok(None)
 }
 
 fn vouch(rule: &Workload, claims: &Claims, now: Timestamp) -> Result<Vouched, String> {
     let time = |name: &str| claims.seconds(name).and_then(|seconds| Timestamp::from_second(seconds).ok());
     let expires_at = time("exp").filter(|&end| end > now).ok_or("the token has expired")?;
-    if let Some(claim) = rule.claims.unmet(claims) {
-        return Err(format!("the token's `{claim}` is not one that `workloads` allows"));
-    }
     // A `+` of the claim's own could make one name of two values.
     let in_a_name = |path: &str| {
         claims.one(path).filter(|text| !text.contains('+')).map(|text| text.replace(['/', ':'], "+"))
@@ -133,6 +150,7 @@ fn vouch(rule: &Workload, claims: &Claims, now: Timestamp) -> Result<Vouched, St
             value.map_err(|claim| format!("the token has no `{claim}` for the label `{label}`"))?,
         );
     }
-    let holder = Actor { labels, ..Actor::new(&name, rule.role) };
-    Ok(Vouched { holder, issued_at: time("iat").unwrap_or_default(), expires_at })
+    tracing::info!(name, sub = ?claims.one("sub"), jti = ?claims.one("jti"), "verified a workload's token");
+    let holder = Actor { labels, is_workload: true, ..Actor::new(&name, rule.role) };
+    Ok(Vouched { holder, issued_at: time("iat"), expires_at })
 }

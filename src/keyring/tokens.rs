@@ -67,11 +67,14 @@ impl Keyring {
     async fn verify_token(&self, token: &str, hash: Digest) -> Result<Arc<LiveKey>, AuthError> {
         let now = self.store.now();
         let Vouched { holder, issued_at, expires_at } = self.tokens.workloads.verify(token, now).await?;
-        let revoked =
-            || IdentityError::Refused(format!("`{}` was revoked after this token was issued", holder.name));
+        let when = issued_at.map_or(
+            ", and this token has no `iat` to show that it is newer",
+            |_| " after this token was issued",
+        );
+        let revoked = || IdentityError::Refused(format!("`{}` was revoked{when}", holder.name));
         let key = self
             .permissions
-            .enrol_workload(&holder.name, holder.role, issued_at)
+            .enrol_workload(&holder.name, holder.role, issued_at.unwrap_or_default())
             .await?
             .ok_or_else(revoked)?;
         let shared = self.find_by_id(&key.id).await?.ok_or_else(revoked)?;

@@ -6,6 +6,8 @@ use std::str::FromStr;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
+use super::{digest, json};
+
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Claims(Map<String, Value>);
 
@@ -51,7 +53,7 @@ fn as_text(value: &Value) -> Option<String> {
 #[derive(Clone, Default)]
 pub(crate) struct Demands(pub BTreeMap<String, Vec<Wanted>>);
 
-#[derive(Clone)]
+#[derive(Clone, Serialize)]
 pub(crate) enum Wanted {
     Exactly(String),
     /// Ends with `:` or `/`, so that it cannot match the start of somebody else's name.
@@ -71,7 +73,19 @@ impl FromStr for Wanted {
     }
 }
 
+impl Wanted {
+    pub(crate) fn start(&self) -> &str {
+        let (Self::Exactly(text) | Self::Below(text)) = self;
+        text
+    }
+}
+
 impl Demands {
+    /// Changes whenever they do.
+    pub(crate) fn fingerprint(&self) -> String {
+        hex::encode(digest(&[json::to_text(&self.0).as_bytes()]).split_at(8).0)
+    }
+
     /// The first claim that does not meet its demand.
     pub(crate) fn unmet(&self, claims: &Claims) -> Option<&str> {
         let fits = |wanted: &Wanted, value: &String| match wanted {
@@ -112,6 +126,10 @@ impl FromStr for Template {
 }
 
 impl Template {
+    pub(crate) fn starts_with_a_claim(&self) -> bool {
+        self.pieces.first().is_some_and(|(before, _)| before.is_empty())
+    }
+
     /// The error is the path of a claim for which `value_of` has nothing.
     pub(crate) fn fill(&self, value_of: impl Fn(&str) -> Option<String>) -> Result<String, &str> {
         let mut text = String::new();

@@ -32,6 +32,9 @@ pub(crate) struct Actor {
     /// The groups that a single sign-on gives, beside those that the configuration gives the name.
     #[serde(skip)]
     pub groups: Vec<String>,
+    /// A workload's labels come from its token, so others may have its name with other labels.
+    #[serde(skip)]
+    pub is_workload: bool,
 }
 
 /// A person, as far as it matters whether a policy names them.
@@ -50,7 +53,7 @@ impl<'a> Member<'a> {
 
 impl Actor {
     pub(crate) fn new(name: &str, role: Role) -> Self {
-        Self { name: name.to_owned(), role, labels: Labels::new(), groups: Vec::new() }
+        Self { name: name.to_owned(), role, labels: Labels::new(), groups: Vec::new(), is_workload: false }
     }
 
     pub(crate) fn approver(name: &str) -> Self {

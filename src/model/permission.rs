@@ -5,7 +5,7 @@ use std::time::Duration;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use super::{Action, Doubt, Labels, Object, Observation, PermissionId, Request, Review};
+use super::{Action, Actor, Doubt, Labels, Object, Observation, PermissionId, Request, Review, Role};
 
 #[derive(
     Clone,
@@ -89,20 +89,22 @@ pub(crate) struct Terms {
     /// Whether it was denied because its agent was paused.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub paused: bool,
-    /// Whether a workload asked. Its labels come from its token, so others may have its name with other labels.
+    /// Whether a workload asked.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub by_workload: bool,
 }
 
 impl Permission {
-    /// Whether this is the agent that asked.
-    pub(crate) fn is_held_by(&self, agent: &super::Actor) -> bool {
-        agent.name == self.agent_id && (!self.terms.by_workload || agent.labels == self.labels)
+    /// The agent that asked.
+    pub(crate) fn holder(&self) -> Actor {
+        let (labels, is_workload) = (self.labels.clone(), self.terms.by_workload);
+        Actor { labels, is_workload, ..Actor::new(&self.agent_id, Role::Agent) }
     }
 
-    /// Whether what was decided for one may stand for the other, given that they have the same `agent_id`.
-    pub(crate) fn has_same_holder(&self, other: &Self) -> bool {
-        self.labels == other.labels || !(self.terms.by_workload || other.terms.by_workload)
+    /// Where either is a workload, the name alone does not say.
+    pub(crate) fn is_held_by(&self, agent: &Actor) -> bool {
+        let goes_by_labels = self.terms.by_workload || agent.is_workload;
+        agent.name == self.agent_id && (!goes_by_labels || agent.labels == self.labels)
     }
 
     /// Whether its time is up although it is not yet marked expired.

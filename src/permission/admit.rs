@@ -91,18 +91,19 @@ impl Permissions {
         ask: &Ask,
         hash: Digest,
     ) -> Result<Submitted> {
-        let Permission { agent_id: agent, labels, request, created_at, .. } = &ask.draft;
+        let Permission { agent_id: agent, request, created_at, .. } = &ask.draft;
         // A node goes on accepting a revoked key for a moment, and nobody should be asked on its behalf.
         if known.keyed.insert(agent.clone()) && !change.conn.has_key(agent, Role::Agent).await? {
             known.keyed.remove(agent);
             return Err(Error::KeyRevoked);
         }
         // A decision borrows its policies, so it cannot travel in the queue. Few requests come this far.
+        let holder = ask.draft.holder();
         let (mut permission, decision) =
-            self.draft(&ask.policies, (agent, labels), (request.clone(), &ask.manner), *created_at);
+            self.draft(&ask.policies, &holder, (request.clone(), &ask.manner), *created_at);
         let identity = (agent.clone(), hash);
         if let Some(earlier) = known.reviews.get(&identity)
-            && earlier.has_same_holder(&permission)
+            && earlier.is_held_by(&holder)
             && self.still_answers(earlier, &decision, change.now())
         {
             change.record(joined(agent, earlier.id, "identical_request"));

@@ -6,7 +6,7 @@ use super::change::Change;
 use super::keys::{key_entry, store_key};
 use super::{Error, Permissions, Result};
 use crate::audit;
-use crate::config::profile::Profile;
+use crate::config::profile::{Profile, groups_given_by, placeholder_for};
 use crate::model::{Actor, Event, Key, KeyKind, Role};
 use crate::store;
 
@@ -35,78 +35,83 @@ impl Permissions {
         self.commit(change).await.map(|()| Some(key))
     }
 
-    /// The key that stands for a person as the provider describes them today. It replaces one that describes them
-    /// otherwise, and so ends its sessions.
+    /// The key that stands for a person as the provider describes them today.
     pub(crate) async fn enrol_person(&self, profile: &Profile) -> Result<Key> {
-        let person = profile.person(&self.config);
-        let name = person.as_ref().ok().map(|person| person.name.as_str());
+        let mut person = profile.person(&self.config);
         let mut change = self.begin().await?;
-        change.conn.lock(&["sign-on"]).await?;
-        let mut own: Option<Key> = None;
-        for key in change.conn.keys_of_kind(KeyKind::SignOn, None).await? {
-            let Some(earlier) = Profile::of(&key).filter(|_| key.revoked_at.is_none()) else { continue };
-            if earlier.is_same_account(profile) {
-                own = Some(key);
-            } else if Some(key.holder.name.as_str()) == name
-                && earlier.person(&self.config).is_ok_and(|other| other.name == key.holder.name)
-            {
-                let name = key.holder.name;
-                return Err(Error::Forbidden(format!(
-                    "another account has signed on as `{name}`; if it is gone, an admin can run `sayso key revoke {name}`"
-                )));
-            }
+        let (own, others): (Vec<_>, Vec<_>) =
+            change.signed_on().await?.into_iter().partition(|(_, earlier)| earlier.is_same_account(profile));
+        if let Ok(Actor { name, .. }) = &person
+            && others
+                .iter()
+                .any(|(key, other)| key.holder.name == *name && other.is_approver(name, &self.config))
+        {
+            person = Err(format!(
+                "another account has signed on as `{name}`; if it is gone, an admin can run `sayso key revoke {name}`"
+            ));
         }
-        if let Some(old) = own {
-            let old_name = old.holder.name.as_str();
-            if person.as_ref().is_ok_and(|new| {
-                (&new.name, new.role, &new.labels) == (&old.holder.name, old.holder.role, &old.holder.labels)
-            }) {
-                return Ok(old);
-            }
-            let is_renamed = name != Some(old_name);
+        let mut kept: Option<Key> = None;
+        for (old, _) in own {
+            kept = self.renew(&mut change, old, person.as_ref().ok()).await?;
+        }
+        let key = match (person, kept) {
+            (Err(why), _) => Err(why),
+            (Ok(person), None) => Ok(change.enrol(KeyKind::SignOn, &person).await?),
+            (Ok(person), Some(key)) if key.holder.name == person.name => Ok(key),
             // Under a second name they would have a second vote.
-            if is_renamed && self.config.approvers.contains_key(old_name) {
-                return Err(Error::Forbidden(format!(
-                    "this account has signed on as `{old_name}`, and no longer fits that approver; an admin can \
-                     give it `sso_subject: {}`, or run `sayso key revoke {old_name}`",
-                    profile.subject
-                )));
-            }
-            change.retire(&old, is_renamed).await?;
-        }
-        let key = match person {
-            Ok(person) => Ok(change.enrol(KeyKind::SignOn, &person).await?),
-            Err(why) => Err(Error::Forbidden(why)),
+            (Ok(_), Some(Key { holder: Actor { name, .. }, .. })) => Err(format!(
+                "this account has signed on as `{name}`, and no longer fits that approver; an admin can give it \
+                 `sso_subject: {}`, or run `sayso key revoke {name}`",
+                profile.subject
+            )),
         };
         self.commit(change).await?;
-        key
+        key.map_err(Error::Forbidden)
     }
 
-    /// Withdraws what people did under a name that the configuration has since replaced, so that they cannot vote
-    /// again in chat under the new one.
-    pub(crate) async fn retire_renamed_people(&self) -> store::Result<()> {
+    /// Holds everyone who has signed on to today's configuration.
+    pub(crate) async fn renew_people(&self) -> store::Result<()> {
         let mut change = self.begin().await?;
-        change.conn.lock(&["sign-on"]).await?;
-        for key in change.conn.keys_of_kind(KeyKind::SignOn, None).await? {
-            let today = Profile::of(&key).and_then(|profile| profile.person(&self.config).ok());
-            let is_renamed = today.is_some_and(|person| person.name != key.holder.name);
-            if is_renamed && key.revoked_at.is_none() && !self.config.approvers.contains_key(&key.holder.name)
-            {
-                change.retire(&key, true).await?;
-            }
+        for (key, profile) in change.signed_on().await? {
+            self.renew(&mut change, key, profile.person(&self.config).ok().as_ref()).await?;
         }
         self.commit(change).await
+    }
+
+    /// Replaces a key that describes its holder otherwise than `today`, and so ends its sessions. Whoever loses their
+    /// name or a group also loses their votes and standing approvals. An approver's name stays tied to the account.
+    async fn renew(
+        &self,
+        change: &mut Change<'_>,
+        old: Key,
+        today: Option<&Actor>,
+    ) -> store::Result<Option<Key>> {
+        let Actor { name, role, labels, .. } = &old.holder;
+        let next = (today.filter(|person| person.name == *name).cloned())
+            .or_else(|| self.config.approvers.contains_key(name).then(|| placeholder_for(&old)));
+        if next.as_ref().is_some_and(|next| (&next.role, &next.labels) == (role, labels)) {
+            return Ok(Some(old));
+        }
+        if next
+            .as_ref()
+            .is_none_or(|next| groups_given_by(&old).iter().any(|group| !next.groups.contains(group)))
+        {
+            change.revoke_approver(name, audit::SERVER).await?;
+        }
+        change.record(key_entry(Event::KeyRevoked, audit::SERVER, &old));
+        change.conn.revoke_key(&old.id, self.store.now()).await?;
+        let Some(next) = next else { return Ok(None) };
+        change.enrol(KeyKind::SignOn, &next).await.map(Some)
     }
 }
 
 impl Change<'_> {
-    async fn retire(&mut self, key: &Key, with_its_votes: bool) -> store::Result<()> {
-        if with_its_votes {
-            self.revoke_approver(&key.holder.name, audit::SERVER).await?;
-        }
-        let now = self.now();
-        self.record(key_entry(Event::KeyRevoked, audit::SERVER, key));
-        self.conn.revoke_key(&key.id, now).await.map(drop)
+    /// Everyone's working key, held still until the change ends.
+    async fn signed_on(&mut self) -> store::Result<Vec<(Key, Profile)>> {
+        self.conn.lock(&["sign-on"]).await?;
+        let keys = self.conn.keys_of_kind(KeyKind::SignOn, None).await?.into_iter();
+        let working = keys.filter(|key| key.revoked_at.is_none());
+        Ok(working.filter_map(|key| Profile::of(&key).map(|profile| (key, profile))).collect())
     }
 
     async fn enrol(&mut self, kind: KeyKind, holder: &Actor) -> store::Result<Key> {

@@ -123,7 +123,7 @@ impl Permissions {
         let now = change.now();
         for standing in change.conn.standing_covering(digests, now).await? {
             let Some(origin) = change.conn.permission(standing.permission_id).await? else { continue };
-            let mut holds = origin.has_same_holder(permission);
+            let mut holds = origin.is_held_by(&permission.holder());
             // Only the votes know the groups that a sign-on gave.
             let votes = origin.review.map(|review| review.votes).unwrap_or_default();
             for name in standing.grantors() {

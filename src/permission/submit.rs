@@ -10,8 +10,8 @@ use super::budget::{self, Charge};
 use super::{Error, Permissions, Result};
 use crate::audit::Entry;
 use crate::model::{
-    Action, Actor, Digest, Event, Labels, Object, Observation, Permission, PermissionId, Request, Role,
-    Status, Terms, Value,
+    Action, Actor, Digest, Event, Object, Observation, Permission, PermissionId, Request, Role, Status,
+    Terms, Value,
 };
 use crate::policy::{Decision, PolicySet};
 use crate::store::{NewRows, PermissionRow};
@@ -23,7 +23,6 @@ pub(crate) struct Manner {
     /// If it needs a person, fail instead of asking one.
     pub defers: bool,
     pub purpose: Option<String>,
-    pub by_workload: bool,
     /// Present if an approval is to be spent in the commit that grants it.
     pub spending: Option<Spending>,
 }
@@ -96,8 +95,7 @@ impl Permissions {
 
     fn prepare(&self, agent: &Actor, request: Request, mut manner: Manner) -> Box<Ask> {
         let (policies, now) = (self.policies(), self.store.now());
-        let (mut draft, decision) =
-            self.draft(&policies, (&agent.name, &agent.labels), (request, &manner), now);
+        let (mut draft, decision) = self.draft(&policies, agent, (request, &manner), now);
         if let Some(pause) = self.pauses.stopping(&agent.name) {
             (draft.decision, draft.policy, draft.reason) = (Action::Deny, None, format!("denied: {pause}"));
             (draft.doubts, draft.terms.paused) = (Vec::new(), true);
@@ -120,17 +118,17 @@ impl Permissions {
     pub(super) fn draft<'p>(
         &self,
         policies: &'p PolicySet,
-        (agent, labels): (&str, &Labels),
+        agent: &Actor,
         (request, manner): (Request, &Manner),
         now: Timestamp,
     ) -> (Permission, Decision<'p>) {
-        let decision: Decision<'p> = policies.decide(&request, &self.facts(agent, labels, now));
+        let decision: Decision<'p> = policies.decide(&request, &self.facts(&agent.name, &agent.labels, now));
         let grant = decision.grant(&request, &self.config.tokens);
         let permission = Permission {
             id: PermissionId::new(now),
             status: Status::Pending,
-            agent_id: agent.to_owned(),
-            labels: labels.clone(),
+            agent_id: agent.name.clone(),
+            labels: agent.labels.clone(),
             request,
             decision: decision.action(),
             policy: decision.policy_name().map(str::to_owned),
@@ -145,7 +143,7 @@ impl Permissions {
                 exact: grant.is_exact,
                 observed: decision.observed().to_vec(),
                 purpose: manner.purpose.clone(),
-                by_workload: manner.by_workload,
+                by_workload: agent.is_workload,
                 ..Terms::default()
             },
             review: None,

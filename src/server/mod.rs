@@ -37,7 +37,7 @@ pub(crate) async fn serve(config: Config) -> anyhow::Result<()> {
     let listener = connections::bind(config.listen)?;
     let app = Arc::new(assemble(config, policies, &listener).await?);
     let first_keys = first_run::create_keys(&app).await?;
-    app.permissions.retire_renamed_people().await?;
+    app.permissions.renew_people().await?;
     reload::go_live(&app, app.permissions.policies()).await?;
 
     let mut background: JoinSet<anyhow::Result<()>> = JoinSet::new();

@@ -101,12 +101,7 @@ impl Conn {
 fn read_key(row: &Row) -> Result<Key> {
     Ok(Key {
         id: row.get("id")?,
-        holder: Actor {
-            name: row.get("name")?,
-            role: row.parse("role")?,
-            labels: row.json("labels")?,
-            groups: Vec::new(),
-        },
+        holder: Actor { labels: row.json("labels")?, ..Actor::new(row.get("name")?, row.parse("role")?) },
         created_at: row.time("created_at")?,
         revoked_at: row.optional("revoked_at", Row::time)?,
     })

@@ -126,6 +126,37 @@ async fn a_grant_is_only_for_the_labels_that_earned_it() {
     keyed(&topic).await.refused(409, "idempotency_conflict");
     assert_ne!(topic.open(&ask).await, id);
     main.ask(&ask).await.expect(200);
+
+    let earlier_key = app.key("ci-acme+shop", "agent").await;
+    let id = earlier_key.open(json!({"action": "ask", "resource": "other"})).await;
+    app.admin.approve(&id).await.expect(200);
+    topic.show(&id).await.expect(404);
+    topic.spend(&earlier_key.show(&id).await.token()).await.refused(403, "token_unknown");
+}
+
+#[tokio::test]
+async fn the_first_rule_that_fits_decides_and_the_nearest_says_why_not() {
+    let issuer = Issuer::start().await;
+    let rules = [
+        "audience: sayso, claims: {repository: acme/shop}, name: strict, labels: {env: '{environment}'}",
+        "audience: sayso, claims: {repository: 'acme/*'}, name: '{repository}'",
+        "audience: other, claims: {sub: s}, name: other",
+    ];
+    let rules = rules.map(|rule| format!("{{issuer: '{}', {rule}}}", issuer.url)).join(", ");
+    let app = TestApp::on(Db::Sqlite).config(format!("workloads: [{rules}]")).start().await;
+    assert_eq!(
+        issuer.caller(&app, json!({"repository": "acme/web"})).get("/v1/me").await["name"],
+        "acme+web"
+    );
+    for (changes, cause) in [
+        (json!({}), "no `environment`"),
+        (json!({"repository": "other/shop"}), "`repository`"),
+        (json!({"exp": now() - 600}), "expired"),
+    ] {
+        let detail = issuer.caller(&app, changes).get("/v1/me").await.refused(401, "unauthorized");
+        assert!(detail.contains(cause), "{detail}");
+    }
+    assert!(app.run(&["doctor"]).await.stdout.contains("could spell any agent's name"));
 }
 
 #[tokio::test]
@@ -256,6 +287,13 @@ async fn leaving_something_out_never_trusts_a_whole_issuer() {
         (format!("{shared}, claims: {{sub: s}}, role: admin"), "`agent`, `service`"),
         (format!("{shared}, claims: {{sub: s}}, jwks_url: 'http://ci.test/keys'"), "`https://`"),
         (format!("{github}, claims: {{repository: acme/shop}}"), "`repository_id`"),
+        (format!("{github}, claims: {{repository_owner_id: acme}}"), "is a number"),
+        (format!("{shared}, claims: {{sub: s}}, jwks_file: k, ca_file: c"), "no use"),
+        (
+            "trust_domain: a.org, audience: a, name: n, jwks_file: k, claims: {sub: 'spiffe://b.org/*'}"
+                .to_owned(),
+            "not in the",
+        ),
         ("issuer: https://ci.test, name: n, claims: {sub: s}".to_owned(), "audience`: is required"),
         ("trust_domain: example.org, audience: a, name: n, claims: {sub: s}".to_owned(), "`jwks_file`"),
     ] {

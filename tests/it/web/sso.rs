@@ -85,7 +85,8 @@ async fn people_get_what_is_mapped(db: Db, claims_at: &str) {
     approve(&clerk, &other, &[]).await;
     approve(&sign_on(&app, "s-clerk").await, &other, &[]).await;
     assert_eq!(app.agent.show(&other).await["status"], "pending");
-    approve(&sign_on(&app, "s-call").await, &other, &[]).await;
+    let on_call = sign_on(&app, "s-call").await;
+    approve(&on_call, &other, &[]).await;
     let names = app.agent.show(&other).await.string("decided_by");
     assert!(names.starts_with("clerk@example.com+") && names.ends_with(", on-call"), "{names}");
 
@@ -102,7 +103,10 @@ async fn people_get_what_is_mapped(db: Db, claims_at: &str) {
     set_accounts(&app, &changed);
     assert_has(&refusal(&app, "s-call").await, &["no longer fits"]);
     refusal(&app, "s-clerk").await;
-    clerk.get("/").await.expect(303);
+    for person in [&on_call, &clerk] {
+        person.get("/").await.expect(303);
+    }
+    assert_has(&refusal(&app, "s-heir").await, &["Another account has signed on as"]);
     app.agent.ask(json!({"action": "pay"})).await.expect(202);
 
     app.run(&["sign-in", "on-call"]).await.expect(2);
@@ -116,7 +120,7 @@ async fn people_get_what_is_mapped(db: Db, claims_at: &str) {
         (started.each("actor").len(), &started["data"][0]["detail"]["labels"]["subject"]),
         (5, &json!("s-call"))
     );
-    assert_eq!(app.admin.get("/v1/audit?event=session.refused").await.each("actor").len(), 5);
+    assert_eq!(app.admin.get("/v1/audit?event=session.refused").await.each("actor").len(), 6);
     app.run(&["audit", "verify"]).await.expect(0);
 }
 
@@ -185,6 +189,57 @@ async fn becoming_a_configured_approver_gives_no_second_vote() {
     app.restart().await;
     let after = app.key("clerk", "approver").await.approve(&id).await.expect(200);
     assert_eq!(after["requirements"][0]["approved_by"], json!(["clerk"]));
+}
+
+#[tokio::test]
+#[ignore = "needs Node.js, and npm to install the provider"]
+async fn whoever_loses_a_name_or_a_group_loses_their_votes() {
+    let (mut app, port) = start(Db::Sqlite).await;
+    let _provider = Provider::start(&app, port, "id_token").await;
+    let usual = std::fs::read_to_string(app.path("sayso.yaml")).unwrap();
+    for (place, (old, new)) in [
+        ("Accounts: {groups: [finance]}", "Accounts: {groups: [audit]}"),
+        ("client_id: sayso", "claims: {email: on-call@example.com}, client_id: sayso"),
+        ("issuer: 'http://127.0.0.1", "issuer: 'http://localhost"),
+        ("", ""),
+    ]
+    .into_iter()
+    .enumerate()
+    {
+        let id = app.agent.open(json!({"action": "pair", "resource": place.to_string()})).await;
+        let clerk = sign_on(&app, "s-clerk").await;
+        approve(&clerk, &id, &[]).await;
+        let votes = async |app: &TestApp| app.agent.show(&id).await["votes"].as_array().unwrap().len();
+        app.restart().await;
+        assert_eq!((votes(&app).await, clerk.get("/").await.status), (1, 200));
+        if old.is_empty() {
+            let keys = app.run(&["key", "list"]).await.expect(0).stdout;
+            let newest = super::visitor::find_all(&keys, r"(sso_\w+)").pop().unwrap();
+            app.run(&["key", "revoke", &newest]).await.expect(0);
+        } else {
+            std::fs::write(app.path("sayso.yaml"), usual.replace(old, new)).unwrap();
+            app.restart().await;
+        }
+        clerk.get("/").await.expect(303);
+        crate::support::eventually("the vote is withdrawn", async || votes(&app).await == 0).await;
+        std::fs::write(app.path("sayso.yaml"), &usual).unwrap();
+        app.restart().await;
+    }
+}
+
+#[tokio::test]
+#[ignore = "needs Node.js, and npm to install the provider"]
+async fn mistakes_in_the_settings_come_to_light() {
+    let (mut app, port) = start(Db::Sqlite).await;
+    let _provider = Provider::start(&app, port, "id_token").await;
+    let usual = std::fs::read_to_string(app.path("sayso.yaml")).unwrap();
+    std::fs::write(app.path("sayso.yaml"), usual.replace("a secret", "another secret")).unwrap();
+    assert_has(&app.run(&["doctor"]).await.expect(1).stdout, &["sso.client_secret"]);
+
+    let mistyped = "email: Clerk@example.com, sso_subject: s-klerk";
+    std::fs::write(app.path("sayso.yaml"), usual.replace("sso_subject: s-lead", mistyped)).unwrap();
+    app.restart().await;
+    assert_has(&refusal(&app, "s-clerk").await, &["second vote", "s-clerk"]);
 }
 
 #[tokio::test]
