@@ -81,8 +81,8 @@ impl Reader {
     pub(super) fn read<T>(self, read: impl FnOnce(&mut Section<'_>) -> T) -> Result<T, Vec<String>> {
         let parsed =
             serde_yaml::from_str::<Value>(&self.text).and_then(|mut root| root.apply_merge().map(|()| root));
-        let root =
-            parsed.map_err(|error| vec![format!("{}: {error}{}", self.file_name, self.likely_cause())])?;
+        let root = parsed
+            .map_err(|error| vec![format!("{}: {error}{}", self.file_name, self.likely_cause(&error))])?;
         let settings = self.within(String::new(), root, read);
         let problems = self.problems.into_inner();
         if problems.is_empty() {
@@ -93,7 +93,10 @@ impl Reader {
     }
 
     /// The parser's own message names none of the things that pasting brings in.
-    fn likely_cause(&self) -> String {
+    fn likely_cause(&self, error: &serde_yaml::Error) -> String {
+        if error.to_string().contains("128, expected") {
+            return "; put so long a number in quotes".to_owned();
+        }
         let cause = |line: &str| match line.trim_start_matches(' ') {
             rest if rest.starts_with('\t') => Some("is indented with a tab; use spaces"),
             rest if rest.starts_with("```") => Some("is a Markdown fence; remove it"),

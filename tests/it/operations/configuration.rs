@@ -77,6 +77,8 @@ approvers: {ops: {groups: [ops]}}
             .stderr
             .contains("line 2 is indented with a tab")
     );
+    let subject = b"approvers: {lead: {sso_subject: 108234987123498712349}}";
+    assert!(outcome(subject, &[], &[]).await.expect(2).stderr.contains("put so long a number in quotes"));
     assert!(
         !outcome(b"telegram:\n  chat_id: 1\n  token: ${UNSET}", &[], &[])
             .await
