@@ -60,6 +60,9 @@ pub(super) fn start(app: &Arc<App>, background: &mut Background) {
     repeat(app, background, "sealing the audit trail", SLOW_INTERVAL, |app| async move {
         audit::seal_new_records(&app.store, &app.secret).await
     });
+    repeat(app, background, "indexing requests by action", SLOW_INTERVAL, |app| async move {
+        app.store.index_actions().await
+    });
     if let Some(retention) = app.config.audit_retention {
         repeat(
             app,

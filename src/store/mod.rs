@@ -1,8 +1,9 @@
 //! SQL, for PostgreSQL and SQLite alike.
 //!
 //! Each query is written once, as a method on [`Conn`]. The dialects differ only in `dialect`, `conn`,
-//! `bulk`, `clock`, `locks`, `open`, `wakeups` and the start of `seals`.
+//! `bulk`, `clock`, `locks`, `open`, `wakeups`, the start of `seals`, and lists by action.
 
+mod actions;
 mod audit;
 mod bulk;
 mod cells;

@@ -6,7 +6,7 @@ use jiff::Timestamp;
 
 use super::permission_row::{COLUMNS, read_permission};
 use super::query::{Query, sql};
-use super::{Conn, Page, Result};
+use super::{Conn, Page, Result, actions};
 use crate::model::{Permission, PermissionId, Status, json};
 
 /// How far an id's time may stray from `created_at`, as when a clock is corrected.
@@ -36,25 +36,40 @@ impl Conn {
         now: Timestamp,
     ) -> Result<Page<Permission>> {
         let wanted = u64::from(limit) + 1;
-        let select = |query: Query, status: Option<Status>| {
-            let query = query.push(&format!("SELECT {COLUMNS} FROM permissions WHERE true"));
+        let select = |query: Query, source: &str, status: Option<Status>| {
+            let query = query.push(&format!("SELECT {COLUMNS} FROM {source} WHERE true"));
             self.newest(with_filter(query, filter, now), filter, status).push(&format!(" LIMIT {wanted}"))
         };
-        let query = if filter.action.is_some() && filter.status.is_none() {
-            // The index by action leaves out tokens that are still live.
-            let live = select(sql("SELECT * FROM ("), Some(Status::Approved));
-            select(live.push(") AS live UNION ALL SELECT * FROM ("), None)
-                .push(&format!(") AS others ORDER BY id DESC LIMIT {wanted}"))
-        } else {
-            select(sql(""), filter.status)
+        let query = match self.halves(filter) {
+            None => select(sql(""), "permissions", filter.status),
+            Some([(one, its_status), (other, status)]) => {
+                let query = select(sql("SELECT * FROM ("), one, its_status);
+                select(query.push(") AS one UNION SELECT * FROM ("), other, status)
+                    .push(&format!(") AS other ORDER BY id DESC LIMIT {wanted}"))
+            }
         };
         let bytes = |permission: &Permission| permission.request.text().len();
         self.page(query.planned_each_time(), limit, read_permission, bytes).await
     }
 
+    /// Each database's index by action leaves some permissions out, so such a list has two sources, each with its status.
+    fn halves(&self, filter: &PermissionFilter) -> Option<[(&'static str, Option<Status>); 2]> {
+        filter.action.as_ref()?;
+        if self.is_postgres() {
+            return filter
+                .status
+                .is_none()
+                .then_some([("permissions", Some(Status::Approved)), ("permissions", None)]);
+        }
+        // What is live, and what was put to people, is little and has an index of its own.
+        let has_better_index = filter.status.is_some_and(Status::is_live) || filter.audiences.is_some();
+        (!has_better_index).then(|| actions::SOURCES.map(|source| (source, filter.status)))
+    }
+
     /// Appends the filters that have an index, and the order.
     fn newest(&self, mut query: Query, filter: &PermissionFilter, status: Option<Status>) -> Query {
-        if filter.action.is_some() && status != Some(Status::Approved) {
+        // PostgreSQL's index by action leaves out tokens that are still live.
+        if self.is_postgres() && filter.action.is_some() && status != Some(Status::Approved) {
             query = query.push(" AND status <> 'approved'");
         }
         let indexed: [(&str, Option<&str>); 3] = [

@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use crate::support::{Db, TestApp, on_both_stores};
+use crate::support::{Db, TestApp, eventually, on_both_stores};
 
 on_both_stores!(
     permissions_are_filtered_and_paged,
@@ -43,6 +43,33 @@ async fn permissions_are_filtered_and_paged(db: Db) {
     let second = list(&format!("limit=3&cursor={}", first.string("next_cursor"))).await;
     assert_eq!((first.each("id"), second.each("id")), (ids(&[4, 3, 2]), ids(&[1, 0])));
     assert!(second["next_cursor"].is_null());
+}
+
+#[tokio::test]
+async fn a_list_by_action_is_whole_while_sqlite_has_yet_to_index_it() {
+    let app = TestApp::on(Db::Sqlite).start().await;
+    let ask = async |action: &str| app.agent.ask(json!({"action": action})).await;
+    let indexed = async || app.sql("SELECT id FROM actions WHERE action = 'auto.a' ORDER BY id DESC").await;
+    let (first, second) = (ask("auto.a").await, ask("auto.a").await);
+    eventually("both are indexed", async || indexed().await.len() == 2).await;
+    app.sql("CREATE TRIGGER stall BEFORE UPDATE ON actions_progress BEGIN SELECT raise(ABORT, 'no'); END")
+        .await;
+    app.agent.spend(&second.token()).await.expect(200);
+    let (third, _) = (ask("auto.a").await, ask("auto.b").await);
+    let all = [third.id(), second.id(), first.id()];
+
+    let list = async |query: &str| app.admin.get(&format!("/v1/permissions?action=auto.a&{query}")).await;
+    let page = list("limit=2").await;
+    let rest = list(&format!("limit=2&cursor={}", page.string("next_cursor"))).await;
+    assert_eq!([page.each("id"), rest.each("id")].concat(), all);
+    assert_eq!(list("status=used").await.each("id"), [second.id()]);
+    assert_eq!(indexed().await, all[1..]);
+
+    app.sql("DROP TRIGGER stall").await;
+    eventually("the index catches up", async || indexed().await == all).await;
+    assert_eq!(list("").await.each("id"), all);
+    app.sql("DELETE FROM permissions WHERE status = 'approved'").await;
+    assert_eq!(app.sql("SELECT id FROM actions").await, [second.id()]);
 }
 
 async fn the_trail_exports_whole_and_inert(db: Db) {

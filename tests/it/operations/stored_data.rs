@@ -10,7 +10,7 @@ use sqlx::{AssertSqlSafe, Connection as _, PgConnection, SqliteConnection};
 
 use crate::support::{Api, Cluster, Db, Node, Ran, Reply, free_port, on_both_stores, sayso};
 
-on_both_stores!(schema_3_opens_whole, schema_4_opens_whole, schema_5_opens_whole);
+on_both_stores!(schema_3_opens_whole, schema_4_opens_whole, schema_5_opens_whole, schema_6_opens_whole);
 
 async fn schema_3_opens_whole(db: Db) {
     opens_whole(3, db).await;
@@ -22,6 +22,10 @@ async fn schema_4_opens_whole(db: Db) {
 
 async fn schema_5_opens_whole(db: Db) {
     opens_whole(5, db).await;
+}
+
+async fn schema_6_opens_whole(db: Db) {
+    opens_whole(6, db).await;
 }
 
 async fn opens_whole(schema: u32, db: Db) {
@@ -58,6 +62,7 @@ async fn opens_whole(schema: u32, db: Db) {
         admin.get("/v1/permissions").await.each("status"),
         ["approved", "denied", "pending", "approved"]
     );
+    assert_eq!(admin.get("/v1/permissions?action=deploy.denied").await.each("status"), ["denied"]);
     let payment = json!({"action": "pay", "scope": {"amount": 60.5}});
     let retry = agent
         .request(Method::POST, "/v1/permissions/request")

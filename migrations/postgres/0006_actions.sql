@@ -1,0 +1,1 @@
+-- Nothing to do, since PostgreSQL logs an index entry and not its whole page. Both stores keep the same version numbers.
