@@ -34,7 +34,9 @@ impl Precedents {
             .filter(|ask| ask.may_need_people())
             .filter_map(|ask| Some((ask.draft.agent_id.as_str(), ask.hash?)))
             .collect();
-        change.read_budgets(change.ledger.unread(asks.iter().flat_map(|ask| &ask.charges))).await?;
+        // An approval bears the time of its draft, so time in the queue must not make room for it.
+        let drafted = asks.iter().map(|ask| ask.draft.created_at).fold(change.now(), Timestamp::min);
+        change.read_budgets(change.ledger.unread(asks.iter().flat_map(|ask| &ask.charges)), drafted).await?;
         let reviews = change.conn.latest_reviews(&requests).await?.into_iter();
         Ok(Self {
             reviews: reviews.map(|found| ((found.agent_id.clone(), found.request.hash()), found)).collect(),

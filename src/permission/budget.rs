@@ -102,9 +102,12 @@ fn one_spelling(value: &Value) -> Option<String> {
 }
 
 impl Change<'_> {
-    /// Reads budgets into the ledger, in one query.
-    pub(super) async fn read_budgets(&mut self, unread: Vec<(Digest, Duration)>) -> store::Result<()> {
-        let now = self.now();
+    /// Reads budgets into the ledger, in one query, with windows that reach back from `now`.
+    pub(super) async fn read_budgets(
+        &mut self,
+        unread: Vec<(Digest, Duration)>,
+        now: Timestamp,
+    ) -> store::Result<()> {
         for Balance { budget, window, spent, total } in self.conn.balances(&unread, now).await? {
             self.ledger.spent.insert((budget, window), spent);
             let account =
@@ -115,7 +118,7 @@ impl Change<'_> {
     }
 
     pub(super) async fn overruns<'c>(&mut self, charges: &'c [Charge]) -> store::Result<Overruns<'c>> {
-        self.read_budgets(self.ledger.unread(charges)).await?;
+        self.read_budgets(self.ledger.unread(charges), self.now()).await?;
         let mut overruns = Overruns::default();
         for charges in charges.chunk_by(|one, next| one.policy == next.policy) {
             let passed = charges.iter().filter_map(|charge| Some((charge, self.ledger.excess(charge)?)));
@@ -136,7 +139,7 @@ impl Change<'_> {
 
     /// Counts an approved request against every limit that applies, whoever approved it.
     pub(super) async fn charge(&mut self, charges: &[Charge]) -> store::Result<()> {
-        self.read_budgets(self.ledger.unread(charges)).await?;
+        self.read_budgets(self.ledger.unread(charges), self.now()).await?;
         let counted = charges.iter().filter_map(|charge| Some((charge.budget, charge.amount.as_ref().ok()?)));
         for (budget, amount) in counted.collect::<BTreeMap<Digest, &BigDecimal>>() {
             self.ledger
