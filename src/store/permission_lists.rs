@@ -43,8 +43,10 @@ impl Conn {
         let query = match self.halves(filter) {
             None => select(sql(""), "permissions", filter.status),
             Some([(one, its_status), (other, status)]) => {
+                // Only SQLite's sources overlap, and comparing whole rows is not free.
+                let union = if self.is_postgres() { "UNION ALL" } else { "UNION" };
                 let query = select(sql("SELECT * FROM ("), one, its_status);
-                select(query.push(") AS one UNION SELECT * FROM ("), other, status)
+                select(query.push(&format!(") AS one {union} SELECT * FROM (")), other, status)
                     .push(&format!(") AS other ORDER BY id DESC LIMIT {wanted}"))
             }
         };

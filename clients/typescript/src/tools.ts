@@ -43,7 +43,8 @@ export class Gate {
         if (Object.keys(withoutTokenKeys({}, granted)).join() !== "args") throw new Misfit();
         new Schema(schema).requireKnown(args, granted.args);
         const restored = restore(args, granted.args);
-        const validated = validate && restored !== args ? await validate(restored) : restored;
+        if (!validate || restored === args) return restored;
+        const validated = await validate(restored);
         // Validation may fill in defaults, but must neither drop nor change what was granted.
         if (!holds(validated, restored)) throw new Misfit();
         return validated;
