@@ -16,7 +16,7 @@ pub use api::{Api, Reply};
 pub use app::{Builder, Db, TestApp};
 pub use issuer::SigningKey;
 pub use node::{Node, Ran, sayso};
-pub use packages::{PYTHON_CLIENT, npm_install, python_with, succeed};
+pub use packages::{PYTHON_CLIENT, conda_forge, npm_install, python_with, succeed};
 pub use postgres::Cluster;
 pub use proxy::Proxy;
 

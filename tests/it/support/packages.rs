@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use tokio::process::Command;
+use tokio::sync::Mutex;
 
 pub const PYTHON_CLIENT: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/clients/python");
 
@@ -22,4 +23,16 @@ pub async fn python_with(folder: &Path, packages: &[&str]) -> PathBuf {
 pub async fn npm_install(folder: &Path) {
     let options = ["install", "--ignore-scripts", "--no-audit", "--prefer-offline"];
     succeed(Command::new("npm").args(options).current_dir(folder)).await;
+}
+
+/// Installs a package, and returns the program of the same name.
+pub async fn conda_forge(name: &str, version: &str) -> PathBuf {
+    // Installations share a cache.
+    static TURN: Mutex<()> = Mutex::const_new(());
+    let _turn = TURN.lock().await;
+    let folder = Path::new(env!("CARGO_TARGET_TMPDIR")).join(name);
+    let options =
+        ["create", "--yes", "--quiet", "--override-channels", "--channel", "conda-forge", "--prefix"];
+    succeed(Command::new("micromamba").args(options).arg(&folder).arg(format!("{name}=={version}"))).await;
+    folder.join("bin").join(name)
 }
