@@ -1,6 +1,7 @@
 //! From a workload's JSON Web Token to an agent or a service.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use jiff::Timestamp;
 use jsonwebtoken::errors::ErrorKind;
@@ -19,6 +20,7 @@ pub(crate) struct Workloads(Vec<(Workload, Arc<KeySet>)>);
 
 pub(crate) struct Vouched {
     pub holder: Actor,
+    /// The earliest that it can have been issued, by this server's clock.
     pub issued_at: Option<Timestamp>,
     pub expires_at: Timestamp,
 }
@@ -132,6 +134,10 @@ async fn verified_claims(
 fn vouch(rule: &Workload, claims: &Claims, now: Timestamp) -> Result<Vouched, String> {
     let time = |name: &str| claims.seconds(name).and_then(|seconds| Timestamp::from_second(seconds).ok());
     let expires_at = time("exp").filter(|&end| end > now).ok_or("the token has expired")?;
+    let issued_at = time("iat").and_then(|at| at.checked_sub(Duration::from_secs(LEEWAY_SECONDS)).ok());
+    if issued_at > Some(now) {
+        return Err("the token's `iat` is in the future".to_owned());
+    }
     // A `+` of the claim's own could make one name of two values.
     let in_a_name = |path: &str| {
         claims.one(path).filter(|text| !text.contains('+')).map(|text| text.replace(['/', ':'], "+"))
@@ -152,5 +158,5 @@ fn vouch(rule: &Workload, claims: &Claims, now: Timestamp) -> Result<Vouched, St
     }
     tracing::info!(name, sub = ?claims.one("sub"), jti = ?claims.one("jti"), "verified a workload's token");
     let holder = Actor { labels, is_workload: true, ..Actor::new(&name, rule.role) };
-    Ok(Vouched { holder, issued_at: time("iat"), expires_at })
+    Ok(Vouched { holder, issued_at, expires_at })
 }

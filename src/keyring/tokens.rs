@@ -69,7 +69,7 @@ impl Keyring {
         let Vouched { holder, issued_at, expires_at } = self.tokens.workloads.verify(token, now).await?;
         let when = issued_at.map_or(
             ", and this token has no `iat` to show that it is newer",
-            |_| " after this token was issued",
+            |_| ", and this token's `iat` is too early to show that it is newer",
         );
         let revoked = || IdentityError::Refused(format!("`{}` was revoked{when}", holder.name));
         let key = self

@@ -100,11 +100,15 @@ async fn a_workload_is_an_agent_like_any_other(db: Db) {
     app.admin.post("/v1/resume", json!({"agent": "ci-acme+shop"})).await.expect(200);
     jobs[1].spend(&approved[0].token()).await.expect(200);
 
+    let by_a_fast_clock = issuer.caller(&app, json!({"iat": now() + 20}));
+    by_a_fast_clock.get("/v1/me").await.expect(200);
     assert!(app.run(&["key", "revoke", "ci-acme+shop"]).await.expect(0).stderr.contains("a newer token"));
-    let newer = issuer.caller(&app, json!({}));
+    let newer = issuer.caller(&app, json!({"iat": now() + 30}));
     assert_eq!(newer.show(&pending).await["status"], "cancelled");
     newer.spend(&approved[1].token()).await.refused(403, "token_revoked");
-    assert!(jobs[0].get("/v1/me").await.refused(401, "unauthorized").contains("revoked"));
+    for older in [&jobs[0], &by_a_fast_clock] {
+        assert!(older.get("/v1/me").await.refused(401, "unauthorized").contains("revoked"));
+    }
     app.run(&["audit", "verify"]).await.expect(0);
 }
 
@@ -171,6 +175,7 @@ async fn a_token_must_meet_every_demand() {
         (json!({"exp": null}), "`exp`"),
         (json!({"exp": now() - 2}), "expired"),
         (json!({"nbf": now() + 600}), "not valid yet"),
+        (json!({"iat": now() + 600}), "in the future"),
         (json!({"sub": "repo:acme-evil/shop"}), "`sub`"),
         (json!({"repository_owner_id": "770"}), "`repository_owner_id`"),
         (json!({"repository_owner_id": null}), "`repository_owner_id`"),
