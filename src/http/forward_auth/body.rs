@@ -6,7 +6,7 @@ use axum::http::request::Parts;
 use regex::bytes::Regex;
 use sha2::{Digest as _, Sha256};
 
-use super::call::{METHOD_FIELD, header, overriding};
+use super::headers::{METHOD_FIELD, header, overriding};
 use super::target::form_fields;
 use crate::model::{Object, Order, Value, json};
 

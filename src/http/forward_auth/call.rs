@@ -1,19 +1,13 @@
 //! A proxy's check, as a request. The route says which proxy it is, and never a header, which the agent could send.
 
-use std::fmt::Display;
-
 use axum::http::request::Parts;
 
 use super::body;
+use super::headers::{METHOD_FIELD, check_overrides, header, overriding};
 use super::target::Target;
 use crate::model::{Object, Request, Value};
 
 const ENVOY_PREFIX: &str = "/v1/forward-auth/envoy";
-/// With these, many frameworks do something else than the request line says.
-const OVERRIDES: [&str; 5] =
-    ["x-http-method-override", "x-http-method", "x-method-override", "x-original-url", "x-rewrite-url"];
-/// Likewise, in a query or a body.
-pub(super) const METHOD_FIELD: &str = "_method";
 
 #[derive(Clone, Copy, PartialEq, Eq, strum::EnumString, strum::IntoStaticStr)]
 #[strum(serialize_all = "lowercase")]
@@ -35,11 +29,7 @@ pub(super) fn describe(proxy: Proxy, check: &Parts, body: &[u8]) -> Result<Reque
     if !method.bytes().all(|byte| byte.is_ascii_uppercase() || byte == b'-') {
         return Err("the method must be in capitals".to_owned());
     }
-    if let Some(name) =
-        check.headers.keys().find(|name| OVERRIDES.contains(&&*name.as_str().replace('_', "-")))
-    {
-        return Err(overriding(name));
-    }
+    check_overrides(check)?;
     let target = Target::parse(header(check, "x-forwarded-proto")?.unwrap_or("http"), host, uri)?;
     let mut scope = Object::from([
         ("method", method.into()),
@@ -75,19 +65,4 @@ fn check_parameters(scope: &Object) -> Result<(), String> {
     let in_both =
         query.into_iter().flatten().find(differs).map(|(name, _)| twice(name, "in the query and the body"));
     in_both.or_else(|| Some(twice(scope.twin_key()?, "in different letter case"))).map_or(Ok(()), Err)
-}
-
-pub(super) fn overriding(name: impl Display) -> String {
-    format!("`{name}` could make this another call than the one that is checked")
-}
-
-/// A second value is the agent's, beside the proxy's, and there is no telling which is which.
-pub(super) fn header<'p>(check: &'p Parts, name: &str) -> Result<Option<&'p str>, String> {
-    match check.headers.get_all(name).iter().collect::<Vec<_>>().as_slice() {
-        [] => Ok(None),
-        [value] => str::from_utf8(value.as_bytes())
-            .map(|text| Some(text).filter(|text| !text.is_empty()))
-            .map_err(|_| format!("`{name}` is not UTF-8")),
-        _ => Err(format!("`{name}` was sent more than once")),
-    }
 }

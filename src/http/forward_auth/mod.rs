@@ -2,6 +2,7 @@
 
 mod body;
 mod call;
+mod headers;
 mod target;
 
 use std::sync::Arc;
