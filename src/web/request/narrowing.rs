@@ -159,6 +159,10 @@ fn ticked(form: &Form, name: &str) -> HashSet<usize> {
 
 /// Each with the name of its field.
 fn limits<'a>(app: &App, permission: &'a Permission) -> Vec<(String, Limit<'a>)> {
+    // A proxy lets a call through whole or not at all.
+    if permission.request.saw_body().is_some() {
+        return Vec::new();
+    }
     let policies = app.permissions.policies();
     let quantities = app.permissions.quantities(&policies, permission);
     let is_offered = |limit: &Limit<'_>| match limit.control {

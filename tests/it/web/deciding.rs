@@ -49,6 +49,24 @@ async fn the_form_narrows_each_kind_of_field_and_never_widens() {
 }
 
 #[tokio::test]
+async fn a_proxied_call_is_offered_whole() {
+    let app =
+        team(Db::Sqlite).policies("- {name: All, conditions: {}, action: require_approval}").start().await;
+    let admin = Visitor::signed_in(&app.admin).await;
+    for (action, is_offered) in [("pay", true), ("http.POST", false)] {
+        let id = app
+            .agent
+            .open(json!({"action": action, "scope": {"body_seen": true, "body": {"amount": 500}}}))
+            .await;
+        assert_eq!(
+            admin.page(&format!("/requests/{id}")).await.contains("Grant less"),
+            is_offered,
+            "{action}"
+        );
+    }
+}
+
+#[tokio::test]
 async fn a_denial_reaches_the_agent_and_a_late_approval_is_refused() {
     let app = team(Db::Sqlite).start().await;
     let admin = Visitor::signed_in(&app.admin).await;
