@@ -1,9 +1,12 @@
 //! A policy's `limits`.
 
+use std::time::Duration;
+
 use serde_json::{Value, json};
+use sqlx::{Connection as _, Executor as _, SqliteConnection};
 
 use super::{count_with_status, race};
-use crate::support::{Db, TestApp, eventually, on_both_stores};
+use crate::support::{Db, Reply, TestApp, eventually, on_both_stores};
 
 on_both_stores!(
     thirty_racing_transfers_of_99_approve_exactly_five,
@@ -17,6 +20,10 @@ on_both_stores!(
 
 fn pay(amount: impl Into<Value>) -> Value {
     json!({"action": "pay", "scope": {"amount": amount.into()}})
+}
+
+fn decided_at(reply: &Reply) -> jiff::Timestamp {
+    reply.string("decided_at").parse().unwrap()
 }
 
 fn limited(limits: &str) -> String {
@@ -62,7 +69,6 @@ async fn the_window_slides(db: Db) {
         .policies(limited("{count: 1, per: 2s, over: deny}, {count: 2, per: 1h, over: deny}"))
         .start()
         .await;
-    let time = |reply: &crate::support::Reply| reply.string("decided_at").parse::<jiff::Timestamp>().unwrap();
     let first = app.agent.ask(pay(1)).await.expect(200);
     let mut second = first.clone();
     eventually("the short window has room", async || {
@@ -70,11 +76,25 @@ async fn the_window_slides(db: Db) {
         second.status == 200
     })
     .await;
-    assert!(time(&second).duration_since(time(&first)).as_secs() >= 2);
+    assert!(decided_at(&second).duration_since(decided_at(&first)).as_secs() >= 2);
     eventually("only the long one is full", async || {
         app.agent.ask(pay(1)).await.expect(403).string("reason").contains("per 1h")
     })
     .await;
+}
+
+#[tokio::test]
+async fn waiting_for_the_database_makes_no_room() {
+    let app = TestApp::on(Db::Sqlite).policies(limited("{count: 1, per: 1s, over: deny}")).start().await;
+    let mut other_writer = SqliteConnection::connect(&app.database_url()).await.unwrap();
+    let first = app.agent.ask(pay(1)).await.expect(200);
+    other_writer.execute("BEGIN IMMEDIATE").await.unwrap();
+    let (second, _) = tokio::join!(app.agent.ask(pay(1)), async {
+        tokio::time::sleep(Duration::from_millis(1200)).await;
+        other_writer.execute("COMMIT").await.unwrap()
+    });
+    let apart = decided_at(&second).duration_since(decided_at(&first));
+    assert!(second.status == 403 || apart.as_secs() >= 1, "{apart:?}");
 }
 
 async fn what_a_person_approves_is_spent_too(db: Db) {
