@@ -1,17 +1,13 @@
 //! What an agent asks for.
 
-use std::borrow::Cow;
 use std::time::Duration;
 
 use sha2::{Digest as _, Sha256};
 
+use super::parts::{MAX_PARTS, PARTS_KEY, listed_items};
 use super::{Digest, Object, Value, duration, json};
 
 const MAX_ACTION_CHARS: usize = 255;
-
-/// The key of the scope under which a request lists others that are decided with it.
-const PARTS_KEY: &str = "along_with";
-pub(crate) const MAX_PARTS: usize = 256;
 
 /// Fields with a meaning of their own. Any other top-level field is an extra.
 #[derive(Clone, Copy, Debug, strum::EnumString)]
@@ -43,7 +39,7 @@ pub struct Request {
 /// Why some text is not a [`Request`].
 #[derive(Debug, thiserror::Error)]
 #[error("{0}")]
-pub struct InvalidRequest(String);
+pub struct InvalidRequest(pub(super) String);
 
 impl Request {
     /// Reads a request from JSON.
@@ -57,7 +53,7 @@ impl Request {
         };
         fields.retain(|name| !SUPPLIED_FIELDS.contains(&name));
         let request = Self::new(text.to_owned(), fields);
-        if listed_parts(&request.fields).len() > MAX_PARTS {
+        if listed_items(request.scope()).len() > MAX_PARTS {
             return Err(InvalidRequest(format!("`scope.{PARTS_KEY}` may list at most {MAX_PARTS} requests")));
         }
         request.parts().try_for_each(|part| part.validate()).map_err(InvalidRequest)?;
@@ -122,55 +118,6 @@ impl Request {
         self.has_parts
     }
 
-    /// The request itself, and then each that it lists, whose fields replace its own. Only the first has its text.
-    pub(crate) fn parts(&self) -> impl Iterator<Item = Cow<'_, Self>> {
-        let part = |changes: &Object| {
-            let mut scope = self.scope().clone();
-            scope.remove(PARTS_KEY);
-            let kept = self
-                .fields
-                .iter()
-                .filter(|(name, _)| *name != "scope")
-                .map(|(name, value)| (name, value.clone()));
-            let changed = changes.iter().map(|(name, value)| (name, value.clone()));
-            Cow::Owned(Self::new(
-                String::new(),
-                kept.chain([("scope", Value::Object(scope))]).chain(changed).collect(),
-            ))
-        };
-        std::iter::once(Cow::Borrowed(self))
-            .chain(listed_parts(&self.fields).iter().filter_map(Value::as_object).map(part))
-    }
-
-    /// This request, with `others` listed as its parts.
-    pub(crate) fn along_with(&self, others: &[&Self]) -> Result<Self, InvalidRequest> {
-        let changes = |other: &&Self| {
-            let names = self.fields.keys().chain(other.fields.keys());
-            let changed =
-                names.filter(|&name| name == "action" || self.fields.get(name) != other.fields.get(name));
-            Value::Object(
-                changed.map(|name| (name, other.fields.get(name).cloned().unwrap_or(Value::Null))).collect(),
-            )
-        };
-        if others.is_empty() {
-            return Ok(self.clone());
-        }
-        let mut scope = self.scope().clone();
-        if scope.insert(PARTS_KEY, Value::List(others.iter().map(changes).collect())).is_some() {
-            return Err(InvalidRequest(format!("`scope.{PARTS_KEY}` is already in use")));
-        }
-        Self::parse(self.with_scope(scope).text())
-    }
-
-    /// Whether `other` is this request, but for those that it lists, or is one of them.
-    pub(crate) fn includes(&self, other: &Self) -> bool {
-        self.parts().any(|part| {
-            let mut scope = part.scope().clone();
-            scope.retain(|key| key != PARTS_KEY || !part.has_parts);
-            part.with_scope(scope).hash() == other.hash()
-        })
-    }
-
     /// The JSON exactly as it was sent.
     pub(crate) fn text(&self) -> &str {
         &self.text
@@ -178,7 +125,7 @@ impl Request {
 
     /// The same for identical requests, whatever their key order, spacing and spelling of numbers.
     pub(crate) fn hash(&self) -> Digest {
-        Sha256::digest(json::canonical(&self.fields)).into()
+        hash_of(&self.fields)
     }
 
     /// The same request asking for another scope.
@@ -194,7 +141,7 @@ impl Request {
         self.fields.value_at((*self.positions.get(field as usize)?)? as usize)
     }
 
-    fn new(text: String, fields: Object) -> Self {
+    pub(super) fn new(text: String, fields: Object) -> Self {
         let mut positions = [None; 5];
         for ((name, value), position) in fields.iter().zip(0..) {
             if let Some(slot) =
@@ -203,7 +150,8 @@ impl Request {
                 *slot = (!value.is_null()).then_some(position);
             }
         }
-        let has_parts = !listed_parts(&fields).is_empty();
+        let scope = fields.get("scope").and_then(Value::as_object);
+        let has_parts = scope.is_some_and(|scope| !listed_items(scope).is_empty());
         Self { has_dotted_key: fields.has_dotted_key(), has_parts, text, fields, positions }
     }
 
@@ -236,13 +184,8 @@ impl Request {
     }
 }
 
-/// Any other value under that key is ordinary data.
-fn listed_parts(fields: &Object) -> &[Value] {
-    let is_a_part = |item: &Value| item.as_object().is_some_and(|part| part.contains_key("action"));
-    match fields.get("scope").and_then(Value::as_object).and_then(|scope| scope.get(PARTS_KEY)) {
-        Some(Value::List(items)) if items.iter().any(is_a_part) => items,
-        _ => &[],
-    }
+pub(super) fn hash_of(fields: &Object) -> Digest {
+    Sha256::digest(json::canonical(fields)).into()
 }
 
 #[cfg(test)]

@@ -22,6 +22,9 @@ pub(crate) struct Review {
     /// The deciding policy's description and fingerprint when the request was made.
     pub description: Option<String>,
     pub policy_fingerprint: String,
+    /// The fingerprint of each policy that asked, if the approval may be remembered. Older reviews have none.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub asker_fingerprints: Vec<String>,
     /// Whether a person has granted less than the policy would.
     pub narrowed: bool,
     /// How often a person has changed the grant into another, and not merely a smaller one.

@@ -1,7 +1,6 @@
 //! A request meets what is stored: earlier answers, budgets and standing approvals.
 
 use std::collections::{BTreeSet, HashMap};
-use std::time::Duration;
 
 use jiff::Timestamp;
 
@@ -10,7 +9,7 @@ use super::coverage::Kinds;
 use super::submit::{Ask, Ruling, Submitted, deny};
 use super::{Error, Permissions, Result, requirements};
 use crate::audit::Entry;
-use crate::model::{Action, Digest, Event, Permission, PermissionId, Review, Role, Status};
+use crate::model::{Action, Digest, Event, Permission, PermissionId, Review, Role, Status, Vote};
 use crate::policy::{Decision, Policy};
 use crate::store::{self, FirstAnswers};
 
@@ -32,17 +31,26 @@ impl Precedents {
         let requests: Vec<(&str, Digest)> = asks
             .iter()
             .filter(|ask| ask.may_need_people())
-            .filter_map(|ask| Some((ask.draft.agent_id.as_str(), ask.hash?)))
+            .flat_map(|ask| ask.hashes().map(|hash| (ask.draft.agent_id.as_str(), hash)))
             .collect();
         // An approval bears the time of its draft, so time in the queue must not make room for it.
         let drafted = asks.iter().map(|ask| ask.draft.created_at).fold(change.now(), Timestamp::min);
-        change.read_budgets(change.ledger.unread(asks.iter().flat_map(|ask| &ask.charges)), drafted).await?;
+        change.read_budgets(asks.iter().flat_map(|ask| ask.charges.windows()).collect(), drafted).await?;
         let reviews = change.conn.latest_reviews(&requests).await?.into_iter();
         Ok(Self {
             reviews: reviews.map(|found| ((found.agent_id.clone(), found.request.hash()), found)).collect(),
             first_answers: change.conn.first_answers(&keys).await?,
             keyed: BTreeSet::new(),
         })
+    }
+
+    /// The latest time that each of these requests was put to people, if it ever was.
+    fn reviews_of(
+        &self,
+        agent: &str,
+        hashes: impl Iterator<Item = Digest>,
+    ) -> impl Iterator<Item = &Permission> {
+        hashes.filter_map(move |hash| self.reviews.get(&(agent.to_owned(), hash)))
     }
 }
 
@@ -67,10 +75,10 @@ impl Permissions {
             change.record(joined(agent, id, "idempotency_key"));
             return Ok(Ruling::Recalled(id));
         }
-        let was_reviewed = ask.may_need_people() && known.reviews.contains_key(&(agent.clone(), hash));
+        let was_reviewed = ask.may_need_people() && known.reviews_of(agent, ask.hashes()).next().is_some();
         let (id, ruling) = match &ask.rows {
-            Some(rows) if !was_reviewed && change.overruns(&ask.charges).await?.strictest.is_none() => {
-                change.charge(&ask.charges).await?;
+            Some(rows) if !was_reviewed && ask.charges.fit(&change.ledger.snapshot) => {
+                change.ledger.snapshot.charge(&ask.charges);
                 change.rows.extend(rows);
                 (ask.draft.id, Ruling::AsDrafted)
             }
@@ -101,17 +109,30 @@ impl Permissions {
         }
         // A decision borrows its policies, so it cannot travel in the queue. Few requests come this far.
         let holder = ask.draft.holder();
-        let (mut permission, decision) =
+        let (mut permission, mut decision) =
             self.draft(&ask.policies, &holder, (request.clone(), &ask.manner), *created_at);
-        let identity = (agent.clone(), hash);
+        let required_without_limits = decision.requirements();
+        decision.apply_limits(&ask.charges, &change.ledger.snapshot);
+        let (identity, now) = ((agent.clone(), hash), change.now());
         if let Some(earlier) = known.reviews.get(&identity)
             && earlier.is_held_by(&holder)
-            && self.still_answers(earlier, &decision, change.now())
+            && [required_without_limits, decision.requirements()]
+                .iter()
+                .any(|required| self.still_answers(earlier, required, now))
         {
             change.record(joined(agent, earlier.id, "identical_request"));
             return Ok(Submitted { permission: earlier.clone(), is_new: false });
         }
-        self.admit(change, ask, &mut permission, &decision).await?;
+        let denied_part = (known.reviews_of(agent, ask.part_hashes.iter().copied()))
+            .find(|earlier| earlier.is_held_by(&holder) && self.fresh_denial(earlier, now).is_some());
+        if let Some(earlier) = denied_part {
+            permission.reason =
+                format!("a part of this request, asked alone as {}, was {}", earlier.id, earlier.reason);
+            permission.decided_by.clone_from(&earlier.decided_by);
+            deny(&mut permission, now);
+        } else {
+            self.admit(change, ask, &mut permission, &decision).await?;
+        }
         let rows = self.enter(&mut permission, &ask.manner, change.now());
         change.rows.extend(&rows);
         if permission.status == Status::Pending {
@@ -123,24 +144,26 @@ impl Permissions {
     }
 
     /// Whether an identical earlier request stands as the answer, so that nobody is asked twice.
-    fn still_answers(&self, earlier: &Permission, decision: &Decision<'_>, now: Timestamp) -> bool {
+    fn still_answers(&self, earlier: &Permission, required: &[&Policy], now: Timestamp) -> bool {
         let was_asked = |policy: &&Policy| {
             let mut asked = earlier.review.iter().flat_map(Review::requirements);
             asked.any(|requirement| requirement.approvers == policy.approval.approvers)
         };
         match earlier.status {
             // If the approvers have changed since, there may be nobody left who can decide it.
-            Status::Pending if !decision.requirements(&[]).iter().all(was_asked) => false,
+            Status::Pending if !required.iter().all(was_asked) => false,
             Status::Pending | Status::Approved => earlier.uses == 0 && !earlier.is_overdue(now),
-            Status::Denied => {
-                let denial = earlier.review.as_ref().and_then(Review::denial);
-                denial.is_some_and(|denial| now < denial.at + self.config.approvals.denial_cooldown)
-            }
-            _ => false,
+            _ => self.fresh_denial(earlier, now).is_some(),
         }
     }
 
-    /// Applies budgets and standing approvals to a new request.
+    /// A person's denial of the request, while the cooldown lasts.
+    fn fresh_denial<'p>(&self, earlier: &'p Permission, now: Timestamp) -> Option<&'p Vote> {
+        let denial = earlier.review.as_ref().and_then(Review::denial);
+        denial.filter(|denial| now < denial.at + self.config.approvals.denial_cooldown)
+    }
+
+    /// Answers a new request from its decision and the standing approvals, or puts it to people.
     async fn admit(
         &self,
         change: &mut Change<'_>,
@@ -148,40 +171,30 @@ impl Permissions {
         permission: &mut Permission,
         decision: &Decision<'_>,
     ) -> Result<()> {
-        let mut action = permission.decision;
-        let overruns = change.overruns(&ask.charges).await?;
-        if let Some(overrun) = overruns.strictest {
-            (action, permission.reason) = (overrun.action, overrun.reason);
-        }
-        match (action, decision.policy()) {
+        permission.reason = decision.reason();
+        match (decision.action(), decision.policy()) {
             (Action::RequireApproval, Some(policy)) => {
-                let remember = decision
-                    .longest_memory()
-                    .filter(|_| overruns.policies.iter().all(|name| *name == policy.name));
                 // A kind would take a budget's place.
-                let kinds = if remember.is_some() && overruns.policies.is_empty() {
+                let kinds = if decision.longest_memory().is_some() && !decision.is_over_a_limit() {
                     let facts = self.facts(&permission.agent_id, &permission.labels, permission.created_at);
                     Kinds::of(permission, &ask.policies, &facts, policy)
                 } else {
                     Kinds::default()
                 };
-                if remember.is_none()
-                    || !self.apply_standing_approvals(change, permission, policy, &kinds).await?
-                {
+                if !self.apply_standing_approvals(change, permission, decision, &kinds).await? {
                     if ask.manner.defers {
                         return Err(Error::Deferred);
                     }
-                    let required = decision.requirements(&overruns.policies);
-                    let review = new_review(policy, &required, remember, change.now());
+                    let review = new_review(policy, decision, change.now());
                     permission.review = Some(Review { remember_kinds: kinds.options(), ..review });
-                    return self.set_deadline(change, permission, &required).await;
+                    return self.set_deadline(change, permission, &decision.requirements()).await;
                 }
             }
             (Action::AutoApprove, _) => permission.approve(change.now()),
             _ => deny(permission, change.now()),
         }
         if permission.status == Status::Approved {
-            change.charge(&ask.charges).await?;
+            change.ledger.snapshot.charge(&ask.charges);
         }
         Ok(())
     }
@@ -215,8 +228,11 @@ impl Permissions {
     }
 }
 
-fn new_review(policy: &Policy, required: &[&Policy], remember: Option<Duration>, now: Timestamp) -> Review {
-    let mut requirements = required.iter().map(|policy| requirements::demanded_by(policy, now));
+fn new_review(policy: &Policy, decision: &Decision<'_>, now: Timestamp) -> Review {
+    let remember = decision.longest_memory();
+    let askers = if remember.is_some() { decision.askers() } else { Vec::new() };
+    let mut requirements =
+        decision.requirements().into_iter().map(|policy| requirements::demanded_by(policy, now));
     Review {
         first: requirements.next().unwrap_or_else(|| requirements::demanded_by(policy, now)),
         further: requirements.collect(),
@@ -224,6 +240,7 @@ fn new_review(policy: &Policy, required: &[&Policy], remember: Option<Duration>,
         remember_kinds: Vec::new(),
         description: policy.description.clone(),
         policy_fingerprint: policy.fingerprint(),
+        asker_fingerprints: askers.into_iter().map(Policy::fingerprint).collect(),
         narrowed: false,
         edition: 0,
         votes: Vec::new(),

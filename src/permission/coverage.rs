@@ -2,7 +2,7 @@
 //!
 //! The digests are stored, so the bytes that are hashed must never change.
 
-use crate::model::{Coverage, Digest, Permission, RememberOption, Value, digest, json};
+use crate::model::{Coverage, Digest, Permission, RememberOption, Request, Value, digest, json};
 use crate::policy::kinds::{Class, Need};
 use crate::policy::{Facts, Policy, PolicySet};
 
@@ -45,7 +45,9 @@ impl Kinds {
         policy: &Policy,
     ) -> Self {
         let request = &permission.request;
-        let needs = (!policy.approval.remember_kinds.is_empty())
+        let session = session_of(request);
+        let is_one_conversation = || request.parts().all(|part| session_of(&part) == session);
+        let needs = (!policy.approval.remember_kinds.is_empty() && is_one_conversation())
             .then(|| policies.needs(request, facts, policy))
             .flatten();
         let Some(mut needs) = needs.filter(|needs| needs.len() <= MAX_NEEDS) else { return Self::default() };
@@ -53,7 +55,6 @@ impl Kinds {
         for need in needs.iter_mut().filter(|need| !need.is_offered_by(policy)) {
             (need.classes, need.enclosing) = (Vec::new(), Vec::new());
         }
-        let session = request.context().get("session").filter(|session| !session.is_null());
         let granted = request.with_scope(permission.scope.clone());
         Self {
             holder: json::to_text(&(
@@ -123,4 +124,8 @@ impl Kinds {
     fn digest(&self, class: &Class) -> Digest {
         digest(&[self.holder.as_bytes(), class.identity.as_bytes()])
     }
+}
+
+fn session_of(request: &Request) -> Option<&Value> {
+    request.context().get("session").filter(|session| !session.is_null())
 }

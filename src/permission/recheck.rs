@@ -1,17 +1,16 @@
 //! Decides a pending request again as a person approves it. The policies may have changed meanwhile,
 //! and the person may have narrowed it; either can only make things stricter.
 
-use super::budget::{self, Overrun};
 use super::change::Change;
 use super::requirements::counts;
-use super::{Error, Permissions, Result};
+use super::{Error, Permissions, Result, budget};
 use crate::model::{Action, Actor, Permission, Review};
-use crate::policy::{Decision, Grant, PolicySet};
+use crate::policy::{Charges, Decision, Grant, PolicySet};
 
 pub(super) enum Recheck<'p> {
     Denied(String),
-    /// With the limit that approving would pass.
-    Allowed(Decision<'p>, Option<Overrun>),
+    /// With today's limits applied, and what approving would charge.
+    Allowed(Decision<'p>, Charges),
 }
 
 impl Permissions {
@@ -22,24 +21,29 @@ impl Permissions {
         (permission, review): (&mut Permission, &mut Review),
         voter: &Actor,
     ) -> Result<Recheck<'p>> {
-        let decision = self.decide_again(policies, permission, &permission.request);
+        let mut decision = self.decide_again(policies, permission, &permission.request);
         if decision.action() == Action::Deny {
             return Ok(Recheck::Denied(decision.reason()));
         }
+        let Permission { request, scope, ttl, max_uses, terms, .. } = permission;
+        let mut grant = Grant { scope: scope.clone(), ttl: *ttl, max_uses: *max_uses, is_exact: terms.exact };
         if policies.revision() != permission.policy_revision
-            && let Some(key) = decision.misfit(&permission.scope)
+            && let Some(key) = decision.unfitting_key(&grant, request)
         {
             return Ok(Recheck::Denied(format!("`{key}` no longer fits the policy's template; ask again")));
         }
-        self.tighten(&decision, permission);
+        decision.tighten(&mut grant, request, &self.config.tokens);
+        (*scope, *ttl, *max_uses, terms.exact) = (grant.scope, grant.ttl, grant.max_uses, grant.is_exact);
+
         let charges = budget::charges(permission, &decision);
-        let overruns = change.overruns(&charges).await?;
+        change.read_budgets(charges.windows().collect(), change.now()).await?;
+        decision.apply_limits(&charges, &change.ledger.snapshot);
 
         self.recount(review);
         if !counts(&voter.name, review) {
             return Err(Error::Forbidden(format!("`{}` must approve this request on its page", voter.name)));
         }
-        self.hold_to(&decision.requirements(&overruns.policies), review);
+        self.hold_to(&decision.requirements(), review);
         if !counts(&voter.name, review) {
             let why =
                 format!("the policies have changed, and `{}` may no longer approve this request", voter.name);
@@ -48,7 +52,7 @@ impl Permissions {
         if review.narrowed {
             self.recheck_narrowed(policies, permission, review, voter)?;
         }
-        Ok(Recheck::Allowed(decision, overruns.strictest))
+        Ok(Recheck::Allowed(decision, charges))
     }
 
     fn recheck_narrowed(
@@ -62,21 +66,12 @@ impl Permissions {
         let narrowed = self.decide_again(policies, permission, &request);
         match narrowed.action() {
             Action::Deny => return Err(Error::ScopeDenied(narrowed.reason())),
-            Action::RequireApproval => self.hold_to(&narrowed.requirements(&[]), review),
+            Action::RequireApproval => self.hold_to(&narrowed.requirements(), review),
             Action::AutoApprove => {}
         }
         if counts(&voter.name, review) {
             return Ok(());
         }
         Err(Error::ScopeDenied(format!("{}, and not from `{}`", narrowed.reason(), voter.name)))
-    }
-
-    /// Takes from today's templates only what narrows the grant, since nobody has seen anything else.
-    fn tighten(&self, decision: &Decision<'_>, permission: &mut Permission) {
-        let Permission { request, scope, ttl, max_uses, terms, .. } = permission;
-        let mut grant =
-            Grant { scope: std::mem::take(scope), ttl: *ttl, max_uses: *max_uses, is_exact: terms.exact };
-        decision.tighten(&mut grant, request, &self.config.tokens);
-        (*scope, *ttl, *max_uses, terms.exact) = (grant.scope, grant.ttl, grant.max_uses, grant.is_exact);
     }
 }

@@ -8,9 +8,9 @@ use super::coverage::{self, Kinds};
 use super::{Error, Permissions, Result, access};
 use crate::audit::Entry;
 use crate::model::{
-    Actor, Digest, Event, Member, Permission, RememberOption, StandingApproval, StandingId, Status, Vote,
+    Actor, Digest, Event, Permission, RememberOption, Review, StandingApproval, StandingId, Status, Vote,
 };
-use crate::policy::Policy;
+use crate::policy::{Decision, Policy};
 use crate::store::{self, PermissionFilter};
 
 impl Change<'_> {
@@ -85,14 +85,18 @@ impl Permissions {
         &self,
         change: &mut Change<'_>,
         permission: &mut Permission,
-        policy: &Policy,
+        decision: &Decision<'_>,
         kinds: &Kinds,
     ) -> store::Result<bool> {
+        let Some(policy) = decision.policy().filter(|_| decision.longest_memory().is_some()) else {
+            return Ok(false);
+        };
         let identical = vec![vec![coverage::identical(permission, &policy.fingerprint())]];
         'ways: for demands in std::iter::once(identical).chain(kinds.ways()) {
             let mut covering: BTreeMap<StandingId, StandingApproval> = BTreeMap::new();
             for digests in demands {
-                let Some(standing) = self.standing_among(change, &digests, permission, policy).await? else {
+                let Some(standing) = self.standing_among(change, &digests, permission, decision).await?
+                else {
                     continue 'ways;
                 };
                 covering.insert(standing.id, standing);
@@ -112,31 +116,43 @@ impl Permissions {
         Ok(false)
     }
 
-    /// One that is in force, and that all who gave it still could.
+    /// One that is in force, that answered every policy which asks today, and that all who gave it still could.
     async fn standing_among(
         &self,
         change: &mut Change<'_>,
         digests: &[Digest],
         permission: &Permission,
-        policy: &Policy,
+        decision: &Decision<'_>,
     ) -> store::Result<Option<StandingApproval>> {
         let now = change.now();
         for standing in change.conn.standing_covering(digests, now).await? {
             let Some(origin) = change.conn.permission(standing.permission_id).await? else { continue };
-            let mut holds = origin.is_held_by(&permission.holder());
-            // Only the votes know the groups that a sign-on gave.
-            let votes = origin.review.map(|review| review.votes).unwrap_or_default();
+            let mut holds = origin.is_held_by(&permission.holder())
+                && decision.longest_memory().is_some_and(|longest| now < standing.created_at + longest)
+                && origin.review.as_ref().is_some_and(|review| self.answers(review, decision));
             for name in standing.grantors() {
-                let grantor =
-                    votes.iter().find(|vote| vote.approver == name).map_or(Member::named(name), Vote::member);
-                holds &= self.is_named_by(grantor, &policy.approval, true)
-                    && !change.conn.is_revoked_since(name, standing.created_at).await?;
+                holds &= !change.conn.is_revoked_since(name, standing.created_at).await?;
             }
             if holds {
                 return Ok(Some(standing));
             }
         }
         Ok(None)
+    }
+
+    /// Whether each policy that asks today asked then, and is still met by those votes.
+    fn answers(&self, review: &Review, decision: &Decision<'_>) -> bool {
+        let askers = decision.askers();
+        let asked_then = |policy: &&Policy| match review.asker_fingerprints.as_slice() {
+            // An older review names only the deciding policy, which stands for those that ask as it does.
+            [] => decision.policy().is_some_and(|lead| lead.approval.asks_as(&policy.approval)),
+            fingerprints => fingerprints.contains(&policy.fingerprint()),
+        };
+        let counts = |vote: &Vote, policy: &Policy| self.is_named_by(vote.member(), &policy.approval, true);
+        let is_met = |policy: &&Policy| {
+            review.approvals().filter(|vote| counts(vote, policy)).count() >= policy.approval.quorum as usize
+        };
+        askers.iter().all(|policy| asked_then(policy) && is_met(policy))
     }
 
     /// Those in force that `viewer` may see, newest first.

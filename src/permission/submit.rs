@@ -6,14 +6,13 @@ use jiff::Timestamp;
 use serde::Serialize;
 
 use super::batch::{Job, Reply};
-use super::budget::{self, Charge};
-use super::{Error, Permissions, Result};
+use super::{Error, Permissions, Result, budget};
 use crate::audit::Entry;
 use crate::model::{
     Action, Actor, Digest, Event, Object, Observation, Permission, PermissionId, Request, Role, Status,
     Terms, Value,
 };
-use crate::policy::{Decision, PolicySet};
+use crate::policy::{Charges, Decision, PolicySet};
 use crate::store::{NewRows, PermissionRow};
 
 /// How a request is made, as against what it asks.
@@ -49,9 +48,11 @@ pub(super) struct Ask {
     pub rows: Option<NewRows>,
     pub policies: Arc<PolicySet>,
     pub manner: Manner,
-    pub charges: Vec<Charge>,
+    pub charges: Charges,
     /// The request's hash, if what the agent has asked before can bear on the answer.
     pub hash: Option<Digest>,
+    /// The hashes of its parts, if it has any and they can bear on the answer.
+    pub part_hashes: Vec<Digest>,
     /// Set by the batch.
     pub ruling: Result<Ruling>,
 }
@@ -67,6 +68,11 @@ impl Ask {
     /// Whether it needs a person, or may come to.
     pub(super) fn may_need_people(&self) -> bool {
         self.rows.is_none() || !self.charges.is_empty()
+    }
+
+    /// The hashes under which earlier requests may bear on this one.
+    pub(super) fn hashes(&self) -> impl Iterator<Item = Digest> {
+        self.hash.iter().chain(&self.part_hashes).copied()
     }
 }
 
@@ -102,17 +108,23 @@ impl Permissions {
             // A pause is not the request's answer, so a key neither recalls one nor is tied to one.
             manner.idempotency_key = None;
         }
-        let charges =
-            if draft.decision == Action::Deny { Vec::new() } else { budget::charges(&draft, &decision) };
+        let charges = if draft.decision == Action::Deny {
+            Charges::default()
+        } else {
+            budget::charges(&draft, &decision)
+        };
         match draft.decision {
             Action::AutoApprove => draft.approve(now),
             Action::RequireApproval => {}
             Action::Deny => deny(&mut draft, now),
         }
         let rows = (draft.status != Status::Pending).then(|| self.enter(&mut draft, &manner, now));
-        let has_precedents = rows.is_none() || !charges.is_empty() || manner.idempotency_key.is_some();
-        let hash = has_precedents.then(|| draft.request.hash());
-        Box::new(Ask { draft, rows, policies, manner, charges, hash, ruling: Ok(Ruling::AsDrafted) })
+        let may_need_people = rows.is_none() || !charges.is_empty();
+        let hash = (may_need_people || manner.idempotency_key.is_some()).then(|| draft.request.hash());
+        let has_parts = may_need_people && draft.request.has_parts();
+        let part_hashes = if has_parts { draft.request.hashes_of_parts() } else { Vec::new() };
+        let ruling = Ok(Ruling::AsDrafted);
+        Box::new(Ask { draft, rows, policies, manner, charges, hash, part_hashes, ruling })
     }
 
     pub(super) fn draft<'p>(

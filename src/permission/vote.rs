@@ -6,7 +6,7 @@ use serde::Serialize;
 
 use super::change::Change;
 use super::recheck::Recheck;
-use super::{Error, Permissions, Result, access, budget, departures, requirements};
+use super::{Error, Permissions, Result, access, departures, requirements};
 use crate::audit::{self, Entry};
 use crate::model::{
     Action, Actor, Event, Object, Permission, PermissionId, RememberOption, Review, Role, Status, Value,
@@ -159,8 +159,8 @@ impl Permissions {
                 );
             }
         }
-        let (decision, overrun) = match self.recheck(change, &policies, (permission, review), voter).await? {
-            Recheck::Allowed(decision, overrun) => (decision, overrun),
+        let (decision, charges) = match self.recheck(change, &policies, (permission, review), voter).await? {
+            Recheck::Allowed(decision, charges) => (decision, charges),
             Recheck::Denied(reason) => return Ok(Some(overrule(permission, &reason, change))),
         };
         let counted = review.clone();
@@ -170,10 +170,11 @@ impl Permissions {
         if !review.has_quorum() {
             return Ok(None);
         }
-        if let Some(overrun) = overrun.filter(|overrun| overrun.action == Action::Deny) {
-            return Ok(Some(overrule(permission, &overrun.reason, change)));
+        // Only now, since a later approver may still grant less.
+        if decision.action() == Action::Deny {
+            return Ok(Some(overrule(permission, &decision.reason(), change)));
         }
-        change.charge(&budget::charges(permission, &decision)).await?;
+        change.ledger.snapshot.charge(&charges);
         let names = review.approvals().map(|vote| vote.approver.as_str()).collect::<Vec<&str>>().join(", ");
         let words =
             review.approvals().filter_map(|vote| vote.reason.as_deref()).collect::<Vec<&str>>().join("; ");

@@ -1,16 +1,16 @@
-//! Policy tests: requests, and the decisions that they should get.
+//! Policy tests: requests, alone or as steps in time, and the decisions that they should get.
 
 use std::collections::BTreeMap;
-use std::time::SystemTime;
+use std::time::{Duration, SystemTime};
 
 use jiff::Timestamp;
 use jiff::civil::DateTime;
 use jiff::tz::TimeZone;
 use strum::{IntoStaticStr, VariantArray};
 
-use super::decision::DecisionReport;
 use super::diagnostic::LoadError;
-use super::load::{Fields, Reader};
+use super::load::{Fields, Keyword as _, Reader};
+use super::reason::DecisionReport;
 use super::set::Source;
 use super::yaml::{Node, Shape};
 use crate::model::{Action, Object, Request, json};
@@ -28,16 +28,48 @@ enum CaseKey {
     Scope,
     Doubts,
     Observed,
+    Steps,
+    After,
+    Repeat,
+    Approved,
 }
 
+/// What a test with `steps` may say for all of them.
+const SHARED_KEYS: [CaseKey; 5] =
+    [CaseKey::Name, CaseKey::Agent, CaseKey::Labels, CaseKey::Time, CaseKey::Steps];
+/// What makes sense only where there is an earlier or a later step.
+const STEP_KEYS: [CaseKey; 3] = [CaseKey::After, CaseKey::Repeat, CaseKey::Approved];
+const MAX_REPEATS: i64 = 100_000;
+
+/// One test.
 pub(crate) struct Case {
     pub(crate) name: String,
     pub(crate) file: String,
     pub(crate) line: usize,
-    pub(crate) request: Request,
+    /// Whether it was written as `steps`, which start from no history and meet limits. A lone request ignores limits.
+    pub(crate) keeps_state: bool,
+    pub(crate) steps: Vec<CaseStep>,
+}
+
+/// Who asks, and when.
+#[derive(Clone, Default)]
+pub(crate) struct Circumstances {
     pub(crate) agent: Option<String>,
     pub(crate) labels: BTreeMap<String, String>,
     pub(crate) time: Option<SystemTime>,
+}
+
+/// One request of a test, and what is expected of it.
+pub(crate) struct CaseStep {
+    pub(crate) name: Option<String>,
+    pub(crate) line: usize,
+    pub(crate) request: Request,
+    /// With no time, it follows the step before by `after`.
+    pub(crate) circumstances: Circumstances,
+    pub(crate) after: Duration,
+    pub(crate) repeat: u32,
+    /// Whether a person approves it.
+    pub(crate) is_approved: bool,
     decision: Action,
     /// The inner `None` expects the default denial.
     policy: Option<Option<String>>,
@@ -46,7 +78,7 @@ pub(crate) struct Case {
     observed: Option<Vec<String>>,
 }
 
-impl Case {
+impl CaseStep {
     /// Each way in which the decision is not the expected one.
     pub(crate) fn differences(&self, report: &DecisionReport) -> Vec<String> {
         let mut differences: Vec<String> = Vec::new();
@@ -101,6 +133,104 @@ pub(crate) fn parse_time(text: &str, zone: &TimeZone) -> Option<SystemTime> {
 
 fn read_case(reader: &mut Reader, node: &Node, zone: &TimeZone) -> Option<Case> {
     let fields: Fields<CaseKey> = reader.fields(node, "test")?;
+    let listed = fields.get(CaseKey::Steps);
+    let mut name = None;
+    let steps = match listed {
+        Some(listed) => {
+            let help = "beside `steps` go only `name`, `agent`, `labels` and `time`; move it into a step";
+            refuse_keys(reader, &fields, |key| !SHARED_KEYS.contains(&key), help);
+            name = fields.optional(reader, CaseKey::Name, Reader::name);
+            let shared = read_circumstances(reader, &fields, Circumstances::default(), zone);
+            read_steps(reader, listed, shared, zone)?
+        }
+        None => {
+            refuse_keys(reader, &fields, |key| STEP_KEYS.contains(&key), "it belongs to an item of `steps`");
+            vec![read_step(reader, (node, &fields), Circumstances::default(), zone)?]
+        }
+    };
+    let first = steps.first()?;
+    Some(Case {
+        name: name.or_else(|| first.name.clone()).unwrap_or_else(|| first.request.action().to_owned()),
+        file: reader.file.to_string(),
+        line: node.span.line as usize,
+        keeps_state: listed.is_some(),
+        steps,
+    })
+}
+
+/// Gives each step its time, if the test has one.
+fn read_steps(
+    reader: &mut Reader,
+    listed: &Node,
+    shared: Circumstances,
+    zone: &TimeZone,
+) -> Option<Vec<CaseStep>> {
+    let (mut clock, mut is_first) = (shared.time, true);
+    reader.one_or_more(listed, "steps", |reader, node| {
+        let fields: Fields<CaseKey> = reader.fields(node, "step")?;
+        refuse_keys(reader, &fields, |key| key == CaseKey::Steps, "a step is one request");
+        let follows_another = !std::mem::take(&mut is_first);
+        let mut step =
+            read_step(reader, (node, &fields), Circumstances { time: None, ..shared.clone() }, zone)?;
+        let (problem, help) = match (step.circumstances.time, clock) {
+            (Some(_), _) if !step.after.is_zero() => ("a step has both `time` and `after`", "keep one"),
+            (Some(time), Some(clock)) if time < clock => {
+                ("this step's `time` is before the step above", "put the steps in order")
+            }
+            (Some(_), None) if follows_another => (
+                "this step has a `time`, and those before it have none",
+                "give the test a `time` to start at",
+            ),
+            (own, _) => {
+                clock = own.or(clock.map(|clock| clock + std::mem::take(&mut step.after)));
+                step.circumstances.time = clock;
+                return Some(step);
+            }
+        };
+        reader.fail("invalid_value", node.span, problem, help)
+    })
+}
+
+fn refuse_keys(
+    reader: &mut Reader,
+    fields: &Fields<CaseKey>,
+    is_refused: impl Fn(CaseKey) -> bool,
+    help: &str,
+) {
+    for &key in CaseKey::VARIANTS.iter().filter(|&&key| is_refused(key)) {
+        if let Some(entry) = fields.entry(key) {
+            reader.fail::<()>(
+                "unknown_key",
+                entry.key_span,
+                &format!("`{}` cannot stand here", key.spelling()),
+                help,
+            );
+        }
+    }
+}
+
+fn read_circumstances(
+    reader: &mut Reader,
+    fields: &Fields<CaseKey>,
+    usual: Circumstances,
+    zone: &TimeZone,
+) -> Circumstances {
+    Circumstances {
+        agent: fields.optional(reader, CaseKey::Agent, Reader::name).or(usual.agent),
+        labels: fields.optional(reader, CaseKey::Labels, read_labels).unwrap_or(usual.labels),
+        time: fields.optional(reader, CaseKey::Time, |reader, node, what| {
+            parse_time(reader.text(node, what)?, zone)
+                .or_else(|| reader.mismatch(node, what, "a time", "write it like `2030-01-31T18:00:00Z`"))
+        }),
+    }
+}
+
+fn read_step(
+    reader: &mut Reader,
+    (node, fields): (&Node, &Fields<CaseKey>),
+    usual: Circumstances,
+    zone: &TimeZone,
+) -> Option<CaseStep> {
     let request = fields
         .require(reader, CaseKey::Request, "add one, such as `request: {action: email.send}`")
         .and_then(|node| read_request(reader, node));
@@ -112,11 +242,17 @@ fn read_case(reader: &mut Reader, node: &Node, zone: &TimeZone) -> Option<Case> 
         )
         .and_then(|node| reader.keyword(node, "decision"));
     let name = fields.optional(reader, CaseKey::Name, Reader::name);
-    let agent = fields.optional(reader, CaseKey::Agent, Reader::name);
-    let labels = fields.optional(reader, CaseKey::Labels, read_labels);
-    let time = fields.optional(reader, CaseKey::Time, |reader, node, what| {
-        parse_time(reader.text(node, what)?, zone)
-            .or_else(|| reader.mismatch(node, what, "a time", "write it like `2030-01-31T18:00:00Z`"))
+    let circumstances = read_circumstances(reader, fields, usual, zone);
+    let after = fields.optional(reader, CaseKey::After, Reader::duration);
+    let repeat = fields.optional(reader, CaseKey::Repeat, |reader, node, what| {
+        reader.integer(node, what, 1..=MAX_REPEATS)?.try_into().ok()
+    });
+    let is_approved = fields.optional(reader, CaseKey::Approved, |reader, node, what| match decision {
+        Some(Action::AutoApprove | Action::Deny) => {
+            let message = "`approved` is a person's answer, and this step expects no person to be asked";
+            reader.fail("invalid_value", node.span, message, "remove it, or expect `require_approval`")
+        }
+        _ => reader.flag(node, what),
     });
     let policy = fields.optional(reader, CaseKey::Policy, |reader, node, what| match node.shape {
         Shape::Null => Some(None),
@@ -126,15 +262,14 @@ fn read_case(reader: &mut Reader, node: &Node, zone: &TimeZone) -> Option<Case> 
     let doubts = fields.optional(reader, CaseKey::Doubts, read_names);
     let observed = fields.optional(reader, CaseKey::Observed, read_names);
 
-    let request = request?;
-    Some(Case {
-        name: name.unwrap_or_else(|| request.action().to_owned()),
-        file: reader.file.to_string(),
+    Some(CaseStep {
+        name,
         line: node.span.line as usize,
-        request,
-        agent,
-        labels: labels.unwrap_or_default(),
-        time,
+        request: request?,
+        circumstances,
+        after: after.unwrap_or_default(),
+        repeat: repeat.unwrap_or(1),
+        is_approved: is_approved == Some(true),
         decision: decision?,
         policy,
         scope,

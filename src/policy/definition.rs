@@ -20,6 +20,8 @@ pub(crate) struct Policy {
     pub(crate) description: Option<String>,
     pub(crate) action: Action,
     pub(crate) priority: i64,
+    /// Its place in the evaluation order of its set.
+    pub(super) rank: usize,
     pub(crate) approval: Approval,
     pub(crate) limits: Vec<Limit>,
     pub(super) conditions: Conditions,
@@ -49,6 +51,11 @@ impl Policy {
         let core = json::to_text(&(settings, conditions, limits, template));
         // Fingerprints are stored, so a later key counts only where it is set.
         short_hash([core.as_str()].into_iter().chain(self.is_exact.then_some("exact")))
+    }
+
+    /// Whether `other`, of the same set, is this very policy.
+    pub(super) fn is(&self, other: &Self) -> bool {
+        self.rank == other.rank
     }
 
     pub(crate) fn file(&self) -> &str {
@@ -144,7 +151,7 @@ impl Approval {
     };
 
     /// Whether the same people are asked in the same way.
-    pub(super) fn asks_as(&self, other: &Self) -> bool {
+    pub(crate) fn asks_as(&self, other: &Self) -> bool {
         (&self.approvers, self.quorum, self.timeout, &self.channels, &self.escalate)
             == (&other.approvers, other.quorum, other.timeout, &other.channels, &other.escalate)
     }

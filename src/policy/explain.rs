@@ -4,13 +4,13 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::condition::{Condition, Group, Outcome};
-use super::decision::Decision;
 use super::definition::Policy;
 use super::evaluate::Verdict;
 use super::facts::{Facts, Subject};
 use super::field::Found;
 use super::operators::Test;
-use super::set::PolicySet;
+use super::part::Part;
+use super::set::{PolicySet, for_each_subject};
 use crate::model::{Action, Request, json};
 
 /// A value or an operand is cut to this many characters, since every policy may quote it.
@@ -56,13 +56,15 @@ impl PolicySet {
     /// Every policy in evaluation order, with what it made of the request. Of several parts or effects,
     /// it explains the one that decided.
     pub(crate) fn explain(&self, request: &Request, facts: &Facts<'_>) -> Vec<Step> {
-        let mut strictest: Option<(Decision<'_>, Vec<Step>)> = None;
-        self.for_each_subject(request, facts, self.judges_effects, |subject| {
-            let decision = self.decide_one(subject);
-            if strictest.as_ref().is_none_or(|(earlier, _)| decision.outranks(earlier)) {
-                strictest = Some((decision, self.explain_one(subject)));
-            }
-        });
+        let mut strictest: Option<(Part<'_>, Vec<Step>)> = None;
+        for part in request.parts() {
+            for_each_subject(&part, facts, self.judges_effects, |subject| {
+                let piece = self.decide_one(subject, &mut Vec::new());
+                if strictest.as_ref().is_none_or(|(earlier, _)| piece.weight() > earlier.weight()) {
+                    strictest = Some((piece, self.explain_one(subject)));
+                }
+            });
+        }
         strictest.map(|(_, steps)| steps).unwrap_or_default()
     }
 

@@ -20,9 +20,9 @@ pub(super) const WEEKDAYS: [&str; 7] = ["mon", "tue", "wed", "thu", "fri", "sat"
 /// What a request cannot say for itself: who is asking, and when.
 #[derive(Clone, Debug)]
 pub struct Facts<'a> {
-    agent_id: &'a str,
+    pub(super) agent_id: &'a str,
     labels: Option<&'a BTreeMap<String, String>>,
-    now: SystemTime,
+    pub(super) now: SystemTime,
     zone: Option<&'a TimeZone>,
     /// Worked out only if a policy reads it. `None` for a time beyond the calendar.
     calendar: OnceLock<Option<Box<Calendar>>>,

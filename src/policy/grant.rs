@@ -2,9 +2,11 @@
 
 use std::time::Duration;
 
+use super::decision::Decision;
 use super::definition::Policy;
-use super::scope;
-use crate::model::{Object, Request, Value, duration};
+use super::part::Part;
+use super::scope::{self, Effects, TOKEN_KEYS};
+use crate::model::{Object, Request, Value, duration, parts};
 
 /// The most uses that a token can have, so that every store can count them.
 pub(super) const MAX_USES: u32 = 1_000_000_000;
@@ -31,46 +33,103 @@ pub(crate) struct Grant {
     pub(crate) is_exact: bool,
 }
 
-impl Grant {
-    pub(super) fn new(request: &Request, template: &Object, rules: &TokenRules) -> Self {
-        let ttl_in = |scope: &Object| scope.get("ttl").and_then(|ttl| duration::from_value(ttl).ok());
-        let shortest = [request.ttl(), ttl_in(request.scope()), ttl_in(template)].into_iter().flatten().min();
-        let ttl = shortest.unwrap_or(rules.default_ttl).min(rules.max_ttl);
-
-        let scope = scope::narrow(request.scope(), template);
-        let max_uses = match scope.get("max_uses") {
-            // The cast rounds a fraction down.
-            Some(Value::Number(uses)) if template.contains_key("max_uses") => (uses.nearest() as u32).max(1),
-            _ => 1,
-        };
-        let mut grant = Self { scope, ttl, max_uses, is_exact: false };
-        grant.show_what_is_in_force();
+impl Decision<'_> {
+    /// What approving the request grants. Each part is narrowed as if it had been asked alone, and the token
+    /// has the strictest terms of all.
+    pub(crate) fn grant(&self, request: &Request, rules: &TokenRules) -> Grant {
+        let narrow =
+            |part: &Part<'_>, scope| part.binding().iter().fold(scope, |scope, policy| policy.narrow(scope));
+        let scope = self.map_scopes(request, request.scope().clone(), narrow);
+        let mut grant = Grant { scope, ttl: rules.max_ttl, max_uses: MAX_USES, is_exact: false };
+        self.limit_token(&mut grant, request, rules);
         grant
     }
 
-    /// Takes from another policy only what narrows the grant.
-    pub(super) fn hold_to(&mut self, policy: &Policy, request: &Request, rules: &TokenRules) {
-        let theirs = Self::new(request, &policy.scope_template, rules);
-        self.is_exact |= policy.is_exact;
-        self.ttl = self.ttl.min(theirs.ttl);
-        self.max_uses = self.max_uses.min(theirs.max_uses);
-        scope::tighten(&mut self.scope, &policy.scope_template, self.is_exact);
-        self.show_what_is_in_force();
+    /// Takes from these policies only what narrows a pending grant, since nobody has seen anything else.
+    pub(crate) fn tighten(&self, grant: &mut Grant, request: &Request, rules: &TokenRules) {
+        let is_exact = grant.is_exact;
+        grant.scope = self.map_scopes(request, std::mem::take(&mut grant.scope), |part, mut scope| {
+            for policy in part.binding() {
+                scope::tighten(&mut scope, &policy.scope_template, is_exact || policy.is_exact);
+            }
+            scope
+        });
+        self.limit_token(grant, request, rules);
     }
 
-    /// Takes the rest of another policy's template, for a grant that nobody has seen yet.
-    pub(super) fn fill_from(&mut self, policy: &Policy) {
-        if !self.is_exact || scope::Effects::of(&self.scope, &policy.scope_template).shortened.is_none() {
-            self.scope = scope::narrow(&self.scope, &policy.scope_template);
-            self.show_what_is_in_force();
+    /// A key of a pending grant that these policies' templates neither allow nor can narrow.
+    pub(crate) fn unfitting_key(&self, grant: &Grant, request: &Request) -> Option<String> {
+        let mut found: Option<String> = None;
+        self.map_scopes(request, grant.scope.clone(), |part, scope| {
+            for policy in part.binding() {
+                let Effects { raised, shortened, .. } = Effects::of(&scope, &policy.scope_template);
+                found = found.take().or(raised).or(shortened.filter(|_| grant.is_exact && !policy.is_exact));
+            }
+            scope
+        });
+        found
+    }
+
+    /// Passes each part's own scope through `change`, and puts the results together again. `scope` is the
+    /// request's, or a grant of it.
+    fn map_scopes(
+        &self,
+        request: &Request,
+        scope: Object,
+        mut change: impl FnMut(&Part<'_>, Object) -> Object,
+    ) -> Object {
+        let shared_before = request.has_parts().then(|| parts::shared_scope(&scope));
+        let mut scope = self.parts().take(1).fold(scope, |scope, first| change(first, scope));
+        let Some(shared_before) = shared_before else { return scope };
+        let (shared_after, origins) = (parts::shared_scope(&scope), request.origins_of(&scope));
+        for (entry, places) in parts::entries_mut(&mut scope).zip(origins) {
+            let stated = entry.get("scope").map(|stated| stated.as_object().cloned().unwrap_or_default());
+            let decided = places.into_iter().filter_map(|place| self.parts().nth(place));
+            let before = stated.as_ref().unwrap_or(&shared_before).clone();
+            let mut granted = decided.fold(before, |scope, part| change(part, scope));
+            if scope::altered_keys(stated.as_ref().unwrap_or(&shared_after), &granted).next().is_some() {
+                granted.retain(|key| !TOKEN_KEYS.contains(&key));
+                entry.insert("scope", Value::Object(granted));
+            }
         }
+        scope
     }
 
-    fn show_what_is_in_force(&mut self) {
-        for (key, in_force) in [("ttl", self.ttl.as_secs()), ("max_uses", self.max_uses.into())] {
-            if let Some(shown) = self.scope.get_mut(key) {
+    fn limit_token(&self, grant: &mut Grant, request: &Request, rules: &TokenRules) {
+        for (part, asked) in self.parts().zip(request.parts()) {
+            let policies = part.binding();
+            if policies.is_empty() {
+                grant.limit_token(&asked, &Object::new(), rules);
+            }
+            for Policy { scope_template, is_exact, .. } in policies {
+                grant.limit_token(&asked, scope_template, rules);
+                grant.is_exact |= is_exact;
+            }
+        }
+        for (key, in_force) in [("ttl", grant.ttl.as_secs()), ("max_uses", grant.max_uses.into())] {
+            if let Some(shown) = grant.scope.get_mut(key) {
                 *shown = in_force.into();
             }
         }
+    }
+}
+
+impl Grant {
+    /// Lowers the token's life and uses to what one template allows this request.
+    fn limit_token(&mut self, asked: &Request, template: &Object, rules: &TokenRules) {
+        let ttl_in = |scope: &Object| scope.get("ttl").and_then(|ttl| duration::from_value(ttl).ok());
+        let shortest = [asked.ttl(), ttl_in(asked.scope()), ttl_in(template)].into_iter().flatten().min();
+        self.ttl = self.ttl.min(shortest.unwrap_or(rules.default_ttl)).min(rules.max_ttl);
+
+        let uses_in =
+            |scope: &Object| Object::from_iter(scope.get("max_uses").map(|uses| ("max_uses", uses.clone())));
+        let narrowed = template
+            .contains_key("max_uses")
+            .then(|| scope::narrow(&uses_in(asked.scope()), &uses_in(template)));
+        self.max_uses = match narrowed.as_ref().and_then(|scope| scope.get("max_uses")) {
+            // The cast rounds a fraction down.
+            Some(Value::Number(uses)) => self.max_uses.min(uses.nearest() as u32).max(1),
+            _ => 1,
+        };
     }
 }

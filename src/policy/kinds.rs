@@ -7,7 +7,7 @@ use super::definition::Policy;
 use super::effects::{Does, Effect, Location, Place, Site, Target, is_drastic_action};
 use super::facts::Facts;
 use super::field::FieldPath;
-use super::set::PolicySet;
+use super::set::{PolicySet, for_each_subject};
 use crate::model::text::visible;
 use crate::model::{Action, Object, Request, Value, json};
 
@@ -75,18 +75,19 @@ impl PolicySet {
     /// The effects that no policy approves. `None` unless `policy` asks about each, with nothing in doubt.
     pub(crate) fn needs(&self, request: &Request, facts: &Facts<'_>, policy: &Policy) -> Option<Vec<Need>> {
         let mut needs: Option<Vec<Need>> = Some(Vec::new());
-        self.for_each_subject(request, facts, true, |subject| {
-            let decision = self.decide_one(subject);
-            match (&mut needs, subject.effect.get(), decision.action()) {
-                (_, _, Action::AutoApprove) => {}
-                (Some(needs), Some(effect), _)
-                    if decision.is_certain() && decision.was_decided_by(policy) =>
-                {
-                    needs.push(need_of(effect, &Site::of(subject.request)));
+        for part in request.parts() {
+            for_each_subject(&part, facts, true, |subject| {
+                let piece = self.decide_one(subject, &mut Vec::new());
+                let is_its_own = piece.is_certain() && piece.policy().is_some_and(|own| own.is(policy));
+                match (&mut needs, subject.effect.get(), piece.action()) {
+                    (_, _, Action::AutoApprove) => {}
+                    (Some(needs), Some(effect), _) if is_its_own => {
+                        needs.push(need_of(effect, &Site::of(&part)))
+                    }
+                    _ => needs = None,
                 }
-                _ => needs = None,
-            }
-        });
+            });
+        }
         needs.filter(|needs| !needs.is_empty())
     }
 }

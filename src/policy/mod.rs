@@ -32,13 +32,17 @@ mod explain;
 mod facts;
 mod field;
 mod grant;
+mod history;
 mod index;
 pub(crate) mod kinds;
+mod limits;
 mod lint;
 mod load;
 mod operators;
+mod part;
 mod paths;
 mod proxied;
+mod reason;
 pub(crate) mod scope;
 mod set;
 mod shell;
@@ -54,12 +58,14 @@ pub use facts::Facts;
 pub use set::{PolicySet, Source};
 
 pub(crate) use self::{
-    decision::DecisionReport,
-    definition::{Approval, Limit, Measure, Policy},
+    definition::{Approval, Policy},
     diagnostic::{Diagnostic, render},
     explain::{Step, StepOutcome},
     grant::{Grant, TokenRules},
+    history::History,
+    limits::{Charges, Snapshot, Window},
     lint::Roster,
+    reason::DecisionReport,
 };
 pub use crate::model::{Action, InvalidRequest, Request};
 

@@ -1,7 +1,9 @@
 //! A compiled set of policies.
 
+use std::borrow::Cow;
 use std::cmp::Reverse;
 use std::sync::OnceLock;
+use std::time::Duration;
 
 use super::decision::Decision;
 use super::definition::Policy;
@@ -10,8 +12,10 @@ use super::evaluate::Verdict;
 use super::facts::{Facts, Subject};
 use super::index::Index;
 use super::load::{self, Loaded};
+use super::part::Part;
 use super::{effects, lint, short_hash};
-use crate::model::{Observation, Request};
+use crate::model::text::visible;
+use crate::model::{Action, Observation, Request};
 
 /// The text of one policy file.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -27,7 +31,7 @@ pub struct Source {
 pub struct PolicySet {
     sources: Vec<Source>,
     revision: String,
-    /// In evaluation order. A policy's position here is its rank.
+    /// In evaluation order.
     policies: Vec<Policy>,
     pub(super) index: Index,
     /// The ranks of the policies that only observe. The index leaves them out.
@@ -48,6 +52,7 @@ impl PolicySet {
         let Loaded { mut policies, warnings } = load::load(&sources)?;
         policies.sort_by_cached_key(|policy| Reverse(policy.priority));
         policies.shrink_to_fit();
+        policies.iter_mut().enumerate().for_each(|(rank, policy)| policy.rank = rank);
         Ok(Self {
             revision: short_hash(sources.iter().flat_map(|source| [&*source.name, &*source.text])),
             index: Index::build(&policies),
@@ -73,48 +78,53 @@ impl PolicySet {
         if self.judges_effects || request.has_parts() {
             return self.decide_piece_by_piece(request, facts);
         }
-        self.decide_one(&Subject::new(request, facts))
+        let mut observed: Vec<Observation> = Vec::new();
+        let only = self.decide_one(&Subject::new(request, facts), &mut observed);
+        Decision::new(only, Vec::new(), observed, &self.revision)
     }
 
     /// Each part of the request, and each of its effects, is decided by itself. The strictest answer stands.
     #[inline(never)]
     fn decide_piece_by_piece(&self, request: &Request, facts: &Facts<'_>) -> Decision<'_> {
-        let mut whole: Option<Decision<'_>> = None;
-        self.for_each_subject(request, facts, self.judges_effects, |subject| {
-            let decision = self.decide_one(subject).about(subject);
-            whole = Some(match whole.take() {
-                Some(earlier) => earlier.join(decision),
-                None => decision,
-            });
+        let mut observed: Vec<Observation> = Vec::new();
+        let first = self.decide_part(request, facts, &mut observed);
+        let decide = |part: Cow<'_, Request>| match part.has_parts() {
+            true => Part::nested(),
+            false => self.decide_part(&part, facts, &mut observed),
+        };
+        let listed = request.parts().skip(1).map(decide).collect();
+        observed.sort();
+        Decision::new(first, listed, observed, &self.revision)
+    }
+
+    fn decide_part(&self, part: &Request, facts: &Facts<'_>, observed: &mut Vec<Observation>) -> Part<'_> {
+        let mut whole: Option<Part<'_>> = None;
+        for_each_subject(part, facts, self.judges_effects, |subject| {
+            let mut piece = self.decide_one(subject, observed);
+            let leads = whole.as_ref().is_none_or(|whole| piece.weight() > whole.weight());
+            if leads && piece.action() != Action::AutoApprove {
+                piece = piece.about(describe(subject));
+            }
+            match &mut whole {
+                Some(whole) => whole.join(piece),
+                None => whole = Some(piece),
+            }
         });
-        whole.unwrap_or_else(|| Decision::new(None, Vec::new(), Vec::new(), request, &self.revision))
+        let mut whole = whole.unwrap_or_default();
+        whole.check_templates(part.scope());
+        whole
     }
 
-    pub(super) fn for_each_subject(
-        &self,
-        request: &Request,
-        facts: &Facts<'_>,
-        by_effect: bool,
-        mut visit: impl FnMut(&Subject<'_>),
-    ) {
-        for part in request.parts() {
-            let effects = if by_effect { effects::of(&part) } else { Vec::new() };
-            let subject = Subject::new(&part, facts);
-            if effects.is_empty() {
-                visit(&subject);
-            }
-            for effect in &effects {
-                subject.effect.set(Some(effect));
-                visit(&subject);
-            }
-        }
-    }
-
+    /// Decides one part, or one of its effects, and adds to `observed` what is new.
     #[inline]
-    pub(super) fn decide_one(&self, subject: &Subject<'_>) -> Decision<'_> {
+    pub(super) fn decide_one(&self, subject: &Subject<'_>, observed: &mut Vec<Observation>) -> Part<'_> {
         let (rank, unchecked) = self.index.search(&self.policies, subject);
-        let observed = if self.observers.is_empty() { Vec::new() } else { self.observe(rank, subject) };
-        Decision::new(self.policies.get(rank), unchecked, observed, subject.request, &self.revision)
+        if !self.observers.is_empty() {
+            let mut found = self.observe(rank, subject);
+            found.retain(|observation| !observed.contains(observation));
+            observed.extend(found);
+        }
+        Part::new(self.policies.get(rank), unchecked, subject.request.scope())
     }
 
     /// What each observing policy ahead of the deciding one would have done, were it alone in force.
@@ -138,6 +148,15 @@ impl PolicySet {
     /// A short hash of the files' names and texts.
     pub fn revision(&self) -> &str {
         &self.revision
+    }
+
+    /// How long before a moment a request can be made and still count against a limit then. It may wait for
+    /// people for `usual_timeout`, or as long as a policy says.
+    pub(crate) fn reach(&self, usual_timeout: Duration) -> Duration {
+        let window = self.policies.iter().flat_map(|policy| &policy.limits).map(|limit| limit.per).max();
+        let wait =
+            self.policies.iter().filter_map(|policy| policy.approval.timeout).fold(usual_timeout, Ord::max);
+        window.map_or(Duration::ZERO, |window| window + wait)
     }
 
     pub(crate) fn sources(&self) -> &[Source] {
@@ -164,4 +183,30 @@ impl PolicySet {
             warnings
         })
     }
+}
+
+/// Visits one part of a request as policies see it: whole, or once for each of its effects.
+pub(super) fn for_each_subject(
+    part: &Request,
+    facts: &Facts<'_>,
+    by_effect: bool,
+    mut visit: impl FnMut(&Subject<'_>),
+) {
+    let effects = if by_effect { effects::of(part) } else { Vec::new() };
+    let subject = Subject::new(part, facts);
+    if effects.is_empty() {
+        visit(&subject);
+    }
+    for effect in &effects {
+        subject.effect.set(Some(effect));
+        visit(&subject);
+    }
+}
+
+/// Which piece of a request this is, in words.
+fn describe(subject: &Subject<'_>) -> Option<String> {
+    let effect = subject.effect.get().filter(|effect| effect.does != Some(effects::Does::Call));
+    let resource =
+        || subject.request.resource().map(|resource| format!("this is about {}", visible(resource)));
+    effect.map(|effect| format!("it would {effect}")).or_else(resource)
 }

@@ -1,6 +1,5 @@
-//! Decides recorded requests again under other policies, and groups what would change.
+//! Decides recorded requests again under other policies, oldest first, and groups what would change.
 
-mod budgets;
 mod report;
 
 use std::collections::BTreeMap;
@@ -10,7 +9,7 @@ use serde::Serialize;
 
 use crate::config::Config;
 use crate::model::{Action, Observation, Permission, PermissionId, Review, Status};
-use crate::policy::{Facts, Limit, PolicySet};
+use crate::policy::{Charges, Decision, Facts, History, PolicySet};
 use crate::store::{self, PermissionFilter, Store};
 
 const PAGE: u32 = 500;
@@ -60,7 +59,7 @@ struct Example {
 #[derive(Default)]
 pub(crate) struct Report {
     replayed: u64,
-    /// Requests that match a policy with `limits`, whose spending at the time is not rebuilt.
+    /// Requests to which a limit applies.
     under_budgets: u64,
     changes: BTreeMap<Change, Tally>,
     /// How often each observing policy would have acted.
@@ -75,17 +74,76 @@ pub(crate) async fn replay(
     mut filter: PermissionFilter,
     mut progress: impl FnMut(u64),
 ) -> store::Result<Report> {
-    let (mut report, mut past) = (Report::default(), budgets::Past::default());
+    let since = filter.since;
+    // Budgets start with what was really granted before then. A busy server must not keep the replay going.
+    filter.since = since.and_then(|since| since.checked_sub(policies.reach(config.approvals.timeout)).ok());
+    filter.until = Some(store.now());
+    let mut replay = Replay { config, policies, history: History::default(), approvals: BTreeMap::new() };
+    let (mut report, mut after) = (Report::default(), None);
     loop {
-        let page = store.read().await?.patient().permissions(&filter, PAGE, store.now()).await?.items;
+        let page =
+            store.read().await?.patient().permissions_after(after, &filter, PAGE, store.now()).await?.items;
         let Some(last) = page.last() else { return Ok(report) };
-        filter.cursor = Some(last.id);
+        after = Some(last.id);
         for permission in page.iter().filter(|permission| !permission.terms.paused) {
-            let limits_then = past.limits_behind(store, permission).await?;
-            report.add(permission, limits_then, policies, config);
+            let is_replayed = Some(permission.created_at) >= since;
+            let (decision, is_limited) = replay.decide(permission, is_replayed);
+            if is_replayed {
+                report.under_budgets += u64::from(is_limited);
+                report.add(permission, &decision, config);
+            }
         }
         progress(report.replayed);
     }
+}
+
+/// The budgets, as they would have stood under other policies.
+struct Replay<'a> {
+    config: &'a Config,
+    policies: &'a PolicySet,
+    history: History,
+    /// What was approved later than it was asked, by the time of the approval.
+    approvals: BTreeMap<(Timestamp, PermissionId), Charges>,
+}
+
+impl<'a> Replay<'a> {
+    /// Decides the next request, and says whether any limit applies to it. One that needs a person, or is not
+    /// itself replayed, is charged if it was really approved.
+    fn decide(&mut self, permission: &Permission, is_replayed: bool) -> (Decision<'a>, bool) {
+        let Permission { id, agent_id, labels, request, created_at, .. } = permission;
+        while let Some(due) = self.approvals.first_entry().filter(|due| due.key().0 <= *created_at) {
+            let ((approved_at, _), charges) = due.remove_entry();
+            self.history.charge(&charges, approved_at.into());
+        }
+        let facts =
+            Facts::new(agent_id, (*created_at).into()).with_labels(labels).in_zone(&self.config.timezone);
+        let (decision, mut charges) =
+            self.history.decide(self.policies, request, &facts, &self.config.tokens);
+        let is_limited = !charges.is_empty();
+        let was_answered = decision.action() == Action::RequireApproval && permission.decided_by.is_some();
+        if decision.action() == Action::AutoApprove && is_replayed {
+            self.history.charge(&charges, (*created_at).into());
+        } else if is_limited && permission.outcome() == Status::Approved && (was_answered || !is_replayed) {
+            if was_narrowed(permission) || !is_replayed {
+                charges = decision.charges(agent_id, request, &permission.scope, permission.max_uses);
+            }
+            self.approvals.insert((permission.decided_at.unwrap_or(*created_at), *id), charges);
+        }
+        (decision, is_limited)
+    }
+}
+
+/// What the server made of the request when it arrived, limits included.
+fn decided_then(permission: &Permission) -> Action {
+    match permission.status {
+        _ if permission.review.is_some() || permission.decided_by.is_some() => Action::RequireApproval,
+        Status::Denied => Action::Deny,
+        _ => permission.decision,
+    }
+}
+
+fn was_narrowed(permission: &Permission) -> bool {
+    permission.review.as_ref().is_some_and(|review| review.narrowed)
 }
 
 impl Report {
@@ -93,26 +151,16 @@ impl Report {
         self.changes.keys().any(|change| change.kind == Kind::Dangerous)
     }
 
-    fn add(&mut self, permission: &Permission, limits_then: &[Limit], policies: &PolicySet, config: &Config) {
-        let Permission { agent_id, labels, request, created_at, review, .. } = permission;
-        let facts = Facts::new(agent_id, (*created_at).into()).with_labels(labels).in_zone(&config.timezone);
-        let decision = policies.decide(request, &facts);
-        let limits = decision.policy().map_or(&[][..], |policy| &policy.limits);
+    fn add(&mut self, permission: &Permission, decision: &Decision<'_>, config: &Config) {
+        let Permission { agent_id, request, created_at, review, .. } = permission;
         self.replayed += 1;
         decision
             .observed()
             .iter()
             .for_each(|observation| *self.observed.entry(observation.clone()).or_default() += 1);
-        self.under_budgets += u64::from(!limits.is_empty());
-
-        // A budget that stopped the request then is taken to stop it again, unless it has been relaxed.
-        let stopped_by_budget = budgets::outcome(permission);
-        let was = stopped_by_budget.unwrap_or(permission.decision);
-        let now = stopped_by_budget
-            .filter(|_| decision.action() == Action::AutoApprove && budgets::are_kept(limits_then, limits))
-            .unwrap_or(decision.action());
-        let is_comparable = was != Action::Deny && !review.as_ref().is_some_and(|review| review.narrowed);
-        let kind = match strictness(now).cmp(&strictness(was)) {
+        let (was, now) = (decided_then(permission), decision.action());
+        let is_comparable = was != Action::Deny && !was_narrowed(permission);
+        let kind = match now.cmp(&was) {
             std::cmp::Ordering::Less if now == Action::AutoApprove && permission.status == Status::Denied => {
                 Kind::Dangerous
             }
@@ -136,13 +184,5 @@ impl Report {
             let (agent_id, action) = (agent_id.clone(), request.action().to_owned());
             tally.examples.push(Example { id: permission.id, agent_id, action, created_at: *created_at });
         }
-    }
-}
-
-fn strictness(action: Action) -> u8 {
-    match action {
-        Action::AutoApprove => 0,
-        Action::RequireApproval => 1,
-        Action::Deny => 2,
     }
 }

@@ -8,7 +8,7 @@ use serde::{Serialize, Serializer};
 use super::{Answer, Change, Example, Kind, Report, Tally};
 use crate::model::{Observation, text};
 
-const NOT_REPLAYED: &str = "what people would answer, standing approvals, and budgets";
+const NOT_REPLAYED: &str = "what people would answer, and standing approvals";
 
 #[derive(Serialize)]
 struct Group<'a> {
@@ -67,15 +67,14 @@ impl fmt::Display for Report {
             writeln!(output, "Observed: {}: {count}.", text::visible(&observation.to_string()))?;
         }
         writeln!(output, "Requests replayed: {}. Changed: {}.", self.replayed, self.count(|_| true))?;
-        write!(output, "Not replayed: {NOT_REPLAYED}.")?;
         if self.under_budgets > 0 {
-            write!(
+            writeln!(
                 output,
-                " Requests under a policy with limits, taken to be within them unless they were over an equal limit then: {}.",
+                "Requests under budgets, which were rebuilt oldest first: {}.",
                 self.under_budgets
             )?;
         }
-        Ok(())
+        write!(output, "Not replayed: {NOT_REPLAYED}.")
     }
 }
 

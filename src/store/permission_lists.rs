@@ -1,4 +1,4 @@
-//! Pages of permissions, newest first.
+//! Pages of permissions.
 
 use std::time::Duration;
 
@@ -29,6 +29,7 @@ pub(crate) struct PermissionFilter {
 }
 
 impl Conn {
+    /// Newest first.
     pub(crate) async fn permissions(
         &mut self,
         filter: &PermissionFilter,
@@ -50,6 +51,28 @@ impl Conn {
                     .push(&format!(") AS other ORDER BY id DESC LIMIT {wanted}"))
             }
         };
+        self.page_of_permissions(query, limit).await
+    }
+
+    /// Oldest first, from after this id. The filter's `status` and `action` do not apply.
+    pub(crate) async fn permissions_after(
+        &mut self,
+        after: Option<PermissionId>,
+        filter: &PermissionFilter,
+        limit: u32,
+        now: Timestamp,
+    ) -> Result<Page<Permission>> {
+        let query =
+            sql(format!("SELECT {COLUMNS} FROM permissions WHERE true")).push_some(" AND id > ", after);
+        let query = with_filter(query, filter, now);
+        let query = match filter.agent_id.as_deref() {
+            Some(agent) => self.leading(query, "agent_id", agent).push(" ORDER BY agent_id, id"),
+            None => query.push(" ORDER BY id"),
+        };
+        self.page_of_permissions(query.push(&format!(" LIMIT {}", u64::from(limit) + 1)), limit).await
+    }
+
+    async fn page_of_permissions(&mut self, query: Query, limit: u32) -> Result<Page<Permission>> {
         let bytes = |permission: &Permission| permission.request.text().len();
         self.page(query.planned_each_time(), limit, read_permission, bytes).await
     }

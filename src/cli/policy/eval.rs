@@ -5,13 +5,14 @@ use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
 use anyhow::{Context, bail, ensure};
+use jiff::tz::TimeZone;
 
 use super::settings::ConfigArgument;
 use super::{DEFAULT_AGENT, Outcome, load_or_report, print, requests, text};
 use crate::cli::labels::LabelArguments;
 use crate::model::text::visible;
-use crate::model::{encoding, json};
-use crate::policy::{DecisionReport, Facts, Request, cases};
+use crate::model::{Value, encoding, json};
+use crate::policy::{DecisionReport, Facts, History, Request, cases};
 
 #[derive(clap::Args)]
 pub(in crate::cli) struct Arguments {
@@ -28,6 +29,9 @@ pub(in crate::cli) struct Arguments {
     /// Decide as of this time, such as 2030-01-31T18:00:00Z [default: now]
     #[arg(long, value_name = "TIME")]
     now: Option<String>,
+    /// Apply limits, counting what earlier lines were granted. A line's own `now` moves the clock on
+    #[arg(long)]
+    stateful: bool,
     /// Show what each policy made of the request
     #[arg(long)]
     explain: bool,
@@ -47,15 +51,28 @@ pub(super) fn run(arguments: &Arguments) -> anyhow::Result<Outcome> {
     };
     let Some(set) = load_or_report(&settings.path)? else { return Ok(Outcome::Negative) };
     let labels = arguments.labels.collect()?;
-    let facts = Facts::new(&arguments.agent, now).with_labels(&labels).in_zone(&settings.zone);
+    let (mut history, mut clock) = (History::default(), arguments.now.is_some().then_some(now));
 
     let input = read_input(arguments.file.as_deref())?;
     let mut invalid = 0;
     for (line, text) in requests::split(&input) {
-        let output = match Request::parse(text) {
+        let read = Request::parse(text).map_err(anyhow::Error::from).and_then(|request| {
+            if arguments.stateful {
+                clock = Some(time_of_line(text, clock, &settings.zone)?.unwrap_or(now));
+            }
+            Ok(request)
+        });
+        let output = match read {
             Ok(request) => {
+                let facts = Facts::new(&arguments.agent, clock.unwrap_or(now))
+                    .with_labels(&labels)
+                    .in_zone(&settings.zone);
                 let explanation = arguments.explain.then(|| set.explain(&request, &facts));
-                let report = set.decide(&request, &facts).report(&request, &settings.token_rules);
+                let decision = match arguments.stateful {
+                    true => history.play(&set, (&request, &facts), &settings.token_rules, false),
+                    false => set.decide(&request, &facts),
+                };
+                let report = decision.report(&request, &settings.token_rules);
                 let report = DecisionReport { explanation, ..report };
                 if arguments.json { json::to_text(&report) } else { text::decision(&report).join("\n") }
             }
@@ -75,6 +92,20 @@ pub(super) fn run(arguments: &Arguments) -> anyhow::Result<Outcome> {
     }
     ensure!(invalid == 0, "{} could not be decided", text::count(invalid, "request", "requests"));
     Ok(Outcome::Success)
+}
+
+/// The time that a line gives under `now`, which is no part of a request, or else the clock's.
+fn time_of_line(
+    text: &str,
+    clock: Option<SystemTime>,
+    zone: &TimeZone,
+) -> anyhow::Result<Option<SystemTime>> {
+    let Value::Object(fields) = json::parse(text)? else { return Ok(clock) };
+    let Some(written) = fields.get("now").filter(|written| !written.is_null()) else { return Ok(clock) };
+    let time = (written.as_text().and_then(|text| cases::parse_time(text, zone)))
+        .with_context(|| format!("`now` is {written}; write a time like \"2030-01-31T18:00:00Z\""))?;
+    ensure!(Some(time) >= clock, "`now` is {written}, which is before an earlier line; put the oldest first");
+    Ok(Some(time))
 }
 
 fn read_input(file: Option<&Path>) -> anyhow::Result<String> {

@@ -11,8 +11,8 @@ use super::text::{self, count};
 use super::{DEFAULT_AGENT, Outcome, junit, load_or_report, print};
 use crate::model::json;
 use crate::model::text::visible;
-use crate::policy::cases::{self, Case};
-use crate::policy::{DecisionReport, Facts, PolicySet, Source};
+use crate::policy::cases::{self, Case, CaseStep, Circumstances};
+use crate::policy::{DecisionReport, Facts, History, PolicySet, Source};
 use crate::policy_files::{self, ReadError};
 
 #[derive(clap::Args)]
@@ -49,8 +49,11 @@ pub(super) struct Tested<'a> {
     pub(super) line: usize,
     pub(super) passed: bool,
     pub(super) differences: Vec<String>,
-    /// With an explanation, if the test failed.
+    /// The decision of the step that failed, with an explanation, or else of the last.
     actual: DecisionReport,
+    /// The policies that decided or observed any step.
+    #[serde(skip)]
+    exercised: BTreeSet<String>,
 }
 
 pub(super) fn run(arguments: &Arguments) -> anyhow::Result<Outcome> {
@@ -70,7 +73,7 @@ pub(super) fn run(arguments: &Arguments) -> anyhow::Result<Outcome> {
         eprintln!("error: found no tests for `{path}`; write them in files named like `mail_test.yaml`");
     }
 
-    let report = Report::new(&set, cases.iter().map(|case| run_case(case, &set, &settings)).collect());
+    let report = Report::new(&set, cases.iter().filter_map(|case| run_case(case, &set, &settings)).collect());
     let output = match (arguments.json, arguments.junit) {
         (true, _) => json::to_text(&report),
         (_, true) => junit::render(&report),
@@ -99,23 +102,49 @@ fn policies_for(path: &Path) -> &Path {
     }
 }
 
-fn run_case<'a>(case: &'a Case, set: &PolicySet, settings: &Settings) -> Tested<'a> {
-    let agent = case.agent.as_deref().unwrap_or(DEFAULT_AGENT);
-    let now = case.time.unwrap_or_else(SystemTime::now);
-    let facts = Facts::new(agent, now).with_labels(&case.labels).in_zone(&settings.zone);
-    let mut actual = set.decide(&case.request, &facts).report(&case.request, &settings.token_rules);
-    let differences = case.differences(&actual);
-    let passed = differences.is_empty();
-    actual.explanation = (!passed).then(|| set.explain(&case.request, &facts));
-    Tested { name: &case.name, file: &case.file, line: case.line, passed, differences, actual }
+/// Stops at the first step that fails, since the rest would follow from it.
+fn run_case<'a>(case: &'a Case, set: &PolicySet, settings: &Settings) -> Option<Tested<'a>> {
+    let (mut history, mut now, rules) = (History::default(), SystemTime::now(), &settings.token_rules);
+    let (mut exercised, mut last): (BTreeSet<String>, Option<DecisionReport>) = Default::default();
+    let mut differences: Vec<String> = Vec::new();
+    'steps: for (step, number) in case.steps.iter().zip(1..) {
+        let (request, Circumstances { agent, labels, time }) = (&step.request, &step.circumstances);
+        now = time.unwrap_or(now + step.after);
+        let agent = agent.as_deref().unwrap_or(DEFAULT_AGENT);
+        let facts = Facts::new(agent, now).with_labels(labels).in_zone(&settings.zone);
+        for round in 1..=step.repeat {
+            let decision = match case.keeps_state {
+                true => history.play(set, (request, &facts), rules, step.is_approved),
+                false => set.decide(request, &facts),
+            };
+            let actual = last.insert(decision.report(request, rules));
+            let observers = actual.observed.iter().map(|observation| &observation.policy);
+            exercised.extend(actual.policy.iter().chain(observers).cloned());
+            differences = step.differences(actual);
+            if !differences.is_empty() {
+                actual.explanation = Some(set.explain(request, &facts));
+                if case.keeps_state {
+                    differences.insert(0, locate(step, number, round));
+                }
+                break 'steps;
+            }
+        }
+    }
+    let (name, file, line) = (&case.name, &case.file, case.line);
+    Some(Tested { name, file, line, passed: differences.is_empty(), differences, actual: last?, exercised })
+}
+
+/// Such as `step 2 (the sixth), on line 7, repeat 3 of 5`.
+fn locate(step: &CaseStep, number: u32, round: u32) -> String {
+    let name = step.name.as_ref().map(|name| format!(" ({name})")).unwrap_or_default();
+    let repeat = if step.repeat > 1 { format!(", repeat {round} of {}", step.repeat) } else { String::new() };
+    format!("step {number}{name}, on line {}{repeat}", step.line)
 }
 
 impl<'a> Report<'a> {
     fn new(set: &'a PolicySet, tests: Vec<Tested<'a>>) -> Self {
-        let observers =
-            tests.iter().flat_map(|test| &test.actual.observed).map(|observation| &*observation.policy);
         let exercised: BTreeSet<&str> =
-            tests.iter().filter_map(|test| test.actual.policy.as_deref()).chain(observers).collect();
+            tests.iter().flat_map(|test| &test.exercised).map(String::as_str).collect();
         let names = set.policies().iter().map(|policy| policy.name.as_str());
         let unexercised = names.filter(|name| !exercised.contains(name)).collect();
         let passed = tests.iter().filter(|test| test.passed).count();

@@ -13,11 +13,11 @@ pub(super) use guard::{Clue, Reading, View, number_key};
 pub(super) use keys::Anchor;
 use keys::KeyMap;
 
-use super::decision::Unchecked;
 use super::definition::Policy;
 use super::evaluate::Verdict;
 use super::facts::Subject;
 use super::field::{FieldPath, Found};
+use super::part::Unchecked;
 
 /// A policy's position in evaluation order.
 type Rank = u32;

@@ -85,7 +85,7 @@ pub(in crate::policy) struct Fields<'n, K> {
 }
 
 impl<'n, K: Keyword> Fields<'n, K> {
-    pub(super) fn entry(&self, key: K) -> Option<&'n Entry> {
+    pub(in crate::policy) fn entry(&self, key: K) -> Option<&'n Entry> {
         self.entries.iter().find_map(|&(found, entry)| (found == key).then_some(entry))
     }
 

@@ -11,13 +11,12 @@ mod reader;
 use std::sync::Arc;
 
 use foldhash::HashMap;
-pub(super) use keyword::Fields;
+pub(super) use keyword::{Fields, Keyword};
 pub(super) use operand::Operand;
 pub(super) use reader::Reader;
 #[cfg(test)]
 pub(super) use {
     approval::{ApprovalKey, EscalateKey},
-    keyword::Keyword,
     limits::LimitKey,
     operand::Modifier,
     policy::PolicyKey,

@@ -71,6 +71,7 @@ pub(super) fn read(reader: &mut Reader, shared: &mut Shared, node: &Node) -> Opt
         description,
         action,
         priority: priority.unwrap_or(0),
+        rank: 0,
         approval: approval.unwrap_or_default(),
         limits: limits.filter(|_| action == Action::AutoApprove).unwrap_or_default(),
         conditions: conditions?,

@@ -101,7 +101,12 @@ impl Reader {
         number.or_else(|| self.mismatch(node, what, "a number", help))
     }
 
-    pub(super) fn integer(&mut self, node: &Node, what: &str, range: RangeInclusive<i64>) -> Option<i64> {
+    pub(in crate::policy) fn integer(
+        &mut self,
+        node: &Node,
+        what: &str,
+        range: RangeInclusive<i64>,
+    ) -> Option<i64> {
         let number = self.number(node, what)?;
         let whole = number.as_str().parse().or_else(|_| number.canonical().parse());
         whole.ok().filter(|whole| range.contains(whole)).or_else(|| {
@@ -114,7 +119,7 @@ impl Reader {
         })
     }
 
-    pub(super) fn duration(&mut self, node: &Node, what: &str) -> Option<Duration> {
+    pub(in crate::policy) fn duration(&mut self, node: &Node, what: &str) -> Option<Duration> {
         let help = "write whole seconds, or text such as `90s`, `10m`, `2h` or `1d`";
         (trimmed(node).and_then(|text| duration::parse(text).ok()).filter(|length| !length.is_zero()))
             .or_else(|| self.mismatch(node, what, "a duration from `1s` to `3650d`", help))

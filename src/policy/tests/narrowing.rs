@@ -8,10 +8,9 @@ use proptest::prelude::*;
 use proptest::sample::select;
 use serde_json::json;
 
-use super::for_all;
+use super::{compile, for_all};
 use crate::model::{Number, Object, Request, Value, json};
-use crate::policy::grant::Grant;
-use crate::policy::{TokenRules, scope};
+use crate::policy::{Facts, TokenRules, scope};
 
 fn scopes() -> impl Strategy<Value = serde_json::Value> {
     let keys = || select(&["amount", "max_rows", "min_age", "hosts", "blocked_hosts", "inner"][..]);
@@ -147,8 +146,12 @@ fn the_token_takes_the_shortest_life_and_one_use_unless_allowed_more() {
     ] {
         let mut fields = object(&body);
         fields.insert("action", "a".into());
-        let grant =
-            Grant::new(&Request::from_fields(&fields).unwrap(), &object(&template), &TokenRules::default());
+        let set = compile(&format!(
+            "{{name: p, action: auto_approve, conditions: {{}}, scope_template: {template}}}"
+        ));
+        let request = Request::from_fields(&fields).unwrap();
+        let decision = set.decide(&request, &Facts::new("agent", std::time::UNIX_EPOCH));
+        let grant = decision.grant(&request, &TokenRules::default());
         assert_eq!((grant.ttl, grant.max_uses), (Duration::from_secs(seconds), uses), "{body} {template}");
         assert!(grant.scope.get("ttl").is_none_or(|shown| *shown == seconds.into()));
         assert!(grant.scope.get("max_uses").is_none_or(|shown| *shown == u64::from(uses).into()));

@@ -45,7 +45,7 @@ fn is_granted_by(voters: &[&str], decision: &Decision<'_>) -> bool {
     };
     match decision.action() {
         Action::AutoApprove => true,
-        Action::RequireApproval => decision.requirements(&[]).iter().all(is_met),
+        Action::RequireApproval => decision.requirements().iter().all(is_met),
         Action::Deny => false,
     }
 }
@@ -82,9 +82,7 @@ fn whoever_can_approve_without_a_field_can_approve_with_it() {
                         "{voters:?} without {field}"
                     );
                 }
-                grew.set(
-                    grew.get() + usize::from(partial.requirements(&[]).len() > whole.requirements(&[]).len()),
-                );
+                grew.set(grew.get() + usize::from(partial.requirements().len() > whole.requirements().len()));
             }
         }
     });

@@ -7,7 +7,8 @@ use jiff::tz::TimeZone;
 use super::compile;
 use crate::model::{Action, Channel, Request};
 use crate::policy::definition::Escalation;
-use crate::policy::{Approval, Facts, Measure};
+use crate::policy::definition::Measure;
+use crate::policy::{Approval, Facts, History, TokenRules};
 
 fn request(text: &str) -> Request {
     Request::parse(text).unwrap()
@@ -53,15 +54,15 @@ fn leaving_out_a_field_cannot_lower_a_quorum() {
     let set = compile(
         "- {name: never, action: deny, conditions: {action: a, kind: bad}}
 - {name: large, action: require_approval, approval: {quorum: 3}, conditions: {action: a, amount: {greater_than: 9}}}
-- {name: rest, action: auto_approve, approval: {quorum: 2}, conditions: {action: a}}",
+- {name: rest, action: auto_approve, approval: {quorum: 2}, limits: {count: 0, per: 1h}, conditions: {action: a}}",
     );
     let quorums = |body, is_over_limit: bool| -> Vec<u32> {
-        let decision = set.decide(&request(body), &Facts::new("agent", UNIX_EPOCH));
-        decision
-            .requirements(is_over_limit.then_some("rest").as_slice())
-            .iter()
-            .map(|policy| policy.approval.quorum)
-            .collect()
+        let (request, facts) = (request(body), Facts::new("agent", UNIX_EPOCH));
+        let decision = match is_over_limit {
+            true => History::default().decide(&set, &request, &facts, &TokenRules::default()).0,
+            false => set.decide(&request, &facts),
+        };
+        decision.requirements().iter().map(|policy| policy.approval.quorum).collect()
     };
     assert_eq!(quorums(r#"{"action": "a"}"#, false), [3, 2]);
     assert_eq!(quorums(r#"{"action": "a", "amount": 1}"#, false), [2]);

@@ -5,6 +5,7 @@ mod exactness;
 mod kinds;
 mod model;
 mod narrowing;
+mod parts;
 mod pauses;
 mod quorum;
 mod remember;

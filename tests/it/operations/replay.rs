@@ -6,7 +6,8 @@ use crate::support::{Db, Ran, TestApp, on_both_stores};
 
 on_both_stores!(
     replay_leads_with_denials_that_would_be_approved,
-    replay_uses_each_requests_own_time_and_agent
+    replay_uses_each_requests_own_time_and_agent,
+    replay_rebuilds_budgets_oldest_first,
 );
 
 async fn replay(app: &TestApp, policies: &str, flags: &[&str]) -> Ran {
@@ -73,4 +74,30 @@ async fn replay_uses_each_requests_own_time_and_agent(db: Db) {
         "{name: Then, action: auto_approve, conditions: {now.date: '1970-01-01', agent.labels.env: ci}}";
     let ran = replay(&app, new, &["--json"]).await.expect(0);
     assert!(kinds(&ran) == [("dangerous".to_owned(), 1)] && ran.stdout.contains(&old), "{}", ran.stdout);
+}
+
+async fn replay_rebuilds_budgets_oldest_first(db: Db) {
+    let limited = |max: u32| {
+        format!(
+            "{{name: Pay, action: auto_approve, conditions: {{}}, limits: {{sum: scope.amount, max: {max}, per: 1d}}}}"
+        )
+    };
+    let pay = |amount: u32| json!({"action": "pay", "scope": {"amount": amount}});
+    let app = TestApp::on(db).policies(limited(100)).start().await;
+    app.agent.ask(pay(40)).await.expect(200);
+    let lowered = app.agent.open(pay(70)).await;
+    app.admin.act("approve", &lowered, json!({"scope": {"amount": 20}})).await.expect(200);
+    let third = app.agent.ask(pay(40)).await.expect(200);
+    app.agent.open(pay(1)).await;
+    let racer = app.key("racer", "agent").await;
+    futures_util::future::join_all((10..40).map(|amount| racer.ask(pay(amount)))).await;
+
+    assert_eq!(kinds(&replay(&app, &limited(100), &["--json"]).await.expect(0)), []);
+    // The third no longer fits, which leaves room for the fourth.
+    let expected = [("looser".to_owned(), 1), ("stricter".to_owned(), 1)];
+    let since = third.string("created_at");
+    for flags in [&["--agent", "my-agent"][..], &["--agent", "my-agent", "--since", &since]] {
+        let tighter = replay(&app, &limited(99), &[flags, &["--json"]].concat()).await.expect(0);
+        assert!(kinds(&tighter) == expected && tighter.stdout.contains(&third.id()), "{}", tighter.stdout);
+    }
 }

@@ -1,0 +1,264 @@
+//! The arithmetic of a policy's `limits`.
+//!
+//! A decision gives its [`Charges`]. They name the budgets to read, the caller reads those into a [`Snapshot`],
+//! and the decision takes in what they would overrun. An approval then adds them to what is stored.
+
+use std::collections::{BTreeMap, HashMap};
+use std::time::Duration;
+
+use bigdecimal::BigDecimal;
+use unicode_normalization::UnicodeNormalization as _;
+
+use super::decision::Decision;
+use super::definition::{Limit, Measure, Policy};
+use super::part::Part;
+use crate::model::{Action, Digest, Number, Object, Request, Value, digest, duration, text};
+
+/// A running total, and how far back to sum it. Limits on the same measure share a total, whatever their windows.
+pub(crate) type Window = (Digest, Duration);
+
+/// What a request would add to each limit that applies to it.
+#[derive(Debug, Default)]
+pub(crate) struct Charges {
+    /// One for each part and limit, in the order of the parts.
+    checks: Vec<Check>,
+    /// What the whole request adds to each budget.
+    amounts: BTreeMap<Digest, BigDecimal>,
+}
+
+/// One part against one limit.
+#[derive(Debug)]
+struct Check {
+    policy: String,
+    /// Whether the policy matched the part, and was not merely in doubt.
+    is_certain: bool,
+    over: Action,
+    window: Window,
+    unit: String,
+    max: BigDecimal,
+    /// What this part and those before it add. The error says why it cannot be counted, which is over the limit.
+    amount: Result<BigDecimal, String>,
+}
+
+/// The strictest limit of one policy that a request would pass.
+#[derive(Clone, Debug)]
+pub(super) struct Overrun {
+    pub(super) policy: String,
+    pub(super) action: Action,
+    pub(super) reason: String,
+}
+
+/// The state that decisions read, as the caller loaded it. What it lacks is unknown.
+#[derive(Debug, Default)]
+pub(crate) struct Snapshot {
+    spent: HashMap<Window, BigDecimal>,
+    /// What has been charged since it was loaded.
+    added: BTreeMap<Digest, BigDecimal>,
+}
+
+impl Snapshot {
+    pub(crate) fn has(&self, window: &Window) -> bool {
+        self.spent.contains_key(window)
+    }
+
+    pub(crate) fn load(&mut self, window: Window, spent: BigDecimal) {
+        self.spent.insert(window, spent);
+    }
+
+    /// Counts an approved request, so that the next decision on this snapshot sees it.
+    pub(crate) fn charge(&mut self, charges: &Charges) {
+        for (budget, amount) in &charges.amounts {
+            *self.added.entry(*budget).or_default() += amount;
+        }
+    }
+
+    /// What the caller must add to each stored budget.
+    pub(crate) fn into_charged(self) -> BTreeMap<Digest, BigDecimal> {
+        self.added
+    }
+
+    fn spent(&self, window: &Window) -> Option<BigDecimal> {
+        Some([self.spent.get(window)?].into_iter().chain(self.added.get(&window.0)).sum())
+    }
+}
+
+impl Decision<'_> {
+    /// What granting `scope` for `uses` uses would add to the agent's budgets. Each part is charged as if it had been
+    /// asked alone: once under each policy that matched it, or that a missing field may have dodged.
+    pub(crate) fn charges(&self, agent: &str, asked: &Request, scope: &Object, uses: u32) -> Charges {
+        let mut charges = Charges::default();
+        let is_free = self.parts().flat_map(limited).next().is_none();
+        if is_free || self.lead().action() == Action::Deny {
+            return charges;
+        }
+        // A template or a person may grant something else than was asked, and the grant is what can be spent.
+        let narrowed = (asked.scope() != scope).then(|| asked.with_scope(scope.clone()));
+        let parts: Vec<&Part<'_>> = self.parts().collect();
+        let origins = std::iter::once(vec![0]).chain(asked.origins_of(scope));
+        for (granted, places) in narrowed.as_ref().unwrap_or(asked).parts().zip(origins) {
+            let mut policies: Vec<(&Policy, bool, usize)> = Vec::new();
+            for (part, place) in places.into_iter().filter_map(|place| Some((parts.get(place)?, place))) {
+                policies.extend(limited(part).map(|(policy, is_certain)| (policy, is_certain, place)));
+            }
+            policies.sort_by_key(|&(policy, is_certain, _)| (policy.rank, !is_certain));
+            policies.dedup_by_key(|(policy, ..)| policy.rank);
+            for (policy, is_certain, place) in policies {
+                let Some(asked) = asked.part(place) else { continue };
+                let check = |limit| Check::new((policy, is_certain), limit, agent, [&asked, &granted], uses);
+                charges.add(policy.limits.iter().map(check).collect());
+            }
+        }
+        charges
+    }
+}
+
+/// The policies whose limits apply to a part, each with whether it matched.
+fn limited<'a>(part: &Part<'a>) -> impl Iterator<Item = (&'a Policy, bool)> {
+    let doubted = part.unchecked.iter().map(|unchecked| (unchecked.policy, false));
+    part.matched().map(|policy| (policy, true)).chain(doubted).filter(|(policy, _)| !policy.limits.is_empty())
+}
+
+impl Charges {
+    pub(crate) fn is_empty(&self) -> bool {
+        self.checks.is_empty()
+    }
+
+    /// What a snapshot must hold for these to be judged.
+    pub(crate) fn windows(&self) -> impl Iterator<Item = Window> {
+        self.checks.iter().map(|check| check.window)
+    }
+
+    /// Whether they stay within every limit.
+    pub(crate) fn fit(&self, snapshot: &Snapshot) -> bool {
+        self.checks.iter().all(|check| check.outcome(snapshot) == Action::AutoApprove)
+    }
+
+    pub(super) fn overruns(&self, snapshot: &Snapshot) -> Vec<Overrun> {
+        let mut strictest: Vec<(&Check, Action)> = Vec::new();
+        for check in &self.checks {
+            let action = check.outcome(snapshot);
+            match strictest.iter_mut().find(|(other, _)| other.policy == check.policy) {
+                Some(known) if action > known.1 => *known = (check, action),
+                None if action != Action::AutoApprove => strictest.push((check, action)),
+                _ => {}
+            }
+        }
+        let overrun = |(check, action): (&Check, Action)| Overrun {
+            policy: check.policy.clone(),
+            action,
+            reason: self.describe(check, snapshot),
+        };
+        strictest.into_iter().map(overrun).collect()
+    }
+
+    /// Adds one part's checks under one policy. Several may share a budget, which is charged once.
+    fn add(&mut self, mut checks: Vec<Check>) {
+        for check in &mut checks {
+            if let (Ok(amount), Some(earlier)) = (&mut check.amount, self.amounts.get(&check.window.0)) {
+                *amount += earlier;
+            }
+        }
+        let totals = checks.iter().filter_map(|check| Some((check.window.0, check.amount.clone().ok()?)));
+        self.amounts.extend(totals);
+        self.checks.extend(checks);
+    }
+
+    fn describe(&self, check: &Check, snapshot: &Snapshot) -> String {
+        let Check { policy, window, unit, max, amount, is_certain, .. } = check;
+        let (max, per) = (max.to_plain_string(), duration::format(window.1));
+        let limit = format!("the limit of {max} {unit} per {per} in policy `{policy}`");
+        let Some(spent) = snapshot.spent(window) else {
+            return format!("{limit} could not be checked, so a person must decide");
+        };
+        let excess = match amount {
+            Ok(own) => {
+                format!("this request adds {}", self.amounts.get(&window.0).unwrap_or(own).to_plain_string())
+            }
+            Err(why) => why.clone(),
+        };
+        let doubt =
+            if *is_certain { "" } else { "; that policy could not be checked, so a person must decide" };
+        format!("over {limit}: {} already spent, and {excess}{doubt}", spent.normalized().to_plain_string())
+    }
+}
+
+impl Check {
+    fn new(
+        (policy, is_certain): (&Policy, bool),
+        limit: &Limit,
+        agent: &str,
+        [asked, granted]: [&Request; 2],
+        uses: u32,
+    ) -> Self {
+        let (mut unit, max, mut amount) = match &limit.measure {
+            Measure::Count(max) => ("requests".to_owned(), BigDecimal::from(*max), Ok(BigDecimal::from(1))),
+            Measure::Sum { path, max } => {
+                let [asked, granted] = [asked, granted]
+                    .map(|request| path.number_in(request).filter(|amount| !amount.is_negative()));
+                let amount = asked.and(granted).map(|amount| amount.exact() * BigDecimal::from(uses));
+                let unreadable = || "this request's amount is absent, negative or not a number".to_owned();
+                (format!("in `{path}`"), max.exact(), amount.ok_or_else(unreadable))
+            }
+        };
+        let mut holder: Option<String> = None;
+        if let Some(by) = &limit.by {
+            unit += &format!(" for one `{by}`");
+            holder = by.value_in(granted).and_then(one_spelling);
+            if holder.is_none() {
+                amount = Err(format!("this request's `{by}` is absent, or not a single value"));
+            }
+        }
+        // The digest is stored, so these bytes must never change.
+        let names = [agent, &policy.name, &unit].into_iter().chain(holder.as_deref());
+        let window = (digest(&Vec::from_iter(names.map(str::as_bytes))), limit.per);
+        Self { policy: policy.name.clone(), is_certain, over: limit.over, window, unit, max, amount }
+    }
+
+    /// What this limit alone would do. Only what is certain denies.
+    fn outcome(&self, snapshot: &Snapshot) -> Action {
+        match (snapshot.spent(&self.window), &self.amount) {
+            (Some(spent), Ok(amount)) if &spent + amount <= self.max => Action::AutoApprove,
+            (Some(_), _) if self.is_certain => self.over,
+            _ => Action::RequireApproval,
+        }
+    }
+}
+
+/// Values that differ only in case, spacing, invisible characters or the form of a number share a budget.
+fn one_spelling(value: &Value) -> Option<String> {
+    let text: String = match value {
+        Value::Text(text) => {
+            let shows = |character: &char| !character.is_whitespace() && !text::is_hidden(*character);
+            text.nfkc().filter(shows).flat_map(char::to_lowercase).collect()
+        }
+        Value::Number(_) | Value::Bool(_) => value.to_string(),
+        Value::Null | Value::List(_) | Value::Object(_) => return None,
+    };
+    Some(Number::parse(&text).map_or(text, |number| number.canonical())).filter(|text| !text.is_empty())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::policy::{Facts, PolicySet, Source};
+
+    #[test]
+    fn a_budget_that_was_not_loaded_is_unknown_and_never_empty() {
+        let text = "{name: p, action: auto_approve, conditions: {}, limits: {count: 9, per: 1h, over: deny}}";
+        let set = PolicySet::compile(vec![Source { name: "a.yaml".into(), text: text.into() }]).unwrap();
+        let request = Request::parse(r#"{"action": "a"}"#).unwrap();
+        let mut decision = set.decide(&request, &Facts::new("agent", std::time::UNIX_EPOCH));
+        let (charges, mut snapshot) =
+            (decision.charges("agent", &request, request.scope(), 1), Snapshot::default());
+
+        decision.apply_limits(&charges, &snapshot);
+        assert_eq!(decision.action(), Action::RequireApproval);
+        assert!(decision.reason().contains("could not be checked") && !charges.fit(&snapshot));
+
+        for (spent, action) in [(8, Action::AutoApprove), (9, Action::Deny)] {
+            charges.windows().for_each(|window| snapshot.load(window, spent.into()));
+            decision.apply_limits(&charges, &snapshot);
+            assert_eq!(decision.action(), action);
+        }
+    }
+}

@@ -1,0 +1,212 @@
+//! The policies that bear on one part of a request, and what they make of it.
+
+use std::cmp::Reverse;
+
+use super::definition::Policy;
+use super::field::FieldPath;
+use super::scope::{self, Effects};
+use super::truth::Unknown;
+use crate::model::{Action, Doubt, Object};
+
+/// What the policies make of one part of a request, or of one of its effects.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Part<'a> {
+    /// The policy that answers for the part, or `None` for the default denial.
+    policy: Option<&'a Policy>,
+    /// The policies in doubt ahead of those that matched. Only the restrictive ones are doubts.
+    pub(super) unchecked: Vec<Unchecked<'a>>,
+    /// Most parts have none, and are cheaper to make without them.
+    details: Option<Box<Details<'a>>>,
+}
+
+#[derive(Clone, Debug, Default)]
+pub(super) struct Details<'a> {
+    /// The policies that matched its other effects.
+    joint: Vec<&'a Policy>,
+    /// The keys that the templates of the matched policies change.
+    pub(super) changed: Vec<(&'a Policy, String)>,
+    /// The keys in which a matched policy's template may grant more than was asked.
+    pub(super) raised: Vec<(&'a Policy, String)>,
+    /// The keys in which a matched policy's template gives way to another's.
+    pub(super) overruled: Vec<(&'a Policy, String)>,
+    /// A list that would lose an item, although the policy that answers is exact.
+    pub(super) broken_list: Option<String>,
+    /// Whether it is denied for listing parts of its own, which nothing would decide.
+    pub(super) is_nested: bool,
+    /// The effect or resource that was not approved, in words.
+    pub(super) about: Option<String>,
+}
+
+/// A [`Doubt`] that has not been put into words.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Unchecked<'a> {
+    pub(super) policy: &'a Policy,
+    pub(super) field: &'a FieldPath,
+    pub(super) cause: Unknown,
+}
+
+impl<'a> Part<'a> {
+    #[inline]
+    pub(super) fn new(policy: Option<&'a Policy>, unchecked: Vec<Unchecked<'a>>, asked: &Object) -> Self {
+        let mut part = Self { policy, unchecked, details: None };
+        if policy.is_some_and(|policy| policy.is_exact || !policy.scope_template.is_empty()) {
+            part.check_templates(asked);
+        }
+        part
+    }
+
+    pub(super) fn nested() -> Self {
+        Self { details: Some(Box::new(Details { is_nested: true, ..Details::default() })), ..Self::default() }
+    }
+
+    /// Notes what it is about, for the reason.
+    pub(super) fn about(mut self, words: Option<String>) -> Self {
+        self.details.get_or_insert_default().about = words;
+        self
+    }
+
+    /// Takes in the answer to another effect of the part. Call [`Self::check_templates`] after the last.
+    pub(super) fn join(&mut self, mut other: Self) {
+        if other.weight() > self.weight() {
+            std::mem::swap(self, &mut other);
+        }
+        for policy in other.matched() {
+            if !self.matched().any(|own| own.is(policy)) {
+                self.details.get_or_insert_default().joint.push(policy);
+            }
+        }
+        for doubt in other.unchecked {
+            if !self.unchecked.iter().any(|own| own.policy.is(doubt.policy)) {
+                self.unchecked.push(doubt);
+            }
+        }
+    }
+
+    /// Works out what the templates, together, would do to the requested scope.
+    #[inline(never)]
+    pub(super) fn check_templates(&mut self, asked: &Object) {
+        if self.policy.is_none_or(|policy| policy.action == Action::Deny) {
+            return;
+        }
+        let (mut changed, mut raised, mut shortened) = (Vec::new(), Vec::new(), None);
+        let mut matched: Vec<&Policy> = Vec::new();
+        for policy in self.binding().into_iter().filter(|policy| !policy.scope_template.is_empty()) {
+            let effects = Effects::of(asked, &policy.scope_template);
+            shortened = shortened.or(effects.shortened);
+            if self.matched().any(|own| own.is(policy)) {
+                changed.extend(effects.changed.into_iter().map(|key| (policy, key)));
+                raised.extend(effects.raised.map(|key| (policy, key)));
+                matched.push(policy);
+            }
+        }
+        let mut overruled = Vec::new();
+        if matched.len() > 1 {
+            let granted = matched.iter().fold(asked.clone(), |scope, policy| policy.narrow(scope));
+            let unmet = |policy: &&'a Policy| {
+                let key = Effects::of(&granted, &policy.scope_template).changed.into_iter().next()?;
+                Some((*policy, key))
+            };
+            overruled.extend(matched.iter().filter_map(unmet));
+        }
+        let exact = self.matched().find(|policy| policy.is_exact);
+        let broken_list = exact.and(shortened);
+        if changed.is_empty() && overruled.is_empty() && broken_list.is_none() {
+            return;
+        }
+        let details = self.details.get_or_insert_default();
+        if broken_list.is_some()
+            && let Some(joint) = details.joint.iter_mut().find(|joint| exact.is_some_and(|own| own.is(joint)))
+            && let Some(policy) = &mut self.policy
+        {
+            std::mem::swap(policy, joint);
+        }
+        (details.changed, details.raised) = (changed, raised);
+        (details.overruled, details.broken_list) = (overruled, broken_list);
+    }
+
+    #[inline]
+    pub(super) fn policy(&self) -> Option<&'a Policy> {
+        self.policy
+    }
+
+    /// What to do about this part, limits apart.
+    #[inline]
+    pub(super) fn action(&self) -> Action {
+        match self.policy.map(|policy| policy.action) {
+            _ if self.details().is_some_and(|details| details.broken_list.is_some()) => Action::Deny,
+            Some(Action::AutoApprove) if !self.is_certain() => Action::RequireApproval,
+            Some(action) => action,
+            None => Action::Deny,
+        }
+    }
+
+    /// Of several answers, the first of the heaviest stands for all. A policy that asks or denies by
+    /// itself outweighs an approval that is held back.
+    pub(super) fn weight(&self) -> impl Ord + use<> {
+        let action = self.action();
+        let policy = self.policy.filter(|_| action != Action::AutoApprove);
+        (action, policy.map(|policy| (policy.action == action, policy.priority)))
+    }
+
+    /// Whether nothing is in doubt, and the grant is no more than was asked.
+    #[inline]
+    pub(super) fn is_certain(&self) -> bool {
+        self.doubts().next().is_none() && self.unsatisfied().next().is_none()
+    }
+
+    /// The matched policies whose templates need a person's eye.
+    pub(super) fn unsatisfied(&self) -> impl Iterator<Item = &'a Policy> {
+        let keys =
+            self.details().into_iter().flat_map(|details| details.raised.iter().chain(&details.overruled));
+        keys.map(|&(policy, _)| policy)
+    }
+
+    /// The policies that matched the part, or one of its effects.
+    pub(super) fn matched(&self) -> impl Iterator<Item = &'a Policy> {
+        self.policy.into_iter().chain(self.details().into_iter().flat_map(|details| &details.joint).copied())
+    }
+
+    pub(super) fn doubts(&self) -> impl Iterator<Item = &Unchecked<'a>> {
+        self.unchecked.iter().filter(|unchecked| unchecked.policy.is_restrictive())
+    }
+
+    /// The policies whose templates and `exact` apply. The first in evaluation order comes last, so that its
+    /// fixed values stand.
+    pub(super) fn binding(&self) -> Vec<&'a Policy> {
+        let doubted = self.doubts().map(|doubt| doubt.policy);
+        let mut policies: Vec<&Policy> =
+            self.matched().chain(doubted.filter(|policy| policy.action == Action::RequireApproval)).collect();
+        policies.sort_unstable_by_key(|policy| Reverse(policy.rank));
+        policies.dedup_by_key(|policy| policy.rank);
+        policies
+    }
+
+    #[inline]
+    pub(super) fn details(&self) -> Option<&Details<'a>> {
+        self.details.as_deref()
+    }
+}
+
+impl Policy {
+    /// A scope that nobody has seen yet, under this policy's template. An exact policy drops no item from a list.
+    pub(super) fn narrow(&self, mut scope: Object) -> Object {
+        if self.scope_template.is_empty() {
+            return scope;
+        }
+        if self.is_exact && Effects::of(&scope, &self.scope_template).shortened.is_some() {
+            scope::tighten(&mut scope, &self.scope_template, true);
+            return scope;
+        }
+        scope::narrow(&scope, &self.scope_template)
+    }
+}
+
+impl Unchecked<'_> {
+    pub(super) fn describe(&self) -> Doubt {
+        Doubt {
+            policy: self.policy.name.clone(),
+            field: self.field.to_string(),
+            cause: self.cause.to_string(),
+        }
+    }
+}
