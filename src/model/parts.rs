@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 
+use super::request::hash_of;
 use super::{Digest, InvalidRequest, Object, Request, Value};
 
 /// The key of the scope under which a request lists others that are decided with it.
@@ -23,22 +24,12 @@ impl Request {
         }
     }
 
-    /// For each part that a granted scope lists, the places among [`Self::parts`] of what was asked. There are
-    /// several only if parts were dropped, and the one that is left could be any of them.
-    pub(crate) fn origins_of(&self, granted: &Object) -> Vec<Vec<usize>> {
-        let [asked, granted] = [self.scope(), granted].map(|scope| Vec::from_iter(entries(scope)));
-        if asked.len() == granted.len() {
-            return (1..=asked.len()).map(|place| vec![place]).collect();
-        }
-        let is_not_scope = |(name, _): &(&str, &Value)| *name != "scope";
-        let origins = |entry: &Object| match asked.iter().position(|own| *own == entry) {
-            Some(position) => vec![position + 1],
-            None => (asked.iter().zip(1..))
-                .filter(|(own, _)| own.iter().filter(is_not_scope).eq(entry.iter().filter(is_not_scope)))
-                .map(|(_, place)| place)
-                .collect(),
-        };
-        granted.into_iter().map(origins).collect()
+    /// For each part that a granted scope lists, its place among [`Self::parts`]. `kept` is
+    /// what [`places_kept`] said when some were dropped.
+    pub(crate) fn places_of(&self, granted: &Object, kept: Option<&[usize]>) -> Vec<usize> {
+        let all = Vec::from_iter(1..=entries(self.scope()).count());
+        // An older grant has no record, and its parts are as they were asked.
+        kept.map(Vec::from).or_else(|| places_kept(self.scope(), &all, granted)).unwrap_or(all)
     }
 
     /// This request, with `others` listed as its parts.
@@ -61,18 +52,27 @@ impl Request {
         Self::parse(self.with_scope(scope).text())
     }
 
-    /// The hashes that the parts would have if each were asked alone. An empty scope may be left out, so it gives two.
+    /// The hashes that the parts could have if each were asked alone: a null or an empty scope may be left out.
     pub(crate) fn hashes_of_parts(&self) -> Vec<Digest> {
         let mut hashes: Vec<Digest> = Vec::new();
         for part in self.parts() {
-            let stated = part.fields().iter().filter(|(name, value)| *name != "scope" && !value.is_null());
-            let mut fields: Object = stated.map(|(name, value)| (name, value.clone())).collect();
-            let scope = if part.has_parts() { shared_scope(part.scope()) } else { part.scope().clone() };
-            if scope.is_empty() {
-                hashes.push(super::request::hash_of(&fields));
+            let mut fields = part.fields().clone();
+            if part.has_parts() {
+                fields.insert("scope", Value::Object(shared_scope(part.scope())));
             }
-            fields.insert("scope", Value::Object(scope));
-            hashes.push(super::request::hash_of(&fields));
+            hashes.push(hash_of(&fields));
+            let is_blank = |name: &str, value: &Value| {
+                value.is_null() || (name == "scope" && value.as_object().is_some_and(Object::is_empty))
+            };
+            if fields.iter().any(|(name, value)| is_blank(name, value)) {
+                let stated = fields.iter().filter(|(name, value)| !is_blank(name, value));
+                let mut stated: Object = stated.map(|(name, value)| (name, value.clone())).collect();
+                hashes.push(hash_of(&stated));
+                if !stated.contains_key("scope") {
+                    stated.insert("scope", Value::Object(Object::new()));
+                    hashes.push(hash_of(&stated));
+                }
+            }
         }
         hashes
     }
@@ -89,6 +89,13 @@ impl Request {
         let fields = kept.chain(entry).map(|(name, value)| (name, value.clone())).chain(inherited);
         Self::new(String::new(), fields.collect())
     }
+}
+
+/// The places of the parts that `after` has kept, where those of `before` have `places`. `None` if it dropped none.
+pub(crate) fn places_kept(before: &Object, places: &[usize], after: &Object) -> Option<Vec<usize>> {
+    let mut rest = entries(before).zip(places);
+    let kept = entries(after).map_while(|entry| rest.find(|(own, _)| *own == entry).map(|(_, &place)| place));
+    (entries(after).count() < places.len()).then(|| kept.collect())
 }
 
 /// What a scope holds beside its list of parts. A part with no scope of its own has this one.

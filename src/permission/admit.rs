@@ -6,7 +6,7 @@ use jiff::Timestamp;
 
 use super::change::Change;
 use super::coverage::Kinds;
-use super::submit::{Ask, Ruling, Submitted, deny};
+use super::submit::{Ask, Ruling, Submitted, deny, draft};
 use super::{Error, Permissions, Result, requirements};
 use crate::audit::Entry;
 use crate::model::{Action, Digest, Event, Permission, PermissionId, Review, Role, Status, Vote};
@@ -109,12 +109,15 @@ impl Permissions {
         }
         // A decision borrows its policies, so it cannot travel in the queue. Few requests come this far.
         let holder = ask.draft.holder();
-        let (mut permission, mut decision) =
-            self.draft(&ask.policies, &holder, (request.clone(), &ask.manner), *created_at);
+        let mut decision = ask.policies.decide(request, &self.facts(agent, &holder.labels, *created_at));
+        let grant = decision.grant(request, &self.config.tokens);
+        let mut permission = draft(&holder, (request.clone(), &ask.manner), (&decision, grant), *created_at);
         let required_without_limits = decision.requirements();
         decision.apply_limits(&ask.charges, &change.ledger.snapshot);
         let (identity, now) = ((agent.clone(), hash), change.now());
-        if let Some(earlier) = known.reviews.get(&identity)
+        let denied_part = (known.reviews_of(agent, ask.part_hashes.iter().copied()))
+            .find(|earlier| earlier.is_held_by(&holder) && self.fresh_denial(earlier, now).is_some());
+        if let Some(earlier) = known.reviews.get(&identity).filter(|_| denied_part.is_none())
             && earlier.is_held_by(&holder)
             && [required_without_limits, decision.requirements()]
                 .iter()
@@ -123,8 +126,6 @@ impl Permissions {
             change.record(joined(agent, earlier.id, "identical_request"));
             return Ok(Submitted { permission: earlier.clone(), is_new: false });
         }
-        let denied_part = (known.reviews_of(agent, ask.part_hashes.iter().copied()))
-            .find(|earlier| earlier.is_held_by(&holder) && self.fresh_denial(earlier, now).is_some());
         if let Some(earlier) = denied_part {
             permission.reason =
                 format!("a part of this request, asked alone as {}, was {}", earlier.id, earlier.reason);

@@ -6,8 +6,8 @@ use std::time::Duration;
 use jiff::Timestamp;
 
 use super::change::Change;
-use crate::model::{Digest, Permission};
-use crate::policy::{Charges, Decision, Snapshot, Window};
+use crate::model::Digest;
+use crate::policy::{Snapshot, Window};
 use crate::store::{self, Balance, NewRows, Total};
 
 /// The budgets that one change has read, and what it adds to them. Each gets one entry for the whole commit.
@@ -16,11 +16,6 @@ pub(super) struct Ledger {
     pub snapshot: Snapshot,
     /// Each budget's newest entry, and the longest that any limit looks back.
     accounts: BTreeMap<Digest, (Total, Duration)>,
-}
-
-/// What the permission's grant, as it stands, would add to its agent's budgets.
-pub(super) fn charges(permission: &Permission, decision: &Decision<'_>) -> Charges {
-    decision.charges(&permission.agent_id, &permission.request, &permission.scope, permission.max_uses)
 }
 
 impl Change<'_> {

@@ -3,7 +3,7 @@
 
 use super::change::Change;
 use super::requirements::counts;
-use super::{Error, Permissions, Result, budget};
+use super::{Error, Permissions, Result};
 use crate::model::{Action, Actor, Permission, Review};
 use crate::policy::{Charges, Decision, Grant, PolicySet};
 
@@ -25,17 +25,15 @@ impl Permissions {
         if decision.action() == Action::Deny {
             return Ok(Recheck::Denied(decision.reason()));
         }
-        let Permission { request, scope, ttl, max_uses, terms, .. } = permission;
-        let mut grant = Grant { scope: scope.clone(), ttl: *ttl, max_uses: *max_uses, is_exact: terms.exact };
+        let (request, mut grant) = (&permission.request, Grant::of(permission));
         if policies.revision() != permission.policy_revision
             && let Some(key) = decision.unfitting_key(&grant, request)
         {
             return Ok(Recheck::Denied(format!("`{key}` no longer fits the policy's template; ask again")));
         }
         decision.tighten(&mut grant, request, &self.config.tokens);
-        (*scope, *ttl, *max_uses, terms.exact) = (grant.scope, grant.ttl, grant.max_uses, grant.is_exact);
-
-        let charges = budget::charges(permission, &decision);
+        let charges = decision.charges(&permission.agent_id, request, &grant);
+        grant.store_in(permission);
         change.read_budgets(charges.windows().collect(), change.now()).await?;
         decision.apply_limits(&charges, &change.ledger.snapshot);
 

@@ -144,8 +144,12 @@ impl Permissions {
     fn answers(&self, review: &Review, decision: &Decision<'_>) -> bool {
         let askers = decision.askers();
         let asked_then = |policy: &&Policy| match review.asker_fingerprints.as_slice() {
-            // An older review names only the deciding policy, which stands for those that ask as it does.
-            [] => decision.policy().is_some_and(|lead| lead.approval.asks_as(&policy.approval)),
+            // An older review has only its requirements, each of which stands for the policies that ask alike.
+            [] => askers.iter().any(|alike| {
+                let is_named = review.requirements().any(|own| own.policy.as_ref() == Some(&alike.name));
+                alike.approval.asks_as(&policy.approval)
+                    && (is_named || decision.policy_name() == Some(&alike.name))
+            }),
             fingerprints => fingerprints.contains(&policy.fingerprint()),
         };
         let counts = |vote: &Vote, policy: &Policy| self.is_named_by(vote.member(), &policy.approval, true);

@@ -6,13 +6,13 @@ use jiff::Timestamp;
 use serde::Serialize;
 
 use super::batch::{Job, Reply};
-use super::{Error, Permissions, Result, budget};
+use super::{Error, Permissions, Result};
 use crate::audit::Entry;
 use crate::model::{
     Action, Actor, Digest, Event, Object, Observation, Permission, PermissionId, Request, Role, Status,
     Terms, Value,
 };
-use crate::policy::{Charges, Decision, PolicySet};
+use crate::policy::{Charges, Decision, Grant, PolicySet};
 use crate::store::{NewRows, PermissionRow};
 
 /// How a request is made, as against what it asks.
@@ -101,18 +101,17 @@ impl Permissions {
 
     fn prepare(&self, agent: &Actor, request: Request, mut manner: Manner) -> Box<Ask> {
         let (policies, now) = (self.policies(), self.store.now());
-        let (mut draft, decision) = self.draft(&policies, agent, (request, &manner), now);
+        let decision = policies.decide(&request, &self.facts(&agent.name, &agent.labels, now));
+        let grant = decision.grant(&request, &self.config.tokens);
+        let mut charges = decision.charges(&agent.name, &request, &grant);
+        let mut draft = draft(agent, (request, &manner), (&decision, grant), now);
         if let Some(pause) = self.pauses.stopping(&agent.name) {
             (draft.decision, draft.policy, draft.reason) = (Action::Deny, None, format!("denied: {pause}"));
             (draft.doubts, draft.terms.paused) = (Vec::new(), true);
             // A pause is not the request's answer, so a key neither recalls one nor is tied to one.
             manner.idempotency_key = None;
+            charges = Charges::default();
         }
-        let charges = if draft.decision == Action::Deny {
-            Charges::default()
-        } else {
-            budget::charges(&draft, &decision)
-        };
         match draft.decision {
             Action::AutoApprove => draft.approve(now),
             Action::RequireApproval => {}
@@ -125,46 +124,6 @@ impl Permissions {
         let part_hashes = if has_parts { draft.request.hashes_of_parts() } else { Vec::new() };
         let ruling = Ok(Ruling::AsDrafted);
         Box::new(Ask { draft, rows, policies, manner, charges, hash, part_hashes, ruling })
-    }
-
-    pub(super) fn draft<'p>(
-        &self,
-        policies: &'p PolicySet,
-        agent: &Actor,
-        (request, manner): (Request, &Manner),
-        now: Timestamp,
-    ) -> (Permission, Decision<'p>) {
-        let decision: Decision<'p> = policies.decide(&request, &self.facts(&agent.name, &agent.labels, now));
-        let grant = decision.grant(&request, &self.config.tokens);
-        let permission = Permission {
-            id: PermissionId::new(now),
-            status: Status::Pending,
-            agent_id: agent.name.clone(),
-            labels: agent.labels.clone(),
-            request,
-            decision: decision.action(),
-            policy: decision.policy_name().map(str::to_owned),
-            policy_revision: policies.revision().to_owned(),
-            reason: decision.reason(),
-            doubts: decision.doubts(),
-            scope: grant.scope,
-            ttl: grant.ttl,
-            max_uses: grant.max_uses,
-            uses: 0,
-            terms: Terms {
-                exact: grant.is_exact,
-                observed: decision.observed().to_vec(),
-                purpose: manner.purpose.clone(),
-                by_workload: agent.is_workload,
-                ..Terms::default()
-            },
-            review: None,
-            decided_by: None,
-            created_at: now,
-            decided_at: None,
-            expires_at: None,
-        };
-        (permission, decision)
     }
 
     /// The rows that store a new permission, which is first spent if the caller wants that and can use it.
@@ -181,6 +140,44 @@ impl Permissions {
         rows.add_record(&last.leaving(&row).sign(now, Some(&self.secret)));
         rows.add_permission(row);
         rows
+    }
+}
+
+/// A new permission, still pending, as the policies alone would have it.
+pub(super) fn draft(
+    agent: &Actor,
+    (request, manner): (Request, &Manner),
+    (decision, grant): (&Decision<'_>, Grant),
+    now: Timestamp,
+) -> Permission {
+    Permission {
+        id: PermissionId::new(now),
+        status: Status::Pending,
+        agent_id: agent.name.clone(),
+        labels: agent.labels.clone(),
+        request,
+        decision: decision.action(),
+        policy: decision.policy_name().map(str::to_owned),
+        policy_revision: decision.revision.to_owned(),
+        reason: decision.reason(),
+        doubts: decision.doubts(),
+        scope: grant.scope,
+        ttl: grant.ttl,
+        max_uses: grant.max_uses,
+        uses: 0,
+        terms: Terms {
+            exact: grant.is_exact,
+            kept_parts: grant.kept_parts,
+            observed: decision.observed().to_vec(),
+            purpose: manner.purpose.clone(),
+            by_workload: agent.is_workload,
+            ..Terms::default()
+        },
+        review: None,
+        decided_by: None,
+        created_at: now,
+        decided_at: None,
+        expires_at: None,
     }
 }
 

@@ -10,7 +10,7 @@ use super::{Error, Permissions, Result, access, departures, requirements};
 use crate::audit::{self, Entry};
 use crate::model::{
     Action, Actor, Event, Object, Permission, PermissionId, RememberOption, Review, Role, Status, Value,
-    Verdict, Via, Vote, duration,
+    Verdict, Via, Vote, duration, parts,
 };
 use crate::policy::scope;
 
@@ -239,6 +239,10 @@ fn narrow(permission: &mut Permission, narrower: &Object) -> Result<Object> {
     }
     if let Some(Value::Number(uses)) = scope.get("max_uses") {
         permission.max_uses = permission.max_uses.min(uses.nearest() as u32);
+    }
+    let places = permission.request.places_of(&permission.scope, permission.terms.kept_parts.as_deref());
+    if let Some(kept) = parts::places_kept(&permission.scope, &places, &scope) {
+        permission.terms.kept_parts = Some(kept);
     }
     Ok(std::mem::replace(&mut permission.scope, scope))
 }

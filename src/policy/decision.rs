@@ -13,7 +13,7 @@ pub struct Decision<'a> {
     first: Part<'a>,
     /// Most decisions have none, and are cheaper to move without them.
     extras: Option<Box<Extras<'a>>>,
-    pub(super) revision: &'a str,
+    pub(crate) revision: &'a str,
 }
 
 #[derive(Clone, Debug, Default)]

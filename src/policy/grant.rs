@@ -6,7 +6,7 @@ use super::decision::Decision;
 use super::definition::Policy;
 use super::part::Part;
 use super::scope::{self, Effects, TOKEN_KEYS};
-use crate::model::{Object, Request, Value, duration, parts};
+use crate::model::{Object, Permission, Request, Value, duration, parts};
 
 /// The most uses that a token can have, so that every store can count them.
 pub(super) const MAX_USES: u32 = 1_000_000_000;
@@ -31,16 +31,18 @@ pub(crate) struct Grant {
     pub(crate) max_uses: u32,
     /// Whether every use must state the whole grant.
     pub(crate) is_exact: bool,
+    /// If some of the request's parts were dropped, the places of those that are left.
+    pub(crate) kept_parts: Option<Vec<usize>>,
 }
 
-impl Decision<'_> {
+impl<'a> Decision<'a> {
     /// What approving the request grants. Each part is narrowed as if it had been asked alone, and the token
     /// has the strictest terms of all.
     pub(crate) fn grant(&self, request: &Request, rules: &TokenRules) -> Grant {
-        let narrow =
-            |part: &Part<'_>, scope| part.binding().iter().fold(scope, |scope, policy| policy.narrow(scope));
-        let scope = self.map_scopes(request, request.scope().clone(), narrow);
-        let mut grant = Grant { scope, ttl: rules.max_ttl, max_uses: MAX_USES, is_exact: false };
+        let scope = request.scope().clone();
+        let mut grant =
+            Grant { scope, ttl: rules.max_ttl, max_uses: MAX_USES, is_exact: false, kept_parts: None };
+        self.map_scopes(request, &mut grant, Part::narrow);
         self.limit_token(&mut grant, request, rules);
         grant
     }
@@ -48,7 +50,7 @@ impl Decision<'_> {
     /// Takes from these policies only what narrows a pending grant, since nobody has seen anything else.
     pub(crate) fn tighten(&self, grant: &mut Grant, request: &Request, rules: &TokenRules) {
         let is_exact = grant.is_exact;
-        grant.scope = self.map_scopes(request, std::mem::take(&mut grant.scope), |part, mut scope| {
+        self.map_scopes(request, grant, |part, mut scope| {
             for policy in part.binding() {
                 scope::tighten(&mut scope, &policy.scope_template, is_exact || policy.is_exact);
             }
@@ -60,39 +62,44 @@ impl Decision<'_> {
     /// A key of a pending grant that these policies' templates neither allow nor can narrow.
     pub(crate) fn unfitting_key(&self, grant: &Grant, request: &Request) -> Option<String> {
         let mut found: Option<String> = None;
-        self.map_scopes(request, grant.scope.clone(), |part, scope| {
+        self.map_scopes(request, &mut grant.clone(), |part, scope| {
             for policy in part.binding() {
                 let Effects { raised, shortened, .. } = Effects::of(&scope, &policy.scope_template);
-                found = found.take().or(raised).or(shortened.filter(|_| grant.is_exact && !policy.is_exact));
+                found = found
+                    .take()
+                    .or(raised)
+                    .or(shortened.filter(|_| grant.is_exact && part.has_matched(policy)));
             }
             scope
         });
         found
     }
 
-    /// Passes each part's own scope through `change`, and puts the results together again. `scope` is the
-    /// request's, or a grant of it.
+    /// Passes each part's own scope through `change`, and puts the results together again.
     fn map_scopes(
         &self,
         request: &Request,
-        scope: Object,
-        mut change: impl FnMut(&Part<'_>, Object) -> Object,
-    ) -> Object {
-        let shared_before = request.has_parts().then(|| parts::shared_scope(&scope));
-        let mut scope = self.parts().take(1).fold(scope, |scope, first| change(first, scope));
-        let Some(shared_before) = shared_before else { return scope };
-        let (shared_after, origins) = (parts::shared_scope(&scope), request.origins_of(&scope));
-        for (entry, places) in parts::entries_mut(&mut scope).zip(origins) {
+        grant: &mut Grant,
+        mut change: impl FnMut(&Part<'a>, Object) -> Object,
+    ) {
+        let before = request.has_parts().then(|| grant.scope.clone());
+        grant.scope =
+            self.parts().take(1).fold(std::mem::take(&mut grant.scope), |scope, first| change(first, scope));
+        let Some(before) = before else { return };
+        let mut places = request.places_of(&before, grant.kept_parts.as_deref());
+        if let Some(kept) = parts::places_kept(&before, &places, &grant.scope) {
+            places = grant.kept_parts.insert(kept).clone();
+        }
+        let [shared_before, shared_after] = [&before, &grant.scope].map(parts::shared_scope);
+        let decided = places.into_iter().map_while(|place| self.parts().nth(place));
+        for (entry, part) in parts::entries_mut(&mut grant.scope).zip(decided) {
             let stated = entry.get("scope").map(|stated| stated.as_object().cloned().unwrap_or_default());
-            let decided = places.into_iter().filter_map(|place| self.parts().nth(place));
-            let before = stated.as_ref().unwrap_or(&shared_before).clone();
-            let mut granted = decided.fold(before, |scope, part| change(part, scope));
+            let mut granted = change(part, stated.as_ref().unwrap_or(&shared_before).clone());
             if scope::altered_keys(stated.as_ref().unwrap_or(&shared_after), &granted).next().is_some() {
                 granted.retain(|key| !TOKEN_KEYS.contains(&key));
                 entry.insert("scope", Value::Object(granted));
             }
         }
-        scope
     }
 
     fn limit_token(&self, grant: &mut Grant, request: &Request, rules: &TokenRules) {
@@ -115,6 +122,19 @@ impl Decision<'_> {
 }
 
 impl Grant {
+    /// What a permission grants, or would, as it stands.
+    pub(crate) fn of(permission: &Permission) -> Self {
+        let Permission { scope, ttl, max_uses, terms, .. } = permission;
+        let kept_parts = terms.kept_parts.clone();
+        Self { scope: scope.clone(), ttl: *ttl, max_uses: *max_uses, is_exact: terms.exact, kept_parts }
+    }
+
+    /// Makes this what the permission grants.
+    pub(crate) fn store_in(self, permission: &mut Permission) {
+        (permission.scope, permission.ttl, permission.max_uses) = (self.scope, self.ttl, self.max_uses);
+        (permission.terms.exact, permission.terms.kept_parts) = (self.is_exact, self.kept_parts);
+    }
+
     /// Lowers the token's life and uses to what one template allows this request.
     fn limit_token(&mut self, asked: &Request, template: &Object, rules: &TokenRules) {
         let ttl_in = |scope: &Object| scope.get("ttl").and_then(|ttl| duration::from_value(ttl).ok());

@@ -34,7 +34,7 @@ impl History {
     ) -> (Decision<'p>, Charges) {
         let mut decision = policies.decide(request, facts);
         let grant = decision.grant(request, rules);
-        let charges = decision.charges(facts.agent_id, request, &grant.scope, grant.max_uses);
+        let charges = decision.charges(facts.agent_id, request, &grant);
         decision.apply_limits(&charges, &self.snapshot(&charges, facts.now));
         (decision, charges)
     }

@@ -11,8 +11,9 @@ use unicode_normalization::UnicodeNormalization as _;
 
 use super::decision::Decision;
 use super::definition::{Limit, Measure, Policy};
+use super::grant::Grant;
 use super::part::Part;
-use crate::model::{Action, Digest, Number, Object, Request, Value, digest, duration, text};
+use crate::model::{Action, Digest, Number, Request, Value, digest, duration, text};
 
 /// A running total, and how far back to sum it. Limits on the same measure share a total, whatever their windows.
 pub(crate) type Window = (Digest, Duration);
@@ -83,28 +84,23 @@ impl Snapshot {
 }
 
 impl Decision<'_> {
-    /// What granting `scope` for `uses` uses would add to the agent's budgets. Each part is charged as if it had been
-    /// asked alone: once under each policy that matched it, or that a missing field may have dodged.
-    pub(crate) fn charges(&self, agent: &str, asked: &Request, scope: &Object, uses: u32) -> Charges {
+    /// What a grant would add to the agent's budgets. Each part is charged as if it had been asked alone: once
+    /// under each policy that matched it, or that a missing field may have dodged.
+    pub(crate) fn charges(&self, agent: &str, request: &Request, grant: &Grant) -> Charges {
         let mut charges = Charges::default();
         let is_free = self.parts().flat_map(limited).next().is_none();
         if is_free || self.lead().action() == Action::Deny {
             return charges;
         }
         // A template or a person may grant something else than was asked, and the grant is what can be spent.
-        let narrowed = (asked.scope() != scope).then(|| asked.with_scope(scope.clone()));
-        let parts: Vec<&Part<'_>> = self.parts().collect();
-        let origins = std::iter::once(vec![0]).chain(asked.origins_of(scope));
-        for (granted, places) in narrowed.as_ref().unwrap_or(asked).parts().zip(origins) {
-            let mut policies: Vec<(&Policy, bool, usize)> = Vec::new();
-            for (part, place) in places.into_iter().filter_map(|place| Some((parts.get(place)?, place))) {
-                policies.extend(limited(part).map(|(policy, is_certain)| (policy, is_certain, place)));
-            }
-            policies.sort_by_key(|&(policy, is_certain, _)| (policy.rank, !is_certain));
-            policies.dedup_by_key(|(policy, ..)| policy.rank);
-            for (policy, is_certain, place) in policies {
-                let Some(asked) = asked.part(place) else { continue };
-                let check = |limit| Check::new((policy, is_certain), limit, agent, [&asked, &granted], uses);
+        let narrowed = (request.scope() != &grant.scope).then(|| request.with_scope(grant.scope.clone()));
+        let places = std::iter::once(0).chain(request.places_of(&grant.scope, grant.kept_parts.as_deref()));
+        for (granted, place) in narrowed.as_ref().unwrap_or(request).parts().zip(places) {
+            let (Some(part), Some(asked)) = (self.parts().nth(place), request.part(place)) else { continue };
+            for (policy, is_certain) in limited(part) {
+                let check = |limit| {
+                    Check::new((policy, is_certain), limit, agent, [&asked, &granted], grant.max_uses)
+                };
                 charges.add(policy.limits.iter().map(check).collect());
             }
         }
@@ -115,6 +111,7 @@ impl Decision<'_> {
 /// The policies whose limits apply to a part, each with whether it matched.
 fn limited<'a>(part: &Part<'a>) -> impl Iterator<Item = (&'a Policy, bool)> {
     let doubted = part.unchecked.iter().map(|unchecked| (unchecked.policy, false));
+    let doubted = doubted.filter(|(policy, _)| !part.has_matched(policy));
     part.matched().map(|policy| (policy, true)).chain(doubted).filter(|(policy, _)| !policy.limits.is_empty())
 }
 
@@ -240,7 +237,7 @@ fn one_spelling(value: &Value) -> Option<String> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::policy::{Facts, PolicySet, Source};
+    use crate::policy::{Facts, PolicySet, Source, TokenRules};
 
     #[test]
     fn a_budget_that_was_not_loaded_is_unknown_and_never_empty() {
@@ -248,8 +245,8 @@ mod tests {
         let set = PolicySet::compile(vec![Source { name: "a.yaml".into(), text: text.into() }]).unwrap();
         let request = Request::parse(r#"{"action": "a"}"#).unwrap();
         let mut decision = set.decide(&request, &Facts::new("agent", std::time::UNIX_EPOCH));
-        let (charges, mut snapshot) =
-            (decision.charges("agent", &request, request.scope(), 1), Snapshot::default());
+        let grant = decision.grant(&request, &TokenRules::default());
+        let (charges, mut snapshot) = (decision.charges("agent", &request, &grant), Snapshot::default());
 
         decision.apply_limits(&charges, &snapshot);
         assert_eq!(decision.action(), Action::RequireApproval);

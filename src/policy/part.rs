@@ -49,7 +49,7 @@ impl<'a> Part<'a> {
     #[inline]
     pub(super) fn new(policy: Option<&'a Policy>, unchecked: Vec<Unchecked<'a>>, asked: &Object) -> Self {
         let mut part = Self { policy, unchecked, details: None };
-        if policy.is_some_and(|policy| policy.is_exact || !policy.scope_template.is_empty()) {
+        if policy.is_some_and(|policy| !policy.scope_template.is_empty()) {
             part.check_templates(asked);
         }
         part
@@ -71,7 +71,7 @@ impl<'a> Part<'a> {
             std::mem::swap(self, &mut other);
         }
         for policy in other.matched() {
-            if !self.matched().any(|own| own.is(policy)) {
+            if !self.has_matched(policy) {
                 self.details.get_or_insert_default().joint.push(policy);
             }
         }
@@ -89,19 +89,19 @@ impl<'a> Part<'a> {
             return;
         }
         let (mut changed, mut raised, mut shortened) = (Vec::new(), Vec::new(), None);
-        let mut matched: Vec<&Policy> = Vec::new();
-        for policy in self.binding().into_iter().filter(|policy| !policy.scope_template.is_empty()) {
+        let mut matched = self.binding();
+        matched.retain(|policy| self.has_matched(policy) && !policy.scope_template.is_empty());
+        for &policy in &matched {
             let effects = Effects::of(asked, &policy.scope_template);
             shortened = shortened.or(effects.shortened);
-            if self.matched().any(|own| own.is(policy)) {
-                changed.extend(effects.changed.into_iter().map(|key| (policy, key)));
-                raised.extend(effects.raised.map(|key| (policy, key)));
-                matched.push(policy);
-            }
+            changed.extend(effects.changed.into_iter().map(|key| (policy, key)));
+            raised.extend(effects.raised.map(|key| (policy, key)));
         }
         let mut overruled = Vec::new();
         if matched.len() > 1 {
-            let granted = matched.iter().fold(asked.clone(), |scope, policy| policy.narrow(scope));
+            let granted = matched
+                .iter()
+                .fold(asked.clone(), |scope, policy| scope::narrow(&scope, &policy.scope_template));
             let unmet = |policy: &&'a Policy| {
                 let key = Effects::of(&granted, &policy.scope_template).changed.into_iter().next()?;
                 Some((*policy, key))
@@ -166,6 +166,26 @@ impl<'a> Part<'a> {
         self.policy.into_iter().chain(self.details().into_iter().flat_map(|details| &details.joint).copied())
     }
 
+    pub(super) fn has_matched(&self, policy: &Policy) -> bool {
+        self.matched().any(|own| own.is(policy))
+    }
+
+    /// The scope that is granted, under every template that applies. Where the grant is exact, a policy
+    /// in doubt drops no item: it would have denied, and a denial in doubt goes to people.
+    pub(super) fn narrow(&self, asked: Object) -> Object {
+        let policies = self.binding();
+        let is_exact = policies.iter().any(|policy| policy.is_exact);
+        let mut granted: Option<Object> = None;
+        for policy in policies.into_iter().filter(|policy| !policy.scope_template.is_empty()) {
+            let template = &policy.scope_template;
+            let spared =
+                (is_exact && !self.has_matched(policy)).then(|| scope::sparing_lists(template, &asked));
+            granted =
+                Some(scope::narrow(granted.as_ref().unwrap_or(&asked), spared.as_ref().unwrap_or(template)));
+        }
+        granted.unwrap_or(asked)
+    }
+
     pub(super) fn doubts(&self) -> impl Iterator<Item = &Unchecked<'a>> {
         self.unchecked.iter().filter(|unchecked| unchecked.policy.is_restrictive())
     }
@@ -184,20 +204,6 @@ impl<'a> Part<'a> {
     #[inline]
     pub(super) fn details(&self) -> Option<&Details<'a>> {
         self.details.as_deref()
-    }
-}
-
-impl Policy {
-    /// A scope that nobody has seen yet, under this policy's template. An exact policy drops no item from a list.
-    pub(super) fn narrow(&self, mut scope: Object) -> Object {
-        if self.scope_template.is_empty() {
-            return scope;
-        }
-        if self.is_exact && Effects::of(&scope, &self.scope_template).shortened.is_some() {
-            scope::tighten(&mut scope, &self.scope_template, true);
-            return scope;
-        }
-        scope::narrow(&scope, &self.scope_template)
     }
 }
 

@@ -9,7 +9,7 @@ use serde::Serialize;
 
 use crate::config::Config;
 use crate::model::{Action, Observation, Permission, PermissionId, Review, Status};
-use crate::policy::{Charges, Decision, Facts, History, PolicySet};
+use crate::policy::{Charges, Decision, Facts, Grant, History, PolicySet};
 use crate::store::{self, PermissionFilter, Store};
 
 const PAGE: u32 = 500;
@@ -85,7 +85,7 @@ pub(crate) async fn replay(
             store.read().await?.patient().permissions_after(after, &filter, PAGE, store.now()).await?.items;
         let Some(last) = page.last() else { return Ok(report) };
         after = Some(last.id);
-        for permission in page.iter().filter(|permission| !permission.terms.paused) {
+        for permission in page.iter().filter(|permission| was_left_to_policies(permission)) {
             let is_replayed = Some(permission.created_at) >= since;
             let (decision, is_limited) = replay.decide(permission, is_replayed);
             if is_replayed {
@@ -125,12 +125,18 @@ impl<'a> Replay<'a> {
             self.history.charge(&charges, (*created_at).into());
         } else if is_limited && permission.outcome() == Status::Approved && (was_answered || !is_replayed) {
             if was_narrowed(permission) || !is_replayed {
-                charges = decision.charges(agent_id, request, &permission.scope, permission.max_uses);
+                charges = decision.charges(agent_id, request, &Grant::of(permission));
             }
             self.approvals.insert((permission.decided_at.unwrap_or(*created_at), *id), charges);
         }
         (decision, is_limited)
     }
+}
+
+/// False if a pause denied it, or a person's denial of one of its parts did.
+fn was_left_to_policies(permission: &Permission) -> bool {
+    let Permission { status, review, decided_by, terms, .. } = permission;
+    !terms.paused && !(*status == Status::Denied && review.is_none() && decided_by.is_some())
 }
 
 /// What the server made of the request when it arrived, limits included.

@@ -11,7 +11,7 @@ use super::settings::ConfigArgument;
 use super::{DEFAULT_AGENT, Outcome, load_or_report, print, requests, text};
 use crate::cli::labels::LabelArguments;
 use crate::model::text::visible;
-use crate::model::{Value, encoding, json};
+use crate::model::{Object, Value, encoding, json};
 use crate::policy::{DecisionReport, Facts, History, Request, cases};
 
 #[derive(clap::Args)]
@@ -29,7 +29,7 @@ pub(in crate::cli) struct Arguments {
     /// Decide as of this time, such as 2030-01-31T18:00:00Z [default: now]
     #[arg(long, value_name = "TIME")]
     now: Option<String>,
-    /// Apply limits, counting what earlier lines were granted. A line's own `now` moves the clock on
+    /// Apply limits, counting what earlier lines were granted. A line may give its own `agent_id` and `now`
     #[arg(long)]
     stateful: bool,
     /// Show what each policy made of the request
@@ -57,16 +57,19 @@ pub(super) fn run(arguments: &Arguments) -> anyhow::Result<Outcome> {
     let mut invalid = 0;
     for (line, text) in requests::split(&input) {
         let read = Request::parse(text).map_err(anyhow::Error::from).and_then(|request| {
-            if arguments.stateful {
-                clock = Some(time_of_line(text, clock, &settings.zone)?.unwrap_or(now));
+            let mut agent = arguments.agent.clone();
+            if arguments.stateful
+                && let Value::Object(fields) = json::parse(text)?
+            {
+                agent = agent_of_line(&fields)?.unwrap_or(agent);
+                clock = Some(time_of_line(&fields, clock, &settings.zone)?.unwrap_or(now));
             }
-            Ok(request)
+            Ok((request, agent))
         });
         let output = match read {
-            Ok(request) => {
-                let facts = Facts::new(&arguments.agent, clock.unwrap_or(now))
-                    .with_labels(&labels)
-                    .in_zone(&settings.zone);
+            Ok((request, agent)) => {
+                let facts =
+                    Facts::new(&agent, clock.unwrap_or(now)).with_labels(&labels).in_zone(&settings.zone);
                 let explanation = arguments.explain.then(|| set.explain(&request, &facts));
                 let decision = match arguments.stateful {
                     true => history.play(&set, (&request, &facts), &settings.token_rules, false),
@@ -94,17 +97,26 @@ pub(super) fn run(arguments: &Arguments) -> anyhow::Result<Outcome> {
     Ok(Outcome::Success)
 }
 
+fn agent_of_line(fields: &Object) -> anyhow::Result<Option<String>> {
+    let read = |name: &Value| {
+        name.as_text().map(str::to_owned).with_context(|| format!("`agent_id` is {name}, not text"))
+    };
+    fields.get("agent_id").filter(|name| !name.is_null()).map(read).transpose()
+}
+
 /// The time that a line gives under `now`, which is no part of a request, or else the clock's.
 fn time_of_line(
-    text: &str,
+    fields: &Object,
     clock: Option<SystemTime>,
     zone: &TimeZone,
 ) -> anyhow::Result<Option<SystemTime>> {
-    let Value::Object(fields) = json::parse(text)? else { return Ok(clock) };
     let Some(written) = fields.get("now").filter(|written| !written.is_null()) else { return Ok(clock) };
     let time = (written.as_text().and_then(|text| cases::parse_time(text, zone)))
         .with_context(|| format!("`now` is {written}; write a time like \"2030-01-31T18:00:00Z\""))?;
-    ensure!(Some(time) >= clock, "`now` is {written}, which is before an earlier line; put the oldest first");
+    ensure!(
+        Some(time) >= clock,
+        "`now` is {written}, which is before `--now` or an earlier line; put the oldest first"
+    );
     Ok(Some(time))
 }
 

@@ -7,7 +7,7 @@ mod template;
 
 pub(crate) use cover::{covers, equals, overlay};
 pub(crate) use quantities::{Quantities, is_named_as_quantity};
-pub(super) use template::{Effects, narrow, tighten};
+pub(super) use template::{Effects, narrow, sparing_lists, tighten};
 
 use crate::model::{Number, Object, Value};
 

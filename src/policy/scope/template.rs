@@ -73,6 +73,23 @@ pub(in crate::policy) fn narrow(requested: &Object, template: &Object) -> Object
     granted
 }
 
+/// The template without the keys under which it would drop an item that was asked for.
+pub(in crate::policy) fn sparing_lists(template: &Object, requested: &Object) -> Object {
+    let spare = |(key, limit): (&str, &Value)| match (
+        requested.get(key).filter(|asked| !asked.is_null()),
+        limit,
+    ) {
+        (Some(Value::Object(asked)), Value::Object(limit)) => {
+            Some(Value::Object(sparing_lists(limit, asked)))
+        }
+        (Some(asked), _) if matches!(fit(key, asked, limit), Fit::Narrowed(granted) if loses_items(asked, &granted)) => {
+            None
+        }
+        _ => Some(limit.clone()),
+    };
+    template.iter().filter_map(|entry| Some((entry.0, spare(entry)?))).collect()
+}
+
 /// Takes from a template only what narrows a grant, leaf by leaf. An exact grant keeps its lists whole.
 pub(in crate::policy) fn tighten(grant: &mut Object, template: &Object, is_exact: bool) {
     for (key, limit) in template {

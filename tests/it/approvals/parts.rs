@@ -158,6 +158,7 @@ async fn a_standing_approval_answers_every_policy_that_asks(db: Db) {
 async fn a_denied_request_cannot_come_back_as_a_part(db: Db) {
     let app = TestApp::on(db).start().await;
     let (wipe, note) = (json!({"action": "ask.wipe"}), json!({"action": "auto.note"}));
+    app.agent.open(with_parts(note.clone(), [wipe.clone()])).await;
     let id = app.agent.open(&wipe).await;
     app.admin.deny(&id, "never").await.expect(200);
     for (first, part) in [(&note, &wipe), (&wipe, &note)] {
@@ -187,6 +188,14 @@ async fn policies_that_share_a_request_all_bind_it() {
         app.set_policies(&policies(scripts, writes)).await;
         assert!(app.agent.ask(&request).await.expect(403).string("reason").contains("every item of `tags`"));
     }
+    app.set_policies(&policies(
+        "scope_template: {tags: [a]}",
+        "exact: true, scope_template: {tags: [a, b], mode: read}",
+    ))
+    .await;
+    let granted = app.agent.ask(generate()).await.expect(200)["scope"].clone();
+    assert_eq!(json!([granted["tags"], granted["mode"]]), json!([["a"], "read"]));
+
     app.set_policies(&policies("scope_template: {mode: write}", "scope_template: {mode: read}")).await;
     assert!(app.agent.ask(generate()).await.expect(202).string("reason").contains("`mode`"));
 
@@ -217,4 +226,31 @@ async fn a_kind_covers_no_part_from_another_conversation() {
     app.admin.act("approve", &id, json!({"remember": "1h", "covering": "similar"})).await.expect(200);
     app.agent.ask(with_parts(search("a", 2), [search("a", 3)])).await.expect(200);
     app.agent.open(with_parts(search("a", 2), [search("b", 3)])).await;
+}
+
+#[tokio::test]
+async fn a_part_keeps_its_policy_when_another_is_dropped() {
+    let policies = "
+- {name: Big, action: auto_approve, conditions: {action: pay, scope.amount: {greater_than: 50}},
+   scope_template: {amount: 50}, limits: {count: 1, per: 1d, over: deny}}
+- {name: Small, action: auto_approve, conditions: {action: pay}, limits: {sum: scope.amount, max: 50, per: 1d, over: deny}}
+- {name: Notes, action: require_approval, conditions: {action: note}}";
+    let app = TestApp::on(Db::Sqlite).policies(policies).start().await;
+    let note = json!({"action": "note"});
+    let id = app.agent.open(with_parts(note.clone(), [note, pay(900), pay(50)])).await;
+    let without_the_note = json!({"scope": {"along_with": [pay(50), pay(50)]}});
+    assert_eq!(app.admin.act("approve", &id, without_the_note).await["status"], "approved");
+    for amount in [900, 1] {
+        app.agent.ask(pay(amount)).await.expect(403);
+    }
+}
+
+#[tokio::test]
+async fn a_doubt_neither_denies_an_exact_request_nor_drops_an_item() {
+    let policies = "
+- {name: Production, action: require_approval, conditions: {action: run, scope.env: prod}, scope_template: {argv: [ls], mode: read}}
+- {name: Run, action: auto_approve, conditions: {action: run}, exact: true}";
+    let app = TestApp::on(Db::Sqlite).policies(policies).start().await;
+    let id = app.agent.open(json!({"action": "run", "scope": {"argv": ["rm", "-n"], "mode": "write"}})).await;
+    assert_eq!(app.admin.approve(&id).await["scope"], json!({"argv": ["rm", "-n"], "mode": "read"}));
 }

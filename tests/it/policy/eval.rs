@@ -110,18 +110,22 @@ fn carries_state_from_line_to_line_only_on_request() {
     );
     let lines = r#"{"action": "a", "now": "2030-01-31T09:00:00Z"}
 {"action": "a"}
+{"action": "a", "agent_id": "other"}
 {"action": "a", "now": "2030-02-01T09:00:00Z"}
 "#;
     let decisions = |options: &[&str]| {
         let answers = folder.pipe(&[&["eval", "--json"], options].concat(), lines).expect(0).json_lines();
         json!(answers.iter().map(|answer| &answer["decision"]).collect::<Vec<_>>())
     };
-    assert_eq!(decisions(&[]), json!(["auto_approve", "auto_approve", "auto_approve"]));
-    assert_eq!(decisions(&["--stateful"]), json!(["auto_approve", "require_approval", "auto_approve"]));
+    assert_eq!(decisions(&[]), json!(vec!["auto_approve"; 4]));
+    assert_eq!(
+        decisions(&["--stateful"]),
+        json!(["auto_approve", "require_approval", "auto_approve", "auto_approve"])
+    );
 
     for (time, message) in [(r#""2029-01-01""#, "put the oldest first"), ("5", "write a time like")] {
         let input = format!(r#"{lines}{{"action": "a", "now": {time}}}"#);
         let errors = folder.pipe(&["eval", "--stateful"], input).expect(2).stderr;
-        assert!(errors.contains("line 4") && errors.contains(message), "{errors}");
+        assert!(errors.contains("line 5") && errors.contains(message), "{errors}");
     }
 }
