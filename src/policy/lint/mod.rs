@@ -3,6 +3,7 @@
 mod approvers;
 mod binding;
 mod fields;
+mod lists;
 pub(super) mod logic;
 mod order;
 mod wildcards;
@@ -20,6 +21,8 @@ pub(super) fn run(set: &PolicySet) -> Vec<Diagnostic> {
         warnings.extend(approves_everything(policy));
         warnings.extend(contradictions(policy));
         warnings.extend(wildcards::run(policy));
+        warnings.extend(wildcards::address_globs(policy));
+        warnings.extend(lists::run(policy));
         warnings.extend(approvers::late_escalation(policy, policy.approval.timeout));
     }
     warnings.extend(fields::run(set.policies()));

@@ -15,6 +15,31 @@ pub(super) fn run(policy: &Policy) -> impl Iterator<Item = Diagnostic> {
     })
 }
 
+/// A glob on mail addresses lets a list through where it allows, and misses one where it forbids.
+pub(super) fn address_globs(policy: &Policy) -> impl Iterator<Item = Diagnostic> {
+    policy.conditions.all_fields().into_iter().filter_map(|condition| {
+        let globs =
+            condition.tests.iter().flat_map(Test::leaves).filter(|test| test.operator == Operator::Glob);
+        let (glob, domain) = globs.flat_map(Test::texts).find_map(|glob| Some((glob, mail_domain(glob)?)))?;
+        let message = format!("`glob` reads `{glob}` as text, in which one `*` can span several addresses");
+        let domain = if domain.contains(['*', '?', '{']) { "example.com" } else { domain };
+        let help = format!(
+            "write `{{every_address: ['@{domain}']}}` to allow or `{{any_address: ['@{domain}']}}` to forbid"
+        );
+        Some(Diagnostic::warning("address_glob", &policy.file, condition.span, &message).with_help(&help))
+    })
+}
+
+/// The domain of `*@example.com`. A URL has none, and nor has a version such as `*@1.2` or `*@latest`.
+fn mail_domain(glob: &str) -> Option<&str> {
+    let (name, domain) = glob.rsplit_once('@')?;
+    let (_, last) = domain.rsplit_once('.')?;
+    let is_a_version =
+        domain.trim_start_matches(['v', '^', '~']).starts_with(|first: char| first.is_ascii_digit())
+            && (last.len() < 2 || !last.starts_with(char::is_alphabetic));
+    (name.contains('*') && !glob.contains(['/', ':']) && !is_a_version).then_some(domain)
+}
+
 /// For a policy that approves.
 pub(super) fn loose_addresses(policy: &Policy) -> impl Iterator<Item = Diagnostic> {
     policy.conditions.all_fields().into_iter().filter_map(|condition| {

@@ -91,6 +91,37 @@ fn a_wildcard_or_network_that_would_never_match_is_told_what_to_write() {
 }
 
 #[test]
+fn a_path_that_no_list_has_and_a_glob_on_addresses_are_told_what_to_write() {
+    let policy = |conditions: &str| {
+        Folder::with_policies(format!("name: a\naction: deny\nconditions: {{{conditions}}}"))
+    };
+    for (conditions, code, advice) in [
+        ("scope.items.length: {greater_than: 5}", "list_path", "`scope.items: {length: …}`"),
+        ("scope.items.-1: a", "list_path", "`scope.items: {all: …}`"),
+        ("scope.items.-1.price: 5", "list_path", "`scope.items: {all: …}`"),
+        ("scope.orders: {any: {where: {lines.length: 0}}}", "list_path", "`lines: {length: …}`"),
+        ("scope.n: {less_than: {field: scope.to.length}}", "list_path", "`scope.to[\"length\"]`"),
+        ("scope.items: {any: {exists: true}}, scope.items.price: 5", "list_path", "{where: {price: …}}"),
+        ("scope.to: {glob: '*@rival.test'}", "address_glob", "{any_address: ['@rival.test']}"),
+        ("scope.to: {all: {glob: [a, '*@*.rival.test']}}", "address_glob", "every_address"),
+    ] {
+        let warning =
+            &policy(conditions).run(&["check", "--strict", "--json"]).expect(1).json()["diagnostics"][0];
+        assert_eq!(warning["code"], code, "{conditions}");
+        assert!(warning["help"].as_str().unwrap().contains(advice), "{warning}");
+    }
+    for conditions in [
+        "scope.length: 5, scope.items.0: a",
+        "scope.box.length: 5, scope.box.width: 5",
+        "'scope.box[\"length\"]': 5",
+        "scope.package: {glob: ['*@latest', '*@1.x', '*@2.*']}",
+        "resource: {glob: 'https://*@example.com/**'}",
+    ] {
+        policy(conditions).run(&["check", "--strict"]).expect(0);
+    }
+}
+
+#[test]
 fn approving_on_unbound_fields_alone_is_a_note_that_fails_nothing() {
     for (conditions, notes) in [
         ("{action: pay, amount: {less_than: 100}}", 1),
