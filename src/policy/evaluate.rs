@@ -5,6 +5,7 @@ use super::definition::Policy;
 use super::facts::Subject;
 use super::field::FieldPath;
 use super::operators::{self, Test};
+use super::possible::OTHER_READING;
 use super::truth::Unknown;
 
 pub(super) enum Verdict<'p> {
@@ -33,6 +34,11 @@ impl Policy {
             Outcome::FailsTest(condition, test) => Verdict::FailedTest(condition, test),
             Outcome::FailsGroup(group) => Verdict::FailedGroup(group),
         };
+        if let Some(effect) = subject.effect.get().filter(|effect| effect.possible.has_values())
+            && let Some(path) = self.field_in_question(&effect.possible, subject)
+        {
+            return Verdict::InDoubt(path, OTHER_READING);
+        }
         if subject.has_dotted_keys() { self.doubt_dotted_keys(subject).unwrap_or(verdict) } else { verdict }
     }
 

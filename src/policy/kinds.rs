@@ -96,8 +96,9 @@ impl PolicySet {
 fn need_of(effect: &Effect, site: &Site<'_>) -> Need {
     let need = |kind, classes| Need { kind: Some(kind), classes, enclosing: Vec::new() };
     let name = &effect.name;
+    let may_be_drastic = effect.possible.does.iter().any(|&does| does > Does::Program && does != Does::Code);
     match (effect.does, &effect.target) {
-        (Some(does), Target::At(location)) if does <= Does::Program => {
+        (Some(does), Target::At(location)) if does <= Does::Program && !may_be_drastic => {
             need(EffectKind::Command, command_classes(does, name, location, site))
         }
         (Some(does @ (Does::List | Does::Read | Does::Write | Does::Use)), Target::At(location)) => {

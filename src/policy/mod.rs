@@ -41,6 +41,7 @@ mod load;
 mod operators;
 mod part;
 mod paths;
+mod possible;
 mod proxied;
 mod reason;
 pub(crate) mod scope;

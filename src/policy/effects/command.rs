@@ -1,19 +1,50 @@
 //! One command's effects, from its words and the table of programs.
 
+use std::collections::BTreeSet;
+
+use super::possible::{Possible, spellings};
 use super::programs::{Program, Role, Table};
-use super::reading::{Reading, danger_in_argument};
+use super::reading::{Reading, dangers_in_argument, is_plain_word, may_be_any_word};
+use super::variants::{launched_by, variants};
 use super::{Does, Effect, Effects, Place};
 use crate::policy::paths;
-use crate::policy::shell::{Word, names_found_by};
+use crate::policy::shell::{Flow, MAX_WORDS_REREAD, Word, names_found_by};
 
 const SYSTEM_PROGRAMS: [&str; 5] =
     ["/bin/", "/usr/bin/", "/usr/local/bin/", "/opt/homebrew/bin/", "/usr/sbin/"];
 /// A project's own copies of its tools.
 const PROJECT_PROGRAMS: [&str; 3] = ["node_modules/.bin/", "venv/bin/", "vendor/bin/"];
 const MAX_LAUNCHERS: usize = 4;
+/// What following a launched wrapper, which may hold a whole script, costs in words.
+const WORDS_FOR_A_WRAPPER: usize = MAX_WORDS_REREAD / 16;
 
 impl Effects<'_> {
     pub(super) fn add_command(&mut self, words: &[Word], folder: Option<&str>, depth: usize) {
+        let others = self.apart(|apart| match variants(words, &mut apart.words_left) {
+            Some(variants) => {
+                variants.iter().for_each(|variant| apart.add_as_read(variant, folder, depth, Possible::NONE));
+            }
+            None => apart.add(Effect::UNKNOWN),
+        });
+        let mut possible = Possible::NONE;
+        possible.add_effects(others);
+        self.add_as_read(words, folder, depth, possible);
+    }
+
+    /// The effects of a wrapper that a command launches, as in `uv run sh -c 'git push'`.
+    fn wrapped_effects(&mut self, launched: &[Word], folder: Option<&str>, depth: usize) -> Vec<Effect> {
+        if !Flow::is_wrapper(launched) {
+            return Vec::new();
+        }
+        let Some(words_left) = self.words_left.checked_sub(WORDS_FOR_A_WRAPPER) else {
+            return vec![Effect::UNKNOWN];
+        };
+        self.words_left = words_left;
+        let flow = Flow::of_command(launched, folder, self.site.home);
+        self.apart(|apart| apart.add_flow(&flow, folder, depth + 1))
+    }
+
+    fn add_as_read(&mut self, words: &[Word], folder: Option<&str>, depth: usize, mut possible: Possible) {
         let Some((first, arguments)) = words
             .split_first()
             .filter(|(first, _)| !first.computed && !first.is_pattern && depth < MAX_LAUNCHERS)
@@ -30,10 +61,13 @@ impl Effects<'_> {
             && known_program(first).is_some_and(|(_, program)| program.does < Some(Does::Admin))
             && !first.text.contains('/')
         {
-            return self.add_run(Does::Utility, &first.text, folder);
+            return self.add_run([Does::Utility].into(), &first.text, folder, Possible::NONE);
         }
         let Some((name, program)) = known_program(first) else {
-            return self.add_unknown(first, arguments, folder, depth);
+            for launched in launched_by(words) {
+                possible.add_effects(self.wrapped_effects(&launched, folder, depth));
+            }
+            return self.add_unknown(first, arguments, folder, depth, possible);
         };
         if name == "find" {
             return self.add_find(arguments, folder);
@@ -41,16 +75,20 @@ impl Effects<'_> {
         let mut reading = Reading::of(name, program, arguments, folder);
         let parts = std::mem::take(&mut reading.parts);
         parts.iter().for_each(|(role, word)| reading.judge(*role, word));
+        possible.merge(reading.take_possible());
         let folder = reading.folder.as_deref();
+        possible.add_effects(self.wrapped_effects(&reading.launched, folder, depth));
         let launches_a_utility = reading
             .launched
             .first()
             .and_then(known_program)
             .is_some_and(|(_, inner)| inner.does == Some(Does::Utility));
+        let mut does = reading.does.clone();
         // `npx cat` would fetch a package of that name.
-        let does =
-            if launches_a_utility && reading.does == Does::Build { Does::Program } else { reading.does };
-        self.add_run(does, &reading.name, folder);
+        if launches_a_utility && does.contains(&Does::Build) {
+            does.insert(Does::Program);
+        }
+        self.add_run(does, &reading.command(), folder, possible);
         if name == "git" {
             self.add_file(Does::Read, &Word::literal("."), folder, false);
         }
@@ -70,7 +108,7 @@ impl Effects<'_> {
             Role::Read | Role::Patterns => {
                 self.add_file(Does::Read, word, folder, is_recursive && role == Role::Read)
             }
-            Role::Search => self.add_file(Does::Read, word, folder, is_recursive || word.is_pattern),
+            Role::Search => self.add_file(Does::Read, word, folder, is_recursive),
             Role::List => self.add_file(Does::List, word, folder, false),
             Role::Write => self.add_file(Does::Write, word, folder, is_recursive),
             Role::Delete => self.add_file(Does::Delete, word, folder, is_recursive),
@@ -82,7 +120,7 @@ impl Effects<'_> {
                     text: word.text.rsplit(':').next().unwrap_or_default().to_owned(),
                     ..word.clone()
                 };
-                self.add_file(Does::Read, &file, folder, word.is_pattern || is_recursive);
+                self.add_file(Does::Read, &file, folder, is_recursive);
             }
             Role::Use | Role::Script | Role::Task => self.add_use(word, folder),
             Role::Copy | Role::Move | Role::Link => self.add_transfer(role, word, reading),
@@ -158,7 +196,8 @@ impl Effects<'_> {
             .iter()
             .any(|word| word.computed || (word.is_pattern && word.text.starts_with(['*', '?', '['])))
             || has(&["-execdir", "-okdir", "-fls", "-fprint", "-fprint0", "-fprintf", "-files0-from"]);
-        self.add_run(if is_unclear { Does::Code } else { Does::Utility }, "find", folder);
+        let does = std::iter::once(Does::Utility).chain(is_unclear.then_some(Does::Code));
+        self.add_run(does.collect(), "find", folder, Possible::NONE);
         let starts: Vec<Word> =
             arguments.iter().take_while(|word| !word.text.starts_with(['-', '(', '!'])).cloned().collect();
         starts.iter().for_each(|start| self.add_file(Does::List, start, folder, true));
@@ -173,23 +212,32 @@ impl Effects<'_> {
     }
 
     /// A program that the table does not have is known by its name and first subcommand.
-    fn add_unknown(&mut self, program: &Word, arguments: &[Word], folder: Option<&str>, depth: usize) {
-        let table = Table::get();
+    fn add_unknown(
+        &mut self,
+        program: &Word,
+        arguments: &[Word],
+        folder: Option<&str>,
+        depth: usize,
+        mut possible: Possible,
+    ) {
         let is_file = program.text.contains('/');
-        let operands = arguments.iter().enumerate().filter(|(_, word)| !word.text.starts_with('-'));
-        let subcommand =
-            operands.clone().next().map(|(_, word)| word.text.as_str()).filter(|text| is_plain_word(text));
-        let name = subcommand
-            .map_or_else(|| program.text.clone(), |subcommand| format!("{} {subcommand}", program.text));
-        let dangers = table
-            .danger_in(program.program())
-            .into_iter()
-            .chain(arguments.iter().filter_map(danger_in_argument));
-        self.add_run(
-            dangers.max().unwrap_or(if is_file { Does::Script } else { Does::Program }),
-            &name,
-            folder,
-        );
+        let first = first_operands(arguments).next().map(|(_, word)| word);
+        let subcommand = first.map(|word| word.text.as_str()).filter(|text| is_plain_word(text));
+        let named = |program: &str| {
+            subcommand.map_or_else(|| program.to_owned(), |subcommand| format!("{program} {subcommand}"))
+        };
+        for spelling in spellings(&program.text, folder) {
+            if first.is_some_and(may_be_any_word) {
+                possible.add_any_subcommand(&spelling);
+            }
+            possible.names.extend([named(&spelling), spelling]);
+        }
+        // With no extension, the file may be any program that is named by its path.
+        possible.does.extend((is_file && !program.program().contains('.')).then_some(Does::Program));
+        let mut does = BTreeSet::from([if is_file { Does::Script } else { Does::Program }]);
+        does.extend(Table::get().dangers_in(program.program()));
+        does.extend(arguments.iter().flat_map(dangers_in_argument));
+        self.add_run(does, &named(&program.text), folder, possible);
         arguments.iter().chain(is_file.then_some(program)).for_each(|word| self.add_use(word, folder));
         // It may be a wrapper, as in `retry git push`.
         let is_a_program = |word: &Word| {
@@ -197,13 +245,18 @@ impl Effects<'_> {
                 known.does != Some(Does::Utility) || !known.takes_anything() || name == "echo"
             })
         };
-        if let Some((position, _)) = operands.take(2).find(|(_, word)| is_a_program(word)) {
+        if let Some((position, _)) = first_operands(arguments).find(|(_, word)| is_a_program(word)) {
             self.add_command(arguments.get(position..).unwrap_or_default(), folder, depth + 1);
         }
     }
 }
 
-fn known_program(word: &Word) -> Option<(&str, &'static Program)> {
+/// The two operands of an unknown program that may be its subcommand, or a command that it runs.
+pub(super) fn first_operands(arguments: &[Word]) -> impl Iterator<Item = (usize, &Word)> {
+    arguments.iter().enumerate().filter(|(_, word)| !word.text.starts_with('-')).take(2)
+}
+
+pub(super) fn known_program(word: &Word) -> Option<(&str, &'static Program)> {
     let name = word.program();
     // `python3.12` is `python3`.
     let name = name
@@ -222,10 +275,4 @@ fn known_program(word: &Word) -> Option<(&str, &'static Program)> {
         || program.does > Some(Does::Program)
         || (folder == "./" && name.ends_with('w') && program.does == Some(Does::Build)))
     .then_some((name, program))
-}
-
-fn is_plain_word(text: &str) -> bool {
-    text.len() <= 40
-        && text.starts_with(|first: char| first.is_ascii_alphabetic())
-        && text.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_:".contains(&byte))
 }

@@ -4,24 +4,29 @@
 //! and any other action is a single `call`.
 
 mod command;
+mod possible;
 mod programs;
 mod reading;
 mod scripts;
 mod site;
 #[cfg(test)]
 mod tests;
+mod variants;
 
+use std::collections::BTreeSet;
 use std::fmt;
 
 use serde::Deserialize;
 use strum::{EnumString, IntoStaticStr, VariantArray};
 
+pub(super) use possible::Possible;
 use programs::Table;
 pub(super) use site::{Location, Place, Site};
+pub(super) use variants::outline;
 
 use super::field::Found;
 use super::operators::host_of;
-use super::shell::{Flow, Step, Word, alternatives};
+use super::shell::{Flow, MAX_WORDS_REREAD, Step, Word, alternatives};
 use crate::model::text::visible;
 use crate::model::{Request, Value};
 
@@ -31,7 +36,7 @@ const MAX_EFFECTS: usize = 512;
 /// The arguments with which search tools choose among the files of a folder.
 const FILTER_KEYS: [&str; 3] = ["glob", "include", "include_pattern"];
 
-/// For a command, in order of how much it can do: where options disagree, the later one counts.
+/// What an effect does. A command has each of `Admin` to `Reveal` that applies, or else the last of the rest.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Deserialize, IntoStaticStr, VariantArray)]
 #[serde(rename_all = "lowercase")]
 #[strum(serialize_all = "lowercase")]
@@ -60,6 +65,12 @@ pub(super) enum Does {
     Call,
 }
 
+impl Does {
+    fn is_command(self) -> bool {
+        self < Self::List
+    }
+}
+
 /// What policies can test under `effect`.
 #[derive(Clone, Copy, Debug, PartialEq, EnumString, IntoStaticStr, VariantArray)]
 #[strum(serialize_all = "lowercase")]
@@ -84,6 +95,7 @@ pub(super) struct Effect {
     pub(super) is_recursive: bool,
     /// A command's program and subcommand, or else a host, a variable or an action.
     pub(super) name: String,
+    pub(super) possible: Possible,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -94,15 +106,26 @@ pub(super) enum Target {
 }
 
 impl Effect {
-    const UNKNOWN: Self =
-        Self { does: None, target: Target::Unclear, is_recursive: false, name: String::new() };
+    const UNKNOWN: Self = Self {
+        does: None,
+        target: Target::Unclear,
+        is_recursive: false,
+        name: String::new(),
+        possible: Possible::NONE,
+    };
 
     fn named(does: Does, name: &str) -> Self {
-        Self { does: Some(does), target: Target::None, is_recursive: false, name: name.to_owned() }
+        Self { does: Some(does), target: Target::None, name: name.to_owned(), ..Self::UNKNOWN }
     }
 
     pub(super) fn is_command(&self) -> bool {
-        self.does.is_some_and(|does| does < Does::List)
+        self.does.is_some_and(Does::is_command)
+    }
+
+    /// Whether the two differ only in what else they may be.
+    fn is_same_as(&self, other: &Self) -> bool {
+        (self.does, &self.target, self.is_recursive, &self.name)
+            == (other.does, &other.target, other.is_recursive, &other.name)
     }
 
     pub(super) fn find(&self, field: EffectField) -> Found<'_> {
@@ -149,7 +172,7 @@ impl fmt::Display for Effect {
 
 /// Never empty, and with no effect twice.
 pub(super) fn of(request: &Request) -> Vec<Effect> {
-    let mut effects = Effects { site: Site::of(request), found: Vec::new() };
+    let mut effects = Effects { site: Site::of(request), found: Vec::new(), words_left: MAX_WORDS_REREAD };
     let text = |key: &str| request.scope().get(key).and_then(Value::as_text);
     let resource = request.resource().unwrap_or_default();
     match request.action() {
@@ -175,7 +198,7 @@ pub(super) fn of(request: &Request) -> Vec<Effect> {
         "web.fetch" => effects.add_fetch(resource),
         action => effects.add(Effect::named(Does::Call, action)),
     }
-    if effects.found.is_empty() { vec![Effect::UNKNOWN] } else { effects.found }
+    effects.finish()
 }
 
 /// The files that a request names, each with whether it is deleted. Their links are for the caller to follow.
@@ -212,25 +235,56 @@ pub(crate) fn opens_a_prompt(line: &str) -> bool {
 struct Effects<'r> {
     site: Site<'r>,
     found: Vec<Effect>,
+    /// How many more words may be read in another way.
+    words_left: usize,
 }
 
 impl Effects<'_> {
     fn add(&mut self, effect: Effect) {
         let effect = if self.found.len() < MAX_EFFECTS { effect } else { Effect::UNKNOWN };
-        if !self.found.iter().rev().any(|known| *known == effect) {
-            self.found.push(effect);
+        match self.found.iter_mut().rev().find(|known| known.is_same_as(&effect)) {
+            Some(known) => known.possible.merge(effect.possible),
+            None => self.found.push(effect),
         }
     }
 
+    /// The effects that `add` finds, kept apart from the request's own.
+    fn apart(&mut self, add: impl FnOnce(&mut Self)) -> Vec<Effect> {
+        let own = std::mem::take(&mut self.found);
+        add(self);
+        std::mem::replace(&mut self.found, own)
+    }
+
+    /// An effect that the request surely has is no longer a possible one.
+    fn finish(mut self) -> Vec<Effect> {
+        let mut found = std::mem::take(&mut self.found);
+        for position in 0..found.len() {
+            let possible = found.get_mut(position).map(|effect| std::mem::take(&mut effect.possible.effects));
+            let is_new = |effect: &Effect| !found.iter().any(|known| known.is_same_as(effect));
+            let new = self
+                .apart(|apart| possible.into_iter().flatten().filter(is_new).for_each(|new| apart.add(new)));
+            if let Some(effect) = found.get_mut(position) {
+                effect.possible.effects = new;
+            }
+        }
+        if found.is_empty() { vec![Effect::UNKNOWN] } else { found }
+    }
+
     fn add_line(&mut self, line: &str, folder: Option<&str>) {
-        let flow = Flow::of(line, folder, self.site.home);
+        self.add_flow(&Flow::of(line, folder, self.site.home), folder, 0);
+        if self.found.is_empty() {
+            self.add_run([Does::Utility].into(), ":", folder, Possible::NONE);
+        }
+    }
+
+    fn add_flow(&mut self, flow: &Flow, folder: Option<&str>, depth: usize) {
         for step in &flow.steps {
             match step {
-                Step::Run { words, folder } => self.add_command(words, folder.as_deref(), 0),
+                Step::Run { words, folder } => self.add_command(words, folder.as_deref(), depth),
                 Step::Redirect { file, .. }
                     if file.text.starts_with("/dev/tcp/") || file.text.starts_with("/dev/udp/") =>
                 {
-                    self.add_run(Does::Send, "/dev/tcp", folder);
+                    self.add_run([Does::Send].into(), "/dev/tcp", folder, Possible::NONE);
                 }
                 Step::Redirect { file, writes, folder } => {
                     self.add_file(
@@ -249,15 +303,25 @@ impl Effects<'_> {
         }
         if flow.is_opaque {
             self.add(Effect::UNKNOWN);
-        } else if self.found.is_empty() {
-            self.add_run(Does::Utility, ":", folder);
         }
     }
 
-    fn add_run(&mut self, does: Does, command: &str, folder: Option<&str>) {
-        let target = folder
-            .map_or(Target::Unclear, |folder| Target::At(self.site.locate(self.site.real(folder), does)));
-        self.add(Effect { target, ..Effect::named(does, command) });
+    /// One command. What is drastic in it is an effect each, and the rest of `does` stays possible.
+    fn add_run(
+        &mut self,
+        mut does: BTreeSet<Does>,
+        command: &str,
+        folder: Option<&str>,
+        mut possible: Possible,
+    ) {
+        let sure = does.split_off(&does.last().map_or(Does::Admin, |&worst| worst.min(Does::Admin)));
+        possible.does.extend(does);
+        possible.names.remove(command);
+        for does in sure.into_iter().rev() {
+            let target = folder
+                .map_or(Target::Unclear, |folder| Target::At(self.site.locate(self.site.real(folder), does)));
+            self.add(Effect { target, possible: possible.clone(), ..Effect::named(does, command) });
+        }
     }
 
     fn add_file(&mut self, does: Does, file: &Word, folder: Option<&str>, is_recursive: bool) {
@@ -266,8 +330,7 @@ impl Effects<'_> {
         if is_stream && !file.computed && does != Does::Delete && (file.text != "-" || does == Does::Read) {
             return;
         }
-        let is_clear =
-            !file.computed && (!file.is_pattern || site::is_plain_wildcard(&file.text, does, is_recursive));
+        let is_clear = !file.computed && (!file.is_pattern || site::is_plain_wildcard(&file.text, does));
         let effect = Effect { is_recursive: is_recursive || file.is_pattern, ..Effect::named(does, "") };
         let Some(path) = super::paths::absolute(&file.text, folder).filter(|_| is_clear) else {
             return self.add(Effect { target: Target::Unclear, ..effect });

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::LazyLock;
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 use serde::Deserialize;
 
 use super::Does;
@@ -18,6 +18,12 @@ pub(super) struct Table {
     programs: Vec<Program>,
     #[serde(skip)]
     by_name: HashMap<String, usize>,
+    /// The programs and subcommands that have subcommands.
+    #[serde(skip)]
+    parents: HashSet<String>,
+    /// The programs that can start another command, themselves or by a subcommand.
+    #[serde(skip)]
+    launchers: HashSet<String>,
 }
 
 /// What the parts of a task's, script's or tool's name give away.
@@ -35,7 +41,7 @@ struct Words {
 /// Words, written with spaces between them.
 #[derive(Default, Deserialize)]
 #[serde(from = "String")]
-pub(super) struct List(Vec<String>);
+pub(super) struct List(pub(super) Vec<String>);
 
 #[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -60,6 +66,7 @@ pub(super) struct Program {
 #[serde(rename_all = "lowercase")]
 pub(super) enum Role {
     Text,
+    Count,
     Pattern,
     Patterns,
     Filter,
@@ -102,6 +109,13 @@ impl Table {
                     table.by_name.extend(names.map(|name| (name, position)));
                 }
             }
+            for (name, &position) in &table.by_name {
+                let parents = name.match_indices(' ').filter_map(|(end, _)| name.get(..end));
+                table.parents.extend(parents.map(str::to_owned));
+                if table.programs.get(position).is_some_and(Program::launches) {
+                    table.launchers.extend(name.split(' ').next().map(str::to_owned));
+                }
+            }
             table
         });
         &TABLE
@@ -110,6 +124,20 @@ impl Table {
     /// `name` is a program, perhaps with subcommands.
     pub(super) fn program(&self, name: &str) -> Option<&Program> {
         self.programs.get(*self.by_name.get(name)?)
+    }
+
+    pub(super) fn has_subcommands(&self, name: &str) -> bool {
+        self.parents.contains(name)
+    }
+
+    pub(super) fn may_launch(&self, program: &str) -> bool {
+        self.launchers.contains(program)
+    }
+
+    /// Every program and subcommand, in order.
+    #[cfg(test)]
+    pub(super) fn entries(&self) -> BTreeMap<&str, &Program> {
+        self.by_name.iter().map(|(name, &position)| (name.as_str(), &self.programs[position])).collect()
     }
 
     /// Whether assigning a variable changes what programs do, though the line does not export it.
@@ -125,7 +153,7 @@ impl Table {
     }
 
     /// What a name such as `deploy:staging` or `dropTable` warns of.
-    pub(super) fn danger_in(&self, name: &str) -> Option<Does> {
+    pub(super) fn dangers_in(&self, name: &str) -> Vec<Does> {
         let Words { publish, send, discard, code, reveal, .. } = &self.words;
         let lists = [
             (publish, Does::Send),
@@ -136,7 +164,8 @@ impl Table {
         ];
         parts_of(name)
             .iter()
-            .find_map(|part| lists.iter().find(|(list, _)| list.has(part)).map(|&(_, does)| does))
+            .filter_map(|part| lists.iter().find(|(list, _)| list.has(part)).map(|&(_, does)| does))
+            .collect()
     }
 
     /// Whether a tool's name says that it publishes, discards or runs code.
@@ -166,6 +195,10 @@ fn parts_of(name: &str) -> Vec<String> {
 }
 
 impl Program {
+    fn launches(&self) -> bool {
+        self.operands.contains(&Role::Command) || self.options.contains_key(&Role::Module)
+    }
+
     /// Whether any word, even one that turns out to be an option, leaves it harmless.
     pub(super) fn takes_anything(&self) -> bool {
         let is_harmless = |role: &Role| matches!(role, Role::Text | Role::List);

@@ -14,7 +14,8 @@
 # Roles: text and pattern are no file. list, read, search, write, delete and use are files, as are the sources of copy,
 # move and link. filter chooses among files, tracked is a git revision or path, and folder is where the command runs.
 # task and script are judged by their names; sed, awk, jq, method, remote and branch by their text. command and module
-# start another command. variable is one that is printed. refused is never understood.
+# start another command. count is a number that may be left out. variable is one that is printed. refused is never
+# understood.
 
 words:
   build: >-
@@ -255,7 +256,8 @@ programs:
   - {names: 'vite, next, astro, playwright, nuxt, webpack, nx, mise, mix, swift, dotnet, deno', does: build, bare: program, operands: [task, use], when: {code: -c -e --command --eval, discard: --emptyOutDir}}
   - {names: 'turbo, just, task, rake', does: build, bare: program, operands: [task], options: {text: --filter -F}, when: {code: -c -e --command --execute}}
   - {names: 'run', under: turbo nx mise, does: build, bare: program, operands: [task], options: {text: --filter -F -run}, whole_options: true}
-  - {names: 'make, ninja, gradle, gradlew, mvn, mvnw', does: build, operands: [task], options: {folder: -C --directory, text: -j, script: -f --file --makefile}, when: {code: -E --eval, reveal: -p --print-data-base, send: --scan}}
+  - {names: 'make, ninja', does: build, operands: [task], options: {folder: -C --directory, count: -j, script: -f --file --makefile}, when: &make {code: -E --eval, reveal: -p --print-data-base, send: --scan}}
+  - {names: 'gradle, gradlew, mvn, mvnw', does: build, operands: [task], options: {script: -f --file}, when: *make}
   - {names: cargo, does: program, operands: [task, use], flags: -q -v --quiet --locked --offline, when: {code: --config -Z}}
   - {names: run, under: cargo, does: program, options: {task: --bin --example}, flags: -q --quiet --release, when: {code: --config -Z}}
   - {names: 'owner, login, install', under: cargo, does: admin}

@@ -1,16 +1,29 @@
 //! Takes a command apart into its subcommands, options and operands, by the table of programs.
 
+use std::collections::BTreeSet;
+
+use super::possible::{Possible, spellings};
 use super::programs::{Program, Role, Table};
 use super::{Does, scripts};
 use crate::policy::paths;
 use crate::policy::shell::Word;
+
+/// A name with more tasks than this is not also known by each longer start of it.
+const MAX_NAME_WORDS: usize = 8;
 
 /// A command, taken apart.
 pub(super) struct Reading {
     program: &'static Program,
     /// The program and its subcommands.
     pub(super) name: String,
-    pub(super) does: Does,
+    /// The tasks or the script that follow `name`.
+    tasks: Vec<String>,
+    /// Everything that its words make it. Nothing is ever taken out.
+    pub(super) does: BTreeSet<Does>,
+    possible: Possible,
+    /// The positions of the arguments that may be an option's value, or nothing, and would then leave
+    /// their place to a later one.
+    pub(super) unsure: Vec<usize>,
     pub(super) folder: Option<String>,
     /// The values of options, and then the operands.
     pub(super) parts: Vec<(Role, Word)>,
@@ -21,30 +34,45 @@ pub(super) struct Reading {
     pub(super) is_in_place: bool,
     /// The last word was an option of which the table does not say.
     may_want_a_value: bool,
+    /// The last option was taken for a longer one that has a value.
+    is_guessed: bool,
+}
+
+/// Whether only running the line tells which subcommand a word is, if any.
+pub(super) fn may_be_any_word(word: &Word) -> bool {
+    word.computed || (word.is_pattern && !word.text.contains(['/', '.']))
+}
+
+/// Whether a word could be a subcommand.
+pub(super) fn is_plain_word(text: &str) -> bool {
+    text.len() <= 40
+        && text.starts_with(|first: char| first.is_ascii_alphabetic())
+        && text.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_:".contains(&byte))
 }
 
 /// What an argument to a program that is not known may mean: a drastic verb, a command to run or a place to send to.
-pub(super) fn danger_in_argument(word: &Word) -> Option<Does> {
+pub(super) fn dangers_in_argument(word: &Word) -> Vec<Does> {
     let (table, text) = (Table::get(), word.text.as_str());
     let value = text.split_once('=').filter(|_| text.starts_with('-')).map_or(text, |(_, value)| value);
-    match value.split_once(char::is_whitespace) {
-        _ if word.computed => Some(Does::Code),
+    let mut dangers = match value.split_once(char::is_whitespace) {
         Some((first, _))
             if table.program(first).is_some()
                 || text.contains("$(")
                 || text.contains(['|', '`']) && text.len() < 80 =>
         {
-            Some(Does::Code)
+            vec![Does::Code]
         }
-        Some(_) => None,
-        None if value.contains("://") => Some(Does::Send),
-        None if matches!(text, "-c" | "-e") => Some(Does::Code),
+        Some(_) => Vec::new(),
+        None if value.contains("://") => vec![Does::Send],
+        None if matches!(text, "-c" | "-e") => vec![Does::Code],
         // An id such as `remove-old-api` is no verb.
         None if text.starts_with("--") || !text.contains(['-', '/', '.', '_']) => {
-            table.danger_in(text.split('=').next()?)
+            table.dangers_in(text.split('=').next().unwrap_or(text))
         }
-        None => None,
-    }
+        None => Vec::new(),
+    };
+    dangers.extend(word.computed.then_some(Does::Code));
+    dangers
 }
 
 impl Reading {
@@ -57,7 +85,10 @@ impl Reading {
         let mut reading = Self {
             program,
             name: name.to_owned(),
-            does: Does::Utility,
+            tasks: Vec::new(),
+            does: BTreeSet::new(),
+            possible: Possible::NONE,
+            unsure: Vec::new(),
             folder: folder.map(str::to_owned),
             parts: Vec::new(),
             operands: Vec::new(),
@@ -65,9 +96,11 @@ impl Reading {
             is_recursive: false,
             is_in_place: false,
             may_want_a_value: false,
+            is_guessed: false,
         };
         let (mut rest, mut takes_options) = (arguments.iter(), true);
         while let Some(word) = rest.next() {
+            let position = arguments.len() - rest.len() - 1;
             // A file's name could start with a dash too.
             let could_be_an_option = takes_options
                 && word.text.starts_with(['$', '*', '?', '['])
@@ -76,17 +109,25 @@ impl Reading {
                 || could_be_an_option && !reading.program.is_safe_from_options()
             {
                 reading.raise(Does::Code);
+                reading.allow_any_option();
             }
             if takes_options && word.text == "--" {
                 takes_options = false;
                 reading.flag("--");
             } else if takes_options && word.text.starts_with('-') && word.text.len() > 1 {
                 reading.option(word, &mut rest);
-            } else if !reading.operand(word) {
-                reading.launched.push(word.clone());
-            } else if reading.role_at(0) == Role::Script {
-                // What follows a script is its own.
-                takes_options = false;
+                if reading.is_guessed && !word.text.contains('=') && reading.is_deciding() {
+                    reading.unsure.push(position);
+                }
+            } else {
+                let before = position.checked_sub(1).and_then(|before| arguments.get(before));
+                reading.note_doubts(word, position, before.filter(|_| takes_options));
+                if !reading.operand(word) {
+                    reading.launched.push(word.clone());
+                } else if reading.role_at(0) == Role::Script {
+                    // What follows a script is its own.
+                    takes_options = false;
+                }
             }
             if !reading.launched.is_empty() {
                 reading.launched.extend(rest.by_ref().cloned());
@@ -97,7 +138,82 @@ impl Reading {
     }
 
     fn raise(&mut self, does: Does) {
-        self.does = self.does.max(does);
+        self.does.insert(does);
+    }
+
+    /// What the command is, apart from anything drastic.
+    fn mild(&self) -> Option<Does> {
+        self.does.range(..Does::Admin).next_back().copied()
+    }
+
+    /// Whether it does nothing but handle its operands, none of which is a subcommand.
+    pub(super) fn is_a_plain_utility(&self) -> bool {
+        self.program.does == Some(Does::Utility)
+            && self.program.bare.is_none()
+            && !Table::get().has_subcommands(&self.name)
+    }
+
+    /// Whether the next operand affects what the command is, or what its other operands are.
+    fn is_deciding(&self) -> bool {
+        let count = self.operands.len();
+        count == 0
+            || count + usize::from(self.program.default.is_none()) < self.program.operands.len()
+            || matches!(self.role_at(count), Role::Task | Role::Copy | Role::Move | Role::Link)
+    }
+
+    /// Notes what else an operand may be. `before` is the previous word, if that could be an option.
+    fn note_doubts(&mut self, word: &Word, position: usize, before: Option<&Word>) {
+        let is_plain = self.is_a_plain_utility();
+        // The table has a utility's short options that take a value, and few of its many flags.
+        let may_be_a_value = self.may_want_a_value
+            && before.is_some_and(|option| {
+                !is_plain || self.program.only.is_some() || option.text.starts_with("--")
+            });
+        let is_open = may_be_any_word(word) && !is_plain;
+        if (may_be_a_value || is_open) && self.is_deciding() {
+            self.unsure.push(position);
+        }
+        let chooses = matches!(self.role_at(self.operands.len()), Role::Task | Role::Script)
+            || (self.operands.is_empty() && Table::get().has_subcommands(&self.name));
+        if is_open && chooses {
+            self.possible.add_any_subcommand(&self.name);
+        } else if is_open && self.operands.is_empty() && self.has_unlisted_subcommands() {
+            self.possible.name_starts.insert(format!("{} ", self.name));
+        }
+    }
+
+    /// Whether its first operand may be a subcommand that the table leaves out, as in `kubectl delete`.
+    fn has_unlisted_subcommands(&self) -> bool {
+        self.program.operands.is_empty() && self.program.does != Some(Does::Utility)
+    }
+
+    /// Notes what a computed word could make of the command, were it an option.
+    fn allow_any_option(&mut self) {
+        self.possible.does.extend(self.program.when.keys());
+        if self.program.operands == [Role::Fetch] {
+            self.possible.does.insert(Does::Send);
+        }
+    }
+
+    /// The name under which policies see the command.
+    pub(super) fn command(&self) -> String {
+        self.tasks.iter().fold(self.name.clone(), |name, task| name + " " + task)
+    }
+
+    /// What else it may be. It also goes by each start of its name, unless the table lists it as a
+    /// utility, and by each of its tasks alone.
+    pub(super) fn take_possible(&mut self) -> Possible {
+        let mut possible = std::mem::take(&mut self.possible);
+        let command = self.command();
+        if self.program.does != Some(Does::Utility) {
+            let starts = command.match_indices(' ').filter_map(|(end, _)| command.get(..end));
+            possible.names.extend(starts.take(MAX_NAME_WORDS).map(str::to_owned));
+        }
+        let subcommand = self.operands.first().map(|word| word.text.clone());
+        let subcommand = subcommand.filter(|text| self.has_unlisted_subcommands() && is_plain_word(text));
+        let tasks = self.tasks.iter().flat_map(|task| spellings(task, self.folder.as_deref()));
+        possible.names.extend(tasks.chain(subcommand).map(|last| format!("{} {last}", self.name)));
+        possible
     }
 
     /// Takes a subcommand or an operand, unless the word starts a command of its own.
@@ -119,12 +235,12 @@ impl Reading {
         true
     }
 
-    fn role_at(&self, position: usize) -> Role {
+    pub(super) fn role_at(&self, position: usize) -> Role {
         let roles = &self.program.operands;
         roles.get(position).or(roles.last()).copied().unwrap_or(Role::Use)
     }
 
-    fn option<'w>(&mut self, word: &Word, rest: &mut impl Iterator<Item = &'w Word>) {
+    fn option(&mut self, word: &Word, rest: &mut std::slice::Iter<'_, Word>) {
         let text = word.text.as_str();
         let value = |attached: &str| Word { text: attached.to_owned(), ..word.clone() };
         if text.starts_with("--") || self.program.whole_options {
@@ -143,7 +259,7 @@ impl Reading {
                     self.may_want_a_value = false;
                     self.value(role.unwrap_or(guess), attached);
                 }
-                (Some(role), None) => rest.next().into_iter().for_each(|next| self.value(role, next.clone())),
+                (Some(role), None) => self.next_value(role, rest),
                 (None, None) => {}
             }
             return;
@@ -151,9 +267,7 @@ impl Reading {
         for (position, letter) in text.char_indices().skip(1) {
             let attached = text.get(position + letter.len_utf8()..).unwrap_or_default();
             match (self.flag(&format!("-{letter}")), attached) {
-                (Some(role), "") => {
-                    return rest.next().into_iter().for_each(|next| self.value(role, next.clone()));
-                }
+                (Some(role), "") => return self.next_value(role, rest),
                 (Some(role), attached) => return self.value(role, value(attached)),
                 // The rest of `-i.bak` is a suffix.
                 (None, _) if self.program.in_place.has(&format!("-{letter}")) => {
@@ -165,6 +279,14 @@ impl Reading {
                 }
                 (None, _) => self.is_unclear_if(word.computed),
             }
+        }
+    }
+
+    fn next_value(&mut self, role: Role, rest: &mut std::slice::Iter<'_, Word>) {
+        let Some(next) = rest.as_slice().first() else { return };
+        if role != Role::Count || (next.computed && next.quoted) || next.text.parse::<u32>().is_ok() {
+            self.value(role, next.clone());
+            rest.next();
         }
     }
 
@@ -191,17 +313,16 @@ impl Reading {
                 .find(|&(&role, options)| role != Role::Text && !is_listed && options.may_mean(name))
         };
         let role = exact.or_else(shortened).map(|(&role, _)| role);
+        self.is_guessed = role.is_some() && exact.is_none();
         self.may_want_a_value = role.is_none() && !is_listed && !program.flags.has(name);
         let raised = program.when.iter().filter(|(_, options)| {
             options.has(name) || (exact.is_none() && !is_listed && options.may_mean(name))
         });
-        match raised.map(|(&does, _)| does).max() {
-            Some(does) => self.raise(does),
-            None if program.only.is_some() && !is_listed && exact.is_none() && name != "--" => {
-                self.raise(if program.operands == [Role::Fetch] { Does::Send } else { Does::Code });
-            }
-            None => {}
+        let raised: Vec<Does> = raised.map(|(&does, _)| does).collect();
+        if raised.is_empty() && program.only.is_some() && !is_listed && exact.is_none() && name != "--" {
+            self.raise(if program.operands == [Role::Fetch] { Does::Send } else { Does::Code });
         }
+        self.does.extend(raised);
         role
     }
 
@@ -222,7 +343,10 @@ impl Reading {
         let is_bare = self.operands.is_empty() && self.launched.is_empty();
         let usual = program.bare.filter(|_| is_bare).or(program.does).unwrap_or(Does::Program);
         let launches_a_module = !self.launched.is_empty() && usual == Does::Script;
-        self.raise(if launches_a_module { Does::Build } else { usual });
+        // A task runner builds only if its task does.
+        if usual != Does::Build || is_bare || self.role_at(0) != Role::Task {
+            self.raise(if launches_a_module { Does::Build } else { usual });
+        }
         self.is_recursive |= program.recursive.has("always");
         // On macOS, `sed -i ''` has an empty suffix.
         if self.is_in_place && self.operands.first().is_some_and(|first| first.text.is_empty()) {
@@ -250,7 +374,7 @@ impl Reading {
     pub(super) fn judge(&mut self, role: Role, word: &Word) {
         let (table, text) = (Table::get(), word.text.as_str());
         let is_literal = !word.computed && !word.is_pattern;
-        let unless = |is_fine: bool, does: Does| if is_fine && is_literal { Does::Utility } else { does };
+        let unless = |is_fine: bool, does: Does| if is_fine && is_literal { Vec::new() } else { vec![does] };
         let is_a_file = text.contains('/')
             || text
                 .rsplit_once('.')
@@ -271,7 +395,7 @@ impl Reading {
             Role::Branch => {
                 unless(self.operands.len() == 1 && scripts::is_surely_a_branch(text), Does::Discard)
             }
-            Role::Refused => Does::Code,
+            Role::Refused => vec![Does::Code],
             Role::Task | Role::Script
                 if !is_literal
                     || text.contains(['=', ' '])
@@ -280,34 +404,37 @@ impl Reading {
                     || text.contains("node_modules/")
                     || text.contains("site-packages/") =>
             {
-                Does::Code
+                // A variable for `make` is no task.
+                let dangers =
+                    if text.contains(['=', ' ']) { Vec::new() } else { table.dangers_in(word.program()) };
+                [dangers, vec![Does::Code]].concat()
             }
             Role::Task | Role::Script => {
-                self.name = format!("{} {text}", self.name);
+                self.tasks.push(text.to_owned());
                 let is_test = role == Role::Script
                     && text
                         .rsplit('/')
                         .next()
                         .is_some_and(|name| table.is_a_build_task(name) || name.starts_with("repro"));
-                match table.danger_in(text).filter(|_| !is_test) {
-                    Some(does) => does,
-                    None if role == Role::Script || is_a_file => Does::Script,
-                    None if table.is_a_build_task(text) => Does::Build,
-                    None => Does::Program,
+                match table.dangers_in(text) {
+                    dangers if !dangers.is_empty() && !is_test => dangers,
+                    _ if role == Role::Script || is_a_file => vec![Does::Script],
+                    _ if table.is_a_build_task(text) => vec![Does::Build],
+                    _ => vec![Does::Program],
                 }
             }
             Role::Use
                 if text == "-"
-                    && self.does == Does::Build
+                    && self.mild() == Some(Does::Build)
                     && self.operands.iter().any(|operand| operand.text == "-") =>
             {
-                Does::Code
+                vec![Does::Code]
             }
-            Role::Use if matches!(self.does, Does::Script | Does::Program) => {
-                danger_in_argument(word).unwrap_or(Does::Utility)
+            Role::Use if matches!(self.mild(), Some(Does::Script | Does::Program)) => {
+                dangers_in_argument(word)
             }
-            _ => Does::Utility,
+            _ => Vec::new(),
         };
-        self.raise(does);
+        self.does.extend(does);
     }
 }

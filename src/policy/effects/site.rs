@@ -129,7 +129,7 @@ fn may_hold(path: &str, inner: &str) -> bool {
 
 /// Whether a policy can judge a wildcard by its text. `*.pem` is plainly about keys and `*.rs` is not,
 /// while `.e*` and `id_???` could be anything.
-pub(super) fn is_plain_wildcard(text: &str, does: Does, is_search: bool) -> bool {
+pub(super) fn is_plain_wildcard(text: &str, does: Does) -> bool {
     let has_wildcard = |name: &&str| name.contains(['*', '?', '[']);
     let names: Vec<&str> = text.trim_end_matches('/').split('/').collect();
     let from_the_first = names.iter().skip_while(|name| !has_wildcard(name));
@@ -144,7 +144,7 @@ pub(super) fn is_plain_wildcard(text: &str, does: Does, is_search: bool) -> bool
             Does::List => true,
             _ if name.contains(['?', '[']) => false,
             Does::Delete => true,
-            _ if matches!(*name, "*" | "**") => !is_last || (is_search && does == Does::Read),
+            _ if matches!(*name, "*" | "**") => !is_last,
             _ => has_extension || !is_last,
         }
     };

@@ -14,10 +14,13 @@ pub(super) use keys::Anchor;
 use keys::KeyMap;
 
 use super::definition::Policy;
+use super::effects::Possible;
 use super::evaluate::Verdict;
 use super::facts::Subject;
 use super::field::{FieldPath, Found};
 use super::part::Unchecked;
+use super::possible::{self, OTHER_READING};
+use crate::model::Action;
 
 /// A policy's position in evaluation order.
 type Rank = u32;
@@ -69,13 +72,14 @@ impl Index {
         policies: &'p [Policy],
         subject: &Subject<'_>,
     ) -> (usize, Vec<Unchecked<'p>>) {
-        let mut search = Search { policies, subject, best: Rank::MAX, doubts: Vec::new() };
-        search.visit(&self.root);
+        let mut search = Search::run(&self.root, policies, subject);
+        if let Some(effect) = subject.effect.get().filter(|effect| !effect.possible.effects.is_empty()) {
+            search.mind_possible_effects(&self.root, &effect.possible);
+        }
         let Search { best, mut doubts, .. } = search;
         if doubts.is_empty() {
             return (best as usize, Vec::new());
         }
-        doubts.retain(|&(rank, _)| rank < best);
         doubts.sort_unstable_by_key(|&(rank, _)| rank);
         doubts.dedup_by_key(|&mut (rank, _)| rank);
         (best as usize, doubts.into_iter().map(|(_, doubt)| doubt).collect())
@@ -117,7 +121,37 @@ struct Search<'p, 's, 'r> {
     doubts: Vec<(Rank, Unchecked<'p>)>,
 }
 
-impl Search<'_, '_, '_> {
+impl<'p, 's, 'r> Search<'p, 's, 'r> {
+    #[inline]
+    fn run(root: &Node, policies: &'p [Policy], subject: &'s Subject<'r>) -> Self {
+        let mut search = Self { policies, subject, best: Rank::MAX, doubts: Vec::new() };
+        search.visit(root);
+        search.doubts.retain(|&(rank, _)| rank < search.best);
+        search
+    }
+
+    /// Decides each effect that the command may have. A restrictive policy that would stop it for being
+    /// that effect is in doubt, whatever its rank.
+    #[cold]
+    fn mind_possible_effects(&mut self, root: &Node, possible: &'r Possible) {
+        if self.policies.get(self.best as usize).is_none_or(|policy| policy.action == Action::Deny) {
+            return;
+        }
+        let own = self.subject.effect.get();
+        for effect in &possible.effects {
+            self.subject.effect.set(Some(effect));
+            let Self { best, doubts, .. } = Self::run(root, self.policies, self.subject);
+            for rank in doubts.into_iter().map(|(rank, _)| rank).chain([best]) {
+                if let Some(policy) = self.policies.get(rank as usize).filter(|_| rank != self.best)
+                    && let Some(field) = policy.effect_field().filter(|_| policy.is_restrictive())
+                {
+                    self.doubts.push((rank, Unchecked { policy, field, cause: OTHER_READING }));
+                }
+            }
+        }
+        self.subject.effect.set(own);
+    }
+
     fn visit(&mut self, node: &Node) {
         if node.first >= self.best {
             return;
@@ -129,6 +163,9 @@ impl Search<'_, '_, '_> {
             let found = self.subject.find(&split.path);
             if self.subject.has_dotted_keys() {
                 self.mind_dotted_keys(split);
+            }
+            if let Some(effect) = self.subject.effect.get() {
+                self.mind_other_values(split, &effect.possible);
             }
             if !found.is_present() {
                 self.visit(&split.if_absent);
@@ -145,6 +182,18 @@ impl Search<'_, '_, '_> {
     #[cold]
     fn mind_dotted_keys(&mut self, split: &Split) {
         if self.subject.mistrusting_dotted_keys(|| self.subject.mistrusts(&split.path, None)) {
+            self.evaluate(&split.if_unreadable);
+        }
+    }
+
+    /// A policy may be in doubt over another `command` or `does` that the effect may have.
+    #[inline(never)]
+    fn mind_other_values(&mut self, split: &Split, possible: &Possible) {
+        let mut is_read = !possible::is_command(&split.path) || possible.name_starts.is_empty();
+        for found in possible::other_values(possible, &split.path) {
+            is_read &= split.view.read(found, |value| self.follow(split, value)).is_some();
+        }
+        if !is_read {
             self.evaluate(&split.if_unreadable);
         }
     }

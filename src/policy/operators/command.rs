@@ -1,6 +1,7 @@
 //! `every_command` and `any_command`. The [`shell`](crate::policy::shell) module reads the line.
 
 use super::{Family, Operator};
+use crate::policy::effects;
 use crate::policy::facts::Subject;
 use crate::policy::field::Found;
 use crate::policy::load::{Operand, Reader};
@@ -26,7 +27,7 @@ impl Family for Commands {
 
     fn run(&self, found: Found<'_>, subject: &Subject<'_>) -> Truth {
         let text = found.as_text()?;
-        let line = subject.remembered(0, text, || Line::parse(text));
+        let line = subject.remembered(0, text, || Line::parse_with(text, effects::outline));
         if self.is_every { line.every_command(&self.patterns) } else { line.any_command(&self.patterns) }
             .ok_or(OPAQUE)
     }

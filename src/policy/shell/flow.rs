@@ -86,7 +86,25 @@ impl Script<'_> {
 
 impl Flow {
     pub(in crate::policy) fn of(line: &str, folder: Option<&str>, home: &str) -> Self {
-        let mut flow = Self {
+        let (mut flow, state) = Self::start(folder, home);
+        flow.text(line, state);
+        flow
+    }
+
+    /// The flow of one command whose words are already expanded.
+    pub(in crate::policy) fn of_command(words: &[Word], folder: Option<&str>, home: &str) -> Self {
+        let (mut flow, state) = Self::start(folder, home);
+        flow.run_program(words.to_vec(), None, &state, None);
+        flow
+    }
+
+    /// Whether the command starts another.
+    pub(in crate::policy) fn is_wrapper(words: &[Word]) -> bool {
+        !wrappers::unwrap(words, None, &mut Caveats::default()).inner.is_empty()
+    }
+
+    fn start(folder: Option<&str>, home: &str) -> (Self, State) {
+        let flow = Self {
             steps: Vec::new(),
             is_opaque: false,
             home: home.to_owned(),
@@ -94,8 +112,7 @@ impl Flow {
             depth: 0,
             piped: None,
         };
-        flow.text(line, State { folder: folder.map(str::to_owned), variables: BTreeMap::new() });
-        flow
+        (flow, State { folder: folder.map(str::to_owned), variables: BTreeMap::new() })
     }
 
     /// Says whether there is time left for this much more.
@@ -393,9 +410,8 @@ impl Flow {
             self.steps.push(Step::Run { words: own, folder: state.folder.clone() });
         }
         // What `ssh` runs is about another machine's files.
-        for inner in
-            wrapped.inner.into_iter().filter(|_| program != "ssh" && !self.is_opaque).collect::<Vec<Inner>>()
-        {
+        let is_followed = program != "ssh" && self.depth < MAX_DEPTH && self.work_left > 0;
+        for inner in wrapped.inner.into_iter().filter(|_| is_followed) {
             self.depth += 1;
             match inner {
                 Inner::Script(script) if script.computed => self.is_opaque = true,

@@ -31,6 +31,21 @@ const MAX_DEPTH: usize = 16;
 /// How much text is read for one line. A nested script counts again each time it is read.
 const MAX_BYTES: usize = 256 * 1024;
 
+/// How many words of one line may be read again in another way.
+pub(super) const MAX_WORDS_REREAD: usize = 16 * 1024;
+
+/// What knowing a program tells about one of its commands.
+#[derive(Default)]
+pub(super) struct Outline {
+    /// The commands that it may start, as `npx` does.
+    pub(super) launched: Vec<Vec<Word>>,
+    /// Its operands are a list of files or tasks, so the first is no subcommand.
+    pub(super) takes_a_list: bool,
+}
+
+/// Outlines a command, and takes the words that it rereads from a budget. `None` if that runs out.
+type Outliner = fn(&[Word], &mut usize) -> Option<Outline>;
+
 /// A parsed shell line.
 #[derive(Clone, Debug)]
 pub(crate) struct Line {
@@ -63,12 +78,20 @@ struct Command {
     /// It does nothing but run `inner`, so it need not be allowed itself.
     transparent: bool,
     inner: Vec<Command>,
+    /// What it may start though it is no wrapper. `None` if there is too much to read.
+    launched: Option<Vec<Command>>,
+    takes_a_list: bool,
 }
 
 impl Line {
     /// Reads a line of Bash. What cannot be read makes the operators answer unknown.
-    pub(crate) fn parse(text: &str) -> Self {
-        let mut reader = Reader { caveats: Caveats::default(), bytes_left: MAX_BYTES };
+    pub(super) fn parse_with(text: &str, outline: Outliner) -> Self {
+        let mut reader = Reader {
+            caveats: Caveats::default(),
+            bytes_left: MAX_BYTES,
+            words_left: MAX_WORDS_REREAD,
+            outline,
+        };
         let commands = reader.script(text, 0);
         reader.caveats.opaque |= reader.caveats.subscript;
         Self { commands, caveats: reader.caveats }
@@ -108,14 +131,19 @@ impl Command {
     }
 
     fn is_forbidden(&self, patterns: &[CommandPattern]) -> Option<bool> {
-        let itself = patterns.iter().map(|pattern| pattern.is_found_in(&self.words));
-        any(itself.chain(self.inner.iter().map(|inner| inner.is_forbidden(patterns))))
+        let itself = patterns.iter().map(|pattern| pattern.is_found_in(&self.words, self.takes_a_list));
+        let is_clear =
+            |launched: &Vec<Self>| launched.iter().all(|one| one.is_forbidden(patterns) == Some(false));
+        let launched = self.launched.as_ref().is_some_and(is_clear).then_some(false);
+        any(itself.chain(self.inner.iter().map(|inner| inner.is_forbidden(patterns))).chain([launched]))
     }
 }
 
 struct Reader {
     caveats: Caveats,
     bytes_left: usize,
+    words_left: usize,
+    outline: Outliner,
 }
 
 impl Reader {
@@ -149,7 +177,14 @@ impl Reader {
         offset: Option<usize>,
         depth: usize,
     ) -> Command {
-        let mut command = Command { words, offset, transparent: false, inner: Vec::new() };
+        let mut command = Command {
+            words,
+            offset,
+            transparent: false,
+            inner: Vec::new(),
+            launched: None,
+            takes_a_list: false,
+        };
         if depth > MAX_DEPTH {
             self.caveats.opaque = true;
             return command;
@@ -169,7 +204,22 @@ impl Reader {
         }
         // A wrapper around nothing, such as a bare `env`, is a command like any other.
         command.transparent &= !command.inner.is_empty() || self.caveats.opaque;
+        if let Some(Outline { launched, takes_a_list }) = (self.outline)(&command.words, &mut self.words_left)
+        {
+            command.takes_a_list = takes_a_list;
+            command.launched = self.launched(launched, depth);
+        }
         command
+    }
+
+    /// Reads commands that are only guessed to run, and so leave the line's caveats and budget of bytes alone.
+    fn launched(&mut self, commands: Vec<Vec<Word>>, depth: usize) -> Option<Vec<Command>> {
+        let size = commands.iter().flatten().map(|word| 1 + word.text.len() / 16).sum();
+        self.words_left = self.words_left.checked_sub(size)?;
+        let before = (self.caveats, self.bytes_left);
+        let commands = commands.into_iter().map(|words| self.command(words, None, None, depth + 1)).collect();
+        (self.caveats, self.bytes_left) = before;
+        Some(commands)
     }
 }
 

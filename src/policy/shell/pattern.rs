@@ -67,36 +67,75 @@ impl CommandPattern {
     }
 
     /// The generous comparison: the same program with these subcommands in order, and these options
-    /// and paths anywhere.
-    pub(super) fn is_found_in(&self, words: &[Word]) -> Option<bool> {
+    /// and paths anywhere. `takes_a_list` says that the program's first operand is no subcommand.
+    pub(super) fn is_found_in(&self, words: &[Word], takes_a_list: bool) -> Option<bool> {
         let Some((program, arguments)) = words.split_first() else { return Some(false) };
         // File systems that ignore case find `RM` too.
         if !program.program().eq_ignore_ascii_case(self.program.rsplit('/').next().unwrap_or_default()) {
             return (!program.computed).then_some(false);
         }
         let absent = (!arguments.iter().any(|word| word.computed)).then_some(false);
-        let others = self.arguments.iter().filter(|wanted| !is_subcommand(wanted));
-        let others = others.map(|wanted| if has_argument(arguments, wanted) { Some(true) } else { absent });
-        all(others.chain([self.has_subcommands(arguments)]))
+        let (mut subcommands, mut others): (Vec<&str>, Vec<Option<bool>>) = (Vec::new(), Vec::new());
+        let mut may_come_later = takes_a_list;
+        let mut option: Option<&str> = None;
+        for wanted in &self.arguments {
+            match option {
+                Some(option) if has_value(arguments, option, wanted) => {}
+                _ if is_subcommand(wanted) => {
+                    may_come_later |= option.is_some() && subcommands.is_empty();
+                    subcommands.push(wanted);
+                }
+                _ => others.push(if has_argument(arguments, wanted) { Some(true) } else { absent }),
+            }
+            option = Some(wanted.as_str()).filter(|wanted| wanted.starts_with('-') && !wanted.contains('='));
+        }
+        all(others.into_iter().chain([self.has_subcommands(arguments, &subcommands, may_come_later)]))
     }
 
-    fn has_subcommands(&self, arguments: &[Word]) -> Option<bool> {
-        let mut wanted = self.arguments.iter().filter(|wanted| is_subcommand(wanted)).peekable();
-        let mut absent = Some(false);
+    /// Another operand in the place of the first makes another command, as in `git stash push`, unless that
+    /// `may_come_later`. Past any other operand that the entry lacks, finding the rest is unknown.
+    fn has_subcommands(&self, arguments: &[Word], wanted: &[&str], may_come_later: bool) -> Option<bool> {
+        let mut rest = wanted.iter().peekable();
+        let (mut found, mut absent) = (Some(true), Some(false));
         let mut may_be_a_value = false;
         for word in arguments {
             let is_option = word.text.starts_with(['-', '+']);
-            if wanted.next_if(|wanted| **wanted == word.text).is_none() {
+            if rest.peek().is_some() && rest.next_if(|wanted| **wanted == word.text).is_none() {
+                let is_listed = !is_subcommand(&word.text) && self.arguments.contains(&word.text);
                 if word.computed {
                     absent = None;
-                } else if !is_option && !may_be_a_value {
-                    break;
+                } else if !is_option && !may_be_a_value && !is_listed {
+                    if rest.len() == wanted.len() && !may_come_later {
+                        break;
+                    }
+                    found = None;
                 }
             }
             may_be_a_value = is_option && !word.text.contains('=');
         }
-        if wanted.peek().is_none() { Some(true) } else { absent }
+        if rest.peek().is_none() { found } else { absent }
     }
+}
+
+/// Whether an option is given this value: as `--name value`, `--name=value`, `-n value` or `-nvalue`.
+fn has_value(arguments: &[Word], option: &str, value: &str) -> bool {
+    let letter = option.strip_prefix('-').filter(|letter| letter.len() == 1);
+    let is_option = |given: &str| match letter {
+        Some(letter) => short_options(given).is_some() && given.ends_with(letter),
+        None => is_long_option(given, option),
+    };
+    let is_value = |given: &str| Path::new(given) == Path::new(value);
+    let is_attached = |text: &str| {
+        text.split_once('=').is_some_and(|(name, given)| is_option(name) && is_value(given))
+            || (letter.is_some() && text.strip_suffix(value).is_some_and(is_option))
+    };
+    arguments.iter().any(|word| is_attached(&word.text))
+        || arguments.array_windows().any(|[name, given]| is_option(&name.text) && is_value(&given.text))
+}
+
+/// Most programs accept any unambiguous start of a long option.
+fn is_long_option(given: &str, wanted: &str) -> bool {
+    given == wanted || (given.len() > 2 && given.starts_with("--") && wanted.starts_with(given))
 }
 
 fn is_subcommand(text: &str) -> bool {
@@ -105,10 +144,19 @@ fn is_subcommand(text: &str) -> bool {
 
 fn has_argument(arguments: &[Word], wanted: &str) -> bool {
     let texts = || arguments.iter().map(|word| word.text.as_str());
-    if wanted.starts_with("--") && !wanted.contains('=') {
-        // Most programs accept any unambiguous start of a long option.
-        let mut names = texts().filter_map(|text| text.split('=').next());
-        return names.any(|name| name == wanted || (name.len() > 2 && wanted.starts_with(name)));
+    if wanted.starts_with('-') {
+        let is_given = match (wanted.split_once('='), wanted.split_at_checked(2)) {
+            (Some((option, value)), _) => has_value(arguments, option, value),
+            (None, attached) => {
+                texts().filter_map(|text| text.split('=').next()).any(|name| is_long_option(name, wanted))
+                    || attached.is_some_and(|(option, value)| {
+                        option != "--" && !value.is_empty() && has_value(arguments, option, value)
+                    })
+            }
+        };
+        if is_given {
+            return true;
+        }
     }
     match short_options(wanted).filter(|letters| letters.len() <= MAX_CLUSTERED_OPTIONS) {
         Some(letters) => letters

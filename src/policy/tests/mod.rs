@@ -33,12 +33,12 @@ fn source(name: &str, text: &str) -> Source {
     Source { name: name.to_owned(), text: text.to_owned() }
 }
 
-fn compile(text: &str) -> PolicySet {
+pub(super) fn compile(text: &str) -> PolicySet {
     PolicySet::compile(vec![source("policies.yaml", text)]).unwrap_or_else(|errors| panic!("{errors}"))
 }
 
 /// Runs a property on the same inputs every time. `PROPTEST_RNG_SEED` tries others.
-fn for_all<T: Debug>(cases: u32, inputs: impl Strategy<Value = T>, property: impl Fn(T)) {
+pub(super) fn for_all<T: Debug>(cases: u32, inputs: impl Strategy<Value = T>, property: impl Fn(T)) {
     let mut config = Config { cases, failure_persistence: None, ..Config::default() };
     if config.rng_seed == RngSeed::Random {
         config.rng_seed = RngSeed::Fixed(1);

@@ -8,6 +8,12 @@ const ALLOWED: [&str; 10] =
 const FORBIDDEN: [&str; 7] =
     ["rm -rf", "git push", "git reset --hard", "shred", "find -delete", "chmod -R /", "tee '/*'"];
 
+impl Line {
+    fn parse(text: &str) -> Self {
+        Self::parse_with(text, crate::policy::effects::outline)
+    }
+}
+
 fn patterns(texts: &[&str]) -> Vec<CommandPattern> {
     texts.iter().map(|text| CommandPattern::parse(text).unwrap()).collect()
 }
@@ -282,6 +288,48 @@ fn any_command_is_unknown_for_what_only_running_tells() {
             "echo $(case a in a) shred x;; esac)",
             "echo \"unfinished",
         ],
+    );
+}
+
+#[test]
+fn any_command_finds_an_option_with_its_value_however_it_is_written() {
+    let long = ["kubectl --context prod", "kubectl --context=prod"];
+    let short = ["kubectl -n prod", "kubectl -nprod"];
+    for (entries, line, expected) in [
+        (long, "kubectl --context=prod get pods", Some(true)),
+        (long, "kubectl get pods --context prod", Some(true)),
+        (long, "kubectl get pods --cont=prod", Some(true)),
+        (long, "kubectl get pods --context \"$C\"", None),
+        (long, "kubectl get pods --context=dev", Some(false)),
+        (short, "kubectl get pods -n prod", Some(true)),
+        (short, "kubectl get pods -nprod", Some(true)),
+        (short, "kubectl get pods -n=prod", Some(true)),
+        (short, "kubectl get pods -n dev", Some(false)),
+    ] {
+        for entry in entries {
+            assert_eq!(Line::parse(line).any_command(&patterns(&[entry])), expected, "{entry} in {line}");
+        }
+    }
+}
+
+#[test]
+fn any_command_is_unknown_where_a_word_may_hide_the_command() {
+    for (entry, line) in [
+        ("make deploy", "make test deploy"),
+        ("rm -rf build", "rm -rf a b build"),
+        ("git push origin main", "git push origin dev main"),
+        ("shred", "sudo --zone eu shred x"),
+        ("shred", "bash --zone eu -c 'shred x'"),
+        ("acmectl deploy", "npx --zone eu acmectl@2 deploy"),
+        ("twine upload", "python3 -m twine upload"),
+        ("git push", "retry -n 3 git push"),
+    ] {
+        assert_eq!(Line::parse(line).any_command(&patterns(&[entry])), None, "{entry} in {line}");
+    }
+    check(
+        any,
+        Some(false),
+        &["sudo -E grep shred x", "xargs -r0 grep shred", "uv run pytest -k shred", "tool ."],
     );
 }
 

@@ -97,7 +97,12 @@ fn shell(arguments: &[Word], input: Option<&Word>, caveats: &mut Caveats) -> Wra
             "--help" | "--version" => return Wrapped::default(),
             "--login" | "--noprofile" | "--norc" => {}
             "--init-file" | "--rcfile" => plain &= rest.next().is_none(),
-            long if long.starts_with("--") => plain = false,
+            "--noediting" | "--posix" | "--restricted" | "--verbose" => plain = false,
+            long if long.starts_with("--") => {
+                plain = false;
+                // Its value would pass for the script.
+                caveats.opaque |= !long.contains('=');
+            }
             short if short.starts_with(['-', '+']) => {
                 letters.extend(short.chars().skip(1));
                 for _ in short.matches(['o', 'O']) {
@@ -193,6 +198,7 @@ impl Wrapper {
         while let Some(word) = words.get(preamble.end) {
             if word.text.starts_with('-') {
                 preamble.has_options = true;
+                caveats.opaque |= self.may_hide_a_value(&word.text);
                 self.option(word, words.get(preamble.end + 1), &mut preamble);
             } else if operands > 0 {
                 operands -= 1;
@@ -206,6 +212,24 @@ impl Wrapper {
             preamble.end += 1;
         }
         preamble
+    }
+
+    /// Whether the table does not say if the next word is this option's value or the command.
+    fn may_hide_a_value(&self, option: &str) -> bool {
+        let (script_letter, script_name) = self.script_option.unzip();
+        match option.strip_prefix("--") {
+            Some(name) => {
+                let known = self.long_flags.split(' ').chain(self.long_values.iter().copied());
+                !name.contains('=')
+                    && !known.chain(script_name).chain(["help", "version"]).any(|full| full.starts_with(name))
+            }
+            None => {
+                let takes_a_value =
+                    |letter| self.short_values.contains(letter) || Some(letter) == script_letter;
+                let is_a_flag = |last: char| !last.is_ascii_alphabetic() || self.short_flags.contains(last);
+                !option.contains(takes_a_value) && !option.ends_with(is_a_flag)
+            }
+        }
     }
 
     /// Notes one option, and steps over its value if that is the `next` word.

@@ -1,14 +1,20 @@
 //! What lines are taken to do.
 
+mod added_words;
+
 use serde_json::json;
 
 use super::*;
 
-/// Each effect as `does:name` or `does:path`, with `*` if it is recursive. The project is `/home/me/app`, shown as `.`.
-fn effects_of(line: &str) -> Vec<String> {
+fn shell_request(line: &str) -> Request {
     let context =
         json!({"project": "/home/me/app", "home": "/home/me", "links": {"/home/me/app/link": "/etc/hosts"}});
     let request = json!({"action": "shell.execute", "resource": "cwd:/home/me/app", "scope": {"command": line}, "context": context});
+    Request::parse(&request.to_string()).unwrap()
+}
+
+/// Each effect as `does:name` or `does:path`, with `*` if it is recursive. The project is `/home/me/app`, shown as `.`.
+fn effects_of(line: &str) -> Vec<String> {
     let describe = |effect: Effect| {
         let does: &str = effect.does.map_or("unknown", Into::into);
         let what = match &effect.target {
@@ -18,7 +24,7 @@ fn effects_of(line: &str) -> Vec<String> {
         };
         format!("{does}:{what}{}", if effect.is_recursive { "*" } else { "" })
     };
-    of(&Request::parse(&request.to_string()).unwrap()).into_iter().map(describe).collect()
+    of(&shell_request(line)).into_iter().map(describe).collect()
 }
 
 #[test]
@@ -33,6 +39,7 @@ fn a_line_is_its_commands_and_the_files_that_they_touch() {
         ("cat link", "utility:cat read:./link read:/etc/hosts"),
         ("git -C ../other status", "utility:git status read:/home/me/other"),
         ("git commit -m \"$(cat <<'EOF'\nrm -rf $HOME\nEOF\n)\"", "git:git commit read:."),
+        ("kill $PID", "expand:PID code:kill admin:kill use:?"),
         ("CI=1 npm run lint", "set:CI build:npm run lint use:./lint"),
         ("curl -s https://example.com/a", "utility:curl fetch:example.com"),
         (
@@ -96,6 +103,12 @@ fn options_and_operands_tell_a_harmless_command_from_its_twin() {
         ("env TZ=UTC", "reveal:"),
         ("env", "reveal:"),
         ("cat .e*", "read:?"),
+        ("cat *", "read:?"),
+        ("grep foo *", "read:?"),
+        ("grep -r foo src/*", "read:?"),
+        ("rg foo ./*", "read:?"),
+        ("diff a ./*", "read:?"),
+        ("git grep foo -- *", "read:?"),
         ("cat \"$(ls)\"", "read:?"),
         ("PATH=. ls", "set:PATH"),
         ("$run", "unknown:"),
