@@ -32,7 +32,7 @@ const MAX_DEPTH: usize = 16;
 const MAX_BYTES: usize = 256 * 1024;
 
 /// How many words of one line may be read again in another way.
-pub(super) const MAX_WORDS_REREAD: usize = 16 * 1024;
+pub(super) const MAX_WORDS_REREAD: usize = 4 * 1024;
 
 /// What knowing a program tells about one of its commands.
 #[derive(Default)]

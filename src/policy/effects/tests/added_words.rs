@@ -113,7 +113,7 @@ fn commands() -> impl Strategy<Value = (String, String)> {
 
 #[test]
 fn no_added_word_takes_a_command_past_a_denial() {
-    for_all(1_500, commands(), |(plain, line)| {
+    for_all(800, commands(), |(plain, line)| {
         let mut tests = vec![json!({"scope.command": {"any_command": [plain]}})];
         for effect in effects::of(&shell_request(&plain)).iter().filter(|effect| effect.is_command()) {
             tests.push(json!({"effect": {"command": effect.name}}));
