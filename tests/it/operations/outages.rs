@@ -96,11 +96,13 @@ async fn the_address_leads_to_a_standby_for_a_while() {
     let ask = async || app.agent.ask(json!({"action": "auto.x"})).await.status;
 
     proxy.point_at(standby.port);
-    primary.sql("SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE datname LIKE 'sayso%'");
+    // Ending the primary's sessions would miss a connection that is still being opened, which could go on writing.
+    primary.crash();
     assert_eq!(join_all((0..20).map(|_| ask())).await, [503; 20]);
     eventually("the metric says so", async || app.metric("sayso_database_up").await == 0.0).await;
     assert_eq!((ask().await, app.metric("sayso_database_up").await), (503, 0.0));
 
+    primary.start("");
     proxy.point_at(primary.port);
     eventually("it is up again", async || app.metric("sayso_database_up").await == 1.0).await;
     assert_eq!(join_all((0..20).map(|_| ask())).await, [200; 20]);
@@ -111,9 +113,13 @@ async fn the_address_leads_to_a_standby_for_a_while() {
 async fn open_connections_turn_read_only() {
     let cluster = Cluster::new();
     let app = TestApp::on(Db::Postgres).env("SAYSO_DATABASE", cluster.create_database().await).start().await;
-    for (setting, is_up, status) in [("on", 0.0, 503), ("off", 1.0, 200)] {
+    // The metric starts at 0, so it must first be seen to rise.
+    for (setting, is_up, status) in [("off", 1.0, 200), ("on", 0.0, 503), ("off", 1.0, 200)] {
         cluster.sql(&format!("ALTER SYSTEM SET default_transaction_read_only = {setting}"));
         cluster.sql("SELECT pg_reload_conf()");
+        // That only sends a signal. PostgreSQL passes it on to every open connection before it takes a new one.
+        let shown = || cluster.sql("SHOW default_transaction_read_only");
+        eventually("the setting holds", async || shown().trim() == setting).await;
         eventually("the metric follows", async || app.metric("sayso_database_up").await == is_up).await;
         app.agent.ask(json!({"action": "auto.x"})).await.expect(status);
     }
