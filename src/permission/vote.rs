@@ -10,7 +10,7 @@ use super::{Error, Permissions, Result, access, departures, requirements};
 use crate::audit::{self, Entry};
 use crate::model::{
     Action, Actor, Event, Object, Permission, PermissionId, RememberOption, Review, Role, Status, Value,
-    Verdict, Via, Vote, duration, parts,
+    Verdict, Via, Vote, digest, duration, json, parts,
 };
 use crate::policy::scope;
 
@@ -27,11 +27,29 @@ pub(crate) struct Ballot {
     pub covering: Option<String>,
     /// The [`Review::edition`] that the voter was shown, where the channel knows it.
     pub edition: Option<u32>,
+    /// The [`Ballot::fingerprint`] of the grant that the voter was shown, where the channel knows it.
+    pub seen: Option<String>,
 }
 
 impl Ballot {
     pub(crate) fn new(verdict: Verdict, via: Via) -> Self {
-        Self { verdict, via, reason: None, scope: None, remember: None, covering: None, edition: None }
+        Self {
+            verdict,
+            via,
+            reason: None,
+            scope: None,
+            remember: None,
+            covering: None,
+            edition: None,
+            seen: None,
+        }
+    }
+
+    /// A hash of which request this is, and of what approving it would now grant.
+    pub(crate) fn fingerprint(permission: &Permission) -> String {
+        let Permission { id, scope, ttl, max_uses, .. } = permission;
+        let (scope, ttl) = (json::canonical(scope), ttl.as_secs().to_be_bytes());
+        hex::encode(digest(&[id.as_bytes(), scope.as_bytes(), &ttl, &max_uses.to_be_bytes()]))
     }
 }
 
@@ -89,7 +107,9 @@ impl Permissions {
         if vote.via.channel().is_none() && !change.conn.has_key(&voter.name, voter.role).await? {
             return Err(Error::KeyRevoked);
         }
-        if ballot.verdict == Verdict::Approve && ballot.edition.is_some_and(|seen| seen != review.edition) {
+        let is_stale = ballot.edition.is_some_and(|seen| seen != review.edition)
+            || ballot.seen.as_ref().is_some_and(|seen| *seen != Ballot::fingerprint(&permission));
+        if ballot.verdict == Verdict::Approve && is_stale {
             return Err(Error::ScopeChanged);
         }
         if ballot.verdict == Verdict::Approve

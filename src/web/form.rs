@@ -1,4 +1,7 @@
 //! Submitted forms.
+//!
+//! A browser restores controls by name, and by position among those that share one, into a page that may
+//! have changed. So a control that decides has a name of its own, which says all that it stands for.
 
 use std::sync::Arc;
 
@@ -12,7 +15,7 @@ use crate::edge::extract::Text;
 use crate::edge::problem::Problem;
 use crate::model::Verdict;
 
-/// The fields in the order sent. Checkboxes repeat a name.
+/// The fields in the order sent.
 pub(super) struct Form(Vec<(String, String)>);
 
 impl Form {
@@ -21,7 +24,7 @@ impl Form {
         self.all(name).next().map(str::trim).filter(|value| !value.is_empty())
     }
 
-    pub(super) fn all(&self, name: &str) -> impl Iterator<Item = &str> {
+    fn all(&self, name: &str) -> impl Iterator<Item = &str> {
         self.0.iter().filter(move |(field, _)| field == name).map(|(_, value)| value.as_str())
     }
 
@@ -33,8 +36,9 @@ impl Form {
         }
     }
 
+    /// The names of the fields that are not blank. A box that is not ticked is not sent.
     pub(super) fn names(&self) -> impl Iterator<Item = &str> {
-        self.0.iter().map(|(name, _)| name.as_str())
+        self.0.iter().filter(|(_, value)| !value.trim().is_empty()).map(|(name, _)| name.as_str())
     }
 }
 

@@ -89,10 +89,7 @@ fn choices(app: &App, session: &Session, permissions: &[&Permission]) -> Markup 
                 @for permission in permissions {
                     @let whole = several::shown_whole(permission);
                     li.pick {
-                        label {
-                            input type="checkbox" id={ "pick-" (permission.id) } name="request"
-                                value=(several::choice(permission, whole.is_some())) aria-label="Select";
-                        }
+                        label { (several::checkbox(permission, whole.is_some())) }
                         div { (row(app, permission, whole.is_none())) @if let Some(whole) = whole { div.whole { (whole) } } }
                     }
                 }

@@ -23,6 +23,7 @@ use crate::summary::{Field, Masking, Summary};
 const MAX_WHOLE_BYTES: usize = 1_000;
 const MAX_WHOLE_LINES: usize = 16;
 const MAX_CHOSEN: usize = 100;
+const PREFIX: &str = "request.";
 
 /// All of a request, if it is short and nothing about it is in doubt.
 pub(super) fn shown_whole(permission: &Permission) -> Option<Markup> {
@@ -41,11 +42,17 @@ pub(super) fn shown_whole(permission: &Permission) -> Option<Markup> {
     })
 }
 
-/// A box's value: the id, and the edition if the request was shown whole.
-pub(super) fn choice(permission: &Permission, is_whole: bool) -> String {
-    let edition =
-        permission.review.as_ref().filter(|_| is_whole).map(|review| format!(":{}", review.edition));
-    format!("{}{}", permission.id, edition.unwrap_or_default())
+/// The box that selects a request. Its name has the id and, if the request is shown whole, the fingerprint.
+pub(super) fn checkbox(permission: &Permission, is_whole: bool) -> Markup {
+    let seen = is_whole.then(|| format!(".{}", Ballot::fingerprint(permission)));
+    let name = format!("{PREFIX}{}{}", permission.id, seen.unwrap_or_default());
+    html! { input type="checkbox" id=(name) name=(name) aria-label="Select"; }
+}
+
+/// The id and fingerprint in a box's name, after the prefix.
+fn read_choice(choice: &str) -> Option<(PermissionId, Option<&str>)> {
+    let (id, seen) = choice.split_once('.').map_or((choice, None), |(id, seen)| (id, Some(seen)));
+    Some((id.parse().ok()?, seen))
 }
 
 pub(super) async fn decide(
@@ -54,25 +61,22 @@ pub(super) async fn decide(
     OwnForm(form): OwnForm,
 ) -> Result<Response> {
     let verdict = form.verdict()?;
-    let read = |choice: &str| {
-        let (id, edition) = choice.split_once(':').unwrap_or((choice, ""));
-        Some((id.parse().ok()?, edition.parse().ok()))
-    };
-    let chosen: Option<Vec<(PermissionId, Option<u32>)>> = form.all("request").map(read).collect();
+    let chosen: Option<Vec<(PermissionId, Option<&str>)>> =
+        form.names().filter_map(|name| name.strip_prefix(PREFIX)).map(read_choice).collect();
     let chosen = chosen
         .filter(|chosen| (1..=MAX_CHOSEN).contains(&chosen.len()))
         .ok_or_else(|| Problem::invalid("select the requests first"))?;
-    for &(id, edition) in chosen.iter().filter(|_| verdict == Verdict::Approve) {
-        if edition.is_none() || shown_whole(&app.permissions.get(&session, id).await?).is_none() {
+    for &(id, seen) in chosen.iter().filter(|_| verdict == Verdict::Approve) {
+        if seen.is_none() || shown_whole(&app.permissions.get(&session, id).await?).is_none() {
             return Err(Problem::invalid(
                 "nothing was approved, since one of these is not shown whole in the inbox; approve it on its own page",
             ));
         }
     }
     let mut refusals: Vec<(PermissionId, Problem)> = Vec::new();
-    for &(id, edition) in &chosen {
-        let outcome =
-            app.permissions.vote(&session, id, Ballot { edition, ..Ballot::new(verdict, Via::Web) }).await;
+    for &(id, seen) in &chosen {
+        let ballot = Ballot { seen: seen.map(str::to_owned), ..Ballot::new(verdict, Via::Web) };
+        let outcome = app.permissions.vote(&session, id, ballot).await;
         refusals.extend(outcome.err().map(|error| (id, error.into())));
     }
     if refusals.is_empty() {

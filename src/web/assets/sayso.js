@@ -1,4 +1,4 @@
-// Counts deadlines down and keeps live pages current. Every page works without it.
+// Counts deadlines down, keeps live pages current and keeps an approver's limits. Every page works without it.
 
 const URGENT_SECONDS = 60;
 const RETRY_MS = 3000;
@@ -33,10 +33,52 @@ function contentOf(part) {
 /** @type {Map<string, string>} */
 const shown = new Map([...document.querySelectorAll("[data-live]")].map((part) => [part.id, contentOf(part)]));
 
-/** @param {Element} part @returns {boolean} */
-function hasChoices(part) {
-  const isEdited = (field) => field.value !== field.defaultValue || field.checked !== field.defaultChecked;
-  return [...part.querySelectorAll(".narrowing :is(input, textarea)")].some(isEdited);
+/** The property that holds what a person did with a control. @param {Element} control @returns {string} */
+function stateOf(control) {
+  if (control.matches("details")) return "open";
+  return control.matches("[type=checkbox], [type=radio]") ? "checked" : "value";
+}
+
+/** The limits that this person has set on this request, by field name. @type {Record<string, string | boolean>} */
+let limits = {};
+
+/** Stores the limits in the tab, or has the page warn of resets. @param {(key: string) => void} [first] */
+function storeLimits(first) {
+  const key = document.querySelector(".narrowing")?.dataset.draft;
+  if (!key) return;
+  try {
+    first?.(key);
+    sessionStorage.setItem(key, JSON.stringify(limits));
+    document.body.classList.add("keeps-limits");
+  } catch {
+    document.body.classList.remove("keeps-limits");
+  }
+}
+
+/** @param {Event} event */
+function saveLimit({ target }) {
+  if (!target.matches(".limits *")) return;
+  limits[target.name] = target[stateOf(target)];
+  storeLimits();
+}
+
+/** Puts back the limits that a reload or a return would lose, and tells of any that has no field left. */
+function restoreLimits() {
+  storeLimits((key) => {
+    limits = JSON.parse(sessionStorage.getItem(key)) ?? limits;
+    // The browser's own copy may be older.
+    document.querySelectorAll(".limits [id]").forEach((field) => field.setAttribute("autocomplete", "off"));
+  });
+  const form = document.querySelector(".narrowing")?.closest("form");
+  for (const [name, state] of form ? Object.entries(limits) : []) {
+    const field = form.elements[name];
+    if (field) field[stateOf(field)] = state;
+    if (state === "" || state === true) continue;
+    // An item that has left its list needs no box.
+    const isLost = !form.elements[name.split(".", 2).join(".")];
+    if (isLost) document.getElementById("limit-lost").hidden = false;
+    else form.querySelector("#narrowing")?.setAttribute("open", "");
+  }
 }
 
 /** Swaps in a part that has changed, keeping the reader's place and words. @param {Element} fresh */
@@ -44,18 +86,16 @@ function update(fresh) {
   const old = document.getElementById(fresh.id);
   const content = contentOf(fresh);
   if (!old || shown.get(fresh.id) === content) return;
-  // Resetting someone's limits could make them approve more than they meant. The server refuses a stale form.
-  if (hasChoices(old) && fresh.querySelector(".narrowing")) return;
   shown.set(fresh.id, content);
   const focused = old.contains(document.activeElement) ? document.activeElement.id : "";
-  const kept = [...old.querySelectorAll(":is(textarea, select, details, [type=checkbox], [type=radio])[id]")];
+  const kept = [...old.querySelectorAll(":is(input, textarea, select, details)[id]")];
   old.replaceChildren(...fresh.childNodes);
+  // An id says all that its control stands for, so a choice cannot land on anything else.
   for (const before of kept) {
     const after = document.getElementById(before.id);
-    const state = before.matches("details") ? "open" : before.matches("input") ? "checked" : "value";
-    // A box whose value has changed stands for something else now.
-    if (after && (state !== "checked" || after.value === before.value)) after[state] = before[state];
+    if (after) after[stateOf(before)] = before[stateOf(before)];
   }
+  restoreLimits();
   document.getElementById(focused)?.focus({ preventScroll: true });
 }
 
@@ -103,6 +143,10 @@ function follow() {
   };
 }
 
+restoreLimits();
+addEventListener("pageshow", restoreLimits);
+addEventListener("input", saveLimit);
+addEventListener("change", saveLimit);
 countDown();
 setInterval(countDown, 1000);
 if ("follow" in document.body.dataset) {

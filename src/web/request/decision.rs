@@ -38,7 +38,9 @@ async fn try_cast(app: &App, voter: &Actor, id: PermissionId, via: Via, form: &F
     let mut ballot = Ballot { reason: form.get("reason").map(str::to_owned), ..Ballot::new(verdict, via) };
     if verdict == Verdict::Approve {
         ballot.scope = narrowing::read(app, &app.permissions.get(voter, id).await?, form)?;
-        ballot.edition = form.get("edition").and_then(|edition| edition.parse().ok());
+        ballot.seen = form.get("seen").map(str::to_owned);
+        // A form that does not say what it showed can only mean the request as it was first put.
+        ballot.edition = ballot.seen.is_none().then_some(0);
         ballot.remember = form.get("remember").map(duration::parse).transpose().map_err(Problem::invalid)?;
         ballot.covering =
             form.get("covering").filter(|&id| id != RememberOption::IDENTICAL).map(str::to_owned);
@@ -82,8 +84,8 @@ pub(super) fn form(
                 }
             }
             @if let Some(review) = permission.review.as_ref().filter(|_| may_approve) {
-                input type="hidden" name="edition" value=(review.edition);
-                (narrowing::fields(app, permission, typed))
+                input type="hidden" name="seen" value=(Ballot::fingerprint(permission));
+                (narrowing::fields(app, permission, viewer, typed))
                 (remember_fields(review, typed))
             }
             @if denying.is_ok() {
@@ -108,7 +110,7 @@ fn remember_fields(review: &Review, typed: Option<&Form>) -> Markup {
     html! {
         label.field {
             span { "Remember this approval" }
-            select #remember name="remember" {
+            select #remember name="remember" autocomplete="off" {
                 option value="" { "No, ask every time" }
                 @for seconds in choices {
                     option value=(seconds) selected[chosen == Some(seconds)] {
@@ -122,7 +124,9 @@ fn remember_fields(review: &Review, typed: Option<&Form>) -> Markup {
                 legend { "What to remember" }
                 @for option in &options {
                     label {
-                        input type="radio" id={ "covering-" (option.id) } name="covering" value=(option.id) checked[option.id == covering];
+                        // These share a name, so a browser would restore them by position.
+                        input type="radio" id={ "covering-" (option.id) } name="covering" value=(option.id)
+                            checked[option.id == covering] autocomplete="off";
                         span { (prose(option.covers)) }
                     }
                 }

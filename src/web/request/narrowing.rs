@@ -1,17 +1,20 @@
 //! Granting less than was asked, with ordinary form fields.
 //!
-//! A field is named by its position, since a scope's keys can hold anything. The form carries a hash
-//! of the scope that it was made from, so a position never comes to mean another key.
+//! A field is named by a hash of the keys that lead to it, and a list's box by a hash of its item as well.
+//! So a limit keeps its meaning when the scope changes, whoever puts it back: the server after a refusal,
+//! the script, or the browser. A field is empty, and a box ticked, unless it holds a limit.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
 use axum::http::StatusCode;
+use base64::Engine as _;
+use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use maud::{Markup, html};
 
 use crate::app::App;
 use crate::edge::problem::Problem;
 use crate::model::text::visible;
-use crate::model::{Number, Object, Permission, Value, digest, duration, json};
+use crate::model::{Actor, Number, Object, Permission, Value, digest, duration, json};
 use crate::policy::scope;
 use crate::web::Result;
 use crate::web::form::Form;
@@ -24,6 +27,8 @@ const MAX_CHECKBOXES: usize = 500;
 
 /// A part of the scope that a person can make smaller.
 struct Limit<'a> {
+    /// The name of its field.
+    name: String,
     /// The keys of the objects around it.
     parents: Vec<&'a str>,
     key: &'a str,
@@ -39,40 +44,47 @@ enum Control<'a> {
 }
 
 /// `typed` is the form as it was last sent.
-pub(super) fn fields(app: &App, permission: &Permission, typed: Option<&Form>) -> Markup {
-    let (limits, seen) = (limits(app, permission), fingerprint(&permission.scope));
-    let is_open = typed.is_some();
-    let typed = typed.filter(|form| form.get("seen") == Some(&seen));
+pub(super) fn fields(app: &App, permission: &Permission, viewer: &Actor, typed: Option<&Form>) -> Markup {
+    let limits = limits(app, permission);
+    let has_choices = limits.iter().any(|limit| !matches!(limit.control, Control::Allowed([])));
     html! {
-        @if !limits.is_empty() {
-            details.narrowing open[is_open] {
-                summary { "Grant less than this" }
-                input type="hidden" name="seen" value=(seen);
-                @for (name, limit) in &limits { (limit.field(name, typed)) }
+        p #limit-lost .notice.warn role="status" hidden[!typed.is_some_and(|form| has_lost_field(&limits, form))] {
+            "One of this form’s fields is gone, so any limit that you set in it was reset."
+        }
+        div.narrowing data-draft={ (permission.id) " " (viewer.name) } hidden[!has_choices] {
+            // The fields stand outside it, so that the style sheet can keep a limit in sight when it is closed.
+            @if has_choices { details #narrowing open[typed.is_some()] { summary { "Grant less than this" } } }
+            div.limits { @for limit in &limits { (limit.field(typed)) } }
+            p.resets.small {
+                strong { "No limits are set. " }
+                "Any limit that you set before leaving or reloading this page, and do not see here, was reset."
             }
         }
     }
 }
 
-/// The values that the person changed. Whether they are narrower is for the vote to judge.
+/// The values that the person changed. The vote judges whether they are narrower, and the form current.
 pub(super) fn read(app: &App, permission: &Permission, form: &Form) -> Result<Option<Object>> {
-    if !form.names().any(|name| name == "seen" || name.starts_with(PREFIX)) {
-        return Ok(None);
-    }
-    if form.get("seen") != Some(&fingerprint(&permission.scope)) {
-        let detail =
-            "someone narrowed this request after you opened it, so your answer was not counted; look again";
+    let limits = limits(app, permission);
+    if has_lost_field(&limits, form) {
+        let detail = "what can be limited has changed since this was shown to you; look at it again";
         return Err(Problem::new(StatusCode::CONFLICT, "scope_changed", detail));
     }
     let mut changes = Object::new();
-    for (name, limit) in limits(app, permission) {
+    for limit in limits {
         let value =
-            limit.read(&name, form).map_err(|why| Problem::invalid(format!("`{}`: {why}", limit.label())))?;
+            limit.read(form).map_err(|why| Problem::invalid(format!("`{}`: {why}", limit.label())))?;
         if value != *limit.granted {
             insert(&mut changes, &limit.parents, limit.key, value);
         }
     }
     Ok(Some(changes).filter(|changes| !changes.is_empty()))
+}
+
+/// Whether the form fills in a field that is no longer offered, as after a reload of the policies.
+fn has_lost_field(limits: &[Limit<'_>], form: &Form) -> bool {
+    let mut sent = form.names().filter(|name| name.starts_with(PREFIX));
+    sent.any(|name| !limits.iter().any(|limit| name.starts_with(&limit.name)))
 }
 
 impl Limit<'_> {
@@ -84,8 +96,9 @@ impl Limit<'_> {
         visible(&self.keys().join(".")).into_owned()
     }
 
-    fn field(&self, name: &str, typed: Option<&Form>) -> Markup {
-        let (label, text) = (self.label(), typed.map(|form| form.get(name).unwrap_or_default()));
+    fn field(&self, typed: Option<&Form>) -> Markup {
+        let (name, label) = (&self.name, self.label());
+        let text = typed.and_then(|form| form.get(name));
         html! {
             @match self.control {
                 Control::Number | Control::Duration => label.field {
@@ -95,30 +108,45 @@ impl Limit<'_> {
                             @if self.key.starts_with("min_") { "at least " } @else { "at most " } (granted)
                         }
                     }
-                    input name=(name) value=(text.unwrap_or(&granted)) autocomplete="off"
+                    input id=(name) name=(name) value=[text] placeholder=(granted)
                         inputmode=[matches!(self.control, Control::Number).then_some("decimal")];
                 },
-                Control::Allowed(items) => fieldset {
+                Control::Allowed(items) => fieldset hidden[items.is_empty()] {
                     legend { (label) }
-                    @let kept = typed.map(|form| ticked(form, name));
-                    @for (position, item) in items.iter().enumerate() {
+                    // Tells a list with nothing ticked from one that the form did not offer.
+                    input type="hidden" name=(name) value="offered";
+                    @for (item, name, is_kept) in self.boxes(items, typed) {
                         label.choice {
-                            input type="checkbox" name=(name) value=(position)
-                                checked[kept.as_ref().is_none_or(|kept| kept.contains(&position))];
+                            input type="checkbox" id=(name) name=(name) checked[is_kept];
                             span { (plain(item)) }
                         }
                     }
                 },
                 Control::Forbidden(_) => label.field {
-                    span { (label) " " span.muted { "add more, one a line" } }
-                    textarea name=(name) rows="2" { (text.unwrap_or_default()) }
+                    span { (label) " " span.muted { "add more" } }
+                    textarea id=(name) name=(name) rows="2" placeholder="One a line" { (text.unwrap_or_default()) }
                 },
             }
         }
     }
 
-    fn read(&self, name: &str, form: &Form) -> std::result::Result<Value, String> {
-        let text = form.get(name).unwrap_or_default();
+    /// Each item, with the name of its box and whether `form` keeps it.
+    fn boxes<'v>(&self, items: &'v [Value], form: Option<&Form>) -> Vec<(&'v Value, String, bool)> {
+        let ticked: Option<HashSet<&str>> =
+            form.filter(|form| form.get(&self.name).is_some()).map(|form| form.names().collect());
+        let mut repeats: HashMap<String, usize> = HashMap::new();
+        let describe = |item: &'v Value| {
+            let text = json::canonical(&Object::from([("", item.clone())]));
+            let repeat = *repeats.entry(text.clone()).and_modify(|count| *count += 1).or_default();
+            let name = format!("{}.{}", self.name, short_hash(&[&text, &repeat.to_string()]));
+            let is_kept = ticked.as_ref().is_none_or(|ticked| ticked.contains(name.as_str()));
+            (item, name, is_kept)
+        };
+        items.iter().map(describe).collect()
+    }
+
+    fn read(&self, form: &Form) -> std::result::Result<Value, String> {
+        let Some(text) = form.get(&self.name) else { return Ok(self.granted.clone()) };
         match self.control {
             Control::Number | Control::Duration if text == plain(self.granted).trim() => {
                 Ok(self.granted.clone())
@@ -128,9 +156,8 @@ impl Limit<'_> {
                 duration::parse(text).map(|ttl| ttl.as_secs().into()).map_err(|error| error.to_string())
             }
             Control::Allowed(items) => {
-                let kept = ticked(form, name);
-                let items = items.iter().enumerate().filter(|(position, _)| kept.contains(position));
-                Ok(Value::List(items.map(|(_, item)| item.clone()).collect()))
+                let kept = self.boxes(items, Some(form)).into_iter().filter(|&(.., is_kept)| is_kept);
+                Ok(Value::List(kept.map(|(item, ..)| item.clone()).collect()))
             }
             Control::Forbidden(items) => {
                 let holds_numbers = matches!(items.first(), Some(Value::Number(_)));
@@ -153,12 +180,8 @@ fn read_number(text: &str) -> std::result::Result<Value, String> {
     number.ok_or_else(|| "write a plain number, such as `1200` or `99.5`".to_owned())
 }
 
-fn ticked(form: &Form, name: &str) -> HashSet<usize> {
-    form.all(name).filter_map(|position| position.parse().ok()).collect()
-}
-
-/// Each with the name of its field.
-fn limits<'a>(app: &App, permission: &'a Permission) -> Vec<(String, Limit<'a>)> {
+/// The parts of the scope that the form offers.
+fn limits<'a>(app: &App, permission: &'a Permission) -> Vec<Limit<'a>> {
     // A proxy lets a call through whole or not at all.
     if permission.request.saw_body().is_some() {
         return Vec::new();
@@ -172,9 +195,8 @@ fn limits<'a>(app: &App, permission: &'a Permission) -> Vec<(String, Limit<'a>)>
     };
     let mut found: Vec<Limit<'_>> = Vec::new();
     collect(&permission.scope, &[], &mut found);
-    // Positions count the fields that are not offered too, since a reload may change which those are.
-    let offered = found.into_iter().enumerate().filter(|(_, limit)| is_offered(limit));
-    offered.map(|(position, limit)| (format!("{PREFIX}{position}"), limit)).collect()
+    found.retain(is_offered);
+    found
 }
 
 fn collect<'a>(object: &'a Object, parents: &[&'a str], found: &mut Vec<Limit<'a>>) {
@@ -188,10 +210,11 @@ fn collect<'a>(object: &'a Object, parents: &[&'a str], found: &mut Vec<Limit<'a
             _ if key == "ttl" && duration::from_value(granted).is_ok() => Control::Duration,
             Value::Number(_) => Control::Number,
             Value::List(items) if scope::is_blocklist(key) => Control::Forbidden(items),
-            Value::List(items) if (1..=MAX_CHECKBOXES).contains(&items.len()) => Control::Allowed(items),
+            Value::List(items) if items.len() <= MAX_CHECKBOXES => Control::Allowed(items),
             _ => continue,
         };
-        found.push(Limit { parents: parents.to_vec(), key, granted, control });
+        let name = format!("{PREFIX}{}", short_hash(&[parents, &[key]].concat()));
+        found.push(Limit { name, parents: parents.to_vec(), key, granted, control });
     }
 }
 
@@ -204,6 +227,8 @@ fn insert(object: &mut Object, parents: &[&str], key: &str, value: Value) {
     object.insert(first, Value::Object(inner));
 }
 
-fn fingerprint(scope: &Object) -> String {
-    hex::encode(digest(&[json::canonical(scope).as_bytes()]))
+/// 128 bits, since an agent chooses the texts and must not find two with one name.
+fn short_hash(texts: &[&str]) -> String {
+    let parts: Vec<&[u8]> = texts.iter().map(|text| text.as_bytes()).collect();
+    URL_SAFE_NO_PAD.encode(digest(&parts).split_at(16).0)
 }

@@ -29,7 +29,7 @@ impl Browser {
         Self::start_with(json!({})).await
     }
 
-    async fn start_with(mut options: serde_json::Value) -> Self {
+    pub async fn start_with(mut options: serde_json::Value) -> Self {
         let (port, profile) = (free_port(), tempfile::tempdir().unwrap());
         let mut command = Command::new("chromedriver");
         command.arg(format!("--port={port}")).stdout(Stdio::null()).stderr(Stdio::null()).kill_on_drop(true);
@@ -43,6 +43,8 @@ impl Browser {
         if Command::new("id").arg("-u").output().await.is_ok_and(|id| id.stdout == b"0\n") {
             flags.push("--no-sandbox");
         }
+        let more: Vec<String> = serde_json::from_value(options["args"].take()).unwrap_or_default();
+        flags.extend(more.iter().map(String::as_str));
         options["args"] = json!(flags);
         let capabilities = [("goog:chromeOptions".to_owned(), options)].into_iter().collect();
         let mut builder = ClientBuilder::new(HttpConnector::new());
@@ -60,7 +62,7 @@ impl Browser {
         self.find(selector).await.click().await.unwrap();
     }
 
-    async fn run(&self, script: &str) -> serde_json::Value {
+    pub async fn run(&self, script: &str) -> serde_json::Value {
         self.client.execute(script, Vec::new()).await.unwrap()
     }
 }
@@ -90,11 +92,10 @@ async fn a_person_sees_a_request_arrive_and_approves_less() {
     assert_eq!(browser.run("return document.querySelectorAll('main img').length").await, 0);
 
     browser.click(".narrowing summary").await;
-    let amount = browser.find("input[value='5000']").await;
-    amount.clear().await.unwrap();
+    let amount = browser.find("input[placeholder='5000']").await;
     // Enter must not send the form, or the box below would still be ticked.
     amount.send_keys(&format!("1200{}", Key::Enter)).await.unwrap();
-    browser.click("[type=checkbox][value='1']").await;
+    browser.click(".choice:last-child input").await;
     app.until_waiting(1).await;
     browser.click("[value=approve]").await;
 
@@ -120,21 +121,23 @@ async fn an_open_page_follows_other_votes_and_keeps_what_is_typed() {
     on_call.act("approve", &id, json!({"scope": {"amount": 100}})).await.expect(200);
     browser.find("progress[value='1']").await;
     let typed = browser.run(
-        "return [...document.querySelectorAll('.field :is(input, textarea)')].map(field => field.value)",
+        "return [...document.querySelectorAll('.field :is(input, textarea)')].map(field => field.value || field.placeholder)",
     );
     assert_eq!(typed.await, json!(["100", "half a thought"]));
 
     browser.click(".narrowing summary").await;
-    browser.find(".narrowing .field input").await.send_keys(&Key::Backspace).await.unwrap();
+    browser.find(".narrowing .field input").await.send_keys("10").await.unwrap();
     on_call.act("approve", &id, json!({"scope": {"amount": 77}})).await.expect(200);
     eventually("the page follows", async || {
         browser.run("return details.textContent.includes('amount77')").await == true
     })
     .await;
+    browser.find("[placeholder='77']:focus").await;
     browser.click("[value=approve]").await;
-    browser.find("[role=alert]").await;
-    assert_eq!(app.agent.show(&id).await["status"], "pending", "someone who typed 10 must not grant 77");
+    browser.find(".ended.good").await;
+    assert_eq!(app.agent.show(&id).await["scope"]["amount"], 10, "someone who typed 10 must not grant 77");
 
+    let id = app.agent.open(json!({"action": "pair.x"})).await;
     browser.client.goto(&app.node.url).await.unwrap();
     app.run(&["key", "revoke", "ops-lead"]).await.expect(0);
     browser.find("[name=key]").await;

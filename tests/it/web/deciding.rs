@@ -2,11 +2,17 @@
 
 use serde_json::json;
 
-use super::team;
-use super::visitor::{Visitor, assert_has, field, find_all, words};
+use super::visitor::{Visitor, assert_has, field, find_all, limit, words};
+use super::{email_link, team};
 use crate::support::{Db, eventually, on_both_stores};
 
-on_both_stores!(a_quorum_shows_its_progress, a_remembered_approval_is_listed_and_revoked);
+on_both_stores!(
+    a_quorum_shows_its_progress,
+    every_form_approves_only_the_grant_that_it_showed,
+    a_remembered_approval_is_listed_and_revoked
+);
+
+const BOXES: &str = r#"name="(request\.[^"]*)""#;
 
 #[tokio::test]
 async fn the_form_narrows_each_kind_of_field_and_never_widens() {
@@ -15,24 +21,27 @@ async fn the_form_narrows_each_kind_of_field_and_never_widens() {
     let scope = json!({"amount": 500, "blocked_hosts": ["a"], "files": {"max_size": 9, "types": ["md", "txt", 7]}, "to": "x", "ttl": 300});
     let id = app.agent.open(json!({"action": "ask.x", "scope": scope})).await;
     let path = format!("/requests/{id}");
-    let seen = field(&admin.page(&path).await, "seen");
+    let page = admin.page(&path).await;
+    let seen = field(&page, "seen");
+    let others = [
+        ("blocked_hosts", "b\r\n c "),
+        ("files.max_size", ""),
+        ("files.types", "offered"),
+        ("md", "on"),
+        ("7", "on"),
+        ("ttl", "1m"),
+    ];
+    let (name, others) = (limit(&page, "amount"), others.map(|(label, value)| (limit(&page, label), value)));
     let approve = async |amount: &str| {
-        let narrowed = [
-            ("scope.1", "b\r\n c "),
-            ("scope.2", "9"),
-            ("scope.3", "0"),
-            ("scope.3", "2"),
-            ("scope.4", "1m"),
-        ];
-        let rest = [("verdict", "approve"), ("seen", &seen), ("reason", "just this"), ("scope.0", amount)];
-        admin.post(&path, &[&narrowed[..], &rest].concat()).await
+        let mut form =
+            vec![("verdict", "approve"), ("seen", &seen), ("reason", "just this"), (&name, amount)];
+        form.extend(others.iter().map(|(name, value)| (name.as_str(), *value)));
+        admin.post(&path, &form).await
     };
 
-    for (amount, why) in
-        [("501", "never more"), ("1,5", "plain number"), ("", "plain number"), ("-1", "never more")]
-    {
+    for (amount, why) in [("501", "never more"), ("1,5", "plain number"), ("-1", "never more")] {
         let page = approve(amount).await.expect(400).text;
-        assert_has(&page, &[why, "just this", &format!(r#"name="scope.0" value="{amount}""#)]);
+        assert_has(&page, &[why, "just this", &format!(r#"name="{name}" value="{amount}""#)]);
     }
     approve("99.50").await.expect(303);
     let granted = app.agent.show(&id).await;
@@ -91,9 +100,10 @@ async fn a_quorum_shows_its_progress(db: Db) {
     let on_call = Visitor::signed_in(&app.key("on-call", "approver").await).await;
     let id = app.agent.open(json!({"action": "pair.x", "scope": {"amount": 500}})).await;
     let path = format!("/requests/{id}");
-    let seen = field(&on_call.page(&path).await, "seen");
+    let page = on_call.page(&path).await;
+    let (seen, amount) = (field(&page, "seen"), limit(&page, "amount"));
 
-    lead.post(&path, &[("verdict", "approve"), ("seen", &seen), ("scope.0", "100")]).await.expect(303);
+    lead.post(&path, &[("verdict", "approve"), ("seen", &seen), (&amount, "100")]).await.expect(303);
     assert_has(&lead.read("/").await, &["Nothing waits for you", "Waiting for others", "1 of 2 approvals"]);
     assert_has(
         &lead.read(&path).await,
@@ -101,12 +111,69 @@ async fn a_quorum_shows_its_progress(db: Db) {
     );
 
     let stale =
-        on_call.post(&path, &[("verdict", "approve"), ("seen", &seen), ("scope.0", "50")]).await.expect(409);
-    assert_has(&stale.text, &["narrowed this request after you opened it", r#"value="100""#]);
+        on_call.post(&path, &[("verdict", "approve"), ("seen", &seen), (&amount, "50")]).await.expect(409);
+    assert_has(&stale.text, &["changed this request after it was shown", "at most 100", r#"value="50""#]);
     let seen = field(&stale.text, "seen");
-    on_call.post(&path, &[("verdict", "approve"), ("seen", &seen), ("scope.0", "100")]).await.expect(303);
+    on_call.post(&path, &[("verdict", "approve"), ("seen", &seen), (&amount, "")]).await.expect(303);
     let granted = app.agent.show(&id).await;
     assert_eq!((&granted["status"], &granted["scope"]), (&json!("approved"), &json!({"amount": 100})));
+}
+
+async fn every_form_approves_only_the_grant_that_it_showed(db: Db) {
+    let app = team(db).start().await;
+    let lead = Visitor::signed_in(&app.key("ops-lead", "approver").await).await;
+    let on_call = app.key("on-call", "approver").await;
+    let request = |action: &str| json!({"action": action, "scope": {"amount": 500, "account": 7}});
+    let (id, twin) = (app.agent.open(request("pair.x")).await, app.agent.open(request("pair.y")).await);
+    let paths = [format!("/requests/{id}"), email_link::link(&id, "ops-lead")];
+    let (seen, boxes) = (field(&lead.page(&paths[0]).await, "seen"), find_all(&lead.page("/").await, BOXES));
+
+    lead.post(&format!("/requests/{twin}"), &[("verdict", "approve"), ("seen", &seen)]).await.expect(409);
+    on_call.act("approve", &id, json!({"scope": {"amount": 100}})).await.expect(200);
+    for path in &paths {
+        lead.post(path, &[("verdict", "approve"), ("seen", &seen)]).await.expect(409);
+    }
+    let several =
+        lead.post("/decide-several", &[("verdict", "approve"), (&boxes[0], "on"), (&boxes[1], "on")]).await;
+    assert_has(&several.expect(409).text, &["1 answer counted, 1 not", &format!("requests/{id}")]);
+
+    on_call.act("approve", &id, json!({"scope": {"account": 6}})).await.expect(200);
+    lead.post(&paths[1], &[("verdict", "approve")]).await.expect(409);
+    assert_eq!(app.agent.show(&id).await["status"], "pending");
+    lead.post(&paths[0], &[("verdict", "deny"), ("seen", &seen)]).await.expect(303);
+}
+
+#[tokio::test]
+async fn a_limit_whose_field_is_gone_is_not_dropped_in_silence() {
+    let policy =
+        |conditions: &str| format!("- {{name: All, conditions: {conditions}, action: require_approval}}");
+    let app = team(Db::Sqlite).policies(policy("{scope.rows: {greater_than: 1}}")).start().await;
+    let admin = Visitor::signed_in(&app.admin).await;
+    let id = app.agent.open(json!({"action": "read", "scope": {"rows": 500}})).await;
+    let path = format!("/requests/{id}");
+    let page = admin.page(&path).await;
+    let notice = r#"id="limit-lost" role="status">"#;
+    assert!(!page.contains(notice));
+
+    app.set_policies(&policy("{}")).await;
+    let form = [("verdict", "approve"), ("seen", &field(&page, "seen")), (&limit(&page, "rows"), "5")];
+    assert_has(&admin.post(&path, &form).await.expect(409).text, &[notice]);
+    assert_eq!(app.agent.show(&id).await["status"], "pending");
+}
+
+#[tokio::test]
+async fn equal_items_and_alike_keys_have_fields_of_their_own() {
+    let app = team(Db::Sqlite).start().await;
+    let admin = Visitor::signed_in(&app.admin).await;
+    let id = app.agent.open(json!({"action": "ask.x", "scope": {"a": {"to": [1]}, "to": [1, "1", 1]}})).await;
+    let path = format!("/requests/{id}");
+    let mut names = find_all(&admin.page(&path).await, r#"name="(scope\.[^"]*)""#);
+    // The two lists come each before its boxes, so this is the first item of the second.
+    names.remove(3);
+    let form: Vec<(&str, &str)> =
+        names.iter().map(|name| (name.as_str(), "on")).chain([("verdict", "approve")]).collect();
+    admin.post(&path, &form).await.expect(303);
+    assert_eq!(app.agent.show(&id).await["scope"], json!({"a": {"to": [1]}, "to": ["1", 1]}));
 }
 
 #[tokio::test]
@@ -165,13 +232,13 @@ async fn the_inbox_denies_any_and_approves_only_what_it_shows_whole() {
     for body in ["a".to_owned(), "b".to_owned(), "line\n".repeat(40), "c".repeat(2_000)] {
         ids.push(app.agent.open(json!({"action": "ask.x", "scope": {"body": body}})).await);
     }
-    let boxes = find_all(&admin.page("/").await, r#"name="request" value="([^"]*)""#);
-    assert_eq!(boxes, [format!("{}:0", ids[0]), format!("{}:0", ids[1]), ids[2].clone(), ids[3].clone()]);
+    let boxes = find_all(&admin.page("/").await, BOXES);
+    assert_eq!(find_all(&boxes.join(" "), r"request\.([\w-]+)"), ids);
     let decide = async |verdict: &str, one: &str, other: &str| {
-        admin.post("/decide-several", &[("verdict", verdict), ("request", one), ("request", other)]).await
+        admin.post("/decide-several", &[("verdict", verdict), (one, "on"), (other, "on")]).await
     };
     decide("approve", &boxes[0], &boxes[2]).await.expect(400);
-    decide("approve", &boxes[0], &format!("{}:0", ids[2])).await.expect(400);
+    decide("approve", &boxes[0], &boxes[0].replace(&ids[0], &ids[2])).await.expect(400);
     decide("approve", &boxes[0], &boxes[1]).await.expect(303);
     assert_has(
         &admin.page(&format!("/requests/{}", ids[0])).await,

@@ -7,6 +7,7 @@ mod email_link;
 mod history;
 mod provider;
 mod reference;
+mod restoring;
 mod sign_in;
 mod sso;
 mod visitor;

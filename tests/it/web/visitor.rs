@@ -87,3 +87,15 @@ pub fn assert_has(text: &str, phrases: &[&str]) {
         assert!(text.contains(phrase), "no `{phrase}` in:\n{text}");
     }
 }
+
+/// The name of the field or box with this label, under "Grant less than this".
+#[track_caller]
+pub fn limit(page: &str, label: &str) -> String {
+    let label = regex::escape(label);
+    let patterns = [
+        format!(r#"<span>{label} <span[^>]*>[^<]*</span></span><\w+ id="([^"]*)""#),
+        format!(r#"<legend>{label}</legend><input type="hidden" name="([^"]*)""#),
+        format!(r#"name="([^"]*)"(?: checked)?><span>{label}</span>"#),
+    ];
+    patterns.iter().find_map(|pattern| find_all(page, pattern).pop()).expect("the page has no such limit")
+}
