@@ -136,7 +136,8 @@ impl<'a> Replay<'a> {
 /// False if a pause denied it, or a person's denial of one of its parts did.
 fn was_left_to_policies(permission: &Permission) -> bool {
     let Permission { status, review, decided_by, terms, .. } = permission;
-    !terms.paused && !(*status == Status::Denied && review.is_none() && decided_by.is_some())
+    let is_denied_by_a_part = *status == Status::Denied && review.is_none() && decided_by.is_some();
+    !terms.paused && !is_denied_by_a_part
 }
 
 /// What the server made of the request when it arrived, limits included.
