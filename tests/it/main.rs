@@ -6,6 +6,7 @@ mod approvals;
 mod architecture;
 mod company;
 mod enforce;
+mod model;
 mod notify;
 mod operations;
 mod policy;

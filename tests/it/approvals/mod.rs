@@ -3,7 +3,6 @@
 mod budgets;
 mod exactness;
 mod kinds;
-mod model;
 mod narrowing;
 mod parts;
 mod pauses;

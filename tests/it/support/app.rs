@@ -6,7 +6,8 @@ use sqlx::{AssertSqlSafe, Connection as _, PgConnection, SqliteConnection};
 use tempfile::TempDir;
 use tokio::process::Command;
 
-use super::{Api, Cluster, Node, Ran, eventually, free_port, sayso};
+use super::node::{BINARY, sayso_at};
+use super::{Api, Cluster, Node, Ran, eventually, free_port};
 
 /// `auto.*` is approved, `ask.*` goes to anyone, and the rest is denied.
 const POLICIES: &str = "
@@ -22,12 +23,18 @@ pub enum Db {
 
 pub struct Builder {
     db: Db,
+    binary: PathBuf,
     policies: String,
     config: String,
     env: Vec<(String, String)>,
 }
 
 impl Builder {
+    /// Another build to run in place of the one that Cargo made for the tests.
+    pub fn binary(self, binary: PathBuf) -> Self {
+        Self { binary, ..self }
+    }
+
     /// The text of `policies/main.yaml`.
     pub fn policies(self, yaml: impl ToString) -> Self {
         Self { policies: yaml.to_string(), ..self }
@@ -52,14 +59,15 @@ impl Builder {
         if self.db == Db::Postgres && !self.env.iter().any(|(name, _)| name == "SAYSO_DATABASE") {
             self = self.env("SAYSO_DATABASE", Cluster::shared().await.create_database().await);
         }
-        let mut command = sayso(folder.path());
+        let mut command = sayso_at(&self.binary, folder.path());
         command.envs(self.env.clone());
         let node = Node::start(command, folder.path(), free_port()).await;
         let api = |file: &str| {
             let key = std::fs::read_to_string(folder.path().join(".sayso").join(file)).unwrap();
             Api { url: node.url.clone(), key: key.trim().to_owned() }
         };
-        TestApp { agent: api("agent.key"), admin: api("admin.key"), db: self.db, env: self.env, node, folder }
+        let Self { db, binary, env, .. } = self;
+        TestApp { agent: api("agent.key"), admin: api("admin.key"), db, binary, env, node, folder }
     }
 }
 
@@ -69,13 +77,20 @@ pub struct TestApp {
     pub admin: Api,
     pub db: Db,
     pub node: Node,
+    binary: PathBuf,
     env: Vec<(String, String)>,
     folder: TempDir,
 }
 
 impl TestApp {
     pub fn on(db: Db) -> Builder {
-        Builder { db, policies: POLICIES.to_owned(), config: String::new(), env: Vec::new() }
+        Builder {
+            db,
+            binary: BINARY.into(),
+            policies: POLICIES.to_owned(),
+            config: String::new(),
+            env: Vec::new(),
+        }
     }
 
     pub fn path(&self, relative: impl AsRef<Path>) -> PathBuf {
@@ -84,7 +99,7 @@ impl TestApp {
 
     /// The binary, with this server's folder and variables.
     pub fn command(&self) -> Command {
-        let mut command = sayso(self.folder.path());
+        let mut command = sayso_at(&self.binary, self.folder.path());
         command.envs(self.env.clone()).env("SAYSO_URL", &self.node.url);
         command
     }

@@ -8,9 +8,16 @@ use tokio::process::{Child, Command};
 
 use super::{PATIENCE, eventually};
 
+pub(super) const BINARY: &str = env!("CARGO_BIN_EXE_sayso");
+
 /// The binary, in `folder`, with none of the developer's own settings.
 pub fn sayso(folder: &Path) -> Command {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_sayso"));
+    sayso_at(BINARY.as_ref(), folder)
+}
+
+/// As [`sayso`], for any build of it.
+pub(super) fn sayso_at(binary: &Path, folder: &Path) -> Command {
+    let mut command = Command::new(binary);
     for (name, _) in std::env::vars_os().filter(|(name, _)| name.to_string_lossy().starts_with("SAYSO_")) {
         command.env_remove(name);
     }

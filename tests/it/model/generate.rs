@@ -1,0 +1,396 @@
+//! Seeded policies, events and operations, from a vocabulary so small that they keep meeting.
+
+use std::rc::Rc;
+
+use rand::rngs::Xoshiro256PlusPlus;
+use rand::seq::{IndexedRandom as _, IteratorRandom as _};
+use rand::{RngExt as _, SeedableRng as _};
+
+use super::rules::{
+    Action, Agent, Approval, Ballot, Claim, Entry, Event, FILES, HOUR, LINES, Limit, Measure, Narrowing,
+    Operation, PEOPLE, Part, Permission, Person, Policies, Policy, Request, Scope, Status, Test, Value,
+    WORKING_FOLDER, Wish, World,
+};
+
+const RECIPIENTS: [&str; 3] = ["x", "y", "z"];
+const SESSIONS: [&str; 2] = ["one", "two"];
+const FOLDERS: [&str; 3] = ["/srv/prod", "/srv/notes", "/work/app"];
+const DOINGS: [&[&str]; 6] = [
+    &["write"],
+    &["write", "delete"],
+    &["script", "use"],
+    &["read", "utility"],
+    &["send"],
+    &["script", "build"],
+];
+
+/// What a set of policies is mostly about, and so what agents mostly ask.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Theme {
+    Calls,
+    Effects,
+}
+
+impl Theme {
+    pub fn of(policies: &Policies) -> Self {
+        let is_on_an_effect = |test: &Test| matches!(test, Test::Does(_) | Test::Within(_));
+        if policies.iter().flat_map(|policy| &policy.tests).any(is_on_an_effect) {
+            Self::Effects
+        } else {
+            Self::Calls
+        }
+    }
+}
+
+pub struct Generator {
+    random: Xoshiro256PlusPlus,
+    policies_made: u32,
+}
+
+impl Generator {
+    /// Each `stream` of a seed is independent of the others, and of how many there are.
+    pub fn new(seed: u64, stream: usize) -> Self {
+        Self { random: Xoshiro256PlusPlus::seed_from_u64(seed << 16 | stream as u64), policies_made: 0 }
+    }
+
+    pub fn chance(&mut self, percent: u32) -> bool {
+        self.random.random_ratio(percent, 100)
+    }
+
+    pub fn pick<T: Clone>(&mut self, choices: &[T]) -> T {
+        choices.choose(&mut self.random).unwrap().clone()
+    }
+
+    fn maybe<T: Clone>(&mut self, percent: u32, choices: &[T]) -> Option<T> {
+        self.chance(percent).then(|| self.pick(choices))
+    }
+
+    fn some<T: Copy>(&mut self, percent: u32, choices: &[T]) -> Vec<T> {
+        choices.iter().copied().filter(|_| self.chance(percent)).collect()
+    }
+
+    fn below(&mut self, bound: usize) -> usize {
+        self.random.random_range(0..bound)
+    }
+
+    // Policies
+
+    pub fn policies(&mut self) -> Policies {
+        let theme = self.pick(&[Theme::Calls, Theme::Effects, Theme::Effects]);
+        // Some sets mostly approve, so that limits and templates meet; others mostly ask.
+        let asking = self.pick(&[10, 30, 70]);
+        let mut policies: Vec<Policy> =
+            (0..self.pick(&[2, 3, 4, 5])).map(|_| self.any_policy(theme, asking)).collect();
+        if self.chance(90) {
+            let action = if self.chance(asking) { Action::RequireApproval } else { Action::AutoApprove };
+            policies.push(Policy { tests: Vec::new(), priority: 0, ..self.policy(theme, action) });
+        }
+        policies.into_iter().map(Rc::new).collect()
+    }
+
+    fn any_policy(&mut self, theme: Theme, asking: u32) -> Policy {
+        let action = if self.chance(asking) { Action::RequireApproval } else { Action::AutoApprove };
+        let action = if self.chance(12) { Action::Deny } else { action };
+        self.policy(theme, action)
+    }
+
+    pub fn policy(&mut self, theme: Theme, action: Action) -> Policy {
+        self.policies_made += 1;
+        let mut policy = Policy {
+            name: format!("p{}", self.policies_made),
+            priority: self.pick(&[1, 1, 2, 3]),
+            tests: self.tests(theme),
+            action,
+            template: Scope::new(),
+            is_exact: false,
+            approval: Approval::ANYONE,
+            limits: Vec::new(),
+        };
+        if action != Action::Deny {
+            (policy.template, policy.is_exact) = (self.template(), self.chance(12));
+        }
+        if action == Action::RequireApproval || (action == Action::AutoApprove && self.chance(50)) {
+            policy.approval = self.approval();
+        }
+        if action == Action::AutoApprove {
+            policy.limits = self.limits(theme);
+        }
+        policy
+    }
+
+    fn tests(&mut self, theme: Theme) -> Vec<Test> {
+        let tests = match theme {
+            Theme::Calls => [
+                self.maybe(75, &["pay", "pay", "mail"]).map(Test::Action),
+                self.maybe(35, &["prod", "dev"]).map(Test::Env),
+                self.maybe(30, &[30, 100]).map(Test::AmountBelow),
+            ],
+            Theme::Effects => [
+                self.maybe(70, &DOINGS).map(Test::Does),
+                self.maybe(40, &FOLDERS).map(Test::Within),
+                self.maybe(8, &["prod", "dev"]).map(Test::Env),
+            ],
+        };
+        let tests: Vec<Test> = tests.into_iter().flatten().collect();
+        if tests.is_empty() { self.tests(theme) } else { tests }
+    }
+
+    fn template(&mut self) -> Scope {
+        if self.chance(45) {
+            return Scope::new();
+        }
+        scope([
+            ("amount", self.maybe(40, &[25, 50, 100]).map(Value::Number)),
+            ("to", self.chance(35).then(|| Value::List(self.some(70, &RECIPIENTS)))),
+            ("mode", self.maybe(30, &["read", "write"]).map(Value::Text)),
+            ("max_uses", self.maybe(45, &[2, 3]).map(Value::Number)),
+            ("ttl", self.maybe(20, &[2 * HOUR, 6 * HOUR, 12 * HOUR]).map(Value::Number)),
+        ])
+    }
+
+    fn approval(&mut self) -> Approval {
+        let approvers = self.some(45, &PEOPLE);
+        let remember = self.maybe(80, &[8, 24]);
+        let offers_kinds = remember.is_some() && self.chance(50);
+        Approval {
+            quorum: if approvers.len() != 1 && self.chance(25) { 2 } else { 1 },
+            approvers,
+            timeout: self.maybe(20, &[2, 12]),
+            remember,
+            remember_kinds: if offers_kinds {
+                self.some(85, &["command", "folder", "tool"])
+            } else {
+                Vec::new()
+            },
+        }
+    }
+
+    fn limits(&mut self, theme: Theme) -> Vec<Limit> {
+        let count = self.pick(&[0, 0, 1, 1, 1, 2]);
+        let limit = |_| {
+            let is_on_money = theme == Theme::Calls || self.chance(5);
+            let (measure, max) = if is_on_money && self.chance(60) {
+                (Measure::SumOfAmounts, self.pick(&[100, 200, 400]))
+            } else {
+                (Measure::Count, self.pick(&[1, 2, 4, 8]))
+            };
+            let over = self.pick(&[Action::RequireApproval, Action::RequireApproval, Action::Deny]);
+            Limit {
+                measure,
+                max,
+                per: self.pick(&[2, 5, 24]),
+                by_payee: is_on_money && self.chance(25),
+                over,
+            }
+        };
+        (0..count).map(limit).collect()
+    }
+
+    /// The same policies with one more, at any place.
+    pub fn insert(&mut self, policies: &Policies, policy: Policy) -> Policies {
+        let mut policies = policies.clone();
+        policies.insert(self.below(policies.len() + 1), Rc::new(policy));
+        policies
+    }
+
+    fn edit(&mut self, policies: &Policies) -> Policies {
+        let (theme, place) = (Theme::of(policies), self.below(policies.len()));
+        let (mut edited, mut policy) = (policies.clone(), Policy::clone(&policies[place]));
+        match (self.below(8), policy.action) {
+            (0, _) if policies.len() > 2 => return [&policies[..place], &policies[place + 1..]].concat(),
+            (1, _) => policy.tests = self.tests(theme),
+            (2, Action::AutoApprove | Action::RequireApproval) => policy.template = self.template(),
+            (3, Action::AutoApprove | Action::RequireApproval) => policy.approval = self.approval(),
+            (4, Action::AutoApprove) => policy.limits = self.limits(theme),
+            _ => {
+                let added = self.any_policy(theme, 70);
+                return self.insert(policies, added);
+            }
+        }
+        edited[place] = Rc::new(policy);
+        if edited == *policies { self.edit(policies) } else { edited }
+    }
+
+    /// What happens between two rounds of operations.
+    pub fn event(&mut self, world: &World) -> Event {
+        match self.below(100) {
+            _ if world.policies.is_empty() => Event::Reload(self.policies()),
+            _ if world.is_paused => Event::PauseAll(false),
+            0..20 => Event::Reload(self.policies()),
+            20..62 => Event::Reload(self.edit(&world.policies)),
+            62..96 => Event::Wait(self.pick(&[1, 1, 2, 3, 5, 9])),
+            96..98 => Event::PauseAll(true),
+            _ => Event::Revoke(self.pick(&PEOPLE)),
+        }
+    }
+
+    // Requests
+
+    fn part(&mut self, theme: Theme) -> Part {
+        let session = self.pick(&[SESSIONS[0], SESSIONS[0], SESSIONS[1]]);
+        let env = self.maybe(75, &["prod", "dev"]).map(Value::Text);
+        let (action, resource, scope) = match (theme == Theme::Calls) == self.chance(92) {
+            true if self.chance(70) => {
+                let amount = self.maybe(95, &[10, 20, 50, 60, 99, 500]).map(Value::Number);
+                let scope = scope([
+                    ("amount", if self.chance(4) { Some(Value::Text("lots")) } else { amount }),
+                    ("payee", self.maybe(90, &["x", "y"]).map(Value::Text)),
+                    ("max_uses", self.maybe(15, &[1, 2, 5]).map(Value::Number)),
+                    ("env", env),
+                ]);
+                ("pay", self.pick(&["account:1", "account:2", "account:3"]), scope)
+            }
+            true => {
+                let to = self.chance(90).then(|| Value::List(self.some(70, &RECIPIENTS)));
+                let mode = self.maybe(40, &["read", "write"]).map(Value::Text);
+                ("mail", "outbox", scope([("to", to), ("mode", mode), ("env", env)]))
+            }
+            false if self.chance(80) => {
+                let line = Value::Text(LINES[self.below(LINES.len())].text);
+                ("shell.execute", WORKING_FOLDER, scope([("command", Some(line)), ("env", env)]))
+            }
+            false => (self.pick(&["file.read", "file.write"]), self.pick(&FILES), Scope::new()),
+        };
+        Part { action, resource, scope, session }
+    }
+
+    pub fn request(&mut self, theme: Theme) -> Request {
+        let alone = Request { first: self.part(theme), along_with: None, ttl: self.maybe(15, &[1, 6, 12]) };
+        if self.chance(25) { self.with_parts(alone, theme) } else { alone }
+    }
+
+    pub fn with_parts(&mut self, request: Request, theme: Theme) -> Request {
+        let count = self.pick(&[1, 1, 2, 3]);
+        let entry = |_| {
+            let inherits = self.chance(20);
+            let Part { action, resource, scope, session } =
+                if inherits { request.first.clone() } else { self.part(theme) };
+            Entry {
+                action,
+                resource,
+                scope: (!inherits).then_some(scope),
+                session: self.chance(10).then_some(session),
+            }
+        };
+        let along_with = Some((0..count).map(entry).collect());
+        Request { along_with, ..request }
+    }
+
+    // Operations
+
+    /// Mostly one that can succeed, on a permission that is live.
+    pub fn operation(&mut self, world: &World, agent: &Agent) -> Operation {
+        let is_pending = |permission: &Permission| permission.status == Status::Pending;
+        let is_approved = |permission: &Permission| permission.status == Status::Approved;
+        let operation = match self.below(100) {
+            _ if agent.is_paused && self.chance(30) => Some(Operation::Pause(false)),
+            0..28 => self
+                .find(agent, is_pending)
+                .map(|index| Operation::Approve(index, self.ballot(&agent.permissions[index]))),
+            28..34 => self
+                .find(agent, is_pending)
+                .map(|index| Operation::Deny(index, self.voter(&agent.permissions[index]))),
+            34..44 => self.find(agent, is_approved).filter(|&index| agent.permissions[index].has_token).map(
+                |index| {
+                    Operation::Spend(
+                        index,
+                        self.pick(&[Claim::Nothing, Claim::WhatWasGranted, Claim::ExactlyWhatWasAsked]),
+                    )
+                },
+            ),
+            44..46 => self.find(agent, is_pending).map(Operation::Cancel),
+            46..48 => self.find(agent, is_approved).map(Operation::Revoke),
+            48 => agent
+                .standing
+                .choose(&mut self.random)
+                .map(|standing| Operation::RevokeStanding(standing.origin)),
+            49..51 => self.find(agent, |permission| permission.review.is_some()).map(Operation::Look),
+            51 if self.chance(50) => Some(Operation::Pause(true)),
+            _ => None,
+        };
+        operation.unwrap_or_else(|| Operation::Ask {
+            request: self.next_request(world, agent),
+            spends: self.chance(30),
+        })
+    }
+
+    /// One of the latest permissions that are as wanted, or now and then any recent one.
+    fn find(&mut self, agent: &Agent, is_wanted: impl Fn(&Permission) -> bool) -> Option<usize> {
+        let takes_any = self.chance(10);
+        let found = (0..agent.permissions.len())
+            .rev()
+            .filter(|&index| takes_any || is_wanted(&agent.permissions[index]));
+        found.take(if takes_any { 20 } else { 5 }).choose(&mut self.random)
+    }
+
+    /// Often an earlier request again, as it was or with a small difference.
+    fn next_request(&mut self, world: &World, agent: &Agent) -> Request {
+        let theme = Theme::of(&world.policies);
+        let earlier = match self.below(100) {
+            0..25 => {
+                agent.standing.iter().rev().take(3).choose(&mut self.random).map(|standing| standing.origin)
+            }
+            25..50 => self.find(agent, |permission| permission.review.is_some()),
+            _ => None,
+        };
+        let Some(mut request) = earlier.map(|index| agent.permissions[index].asked.clone()) else {
+            return self.request(theme);
+        };
+        match self.below(10) {
+            0 | 1 => request.first.session = self.pick(&SESSIONS),
+            2 => request = self.with_parts(request, theme),
+            _ => {}
+        }
+        request
+    }
+
+    /// Mostly someone whose vote is missing.
+    fn voter(&mut self, permission: &Permission) -> Person {
+        let is_awaited = |person: &Person| {
+            permission
+                .review
+                .as_ref()
+                .is_some_and(|review| review.names(person) && !review.votes.contains_key(person))
+        };
+        let awaited = PEOPLE.into_iter().filter(is_awaited).choose(&mut self.random);
+        awaited.filter(|_| self.chance(90)).unwrap_or_else(|| self.pick(&PEOPLE))
+    }
+
+    fn ballot(&mut self, permission: &Permission) -> Ballot {
+        let offer = permission.review.as_ref().and_then(|review| review.offer.as_ref());
+        let has_kinds = offer.is_some_and(|offer| !offer.kinds.is_empty());
+        let wish = self.chance(if offer.is_some() { 75 } else { 3 }).then(|| Wish {
+            hours: self.pick(&[2, 8, 8, 8, 8, 8, 24]),
+            is_for_similar: self.chance(if has_kinds { 50 } else { 3 }),
+        });
+        let narrowing = if self.chance(25) { self.narrowing(permission) } else { None };
+        Ballot { voter: self.voter(permission), narrowing, wish }
+    }
+
+    fn narrowing(&mut self, permission: &Permission) -> Option<Narrowing> {
+        // Where entries differ only in their scopes, the server cannot tell which one is left, and holds it to the policies of all.
+        let entries = permission.asked.entries();
+        let twins = |one: &Entry| {
+            entries
+                .iter()
+                .filter(|other| (one.action, one.resource) == (other.action, other.resource))
+                .count()
+        };
+        let granted = &permission.grant.request;
+        if !granted.entries().is_empty() && entries.iter().all(|one| twins(one) == 1) && self.chance(70) {
+            return Some(Narrowing::DropEntry(self.below(granted.entries().len())));
+        }
+        let keys = granted.first.scope.keys().filter(|key| ["amount", "to", "max_uses"].contains(key));
+        let key = *keys.choose(&mut self.random)?;
+        let value = match key {
+            "amount" => Value::Number(self.pick(&[0, 5, 20, 70])),
+            "to" => Value::List(self.some(50, &RECIPIENTS)),
+            _ => Value::Number(self.pick(&[1, 2])),
+        };
+        Some(Narrowing::Set(key, value))
+    }
+}
+
+fn scope<const N: usize>(fields: [(&'static str, Option<Value>); N]) -> Scope {
+    fields.into_iter().filter_map(|(key, value)| Some((key, value?))).collect()
+}
