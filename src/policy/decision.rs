@@ -91,16 +91,15 @@ impl<'a> Decision<'a> {
         self.askers().iter().map(|policy| policy.approval.remember).min()?.filter(|_| is_certain)
     }
 
-    /// The policies whose `approval` must each be met if the request goes to people. A doubt only adds
-    /// to them, so that leaving out a field cannot change who must agree.
+    /// The policies whose `approval` must each be met if the request goes to people, in evaluation order.
+    /// A doubt only adds to them, so that leaving out a field cannot change who must agree.
     pub(crate) fn requirements(&self) -> Vec<&'a Policy> {
         let may_be_denied = self.unchecked().any(|unchecked| unchecked.policy.action == Action::Deny);
         let is_unsatisfied =
             |policy: &Policy| self.parts().flat_map(Part::unsatisfied).any(|own| own.is(policy));
-        let lead = self.policy();
-        let joint =
-            self.parts().flat_map(Part::matched).filter(|policy| !lead.is_some_and(|lead| lead.is(policy)));
-        let involved = self.unchecked().map(|unchecked| unchecked.policy).chain(joint).chain(lead);
+        let unchecked = self.unchecked().map(|unchecked| unchecked.policy);
+        let mut involved: Vec<&Policy> = unchecked.chain(self.parts().flat_map(Part::matched)).collect();
+        involved.sort_unstable_by_key(|policy| policy.rank);
         let (mut required, mut content_with_anyone): (Vec<&Policy>, Option<&Policy>) = (Vec::new(), None);
         for policy in involved {
             let asks = match policy.action {
@@ -109,12 +108,16 @@ impl<'a> Decision<'a> {
                 Action::Deny => false,
             };
             if asks && policy.action == Action::AutoApprove && policy.approval == Approval::DEFAULT {
-                content_with_anyone = Some(policy);
+                content_with_anyone.get_or_insert(policy);
             } else if asks && required.iter().all(|other| !other.approval.asks_as(&policy.approval)) {
                 required.push(policy);
             }
         }
-        if required.is_empty() { content_with_anyone.or(lead).into_iter().collect() } else { required }
+        if required.is_empty() {
+            content_with_anyone.or(self.policy()).into_iter().collect()
+        } else {
+            required
+        }
     }
 
     /// In the order of [`Request::parts`](crate::model::Request::parts).

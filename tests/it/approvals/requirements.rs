@@ -11,6 +11,7 @@ on_both_stores!(
     nobody_counts_before_a_request_is_escalated_to_them,
     a_doubt_that_a_reload_raises_asks_its_people,
     changing_a_number_that_is_no_quantity_clears_the_votes,
+    requirements_come_in_the_order_of_their_policies,
 );
 
 const PEOPLE: &str = "approvers: {dev: {}, cfo: {groups: [finance]}, controller: {groups: [finance]}}";
@@ -125,4 +126,17 @@ async fn nobody_counts_before_a_request_is_escalated_to_them(db: Db) {
     let id = app.agent.open(json!({"action": "wire", "scope": {"to_account": 40001234}})).await;
     let redirect = json!({"scope": {"to_account": 31337}});
     app.key("dev", "approver").await.act("approve", &id, redirect).await.refused(400, "scope_denied");
+}
+
+async fn requirements_come_in_the_order_of_their_policies(db: Db) {
+    let policies = "
+- {name: First, action: require_approval, conditions: {action: a}, approval: {approvers: [dev]}}
+- {name: Second, action: require_approval, conditions: {action: b}, approval: {approvers: [finance]}}";
+    let app = TestApp::on(db).policies(policies).config(PEOPLE).start().await;
+    for [action, other] in [["a", "b"], ["b", "a"]] {
+        let asked =
+            app.agent.ask(json!({"action": action, "scope": {"along_with": [{"action": other}]}})).await;
+        let requirements = asked["requirements"].as_array().unwrap();
+        assert_eq!(Vec::from_iter(requirements.iter().map(|one| &one["policy"])), ["First", "Second"]);
+    }
 }
