@@ -80,7 +80,7 @@ impl PartDecision {
         Self { asked, effects, matched, doubted, binding }
     }
 
-    pub fn involves(&self, policy: &Rc<Policy>) -> bool {
+    fn involves(&self, policy: &Rc<Policy>) -> bool {
         self.matched.contains(policy) || self.doubted.contains(policy)
     }
 

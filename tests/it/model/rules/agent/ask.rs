@@ -1,0 +1,164 @@
+//! An agent asks.
+
+use super::{Agent, Answer, Permission, Status};
+use crate::model::rules::budget::Bill;
+use crate::model::rules::decision::Decision;
+use crate::model::rules::memory::{Cover, Offer};
+use crate::model::rules::review::Review;
+use crate::model::rules::{Action, Outcome, PENDING_PER_AGENT, Policies, Request, TIMEOUT, World};
+
+impl Agent {
+    /// Returns the permission that answers, which is new unless the request repeats one.
+    pub(super) fn ask(&mut self, world: &World, request: &Request) -> Result<usize, Answer> {
+        let decision = Decision::new(&world.policies, request);
+        let mut permission = Permission {
+            asked: request.clone(),
+            status: Status::Denied,
+            policy: None,
+            grant: decision.grant(request),
+            uses: 0,
+            has_token: false,
+            review: None,
+            until: world.now,
+        };
+        let bill = Bill::new(&decision, &permission.grant, &self.spent, world.now);
+        if self.is_stopped(world) {
+            self.note(Outcome::DeniedAsPaused);
+        } else if decision.action() == Action::Deny {
+            self.note(Outcome::Denied);
+            self.note_if(
+                decision.parts.iter().any(|part| part.breaks_an_exact_list()),
+                Outcome::DeniedAsNotExact,
+            );
+        } else if let Some(earlier) = self.repeated(world, request, &decision, &bill) {
+            return Ok(earlier);
+        } else if decision.may_need_a_person() && self.has_a_denied_part(world, request) {
+            self.note(Outcome::DeniedForAPart);
+        } else if bill.action == Action::Deny {
+            self.note(Outcome::DeniedByALimit);
+            let only_asks = bill.over_limit[0].limits.iter().all(|limit| limit.over != Action::Deny);
+            self.note_if(only_asks, Outcome::DeniedByASecondPolicysLimit);
+        } else {
+            self.admit(world, &mut permission, &decision, bill)?;
+        }
+        self.permissions.push(permission);
+        Ok(self.permissions.len() - 1)
+    }
+
+    /// Approves a new request that nothing denies, or puts it to people.
+    fn admit(
+        &mut self,
+        world: &World,
+        permission: &mut Permission,
+        decision: &Decision,
+        bill: Bill,
+    ) -> Result<(), Answer> {
+        permission.policy = Some(decision.policy().name.clone());
+        let (granted, is_in_parts) = (&permission.grant.request, decision.parts.len() > 1);
+        self.note_if(granted.along_with != permission.asked.along_with, Outcome::ListedPartNarrowed);
+        let offer = Offer::new(decision, &bill.over_limit);
+        if decision.action().max(bill.action) == Action::AutoApprove
+            || offer.as_ref().is_some_and(|offer| self.is_covered(granted, offer))
+        {
+            self.note(if is_in_parts { Outcome::ApprovedInParts } else { Outcome::Approved });
+            self.spent.extend(bill.charges);
+            permission.approve(world.now);
+            return Ok(());
+        }
+        if self.permissions.iter().filter(|other| other.status == Status::Pending).count()
+            >= PENDING_PER_AGENT
+        {
+            self.note(Outcome::TooManyPending);
+            return Err(Answer::Problem(429, "too_many_pending"));
+        }
+        let required = decision.requirements(&bill.over_limit);
+        let timeout = required.iter().map(|policy| policy.approval.timeout.unwrap_or(TIMEOUT)).min().unwrap();
+        (permission.status, permission.until) = (Status::Pending, world.now + timeout);
+        permission.review = Some(Review::new(&required, offer));
+
+        let is_overruled =
+            decision.parts.iter().any(|part| part.matched.iter().any(|policy| part.overrules(policy)));
+        self.note_if(is_overruled, Outcome::HeldBackByTwoFixedValues);
+        self.note_if(!is_overruled && !decision.is_certain(), Outcome::HeldBackByADoubt);
+        self.note_if(required.len() > 1, Outcome::SeveralRequirements);
+        let over = if is_in_parts { Outcome::OverALimitInParts } else { Outcome::OverALimit };
+        self.note_if(!bill.over_limit.is_empty(), over);
+        Ok(())
+    }
+
+    /// The last time that this very request was put to people.
+    fn last_review_of(&self, request: &Request) -> Option<usize> {
+        self.permissions.iter().rposition(|earlier| earlier.review.is_some() && earlier.asked == *request)
+    }
+
+    /// The identical request that still stands as the answer, so that nobody is asked twice.
+    fn repeated(
+        &mut self,
+        world: &World,
+        request: &Request,
+        decision: &Decision,
+        bill: &Bill,
+    ) -> Option<usize> {
+        let index = self.last_review_of(request).filter(|_| decision.may_need_a_person())?;
+        let earlier = &self.permissions[index];
+        let review = earlier.review.as_ref()?;
+        let was_asked = |over_limit: &Policies| review.asked(&decision.requirements(over_limit));
+        let (stands, outcome) = match earlier.status {
+            Status::Pending if was_asked(&bill.over_limit) || was_asked(&Policies::new()) => {
+                (true, Outcome::JoinedAPendingRequest)
+            }
+            Status::Pending => (false, Outcome::AskedOtherApprovers),
+            Status::Approved if earlier.uses == 0 => (true, Outcome::JoinedAnApproval),
+            _ if earlier.is_in_cooldown(world.now) => (true, Outcome::JoinedADenial),
+            _ if review.denied_at.is_some() => (false, Outcome::AskedAgainAfterTheCooldown),
+            _ => return None,
+        };
+        self.note(outcome);
+        stands.then_some(index)
+    }
+
+    fn has_a_denied_part(&self, world: &World, request: &Request) -> bool {
+        let is_denied = |part| {
+            self.last_review_of(part).is_some_and(|index| self.permissions[index].is_in_cooldown(world.now))
+        };
+        request.parts_alone().iter().any(is_denied)
+    }
+
+    /// Whether standing approvals cover the request itself, or each of its kinds.
+    fn is_covered(&mut self, granted: &Request, offer: &Offer) -> bool {
+        let (identical, kinds) = (Cover::identical(granted), offer.covers_of_kinds());
+        let holds = |cover| self.standing.iter().any(|one| one.is_about(cover, offer) && one.answers(offer));
+        let (is_covered, outcome) = if holds(&identical) {
+            (true, Outcome::CoveredAsIdentical)
+        } else if !kinds.is_empty() && kinds.iter().all(holds) {
+            (true, Outcome::CoveredAsAKind)
+        } else if self.standing.iter().any(|one| one.is_about(&identical, offer)) {
+            (false, Outcome::NotCoveredAsAnotherPolicyAsks)
+        } else {
+            return false;
+        };
+        self.note(outcome);
+        is_covered
+    }
+
+    /// Answers the caller. With `use=true`, a grant of just what was asked is spent whole.
+    pub(super) fn hand_over(&mut self, index: usize, spends: bool) -> Answer {
+        let permission = &mut self.permissions[index];
+        let status = match permission.status {
+            Status::Approved if !spends => 200,
+            Status::Approved if permission.grant.request.has_the_scope_of(&permission.asked) => {
+                permission.status = Status::Used;
+                permission.has_token = permission.review.is_some();
+                self.note(Outcome::SpentAsAsked);
+                200
+            }
+            Status::Approved => {
+                self.note(Outcome::NotSpentAsNarrowed);
+                409
+            }
+            Status::Pending => 202,
+            _ => 403,
+        };
+        Answer::Permission(status, index)
+    }
+}
