@@ -20,9 +20,10 @@ const DOINGS: [&[&str]; 6] = [
     &["write", "delete"],
     &["script", "use"],
     &["read", "utility"],
-    &["send"],
+    &["send", "discard", "admin"],
     &["script", "build"],
 ];
+const COMMANDS: [Test; 2] = [Test::Command("acmectl deploy"), Test::AnyCommand("kubectl --context prod")];
 
 /// What a set of policies is mostly about, and so what agents mostly ask.
 #[derive(Clone, Copy, PartialEq)]
@@ -33,11 +34,12 @@ pub enum Theme {
 
 impl Theme {
     pub fn of(policies: &Policies) -> Self {
-        let is_on_an_effect = |test: &Test| matches!(test, Test::Does(_) | Test::Within(_));
-        if policies.iter().flat_map(|policy| &policy.tests).any(is_on_an_effect) {
-            Self::Effects
-        } else {
+        let is_on_a_call =
+            |test: &Test| matches!(test, Test::Action(_) | Test::Env(_) | Test::AmountBelow(_));
+        if policies.iter().flat_map(|policy| &policy.tests).all(is_on_a_call) {
             Self::Calls
+        } else {
+            Self::Effects
         }
     }
 }
@@ -125,6 +127,7 @@ impl Generator {
                 self.maybe(35, &["prod", "dev"]).map(Test::Env),
                 self.maybe(30, &[30, 100]).map(Test::AmountBelow),
             ],
+            Theme::Effects if self.chance(15) => return vec![self.pick(&COMMANDS)],
             Theme::Effects => [
                 self.maybe(70, &DOINGS).map(Test::Does),
                 self.maybe(40, &FOLDERS).map(Test::Within),

@@ -4,8 +4,8 @@ use std::collections::BTreeSet;
 use std::rc::Rc;
 
 use super::decision::Decision;
-use super::effects::Effect;
-use super::policy::{Action, Policies, Policy};
+use super::effects::{Effect, Place};
+use super::policy::{Policies, Policy};
 use super::request::Request;
 use super::{Hours, Person};
 
@@ -79,22 +79,25 @@ impl Offer {
     }
 }
 
-fn kinds_of(decision: &Decision, policy: &Policy) -> Option<BTreeSet<Kind>> {
-    let session = decision.parts[0].asked.session;
-    let kind = |Effect { does, folder, name }| {
-        let (kind, of) = match does {
-            "utility" | "build" | "script" | "program" => ("command", name?),
-            "read" | "write" | "use" => ("folder", folder?),
-            "call" => ("tool", name?),
-            _ => return None,
-        };
-        policy.approval.remember_kinds.contains(&kind).then_some(Kind { session, does, of })
-    };
-    let effects = decision.parts.iter().flat_map(|part| &part.effects);
-    let needs =
-        effects.filter(|one| one.matched.as_ref().is_some_and(|own| own.action == Action::RequireApproval));
-    let kinds: Option<BTreeSet<Kind>> = needs.map(|one| kind(one.effect)).collect();
-    kinds.filter(|_| decision.parts.iter().all(|part| part.asked.session == session))
+fn kinds_of(decision: &Decision, policy: &Rc<Policy>) -> Option<BTreeSet<Kind>> {
+    let (session, mut kinds) = (decision.parts[0].asked.session, BTreeSet::new());
+    for part in &decision.parts {
+        for one in part.effects.iter().filter(|one| one.matched.as_ref() == Some(policy)) {
+            let Effect { does, place, command, .. } = one.effect;
+            let (kind, of) = match (does, place) {
+                ("utility" | "build" | "script", _) => ("command", command?),
+                ("read" | "write" | "use", Place::In(folder)) => ("folder", folder),
+                ("call", _) => ("tool", part.asked.action),
+                _ => return None,
+            };
+            kinds.insert(policy.approval.remember_kinds.contains(&kind).then_some(Kind {
+                session,
+                does,
+                of,
+            })?);
+        }
+    }
+    decision.parts.iter().all(|part| part.asked.session == session).then_some(kinds)
 }
 
 impl Standing {

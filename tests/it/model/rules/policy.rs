@@ -5,7 +5,7 @@ use std::rc::Rc;
 use serde::Serialize;
 use serde_json::json;
 
-use super::effects::Effect;
+use super::effects::{self, Effect, Place};
 use super::request::{Part, Scope, Value};
 use super::{HOUR, Hours, Person};
 
@@ -40,6 +40,8 @@ pub enum Test {
     AmountBelow(u32),
     Does(&'static [&'static str]),
     Within(&'static str),
+    Command(&'static str),
+    AnyCommand(&'static str),
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -85,7 +87,20 @@ enum Finding {
 }
 
 impl Policy {
+    /// A restrictive policy is also in doubt if it could hold for another reading of a command.
     pub fn judge(&self, part: &Part, effect: &Effect) -> Verdict {
+        let could_hold = |other| self.judge_as_read(part, &other) != Verdict::Skipped;
+        match self.judge_as_read(part, effect) {
+            Verdict::Skipped
+                if self.action != Action::AutoApprove && effect.other_reading().is_some_and(could_hold) =>
+            {
+                Verdict::InDoubt
+            }
+            verdict => verdict,
+        }
+    }
+
+    fn judge_as_read(&self, part: &Part, effect: &Effect) -> Verdict {
         let findings: Vec<Finding> = self.tests.iter().map(|test| test.run(part, effect)).collect();
         let all_are = |expected| findings.iter().all(|finding| *finding == expected);
         if all_are(Finding::Known(true)) {
@@ -110,7 +125,15 @@ impl Test {
                 None => Absent,
             },
             Self::Does(words) => Known(words.contains(&effect.does)),
-            Self::Within(folder) => effect.folder.map_or(Absent, |found| Known(found == folder)),
+            Self::Within(folder) => match effect.place {
+                Place::In(found) => Known(found == folder),
+                Place::Unclear => Unclear,
+                Place::Nowhere => Absent,
+            },
+            Self::Command(command) => effect.command.map_or(Absent, |found| Known(found == command)),
+            Self::AnyCommand(entry) => {
+                effects::line_of(part).map_or(Absent, |line| Known(line.is_a_case_of == Some(entry)))
+            }
         }
     }
 }
@@ -141,6 +164,8 @@ impl Policy {
                 Test::AmountBelow(bound) => conditions["scope.amount"] = json!({"less_than": bound}),
                 Test::Does(words) => conditions["effect"]["does"] = json!({"in": words}),
                 Test::Within(folder) => conditions["effect"]["path"] = json!({"within": folder}),
+                Test::Command(command) => conditions["effect"]["command"] = json!(command),
+                Test::AnyCommand(entry) => conditions["scope.command"] = json!({"any_command": [entry]}),
             }
         }
         let Approval { approvers, quorum, timeout, remember, remember_kinds } = &self.approval;
