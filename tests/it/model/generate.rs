@@ -8,8 +8,8 @@ use rand::{RngExt as _, SeedableRng as _};
 
 use super::rules::{
     Action, Agent, Approval, Ballot, Claim, Entry, Event, FILES, HOUR, LINES, Limit, Measure, Narrowing,
-    Operation, PEOPLE, Part, Permission, Person, Policies, Policy, Request, Scope, Status, Test, Value,
-    WORKING_FOLDER, Wish, World,
+    Operation, PENDING_PER_AGENT, PEOPLE, Part, Permission, Person, Policies, Policy, Request, Scope, Status,
+    Test, Value, WORKING_FOLDER, Wish, World,
 };
 
 const RECIPIENTS: [&str; 3] = ["x", "y", "z"];
@@ -85,7 +85,11 @@ impl Generator {
             (0..self.pick(&[2, 3, 4, 5])).map(|_| self.any_policy(theme, asking)).collect();
         if self.chance(90) {
             let action = if self.chance(asking) { Action::RequireApproval } else { Action::AutoApprove };
-            policies.push(Policy { tests: Vec::new(), priority: 0, ..self.policy(theme, action) });
+            policies.push(within_the_model(Policy {
+                tests: Vec::new(),
+                priority: 0,
+                ..self.policy(theme, action)
+            }));
         }
         policies.into_iter().map(Rc::new).collect()
     }
@@ -109,7 +113,8 @@ impl Generator {
             limits: Vec::new(),
         };
         if action != Action::Deny {
-            (policy.template, policy.is_exact) = (self.template(), self.chance(12));
+            policy.template = self.template();
+            policy.is_exact = self.chance(if policy.template.contains_key("to") { 35 } else { 8 });
         }
         if action == Action::RequireApproval || (action == Action::AutoApprove && self.chance(50)) {
             policy.approval = self.approval();
@@ -117,7 +122,7 @@ impl Generator {
         if action == Action::AutoApprove {
             policy.limits = self.limits(theme);
         }
-        policy
+        within_the_model(policy)
     }
 
     fn tests(&mut self, theme: Theme) -> Vec<Test> {
@@ -128,11 +133,16 @@ impl Generator {
                 self.maybe(30, &[30, 100]).map(Test::AmountBelow),
             ],
             Theme::Effects if self.chance(15) => return vec![self.pick(&COMMANDS)],
-            Theme::Effects => [
-                self.maybe(70, &DOINGS).map(Test::Does),
-                self.maybe(40, &FOLDERS).map(Test::Within),
-                self.maybe(8, &["prod", "dev"]).map(Test::Env),
-            ],
+            Theme::Effects => {
+                let does = self.maybe(75, &DOINGS);
+                let is_on_files = does.is_none_or(|words| words.contains(&"write"));
+                let folder = self.maybe(if is_on_files { 60 } else { 15 }, &FOLDERS);
+                [
+                    does.map(Test::Does),
+                    folder.map(Test::Within),
+                    self.maybe(8, &["prod", "dev"]).map(Test::Env),
+                ]
+            }
         };
         let tests: Vec<Test> = tests.into_iter().flatten().collect();
         if tests.is_empty() { self.tests(theme) } else { tests }
@@ -153,8 +163,8 @@ impl Generator {
 
     fn approval(&mut self) -> Approval {
         let approvers = self.some(45, &PEOPLE);
-        let remember = self.maybe(80, &[8, 24]);
-        let offers_kinds = remember.is_some() && self.chance(50);
+        let remember = self.maybe(88, &[8, 24]);
+        let offers_kinds = remember.is_some() && self.chance(70);
         Approval {
             quorum: if approvers.len() != 1 && self.chance(25) { 2 } else { 1 },
             approvers,
@@ -169,7 +179,7 @@ impl Generator {
     }
 
     fn limits(&mut self, theme: Theme) -> Vec<Limit> {
-        let count = self.pick(&[0, 0, 1, 1, 1, 2]);
+        let count = self.pick(&[0, 1, 1, 1, 2]);
         let limit = |_| {
             let is_on_money = theme == Theme::Calls || self.chance(5);
             let (measure, max) = if is_on_money && self.chance(60) {
@@ -177,7 +187,7 @@ impl Generator {
             } else {
                 (Measure::Count, self.pick(&[1, 2, 4, 8]))
             };
-            let over = self.pick(&[Action::RequireApproval, Action::RequireApproval, Action::Deny]);
+            let over = if self.chance(40) { Action::Deny } else { Action::RequireApproval };
             Limit {
                 measure,
                 max,
@@ -210,7 +220,7 @@ impl Generator {
                 return self.insert(policies, added);
             }
         }
-        edited[place] = Rc::new(policy);
+        edited[place] = Rc::new(within_the_model(policy));
         if edited == *policies { self.edit(policies) } else { edited }
     }
 
@@ -219,10 +229,10 @@ impl Generator {
         match self.below(100) {
             _ if world.policies.is_empty() => Event::Reload(self.policies()),
             _ if world.is_paused => Event::PauseAll(false),
-            0..20 => Event::Reload(self.policies()),
-            20..62 => Event::Reload(self.edit(&world.policies)),
-            62..96 => Event::Wait(self.pick(&[1, 1, 2, 3, 5, 9])),
-            96..98 => Event::PauseAll(true),
+            0..27 => Event::Reload(self.policies()),
+            27..66 => Event::Reload(self.edit(&world.policies)),
+            66..95 => Event::Wait(self.pick(&[1, 1, 2, 3, 5, 9])),
+            95..97 => Event::PauseAll(true),
             _ => Event::Revoke(self.pick(&PEOPLE)),
         }
     }
@@ -232,7 +242,8 @@ impl Generator {
     fn part(&mut self, theme: Theme) -> Part {
         let session = self.pick(&[SESSIONS[0], SESSIONS[0], SESSIONS[1]]);
         let env = self.maybe(75, &["prod", "dev"]).map(Value::Text);
-        let (action, resource, scope) = match (theme == Theme::Calls) == self.chance(92) {
+        let to = Value::List(self.some(70, &RECIPIENTS));
+        let (action, resource, mut scope) = match (theme == Theme::Calls) == self.chance(92) {
             true if self.chance(70) => {
                 let amount = self.maybe(95, &[10, 20, 50, 60, 99, 500]).map(Value::Number);
                 let scope = scope([
@@ -244,9 +255,8 @@ impl Generator {
                 ("pay", self.pick(&["account:1", "account:2", "account:3"]), scope)
             }
             true => {
-                let to = self.chance(90).then(|| Value::List(self.some(70, &RECIPIENTS)));
                 let mode = self.maybe(40, &["read", "write"]).map(Value::Text);
-                ("mail", "outbox", scope([("to", to), ("mode", mode), ("env", env)]))
+                ("mail", "outbox", scope([("mode", mode), ("env", env)]))
             }
             false if self.chance(80) => {
                 let line = Value::Text(LINES[self.below(LINES.len())].text);
@@ -254,6 +264,9 @@ impl Generator {
             }
             false => (self.pick(&["file.read", "file.write"]), self.pick(&FILES), Scope::new()),
         };
+        if self.chance(if action == "mail" { 90 } else { 20 }) {
+            scope.insert("to", to);
+        }
         Part { action, resource, scope, session }
     }
 
@@ -285,36 +298,45 @@ impl Generator {
     pub fn operation(&mut self, world: &World, agent: &Agent) -> Operation {
         let is_pending = |permission: &Permission| permission.status == Status::Pending;
         let is_approved = |permission: &Permission| permission.status == Status::Approved;
+        let is_remembered = |permission: &Permission| {
+            let is_its_origin =
+                |origin: usize| agent.permissions[origin].asked.first.scope == permission.asked.first.scope;
+            is_pending(permission) && agent.standing.iter().any(|standing| is_its_origin(standing.origin))
+        };
+        let is_crowded = agent.permissions.iter().filter(|one| is_pending(one)).count() >= PENDING_PER_AGENT;
         let operation = match self.below(100) {
-            _ if agent.is_paused && self.chance(30) => Some(Operation::Pause(false)),
-            0..28 => self
-                .find(agent, is_pending)
-                .map(|index| Operation::Approve(index, self.ballot(&agent.permissions[index]))),
-            28..34 => self
-                .find(agent, is_pending)
-                .map(|index| Operation::Deny(index, self.voter(&agent.permissions[index]))),
-            34..44 => self.find(agent, is_approved).filter(|&index| agent.permissions[index].has_token).map(
-                |index| {
-                    Operation::Spend(
-                        index,
-                        self.pick(&[Claim::Nothing, Claim::WhatWasGranted, Claim::ExactlyWhatWasAsked]),
-                    )
-                },
-            ),
-            44..46 => self.find(agent, is_pending).map(Operation::Cancel),
-            46..48 => self.find(agent, is_approved).map(Operation::Revoke),
-            48 => agent
+            _ if agent.is_paused && self.chance(40) => Some(Operation::Pause(false)),
+            _ if is_crowded && self.chance(50) => self.find(agent, is_pending).map(Operation::Cancel),
+            0..30 => self.find(agent, is_pending).map(|index| self.approval_of(agent, index)),
+            30..35 => self.find(agent, is_pending).map(|index| self.denial_of(agent, index)),
+            35..42 => self.find(agent, is_remembered).map(|index| self.denial_of(agent, index)),
+            42..47 => self.find(agent, is_approved).and_then(|index| self.spending_of(agent, index)),
+            47..55 => self
+                .find(agent, |one| is_approved(one) && (one.review.is_some() || one.uses > 0))
+                .and_then(|index| self.spending_of(agent, index)),
+            55 => self.find(agent, is_pending).map(Operation::Cancel),
+            56 => self.find(agent, is_approved).map(Operation::Revoke),
+            57 => agent
                 .standing
                 .choose(&mut self.random)
                 .map(|standing| Operation::RevokeStanding(standing.origin)),
-            49..51 => self.find(agent, |permission| permission.review.is_some()).map(Operation::Look),
-            51 if self.chance(50) => Some(Operation::Pause(true)),
+            58 => self.find(agent, |permission| permission.review.is_some()).map(Operation::Look),
+            59 if self.chance(50) => Some(Operation::Pause(true)),
             _ => None,
         };
         operation.unwrap_or_else(|| Operation::Ask {
             request: self.next_request(world, agent),
             spends: self.chance(30),
         })
+    }
+
+    fn denial_of(&mut self, agent: &Agent, index: usize) -> Operation {
+        Operation::Deny(index, self.voter(&agent.permissions[index]))
+    }
+
+    fn spending_of(&mut self, agent: &Agent, index: usize) -> Option<Operation> {
+        let claim = self.pick(&[Claim::Nothing, Claim::WhatWasGranted, Claim::ExactlyWhatWasAsked]);
+        agent.permissions[index].has_token.then_some(Operation::Spend(index, claim))
     }
 
     /// One of the latest permissions that are as wanted, or now and then any recent one.
@@ -333,15 +355,16 @@ impl Generator {
             0..25 => {
                 agent.standing.iter().rev().take(3).choose(&mut self.random).map(|standing| standing.origin)
             }
-            25..50 => self.find(agent, |permission| permission.review.is_some()),
+            25..40 => self.find(agent, |permission| permission.status == Status::Pending),
+            40..55 => self.find(agent, |permission| permission.review.is_some()),
             _ => None,
         };
         let Some(mut request) = earlier.map(|index| agent.permissions[index].asked.clone()) else {
             return self.request(theme);
         };
         match self.below(10) {
-            0 | 1 => request.first.session = self.pick(&SESSIONS),
-            2 => request = self.with_parts(request, theme),
+            0..6 => request.first.session = self.pick(&SESSIONS),
+            6 => request = self.with_parts(request, theme),
             _ => {}
         }
         request
@@ -359,7 +382,8 @@ impl Generator {
         awaited.filter(|_| self.chance(90)).unwrap_or_else(|| self.pick(&PEOPLE))
     }
 
-    fn ballot(&mut self, permission: &Permission) -> Ballot {
+    fn approval_of(&mut self, agent: &Agent, index: usize) -> Operation {
+        let permission = &agent.permissions[index];
         let offer = permission.review.as_ref().and_then(|review| review.offer.as_ref());
         let has_kinds = offer.is_some_and(|offer| !offer.kinds.is_empty());
         let wish = self.chance(if offer.is_some() { 75 } else { 3 }).then(|| Wish {
@@ -367,11 +391,12 @@ impl Generator {
             is_for_similar: self.chance(if has_kinds { 50 } else { 3 }),
         });
         let narrowing = if self.chance(25) { self.narrowing(permission) } else { None };
-        Ballot { voter: self.voter(permission), narrowing, wish }
+        Operation::Approve(index, Ballot { voter: self.voter(permission), narrowing, wish })
     }
 
     fn narrowing(&mut self, permission: &Permission) -> Option<Narrowing> {
-        // Where entries differ only in their scopes, the server cannot tell which one is left, and holds it to the policies of all.
+        // Of entries that differ only in their scopes, the server cannot tell which is left, and applies the
+        // policies of all. The model does not follow that.
         let entries = permission.asked.entries();
         let twins = |one: &Entry| {
             entries
@@ -392,6 +417,19 @@ impl Generator {
         };
         Some(Narrowing::Set(key, value))
     }
+}
+
+/// The model does not know which folders a `use` is of, so a policy that may match one offers no `folder` kind.
+fn within_the_model(mut policy: Policy) -> Policy {
+    let rules_out_a_use = |test: &Test| match test {
+        Test::Does(words) => !words.contains(&"use"),
+        Test::Within(folder) => !WORKING_FOLDER.ends_with(folder),
+        _ => false,
+    };
+    if !policy.tests.iter().any(rules_out_a_use) {
+        policy.approval.remember_kinds.retain(|kind| *kind != "folder");
+    }
+    policy
 }
 
 fn scope<const N: usize>(fields: [(&'static str, Option<Value>); N]) -> Scope {

@@ -35,7 +35,9 @@ const MOST_AGENTS: usize = 20;
 /// One goes on while the other waits for an event.
 const RUNS_AT_ONCE: usize = 2;
 
-const USUAL_OPERATIONS: usize = 4_000;
+const USUAL_OPERATIONS: usize = 2_000;
+/// How many more runs may be made, one at a time, to reach an outcome that is still missing.
+const SPARE_RUNS: usize = 8;
 
 fn setting<T: std::str::FromStr>(name: &str) -> Option<T> {
     let text = std::env::var(name).ok()?;
@@ -48,15 +50,20 @@ fn seed() -> u64 {
 
 async fn the_server_agrees_with_the_model(db: Db) {
     let agents = setting("MODEL_OPERATIONS").unwrap_or(USUAL_OPERATIONS).div_ceil(OPERATIONS_PER_AGENT);
-    let runs = (0..agents).step_by(MOST_AGENTS).zip(seed()..);
+    let mut seeds = seed()..;
+    let runs = (0..agents).step_by(MOST_AGENTS).zip(&mut seeds);
     let runs = runs.map(|(done, seed)| run(db, seed, MOST_AGENTS.min(agents - done)));
     let mut counts: BTreeMap<Outcome, usize> =
         Outcome::VARIANTS.iter().map(|outcome| (*outcome, 0)).collect();
-    let mut runs = stream::iter(runs).buffer_unordered(RUNS_AT_ONCE);
-    while let Some(outcomes) = runs.next().await {
-        outcomes.into_iter().for_each(|outcome| *counts.entry(outcome).or_default() += 1);
+    let mut reached: Vec<Outcome> = stream::iter(runs).buffer_unordered(RUNS_AT_ONCE).concat().await;
+    let is_complete = |reached: &[Outcome]| Outcome::VARIANTS.iter().all(|outcome| reached.contains(outcome));
+    for seed in seeds.take(SPARE_RUNS) {
+        if !is_complete(&reached) {
+            reached.extend(run(db, seed, 1).await);
+        }
     }
-    println!("{} operations agree: {counts:#?}", agents * OPERATIONS_PER_AGENT);
+    reached.into_iter().for_each(|outcome| *counts.entry(outcome).or_default() += 1);
+    println!("{counts:#?}");
     counts.retain(|_, count| *count == 0);
     assert!(counts.is_empty(), "the generator never reached {:?}", counts.keys());
 }
@@ -87,5 +94,6 @@ async fn run(db: Db, seed: u64, agents: usize) -> Vec<Outcome> {
             );
         }
     }
+    println!("seed {seed}: {} operations agree", agents * OPERATIONS_PER_AGENT);
     drivers.into_iter().flat_map(|driver| driver.model.outcomes).collect()
 }

@@ -10,6 +10,7 @@ use crate::support::{Db, on_both_stores};
 
 on_both_stores!(parts_get_no_more_than_they_would_alone, a_restrictive_policy_never_grants_more);
 
+const POLICY_SETS: usize = 30;
 const TWINS: [&str; 2] = ["castor", "pollux"];
 /// Longer than any window, deadline or standing approval.
 const FRESH_START: Event = Event::Wait(100);
@@ -98,7 +99,7 @@ fn scopes_of_parts(grant: &Shown) -> Vec<serde_json::Value> {
 async fn parts_get_no_more_than_they_would_alone(db: Db) {
     let (mut trial, mut generator) = (Trial::start(db).await, Generator::new(seed(), 0));
     let (mut approved, mut pending) = (0, 0);
-    for _ in 0..30 {
+    for _ in 0..POLICY_SETS {
         let policies = generator.policies();
         trial.begin(&policies).await;
         for _ in 0..6 {
@@ -153,7 +154,7 @@ async fn parts_get_no_more_than_they_would_alone(db: Db) {
 async fn a_restrictive_policy_never_grants_more(db: Db) {
     let (mut trial, mut generator) = (Trial::start(db).await, Generator::new(seed(), 1));
     let (mut tightened, mut remembered) = (0, 0);
-    for _ in 0..30 {
+    for _ in 0..POLICY_SETS {
         let policies = generator.policies();
         let (theme, action) =
             (Theme::of(&policies), generator.pick(&[Action::Deny, Action::RequireApproval]));

@@ -86,7 +86,7 @@ fn kinds_of(decision: &Decision, policy: &Rc<Policy>) -> Option<BTreeSet<Kind>> 
             let Effect { does, place, command, .. } = one.effect;
             let (kind, of) = match (does, place) {
                 ("utility" | "build" | "script", _) => ("command", command?),
-                ("read" | "write" | "use", Place::In(folder)) => ("folder", folder),
+                ("read" | "write", Place::In(folder)) => ("folder", folder),
                 ("call", _) => ("tool", part.asked.action),
                 _ => return None,
             };
