@@ -10,6 +10,7 @@ on_both_stores!(
     an_exact_policy_demands_that_of_every_use,
     a_template_never_grants_more_than_was_asked_by_itself,
     a_reloaded_template_narrows_leaf_by_leaf,
+    an_exact_policy_in_doubt_still_fixes_its_values,
 );
 
 async fn present(api: &Api, route: &str, grant: &Reply, mut body: Value) -> Reply {
@@ -114,4 +115,14 @@ async fn a_reloaded_template_narrows_leaf_by_leaf(db: Db) {
     .await;
     assert_eq!(app.admin.approve(&id).await["scope"], json!({"tables": ["orders"], "db": {"max_rows": 10}}));
     assert_eq!(app.admin.approve(&odd).await["status"], "denied");
+}
+
+async fn an_exact_policy_in_doubt_still_fixes_its_values(db: Db) {
+    let policies = "
+- {name: Production, priority: 1, action: require_approval, conditions: {action: mail, scope.env: prod},
+   exact: true, scope_template: {to: [x], mode: draft}}
+- {name: Mail, action: auto_approve, conditions: {action: mail}}";
+    let app = TestApp::on(db).policies(policies).start().await;
+    let asked = app.agent.ask(json!({"action": "mail", "scope": {"to": ["x", "y"], "mode": "send"}})).await;
+    assert_eq!(asked.expect(202)["scope"], json!({"to": ["x", "y"], "mode": "draft"}));
 }
