@@ -395,18 +395,11 @@ impl Generator {
     }
 
     fn narrowing(&mut self, permission: &Permission) -> Option<Narrowing> {
-        // Of entries that differ only in their scopes, the server cannot tell which is left, and applies the
-        // policies of all. The model does not follow that.
-        let entries = permission.asked.entries();
-        let twins = |one: &Entry| {
-            entries
-                .iter()
-                .filter(|other| (one.action, one.resource) == (other.action, other.resource))
-                .count()
-        };
-        let granted = &permission.grant.request;
-        if !granted.entries().is_empty() && entries.iter().all(|one| twins(one) == 1) && self.chance(70) {
-            return Some(Narrowing::DropEntry(self.below(granted.entries().len())));
+        // A vote lists the entries that stay, so it cannot say which of two equal ones goes.
+        let (granted, entries) = (&permission.grant.request, permission.grant.request.entries());
+        let is_unique = |one: &Entry| entries.iter().filter(|other| *other == one).count() == 1;
+        if !entries.is_empty() && entries.iter().all(is_unique) && self.chance(70) {
+            return Some(Narrowing::DropEntry(self.below(entries.len())));
         }
         let keys = granted.first.scope.keys().filter(|key| ["amount", "to", "max_uses"].contains(key));
         let key = *keys.choose(&mut self.random)?;

@@ -6,7 +6,7 @@ use std::rc::Rc;
 use super::effects::{self, Effect};
 use super::grant::{self, Grant};
 use super::policy::{Action, Approval, Limit, Policies, Policy, Verdict};
-use super::request::{Part, Request, Value};
+use super::request::{Part, Request, Scope, Value};
 
 pub struct Decision {
     /// Every policy, in the order in which they are tried. The lists below keep that order.
@@ -95,7 +95,7 @@ impl PartDecision {
 
     pub fn breaks_an_exact_list(&self) -> bool {
         self.matched.iter().any(|policy| policy.is_exact)
-            && self.binding.iter().any(|policy| grant::drops_an_item(&policy.template, &self.asked.scope))
+            && self.matched.iter().any(|policy| grant::drops_an_item(&policy.template, &self.asked.scope))
     }
 
     /// Whether an earlier policy that matched fixes a value otherwise than this one.
@@ -111,6 +111,20 @@ impl PartDecision {
     fn distrusts(&self, policy: &Rc<Policy>) -> bool {
         self.matched.contains(policy)
             && (grant::may_raise(&policy.template, &self.asked.scope) || self.overrules(policy))
+    }
+
+    /// The first policy goes last, so that its fixed values stand. One in doubt drops no item from an exact grant.
+    fn granted_scope(&self) -> Scope {
+        let (mut scope, is_exact) =
+            (self.asked.scope.clone(), self.binding.iter().any(|policy| policy.is_exact));
+        for policy in self.binding.iter().rev() {
+            if is_exact && !self.matched.contains(policy) {
+                grant::apply(&grant::sparing_lists(&policy.template, &self.asked.scope), &mut scope);
+            } else {
+                grant::apply(&policy.template, &mut scope);
+            }
+        }
+        scope
     }
 
     fn is_certain(&self) -> bool {
@@ -202,14 +216,8 @@ impl Decision {
 
     /// What approving the request grants.
     pub fn grant(&self, request: &Request) -> Grant {
-        let narrow = |part: &PartDecision| {
-            let mut scope = part.asked.scope.clone();
-            // The first policy goes last, so that its fixed values stand.
-            part.binding.iter().rev().for_each(|policy| grant::apply(policy, &mut scope));
-            scope
-        };
         let mut grant = self.hold_token(Grant::unbounded(request));
-        grant.set_scopes(self.parts.iter().map(narrow).collect());
+        grant.set_scopes(self.parts.iter().map(PartDecision::granted_scope).collect());
         grant
     }
 
@@ -217,13 +225,18 @@ impl Decision {
     pub fn tighten(&self, shown: &Grant) -> Option<Grant> {
         let mut scopes = Vec::new();
         for (Part { mut scope, .. }, &place) in shown.request.parts().into_iter().zip(&shown.places) {
-            for policy in &self.parts[place].binding {
-                let breaks_a_list =
-                    shown.is_exact && !policy.is_exact && grant::drops_an_item(&policy.template, &scope);
-                if breaks_a_list || grant::may_raise(&policy.template, &scope) {
+            let part = &self.parts[place];
+            for policy in &part.binding {
+                let must_stay_whole = shown.is_exact && part.matched.contains(policy);
+                if grant::may_raise(&policy.template, &scope)
+                    || (must_stay_whole && grant::drops_an_item(&policy.template, &scope))
+                {
                     return None;
+                } else if shown.is_exact || policy.is_exact {
+                    grant::tighten(&grant::sparing_lists(&policy.template, &scope), &mut scope);
+                } else {
+                    grant::tighten(&policy.template, &mut scope);
                 }
-                grant::tighten(policy, &mut scope);
             }
             scopes.push(scope);
         }

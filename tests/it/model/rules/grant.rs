@@ -35,24 +35,30 @@ fn narrower(asked: &Value, limit: &Value) -> Option<Value> {
 }
 
 /// Applies a whole template: what cannot be compared, or was not asked, is the template's.
-pub fn apply(policy: &Policy, scope: &mut Scope) {
-    for (key, limit) in &policy.template {
-        if scope.get(key).is_none_or(|asked| narrower(asked, limit).is_none()) {
-            scope.insert(key, limit.clone());
-        }
+pub fn apply(template: &Scope, scope: &mut Scope) {
+    for (key, limit) in template {
+        let value = scope.get(key).and_then(|asked| narrower(asked, limit));
+        scope.insert(key, value.unwrap_or_else(|| limit.clone()));
     }
-    tighten(policy, scope);
 }
 
-/// Applies only what narrows. An exact policy keeps lists whole.
-pub fn tighten(policy: &Policy, scope: &mut Scope) {
+/// Applies only what narrows.
+pub fn tighten(template: &Scope, scope: &mut Scope) {
     for (key, granted) in scope {
-        let is_kept = policy.is_exact && matches!(granted, Value::List(_));
-        match policy.template.get(key).and_then(|limit| narrower(granted, limit)) {
-            Some(value) if !is_kept => *granted = value,
-            _ => {}
+        if let Some(value) = template.get(key).and_then(|limit| narrower(granted, limit)) {
+            *granted = value;
         }
     }
+}
+
+/// The template without the lists that lack an item of the scope.
+pub fn sparing_lists(template: &Scope, scope: &Scope) -> Scope {
+    let mut spared = template.clone();
+    spared.retain(|key, limit| match (scope.get(key), limit) {
+        (Some(Value::List(asked)), Value::List(limit)) => asked.iter().all(|item| limit.contains(item)),
+        _ => true,
+    });
+    spared
 }
 
 /// Whether the template caps something that is no number, so that its value may be more than was asked.
@@ -61,17 +67,14 @@ pub fn may_raise(template: &Scope, scope: &Scope) -> bool {
 }
 
 pub fn drops_an_item(template: &Scope, scope: &Scope) -> bool {
-    scope.iter().any(|(key, asked)| match (asked, template.get(key)) {
-        (Value::List(asked), Some(Value::List(limit))) => asked.iter().any(|item| !limit.contains(item)),
-        _ => false,
-    })
+    sparing_lists(template, scope) != *template
 }
 
 impl Grant {
     /// All that was asked, before any policy has its say.
     pub fn unbounded(request: &Request) -> Self {
         let places = (0..=request.entries().len()).collect();
-        Self { request: request.clone(), places, ttl: MAX_TTL, max_uses: u32::MAX, is_exact: false }
+        Self { request: request.clone(), places, ttl: MAX_TTL, max_uses: u16::MAX.into(), is_exact: false }
     }
 
     /// Holds the token to what one policy allows for one part.

@@ -30,10 +30,10 @@ impl Agent {
                 decision.parts.iter().any(|part| part.breaks_an_exact_list()),
                 Outcome::DeniedAsNotExact,
             );
-        } else if let Some(earlier) = self.repeated(world, request, &decision, &bill) {
-            return Ok(earlier);
         } else if decision.may_need_a_person() && self.has_a_denied_part(world, request) {
             self.note(Outcome::DeniedForAPart);
+        } else if let Some(earlier) = self.repeated(world, request, &decision, &bill) {
+            return Ok(earlier);
         } else if bill.action == Action::Deny {
             self.note(Outcome::DeniedByALimit);
             let only_asks = bill.over_limit[0].limits.iter().all(|limit| limit.over != Action::Deny);
@@ -121,7 +121,7 @@ impl Agent {
         let is_denied = |part| {
             self.last_review_of(part).is_some_and(|index| self.permissions[index].is_in_cooldown(world.now))
         };
-        request.parts_alone().iter().any(is_denied)
+        !request.entries().is_empty() && request.parts_alone().iter().any(is_denied)
     }
 
     /// Whether standing approvals cover the request itself, or each of its kinds.
