@@ -47,12 +47,18 @@ impl Theme {
 pub struct Generator {
     random: Xoshiro256PlusPlus,
     policies_made: u32,
+    /// The policies at the last operation, and the remembered requests that are yet to be tried under them.
+    last_seen: (Policies, Vec<usize>),
 }
 
 impl Generator {
     /// Each `stream` of a seed is independent of the others, and of how many there are.
     pub fn new(seed: u64, stream: usize) -> Self {
-        Self { random: Xoshiro256PlusPlus::seed_from_u64(seed << 16 | stream as u64), policies_made: 0 }
+        Self {
+            random: Xoshiro256PlusPlus::seed_from_u64(seed << 16 | stream as u64),
+            policies_made: 0,
+            last_seen: Default::default(),
+        }
     }
 
     pub fn chance(&mut self, percent: u32) -> bool {
@@ -209,12 +215,17 @@ impl Generator {
     fn edit(&mut self, policies: &Policies) -> Policies {
         let (theme, place) = (Theme::of(policies), self.below(policies.len()));
         let (mut edited, mut policy) = (policies.clone(), Policy::clone(&policies[place]));
-        match (self.below(8), policy.action) {
+        match (self.below(10), policy.action) {
             (0, _) if policies.len() > 2 => return [&policies[..place], &policies[place + 1..]].concat(),
             (1, _) => policy.tests = self.tests(theme),
             (2, Action::AutoApprove | Action::RequireApproval) => policy.template = self.template(),
             (3, Action::AutoApprove | Action::RequireApproval) => policy.approval = self.approval(),
             (4, Action::AutoApprove) => policy.limits = self.limits(theme),
+            // A low policy takes some effects or parts, and leaves the rest to those that asked before.
+            (5..8, _) => {
+                let added = self.policy(theme, Action::RequireApproval);
+                return self.insert(policies, Policy { priority: 1, template: Scope::new(), ..added });
+            }
             _ => {
                 let added = self.any_policy(theme, 70);
                 return self.insert(policies, added);
@@ -296,6 +307,9 @@ impl Generator {
 
     /// Mostly one that can succeed, on a permission that is live.
     pub fn operation(&mut self, world: &World, agent: &Agent) -> Operation {
+        if let Some(request) = self.retry_after_an_edit(world, agent) {
+            return Operation::Ask { request, spends: true };
+        }
         let is_pending = |permission: &Permission| permission.status == Status::Pending;
         let is_approved = |permission: &Permission| permission.status == Status::Approved;
         let is_remembered = |permission: &Permission| {
@@ -328,6 +342,26 @@ impl Generator {
             request: self.next_request(world, agent),
             spends: self.chance(30),
         })
+    }
+
+    /// The latest remembered requests come again as soon as the policies are edited, in another session so as
+    /// not to be taken for repeats.
+    fn retry_after_an_edit(&mut self, world: &World, agent: &Agent) -> Option<Request> {
+        let (policies, retries) = &mut self.last_seen;
+        if *policies != world.policies {
+            let is_an_edit = policies.iter().any(|policy| world.policies.contains(policy));
+            *retries = agent
+                .standing
+                .iter()
+                .rev()
+                .take(if is_an_edit { 3 } else { 0 })
+                .map(|one| one.origin)
+                .collect();
+            policies.clone_from(&world.policies);
+        }
+        let mut request = agent.permissions[retries.pop()?].asked.clone();
+        request.first.session = SESSIONS[usize::from(request.first.session == SESSIONS[0])];
+        Some(request)
     }
 
     fn denial_of(&mut self, agent: &Agent, index: usize) -> Operation {
