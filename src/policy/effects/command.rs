@@ -2,10 +2,11 @@
 
 use std::collections::BTreeSet;
 
+use super::guesses::guessed_commands;
 use super::possible::{Possible, spellings};
 use super::programs::{Program, Role, Table};
 use super::reading::{Reading, dangers_in_argument, is_plain_word, may_be_any_word};
-use super::variants::{launched_by, variants};
+use super::variants::{launched_by, pay_for, variants};
 use super::{Does, Effect, Effects, Place};
 use crate::policy::paths;
 use crate::policy::shell::{Flow, MAX_WORDS_REREAD, Word, names_found_by};
@@ -28,6 +29,14 @@ impl Effects<'_> {
         });
         let mut possible = Possible::NONE;
         possible.add_effects(others);
+        for guess in guessed_commands(words) {
+            possible.add_effects(self.wrapped_effects(&guess, folder, depth));
+            possible.add_effects(self.apart(|apart| match pay_for(&guess, &mut apart.words_left) {
+                Some(()) if Flow::is_wrapper(&guess) => {}
+                Some(()) => apart.add_as_read(&guess, folder, depth, Possible::NONE),
+                None => apart.add(Effect::UNKNOWN),
+            }));
+        }
         self.add_as_read(words, folder, depth, possible);
     }
 

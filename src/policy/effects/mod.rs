@@ -4,6 +4,7 @@
 //! and any other action is a single `call`.
 
 mod command;
+mod guesses;
 mod possible;
 mod programs;
 mod reading;
@@ -320,7 +321,13 @@ impl Effects<'_> {
         for does in sure.into_iter().rev() {
             let target = folder
                 .map_or(Target::Unclear, |folder| Target::At(self.site.locate(self.site.real(folder), does)));
-            self.add(Effect { target, possible: possible.clone(), ..Effect::named(does, command) });
+            let effect = Effect { target, ..Effect::named(does, command) };
+            let mut possible = possible.clone();
+            // As effects of their own, these are doubted even below a policy that approves this one.
+            let drastic =
+                possible.does.range(Does::Admin..).map(|&does| Effect { does: Some(does), ..effect.clone() });
+            possible.effects.extend(drastic);
+            self.add(Effect { possible, ..effect });
         }
     }
 

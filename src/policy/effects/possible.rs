@@ -73,8 +73,8 @@ pub(super) fn spellings(file: &str, folder: Option<&str>) -> BTreeSet<String> {
     spellings
 }
 
-/// A program's name without its folder, or the version in `tool@2`.
+/// A program's name without its folder, or the version in `tool@2` or `tool==2`.
 pub(super) fn bare_name(file: &str) -> &str {
     let name = file.rsplit('/').next().unwrap_or(file);
-    name.split('@').next().filter(|name| !name.is_empty()).unwrap_or(name)
+    name.split(['@', '=']).next().filter(|name| !name.is_empty()).unwrap_or(name)
 }

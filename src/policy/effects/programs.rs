@@ -59,6 +59,7 @@ pub(super) struct Program {
     pub(super) recursive: List,
     pub(super) in_place: List,
     pub(super) whole_options: bool,
+    pub(super) may_run: bool,
 }
 
 /// What a word is to a program.

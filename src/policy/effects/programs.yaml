@@ -10,6 +10,7 @@
 # only       The other options that are understood. With this key, any unlisted one is too much.
 # recursive  The options that reach below a folder, or `always`.
 # in_place   The options that write each file that is read.
+# may_run    Any of its first operands may be a command that it starts.
 #
 # Roles: text and pattern are no file. list, read, search, write, delete and use are files, as are the sources of copy,
 # move and link. filter chooses among files, tracked is a git revision or path, and folder is where the command runs.
@@ -128,9 +129,9 @@ programs:
   - {names: chmod, does: utility, operands: [text, write], only: -v, when: {admin: -R --recursive}}
   - {names: 'rmdir, unlink', does: utility, operands: [delete], only: -v}
   - {names: rm, does: utility, operands: [delete], recursive: -r -R --recursive}
-  - {names: cp, does: utility, operands: [copy], only: -f -i -n -p -v -u, recursive: -r -R -a --recursive --archive}
-  - {names: mv, does: utility, operands: [move], only: -f -i -n -v, recursive: always}
-  - {names: ln, does: utility, operands: [link], only: -s -f -n -v, recursive: always}
+  - {names: cp, does: utility, operands: [copy], only: -f -i -n -p -v -u, flags: &plain -H -L -P -T -d -k -l -r -s -x --force --verbose --symbolic --no-clobber --update, recursive: -r -R -a --recursive --archive}
+  - {names: mv, does: utility, operands: [move], only: -f -i -n -v, flags: *plain, recursive: always}
+  - {names: ln, does: utility, operands: [link], only: -s -f -n -v, flags: *plain, recursive: always}
 
   # Reading the web.
   - names: curl
@@ -214,7 +215,7 @@ programs:
   - {names: switch, under: git, does: git, operands: [text], when: {discard: -f -C --force --force-create --discard-changes}}
   - {names: reset, under: git, does: git, operands: [text], when: {discard: --hard --merge --keep}}
   - {names: rm, under: git, does: git, operands: [delete], recursive: -r, when: {discard: -f --force, code: --pathspec-from-file}}
-  - {names: mv, under: git, does: git, operands: [move], only: -v -k}
+  - {names: mv, under: git, does: git, operands: [move], only: -v -k, flags: -f -n --force --verbose --dry-run}
   - {names: worktree add, under: git, does: git, operands: [write, text], options: {text: -b}, when: {discard: -B -f --force}}
   - {names: worktree, under: git, does: discard}
   - {names: init, under: git, does: program, when: {code: --template --separate-git-dir}}
@@ -279,6 +280,7 @@ programs:
   - names: npm, pnpm, yarn, bun
     does: build
     bare: install
+    may_run: true
     operands: [task, use]
     options: &workspaces {text: --filter -F --workspace, folder: -C --cwd --dir --prefix}
     flags: &quiet -s -r -v --silent --recursive --parallel --if-present --workspaces --bun
@@ -295,12 +297,13 @@ programs:
   - {names: 'ls, list, view, info, why, outdated', under: npm pnpm, does: utility, operands: [remote], when: {code: --registry --userconfig}}
   - {names: 'install, i, ci, add, update, remove, uninstall', under: npm pnpm yarn bun, does: install, options: *workspaces, when: {admin: -g --global --registry --location}}
   - {names: 'config, set, token, login, adduser, owner, access, link, version, dist-tag, deprecate, unpublish', under: npm pnpm yarn bun, does: admin}
-  - {names: 'pip, pip3, uv, poetry, bundle, composer, uv pip', does: program, operands: [task, use]}
+  - {names: 'pip, pip3, pipx, uv, poetry, bundle, composer, uv pip', does: program, operands: [task, use]}
   - {names: 'install, add, sync, lock, pip install', under: pip pip3 uv poetry bundle composer, does: install, when: {admin: --user --break-system-packages --index-url -i}}
   - {names: 'list, show, freeze', under: pip pip3, does: utility, operands: [text], only: -v -f}
-  - {names: 'npx, bunx, pnpm exec, npm exec, yarn exec, bun x, uv run, poetry run, bundle exec, mise exec', does: build, bare: code, operands: [command], only: -y -q --yes --no-install --bun --quiet --frozen --no-sync}
+  - {names: 'npx, bunx, pnpm exec, npm exec, npm x, yarn exec, bun x, uv run, poetry run, bundle exec', does: build, bare: code, operands: [command], only: &launcher -y -q --yes --no-install --bun --quiet --frozen --no-sync}
+  - {names: 'exec, x', under: mise, does: build, bare: code, operands: [command], only: *launcher, may_run: true}
   - {names: 'pnpm dlx, yarn dlx, uvx, uv tool run, pipx run', does: program, bare: code, operands: [command], only: -q --silent}
-  - {names: yarn workspace, does: program, operands: [text, task, use]}
+  - {names: yarn workspace, does: program, operands: [text, task, use], may_run: true}
   - {names: uv tool, does: admin}
 
   # Interpreters. With no script they read code from their input.
@@ -316,7 +319,8 @@ programs:
 
   # What no remembered kind ever covers.
   - {names: printenv, does: utility, bare: reveal, operands: [variable]}
-  - {names: 'export, declare, typeset, history, security, pass, op, vault, pbpaste', does: reveal, operands: [text]}
+  - {names: 'export, declare, typeset, history, security, pass, vault, pbpaste', does: reveal, operands: [text]}
+  - {names: op, does: reveal, operands: [text], may_run: true}
   - names: >-
       eval, exec, trap, builtin, local, readonly, unset, let, read, mapfile, readarray, getopts, shopt, pushd, popd, [[, watch,
       flock, strace, ltrace, setsid, busybox, screen, script, expect, osascript, vi, vim, nvim, emacs, ed, ex, less, man, gdb,

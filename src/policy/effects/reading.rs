@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::possible::{Possible, spellings};
-use super::programs::{Program, Role, Table};
+use super::programs::{List, Program, Role, Table};
 use super::{Does, scripts};
 use crate::policy::paths;
 use crate::policy::shell::Word;
@@ -32,6 +32,8 @@ pub(super) struct Reading {
     pub(super) launched: Vec<Word>,
     pub(super) is_recursive: bool,
     pub(super) is_in_place: bool,
+    /// The options so far of which the table does not say.
+    unlisted: Vec<String>,
     /// The last word was an option of which the table does not say.
     may_want_a_value: bool,
     /// The last option was taken for a longer one that has a value.
@@ -40,7 +42,10 @@ pub(super) struct Reading {
 
 /// Whether only running the line tells which subcommand a word is, if any.
 pub(super) fn may_be_any_word(word: &Word) -> bool {
-    word.computed || (word.is_pattern && !word.text.contains(['/', '.']))
+    let is_a_variable = |name: &str| name.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_');
+    let is_an_assignment =
+        word.quoted && word.text.split_once('=').is_some_and(|(name, _)| is_a_variable(name));
+    (word.computed && !is_an_assignment) || (word.is_pattern && !word.text.contains(['/', '.']))
 }
 
 /// Whether a word could be a subcommand.
@@ -95,6 +100,7 @@ impl Reading {
             launched: Vec::new(),
             is_recursive: false,
             is_in_place: false,
+            unlisted: Vec::new(),
             may_want_a_value: false,
             is_guessed: false,
         };
@@ -144,6 +150,11 @@ impl Reading {
     /// What the command is, apart from anything drastic.
     fn mild(&self) -> Option<Does> {
         self.does.range(..Does::Admin).next_back().copied()
+    }
+
+    /// Whether any operand may be a command that it starts, as in `pnpm vercel`.
+    pub(super) fn may_run_an_operand(&self) -> bool {
+        self.program.may_run
     }
 
     /// Whether it does nothing but handle its operands, none of which is a subcommand.
@@ -211,8 +222,10 @@ impl Reading {
         }
         let subcommand = self.operands.first().map(|word| word.text.clone());
         let subcommand = subcommand.filter(|text| self.has_unlisted_subcommands() && is_plain_word(text));
-        let tasks = self.tasks.iter().flat_map(|task| spellings(task, self.folder.as_deref()));
-        possible.names.extend(tasks.chain(subcommand).map(|last| format!("{} {last}", self.name)));
+        let tasks = || self.tasks.iter().flat_map(|task| spellings(task, self.folder.as_deref()));
+        // `bash ./wipe.sh` is `./wipe.sh` too.
+        possible.names.extend(tasks().filter(|_| self.role_at(0) == Role::Script));
+        possible.names.extend(tasks().chain(subcommand).map(|last| format!("{} {last}", self.name)));
         possible
     }
 
@@ -228,7 +241,13 @@ impl Reading {
             return true;
         }
         match Table::get().program(&longer).filter(|_| self.operands.is_empty() && !word.computed) {
-            Some(program) => (self.program, self.name) = (program, longer),
+            Some(program) => {
+                // Many programs take a subcommand's options before it too.
+                let is_given = |options: &List| self.unlisted.iter().any(|option| options.has(option));
+                let raised = program.when.iter().filter(|(_, options)| is_given(options));
+                self.possible.does.extend(raised.map(|(&does, _)| does));
+                (self.program, self.name) = (program, longer);
+            }
             None if self.role_at(self.operands.len()) == Role::Command => return false,
             None => self.operands.push(word.clone()),
         }
@@ -315,6 +334,7 @@ impl Reading {
         let role = exact.or_else(shortened).map(|(&role, _)| role);
         self.is_guessed = role.is_some() && exact.is_none();
         self.may_want_a_value = role.is_none() && !is_listed && !program.flags.has(name);
+        self.unlisted.extend(self.may_want_a_value.then(|| name.to_owned()));
         let raised = program.when.iter().filter(|(_, options)| {
             options.has(name) || (exact.is_none() && !is_listed && options.may_mean(name))
         });

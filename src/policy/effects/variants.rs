@@ -1,6 +1,7 @@
 //! The other ways to read a command's words, where the table of programs does not settle it.
 
 use super::command::{first_operands, known_program};
+use super::guesses::guessed_commands;
 use super::possible::bare_name;
 use super::programs::{Role, Table};
 use super::reading::{Reading, may_be_any_word};
@@ -10,11 +11,7 @@ use crate::policy::shell::{Outline, Word};
 /// nothing at all. Each word that is copied is taken from `words_left`, and `None` says that they ran out.
 pub(super) fn variants(words: &[Word], words_left: &mut usize) -> Option<Vec<Vec<Word>>> {
     let mut found: Vec<Vec<Word>> = Vec::new();
-    let mut copy = |words: &[Word]| {
-        // A long word counts as several.
-        *words_left = words_left.checked_sub(words.iter().map(|word| 1 + word.text.len() / 64).sum())?;
-        Some(words.to_vec())
-    };
+    let mut copy = |words: &[Word]| pay_for(words, words_left).map(|()| words.to_vec());
     // Each with the first position that is still in question.
     let mut pending: Vec<(Vec<Word>, usize)> = Vec::new();
     if let Some(program) = words.first().and_then(plain_program) {
@@ -35,6 +32,12 @@ pub(super) fn variants(words: &[Word], words_left: &mut usize) -> Option<Vec<Vec
     }
 }
 
+/// Takes words that are to be read again from `words_left`, unless that runs out. A long word counts as several.
+pub(super) fn pay_for(words: &[Word], words_left: &mut usize) -> Option<()> {
+    *words_left = words_left.checked_sub(words.iter().map(|word| 1 + word.text.len() / 64).sum())?;
+    Some(())
+}
+
 /// The program in the table that `./bin/npm`, `NPM` or `npm@9` may be.
 fn plain_program(word: &Word) -> Option<Word> {
     let plain = Word::literal(&bare_name(&word.text).to_ascii_lowercase());
@@ -51,11 +54,14 @@ fn unsure_positions(words: &[Word]) -> Vec<usize> {
                 let before = position.checked_sub(1).and_then(|before| arguments.get(before));
                 before.is_some_and(|word| word.text.starts_with('-') && !word.text.contains('='))
             };
+            let is_a_setting = |word: &Word| word.text.starts_with(['+', '@']) || word.text.contains('=');
             // The second operand matters only if this may be a wrapper.
             let may_wrap = arguments.iter().any(|word| known_program(word).is_some());
             first_operands(arguments)
                 .take(1 + usize::from(may_wrap))
-                .filter(|&(position, word)| may_be_any_word(word) || follows_an_option(position))
+                .filter(|&(position, word)| {
+                    may_be_any_word(word) || is_a_setting(word) || follows_an_option(position)
+                })
                 .map(|(position, _)| position)
                 .collect()
         }
@@ -92,6 +98,7 @@ pub(in crate::policy) fn outline(words: &[Word], words_left: &mut usize) -> Opti
         launched = launched_by(words);
         launched.extend(variants(words, words_left)?.iter().flat_map(|variant| launched_by(variant)));
     }
+    launched.extend(guessed_commands(words));
     for program in launched.iter_mut().filter_map(|words| words.first_mut()) {
         program.text = bare_name(&program.text).to_owned();
     }

@@ -33,10 +33,16 @@ pub(super) fn address_globs(policy: &Policy) -> impl Iterator<Item = Diagnostic>
 /// The domain of `*@example.com`. A URL has none, and nor has a version such as `*@1.2` or `*@latest`.
 fn mail_domain(glob: &str) -> Option<&str> {
     let (name, domain) = glob.rsplit_once('@')?;
-    let (_, last) = domain.rsplit_once('.')?;
-    let is_a_version =
-        domain.trim_start_matches(['v', '^', '~']).starts_with(|first: char| first.is_ascii_digit())
-            && (last.len() < 2 || !last.starts_with(char::is_alphabetic));
+    let is_numbered = |text: &str| {
+        text.trim_start_matches(['v', '^', '~']).starts_with(|first: char| first.is_ascii_digit())
+    };
+    let is_a_version = match domain.rsplit_once('.') {
+        Some((_, last)) => is_numbered(domain) && (last.len() < 2 || !last.starts_with(char::is_alphabetic)),
+        None => {
+            is_numbered(domain)
+                || ["*", "latest", "next", "beta", "stable", "main", "master"].contains(&domain)
+        }
+    };
     (name.contains('*') && !glob.contains(['/', ':']) && !is_a_version).then_some(domain)
 }
 

@@ -103,6 +103,7 @@ fn a_path_that_no_list_has_and_a_glob_on_addresses_are_told_what_to_write() {
         ("scope.n: {less_than: {field: scope.to.length}}", "list_path", "`scope.to[\"length\"]`"),
         ("scope.items: {any: {exists: true}}, scope.items.price: 5", "list_path", "{where: {price: …}}"),
         ("scope.to: {glob: '*@rival.test'}", "address_glob", "{any_address: ['@rival.test']}"),
+        ("scope.to: {glob: '*@domain'}", "address_glob", "every_address"),
         ("scope.to: {all: {glob: [a, '*@*.rival.test']}}", "address_glob", "every_address"),
     ] {
         let warning =

@@ -258,3 +258,67 @@ fn no_kind_covers_a_command_that_may_send_or_discard() {
         assert!(!is_covered(line), "{line}");
     }
 }
+
+#[test]
+fn a_runner_or_unread_code_hides_no_command() {
+    let deploys = [
+        "pipx run acmectl deploy",
+        "pnpm acmectl deploy",
+        "yarn workspace web exec acmectl deploy",
+        "mise exec node@20 -- acmectl deploy",
+        "uvx acmectl==1.2 deploy",
+        "acmectl +nightly deploy",
+    ];
+    let pushes = [
+        "op run -- git push",
+        "git bisect run git push",
+        "git rebase -x 'git push' main",
+        "npx -c 'git push'",
+        "fd -x git push",
+        "arch -arm64 git push",
+        "direnv exec . git push",
+    ];
+    let harmless = [
+        "npm install acmectl deploy",
+        "git commit -m 'git push'",
+        "cp --force a b",
+        "git mv -f a b",
+        "pnpm lint",
+    ];
+    for (name, lines) in [("acmectl deploy", &deploys[..]), ("git push", &pushes)] {
+        for test in [json!({"effect": {"command": name}}), json!({"scope.command": {"any_command": [name]}})]
+        {
+            let set = denying(&test.to_string());
+            let passed: Vec<_> = lines.iter().filter(|line| decide(&set, line) == AutoApprove).collect();
+            assert!(passed.is_empty(), "{passed:?} pass {test}");
+            check(&set, &[(AutoApprove, &harmless)]);
+        }
+    }
+    check(
+        &denying("{effect: {does: {in: [send, admin]}}}"),
+        &[
+            (RequireApproval, &["pnpm vercel --prod", "npm --location=global i a"]),
+            (AutoApprove, &["npm install vercel", "make CC=\"$CC\" test"]),
+        ],
+    );
+    check(
+        &denying("{effect: {command: ./wipe.sh}}"),
+        &[(RequireApproval, &["bash wipe.sh", "source ./wipe.sh"])],
+    );
+}
+
+#[test]
+fn approving_what_is_not_understood_approves_nothing_drastic_that_it_may_be() {
+    let set = compile(
+        "- {name: code, action: auto_approve, conditions: {effect: {does: code}}}\n\
+         - {name: d, action: deny, conditions: {effect: {does: {in: [send, discard]}}}}\n\
+         - {name: rest, action: auto_approve, conditions: {}}",
+    );
+    check(
+        &set,
+        &[
+            (RequireApproval, &["git reset $HOW", "git $VERB", "npm run $X"]),
+            (AutoApprove, &["python3 -c 1"]),
+        ],
+    );
+}
