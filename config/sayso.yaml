@@ -34,6 +34,7 @@
 #   body_bytes: 1048576
 #   requests_per_second: 1000        # For each key, on each node.
 #   pending_per_agent: 100
+#   stored_bytes_per_day: 0          # For each agent. Zero is no limit.
 #   failed_sign_ins_per_minute: 60   # For each address, on each node.
 #   waiters: 20000
 #   connections: 30000

@@ -98,6 +98,12 @@ impl From<Error> for Problem {
             Error::TooManyPending(_) => {
                 return Self::new(StatusCode::TOO_MANY_REQUESTS, "too_many_pending", error).retry_after(30);
             }
+            Error::TooMuchWork => {
+                return Self::new(StatusCode::TOO_MANY_REQUESTS, "rate_limited", error).retry_after(1);
+            }
+            Error::StorageSpent(_) => {
+                return Self::new(StatusCode::TOO_MANY_REQUESTS, "storage_limit", error).retry_after(3_600);
+            }
             Error::TooManyWaiters => {
                 return Self::new(StatusCode::TOO_MANY_REQUESTS, "too_many_waiters", error).retry_after(5);
             }

@@ -77,6 +77,11 @@ impl Object {
         self.0.retain(|(key, _)| keep(key));
     }
 
+    /// Roughly the bytes of memory that it takes.
+    pub(crate) fn size(&self) -> usize {
+        self.0.iter().map(|(key, value)| size_of::<CompactString>() + key.len() + value.size()).sum()
+    }
+
     pub(super) fn has_dotted_key(&self) -> bool {
         self.0.iter().any(|(key, value)| key.contains('.') || value.has_dotted_key())
     }

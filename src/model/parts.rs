@@ -1,6 +1,7 @@
 //! The parts of a request: itself, and the others that it lists in `scope.along_with`.
 
 use std::borrow::Cow;
+use std::collections::HashMap;
 
 use super::request::hash_of;
 use super::{Digest, InvalidRequest, Object, Request, Value};
@@ -14,6 +15,19 @@ impl Request {
     pub(crate) fn parts(&self) -> impl Iterator<Item = Cow<'_, Self>> {
         let listed = entries(self.scope()).map(|entry| Cow::Owned(self.listed(entry)));
         std::iter::once(Cow::Borrowed(self)).chain(listed)
+    }
+
+    /// Roughly the bytes of memory that making every listed part takes, found without making any.
+    pub(crate) fn size_of_parts(&self) -> usize {
+        if !self.has_parts() {
+            return 0;
+        }
+        let list = self.scope().get(PARTS_KEY).map_or(0, Value::size);
+        let size = |(name, value): (&str, &Value)| value.size() - if name == "scope" { list } else { 0 };
+        let sizes: HashMap<&str, usize> = self.fields().iter().map(|field| (field.0, size(field))).collect();
+        let shared = self.fields().size() - list;
+        let replaced = |entry: &Object| entry.keys().filter_map(|name| sizes.get(name)).sum::<usize>();
+        entries(self.scope()).map(|entry| shared - replaced(entry) + entry.size()).sum()
     }
 
     /// The part at this place among [`Self::parts`].
@@ -113,7 +127,7 @@ pub(crate) fn entries_mut(scope: &mut Object) -> impl Iterator<Item = &mut Objec
     items.iter_mut().filter_map(|item| if let Value::Object(entry) = item { Some(entry) } else { None })
 }
 
-fn entries(scope: &Object) -> impl Iterator<Item = &Object> {
+pub(super) fn entries(scope: &Object) -> impl Iterator<Item = &Object> {
     listed_items(scope).iter().filter_map(Value::as_object)
 }
 

@@ -92,6 +92,9 @@ pub(crate) struct Terms {
     /// Whether a workload asked.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub by_workload: bool,
+    /// Whether its notification is the one that says that its agent is flooding people.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub tells_of_a_flood: bool,
     /// If some of its parts were dropped from the grant, the places of those that are left.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub kept_parts: Option<Vec<usize>>,

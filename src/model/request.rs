@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use sha2::{Digest as _, Sha256};
 
-use super::parts::{MAX_PARTS, PARTS_KEY, listed_items};
+use super::parts::{MAX_PARTS, PARTS_KEY, entries, listed_items};
 use super::{Digest, Object, Value, duration, json};
 
 const MAX_ACTION_CHARS: usize = 255;
@@ -56,7 +56,8 @@ impl Request {
         if listed_items(request.scope()).len() > MAX_PARTS {
             return Err(InvalidRequest(format!("`scope.{PARTS_KEY}` may list at most {MAX_PARTS} requests")));
         }
-        request.parts().try_for_each(|part| part.validate()).map_err(InvalidRequest)?;
+        validate(&request.fields, None)?;
+        entries(request.scope()).try_for_each(|entry| validate(entry, Some(request.action())))?;
         Ok(request)
     }
 
@@ -154,34 +155,36 @@ impl Request {
         let has_parts = scope.is_some_and(|scope| !listed_items(scope).is_empty());
         Self { has_dotted_key: fields.has_dotted_key(), has_parts, text, fields, positions }
     }
+}
 
-    fn validate(&self) -> Result<(), String> {
-        for (name, kind) in
-            [("action", "text"), ("resource", "text"), ("scope", "an object"), ("context", "an object")]
-        {
-            if let Some(value) =
-                self.fields.get(name).filter(|value| !value.is_null() && value.kind() != kind)
-            {
-                return Err(format!("`{name}` must be {kind}, not {}", value.kind()));
-            }
+/// Checks the standard fields of a request, or those that a part states for itself.
+fn validate(fields: &Object, inherited_action: Option<&str>) -> Result<(), InvalidRequest> {
+    let refuse = |problem: String| Err(InvalidRequest(problem));
+    for (name, kind) in
+        [("action", "text"), ("resource", "text"), ("scope", "an object"), ("context", "an object")]
+    {
+        if let Some(value) = fields.get(name).filter(|value| !value.is_null() && value.kind() != kind) {
+            return refuse(format!("`{name}` must be {kind}, not {}", value.kind()));
         }
-        let action =
-            self.standard(StandardField::Action).and_then(Value::as_text).ok_or("`action` is required")?;
-        if !(1..=MAX_ACTION_CHARS).contains(&action.chars().count()) {
-            return Err(format!("`action` must be 1 to {MAX_ACTION_CHARS} characters"));
-        }
-        if action.chars().any(|character| character.is_whitespace() || character.is_control()) {
-            return Err("`action` must not contain white space or control characters".to_owned());
-        }
-        for (name, ttl) in [("ttl", self.fields.get("ttl")), ("scope.ttl", self.scope().get("ttl"))] {
-            match ttl.filter(|ttl| !ttl.is_null()).map(duration::from_value) {
-                Some(Err(error)) => return Err(format!("`{name}`: {error}")),
-                Some(Ok(Duration::ZERO)) => return Err(format!("`{name}` must be at least one second")),
-                _ => {}
-            }
-        }
-        Ok(())
     }
+    let Some(action) = fields.get("action").map_or(inherited_action, Value::as_text) else {
+        return refuse("`action` is required".to_owned());
+    };
+    if !(1..=MAX_ACTION_CHARS).contains(&action.chars().count()) {
+        return refuse(format!("`action` must be 1 to {MAX_ACTION_CHARS} characters"));
+    }
+    if action.chars().any(|character| character.is_whitespace() || character.is_control()) {
+        return refuse("`action` must not contain white space or control characters".to_owned());
+    }
+    let in_scope = fields.get("scope").and_then(Value::as_object).and_then(|scope| scope.get("ttl"));
+    for (name, ttl) in [("ttl", fields.get("ttl")), ("scope.ttl", in_scope)] {
+        match ttl.filter(|ttl| !ttl.is_null()).map(duration::from_value) {
+            Some(Err(error)) => return refuse(format!("`{name}`: {error}")),
+            Some(Ok(Duration::ZERO)) => return refuse(format!("`{name}` must be at least one second")),
+            _ => {}
+        }
+    }
+    Ok(())
 }
 
 pub(super) fn hash_of(fields: &Object) -> Digest {

@@ -47,6 +47,17 @@ impl Value {
         }
     }
 
+    /// Roughly the bytes of memory that it takes.
+    pub(crate) fn size(&self) -> usize {
+        size_of::<Self>()
+            + match self {
+                Self::Text(text) => text.len(),
+                Self::List(items) => items.iter().map(Self::size).sum(),
+                Self::Object(object) => object.size(),
+                Self::Null | Self::Bool(_) | Self::Number(_) => 0,
+            }
+    }
+
     /// Whether a key has a dot in it, at any depth.
     pub(super) fn has_dotted_key(&self) -> bool {
         match self {

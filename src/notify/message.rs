@@ -11,6 +11,8 @@ use crate::model::{Action, Offer, Permission, Requirement, Review, Status, Tally
 use crate::policy::TokenRules;
 use crate::summary::{self, Body, Masking, Summary};
 
+const FLOOD_NOTICE: &str = "This agent keeps asking and cancelling. While it does, you hear of its requests only after they \
+    have waited a minute or more. They are all in the inbox, and an admin can pause it.";
 const MAX_DOUBTS: usize = 4;
 const MAX_KINDS: usize = 4;
 /// For the label and line break around each kind.
@@ -66,6 +68,9 @@ impl Message {
     pub(super) fn new(permission: &Permission, config: &Config, budget: usize) -> Self {
         let summary = Summary::new(permission, Masking::Mask);
         let mut notes = policy_notes(&summary);
+        notes.extend(
+            permission.terms.tells_of_a_flood.then(|| note("Flood", FLOOD_NOTICE, FLOOD_NOTICE.len())),
+        );
         let budget = budget.saturating_sub(
             notes.iter().map(|note| units(note.label) + units(&note.text) + FIELD_OVERHEAD).sum(),
         );

@@ -1,12 +1,13 @@
 //! A request meets what is stored: earlier answers, budgets and standing approvals.
 
 use std::collections::{BTreeSet, HashMap};
+use std::time::Duration;
 
 use jiff::Timestamp;
 
 use super::change::Change;
 use super::coverage::Kinds;
-use super::submit::{Ask, Ruling, Submitted, deny, draft};
+use super::submit::{Ask, Ruling, Submitted, deny};
 use super::{Error, Permissions, Result, requirements};
 use crate::audit::Entry;
 use crate::model::{Action, Digest, Event, Permission, PermissionId, Review, Role, Status, Vote};
@@ -101,17 +102,23 @@ impl Permissions {
         ask: &Ask,
         hash: Digest,
     ) -> Result<Submitted> {
-        let Permission { agent_id: agent, request, created_at, .. } = &ask.draft;
+        let Permission { agent_id: agent, created_at, .. } = &ask.draft;
         // A node goes on accepting a revoked key for a moment, and nobody should be asked on its behalf.
         if known.keyed.insert(agent.clone()) && !change.conn.has_key(agent, Role::Agent).await? {
             known.keyed.remove(agent);
             return Err(Error::KeyRevoked);
         }
-        // A decision borrows its policies, so it cannot travel in the queue. Few requests come this far.
-        let holder = ask.draft.holder();
-        let mut decision = ask.policies.decide(request, &self.facts(agent, &holder.labels, *created_at));
-        let grant = decision.grant(request, &self.config.tokens);
-        let mut permission = draft(&holder, (request.clone(), &ask.manner), (&decision, grant), *created_at);
+        let (holder, mut decision) = (ask.draft.holder(), ask.decided.borrow_dependent().clone());
+        // A later id, so that ids are in the order in which budgets were met.
+        let id = PermissionId::new(*created_at);
+        let mut permission = Permission {
+            id,
+            status: Status::Pending,
+            uses: 0,
+            decided_at: None,
+            expires_at: None,
+            ..ask.draft.clone()
+        };
         let required_without_limits = decision.requirements();
         decision.apply_limits(&ask.charges, &change.ledger.snapshot);
         let (identity, now) = ((agent.clone(), hash), change.now());
@@ -134,11 +141,15 @@ impl Permissions {
         } else {
             self.admit(change, ask, &mut permission, &decision).await?;
         }
+        let notified_at = match permission.status {
+            Status::Pending => Some(self.claim_attention(change, &mut permission).await?),
+            _ => None,
+        };
         let rows = self.enter(&mut permission, &ask.manner, change.now());
         change.rows.extend(&rows);
-        if permission.status == Status::Pending {
+        if let Some(notified_at) = notified_at {
             change.open(permission.id).await?;
-            self.route(change, &permission).await?;
+            self.route_at(change, &permission, notified_at).await?;
             known.reviews.insert(identity, permission.clone());
         }
         Ok(Submitted { permission, is_new: true })
@@ -176,19 +187,15 @@ impl Permissions {
         match (decision.action(), decision.policy()) {
             (Action::RequireApproval, Some(policy)) => {
                 // A kind would take a budget's place.
-                let kinds = if decision.longest_memory().is_some() && !decision.is_over_a_limit() {
-                    let facts = self.facts(&permission.agent_id, &permission.labels, permission.created_at);
-                    Kinds::of(permission, &ask.policies, &facts, policy)
-                } else {
-                    Kinds::default()
-                };
-                if !self.apply_standing_approvals(change, permission, decision, &kinds).await? {
+                let no_kinds = Kinds::default();
+                let kinds = if decision.is_over_a_limit() { &no_kinds } else { &ask.kinds };
+                if !self.apply_standing_approvals(change, permission, decision, kinds).await? {
                     if ask.manner.defers {
                         return Err(Error::Deferred);
                     }
                     let review = new_review(policy, decision, change.now());
                     permission.review = Some(Review { remember_kinds: kinds.options(), ..review });
-                    return self.set_deadline(change, permission, &decision.requirements()).await;
+                    permission.expires_at = Some(change.now() + self.timeout(&decision.requirements()));
                 }
             }
             (Action::AutoApprove, _) => permission.approve(change.now()),
@@ -200,32 +207,23 @@ impl Permissions {
         Ok(())
     }
 
-    /// Fails if the agent has too many requests waiting already.
-    async fn set_deadline(
-        &self,
-        change: &mut Change<'_>,
-        permission: &mut Permission,
-        required: &[&Policy],
-    ) -> Result<()> {
-        let (now, allowed) = (change.now(), self.config.limits.pending_per_agent);
-        if allowed > 0 && change.conn.count_pending(&permission.agent_id, now).await? >= allowed {
-            return Err(Error::TooManyPending(allowed));
-        }
+    /// How long a request waits for these policies' people.
+    fn timeout(&self, required: &[&Policy]) -> Duration {
         let usual = self.config.approvals.timeout;
-        let shortest = required.iter().map(|policy| policy.approval.timeout.unwrap_or(usual)).min();
-        permission.expires_at = Some(now + shortest.unwrap_or(usual));
-        Ok(())
+        required.iter().map(|policy| policy.approval.timeout.unwrap_or(usual)).min().unwrap_or(usual)
     }
 
     /// Puts a pending request before everyone who may now decide it.
     pub(super) async fn route(&self, change: &mut Change<'_>, permission: &Permission) -> Result<()> {
+        self.route_at(change, permission, self.store.now()).await
+    }
+
+    /// The same, with notifications that are not sent before `due`.
+    async fn route_at(&self, change: &mut Change<'_>, permission: &Permission, due: Timestamp) -> Result<()> {
         if let Some(review) = &permission.review {
             change.conn.add_audiences(permission.id, review).await?;
         }
-        Ok(change
-            .conn
-            .enqueue(permission.id, &self.address_book.addresses(permission), self.store.now())
-            .await?)
+        Ok(change.conn.enqueue(permission.id, &self.address_book.addresses(permission), due).await?)
     }
 }
 

@@ -2,7 +2,7 @@
 //!
 //! The digests are stored, so the bytes that are hashed must never change.
 
-use crate::model::{Coverage, Digest, Permission, RememberOption, Request, Value, digest, json};
+use crate::model::{Coverage, Digest, Object, Permission, RememberOption, Request, Value, digest, json};
 use crate::policy::kinds::{Class, Need};
 use crate::policy::{Facts, Policy, PolicySet};
 
@@ -39,12 +39,11 @@ pub(super) struct Kinds {
 
 impl Kinds {
     pub(super) fn of(
-        permission: &Permission,
+        (agent, request, scope): (&str, &Request, &Object),
         policies: &PolicySet,
         facts: &Facts<'_>,
         policy: &Policy,
     ) -> Self {
-        let request = &permission.request;
         let session = session_of(request);
         let is_one_conversation = || request.parts().all(|part| session_of(&part) == session);
         let needs = (!policy.approval.remember_kinds.is_empty() && is_one_conversation())
@@ -55,13 +54,9 @@ impl Kinds {
         for need in needs.iter_mut().filter(|need| !need.is_offered_by(policy)) {
             (need.classes, need.enclosing) = (Vec::new(), Vec::new());
         }
-        let granted = request.with_scope(permission.scope.clone());
+        let granted = request.with_scope(scope.clone());
         Self {
-            holder: json::to_text(&(
-                &permission.agent_id,
-                policy.fingerprint(),
-                session.unwrap_or(&Value::Null),
-            )),
+            holder: json::to_text(&(agent, policy.fingerprint(), session.unwrap_or(&Value::Null))),
             is_in_a_conversation: session.is_some(),
             needs,
             field_classes: if is_drastic { Vec::new() } else { policy.field_classes(&granted) },

@@ -33,8 +33,14 @@ pub(crate) enum Error {
     Deferred,
     #[error("this `Idempotency-Key` was first sent with another request")]
     IdempotencyConflict,
-    #[error("this agent already has {0} requests waiting for people; wait for one or cancel one")]
+    #[error(
+        "this agent already has {0} requests waiting for people or cancelled in the last minute; wait for one"
+    )]
     TooManyPending(u32),
+    #[error("too many large requests are waiting to be decided; try again shortly")]
+    TooMuchWork,
+    #[error("this would pass the {0} bytes that `limits.stored_bytes_per_day` lets an agent store")]
+    StorageSpent(u32),
     #[error("too many callers are waiting on this node; try again shortly")]
     TooManyWaiters,
     #[error(transparent)]

@@ -4,6 +4,7 @@
 
 mod access;
 mod admit;
+mod attention;
 mod batch;
 mod budget;
 mod change;
@@ -19,12 +20,14 @@ mod requirements;
 mod sessions;
 mod spend;
 mod standing;
+mod storage;
 mod submit;
 mod tokens;
 mod view;
 mod vote;
 mod waiting;
 mod withdraw;
+mod workers;
 
 use std::sync::Arc;
 
@@ -36,7 +39,7 @@ use tokio_util::sync::CancellationToken;
 use crate::config::Config;
 use crate::model::{Address, Labels, Permission, Request};
 use crate::policy::scope::Quantities;
-use crate::policy::{Decision, Facts, PolicySet};
+use crate::policy::{Decision, Facts, PolicySet, Work};
 use crate::secret::Secret;
 use crate::store::Store;
 
@@ -64,6 +67,8 @@ pub(crate) struct Permissions {
     pub(crate) pauses: Pauses,
     batches: batch::Batches,
     turns: change::Turns,
+    workers: workers::Workers,
+    credits: storage::Credits,
     waiters: waiting::Waiters,
     activity: watch::Sender<()>,
     stopping: CancellationToken,
@@ -83,6 +88,8 @@ impl Permissions {
             pauses: Pauses::default(),
             batches: batch::Batches::start(&store, this),
             turns: change::Turns::default(),
+            workers: workers::Workers::default(),
+            credits: storage::Credits::default(),
             waiters: waiting::Waiters::new(config.limits.waiters),
             activity: watch::Sender::new(()),
             policies: ArcSwap::from_pointee(policies),
@@ -128,6 +135,13 @@ impl Permissions {
         permission: &Permission,
         request: &Request,
     ) -> Decision<'p> {
-        policies.decide(request, &self.facts(&permission.agent_id, &permission.labels, self.store.now()))
+        let (facts, light) =
+            (self.facts(&permission.agent_id, &permission.labels, self.store.now()), Work::light());
+        let decision = policies.decide(request, &facts.clone().paying_from(&light));
+        if light.is_spent() {
+            tokio::task::block_in_place(|| policies.decide(request, &facts))
+        } else {
+            decision
+        }
     }
 }

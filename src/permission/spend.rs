@@ -7,10 +7,14 @@ use serde::Serialize;
 use super::batch::{Job, Reply};
 use super::change::Change;
 use super::submit::Spending;
-use super::{Permissions, Presentation, Refusal, Result, TokenCheck, access};
+use super::{Permissions, Presentation, Refusal, Result, TokenCheck, access, storage};
 use crate::audit::Entry;
-use crate::model::{Actor, Event, PermissionId, Role, Status, json};
+use crate::model::text::clip;
+use crate::model::{Actor, Event, PermissionId, Role, Status, Value, json};
 use crate::store::{self, Conn, IfHeld, KeySpan, Locked, NewRows};
+
+/// A refusal may quote the caller.
+const MAX_REASON_UNITS: usize = 1_000;
 
 /// A use on its way to the database.
 pub(super) struct Use {
@@ -101,6 +105,9 @@ impl Permissions {
         claim: Claim,
     ) -> Result<TokenCheck> {
         let (presenter, detail) = (presenter.clone(), json::to_text(&claim));
+        if presenter.role == Role::Agent {
+            self.reserve_storage(&presenter.name, || detail.len()).await?;
+        }
         let spend = Use { id, presenter, claim, detail, check: TokenCheck::Refused(Refusal::Unknown, None) };
         let (reply, answer) = Reply::new();
         Ok(self.batches.commit(Job::Use(Box::new(spend), reply), answer).await?.check)
@@ -129,7 +136,10 @@ impl Permissions {
             }
         };
         if let TokenCheck::Refused(refusal, _) = &check {
-            let detail = RefusalDetail { code: refusal.code(), reason: refusal.to_string(), claim };
+            let abridged = storage::abridge(detail);
+            let (reason, claim) =
+                (clip(&refusal.to_string(), MAX_REASON_UNITS), abridged.is_none().then_some(claim));
+            let detail = RefusalDetail { code: refusal.code(), reason, claim, abridged };
             let entry = Entry::new(Event::TokenRefused, &presenter.name).with(&detail);
             change.record(id.iter().copied().fold(entry, Entry::about));
         }
@@ -142,5 +152,8 @@ struct RefusalDetail<'a> {
     code: &'static str,
     reason: String,
     #[serde(flatten)]
-    claim: &'a Claim,
+    claim: Option<&'a Claim>,
+    /// In place of a long claim.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    abridged: Option<Value>,
 }

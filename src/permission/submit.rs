@@ -1,4 +1,4 @@
-//! A request arrives. Whatever needs nothing stored is worked out here, on the caller's own task.
+//! A request arrives. Whatever needs nothing stored is worked out here, on the caller's own task if it is light.
 
 use std::sync::Arc;
 
@@ -6,13 +6,15 @@ use jiff::Timestamp;
 use serde::Serialize;
 
 use super::batch::{Job, Reply};
+use super::coverage::Kinds;
+use super::storage::{self, BYTES_PER_CALL};
 use super::{Error, Permissions, Result};
 use crate::audit::Entry;
 use crate::model::{
-    Action, Actor, Digest, Event, Object, Observation, Permission, PermissionId, Request, Role, Status,
-    Terms, Value,
+    Action, Actor, Digest, Event, Object, Observation, Pause, Permission, PermissionId, Request, Role,
+    Status, Terms, Value, json,
 };
-use crate::policy::{Charges, Decision, Grant, PolicySet};
+use crate::policy::{Charges, Decision, Grant, PolicySet, Work};
 use crate::store::{NewRows, PermissionRow};
 
 /// How a request is made, as against what it asks.
@@ -40,13 +42,34 @@ pub(crate) struct Submitted {
     pub is_new: bool,
 }
 
+self_cell::self_cell! {
+    /// A decision with the policies that it borrows, so that it can travel to the writer.
+    pub(super) struct Decided {
+        owner: Arc<PolicySet>,
+        #[covariant]
+        dependent: Decision,
+    }
+}
+
+/// All that the policies say of a request.
+struct Assessment {
+    now: Timestamp,
+    pause: Option<Pause>,
+    decided: Decided,
+    grant: Grant,
+    charges: Charges,
+    kinds: Kinds,
+}
+
 /// A request on its way to the database.
 pub(super) struct Ask {
     /// The answer, unless a person is needed or something stored says otherwise.
     pub draft: Permission,
     /// What that answer stores. None if a person is needed.
     pub rows: Option<NewRows>,
-    pub policies: Arc<PolicySet>,
+    pub decided: Decided,
+    /// What could be remembered of it, unless it is over a limit.
+    pub kinds: Kinds,
     pub manner: Manner,
     pub charges: Charges,
     /// The request's hash, if what the agent has asked before can bear on the answer.
@@ -70,6 +93,13 @@ impl Ask {
         self.rows.is_none() || !self.charges.is_empty()
     }
 
+    /// The bytes of the agent's own making that storing it takes.
+    fn stored_bytes(&self) -> usize {
+        let Permission { request, scope, .. } = &self.draft;
+        let details = self.manner.spending.as_ref().map_or(0, |spending| json::to_text(spending).len());
+        request.text().len() + json::to_text(scope).len() + details
+    }
+
     /// The hashes under which earlier requests may bear on this one.
     pub(super) fn hashes(&self) -> impl Iterator<Item = Digest> {
         self.hash.iter().chain(&self.part_hashes).copied()
@@ -78,11 +108,28 @@ impl Ask {
 
 impl Permissions {
     /// Decides a request and stores the outcome. Returns only what has been committed.
-    pub(crate) async fn submit(&self, agent: &Actor, request: Request, manner: Manner) -> Result<Submitted> {
+    pub(crate) async fn submit(
+        self: &Arc<Self>,
+        agent: &Actor,
+        request: Request,
+        manner: Manner,
+    ) -> Result<Submitted> {
         super::access::require(agent, &[Role::Agent], "ask for permission")?;
+        let ask = match self.prepare_if_light(agent, request, manner) {
+            Ok(ask) => ask,
+            Err(heavy) => Box::pin(self.prepare_elsewhere(agent, heavy.0, heavy.1)).await?,
+        };
+        let reserved = self.reserve_storage(&agent.name, || ask.stored_bytes()).await?;
         let (reply, answer) = Reply::new();
-        let job = Job::Ask(self.prepare(agent, request, manner), reply);
-        let Ask { draft, ruling, .. } = *self.batches.commit(job, answer).await?;
+        let Ask { draft, ruling, .. } = *self.batches.commit(Job::Ask(ask, reply), answer).await?;
+        let is_stored = match &ruling {
+            Ok(Ruling::AsDrafted) => true,
+            Ok(Ruling::Otherwise(submitted)) => submitted.is_new,
+            Ok(Ruling::Recalled(_)) | Err(_) => false,
+        };
+        if reserved > 0 && !is_stored {
+            self.credits.add(&agent.name, reserved - BYTES_PER_CALL as u64);
+        }
         Ok(match ruling? {
             Ruling::AsDrafted => Submitted { permission: draft, is_new: true },
             Ruling::Otherwise(submitted) => {
@@ -99,18 +146,71 @@ impl Permissions {
         })
     }
 
-    fn prepare(&self, agent: &Actor, request: Request, mut manner: Manner) -> Box<Ask> {
-        let (policies, now) = (self.policies(), self.store.now());
-        let decision = policies.decide(&request, &self.facts(&agent.name, &agent.labels, now));
-        let grant = decision.grant(&request, &self.config.tokens);
-        let mut charges = decision.charges(&agent.name, &request, &grant);
-        let mut draft = draft(agent, (request, &manner), (&decision, grant), now);
-        if let Some(pause) = self.pauses.stopping(&agent.name) {
-            (draft.decision, draft.policy, draft.reason) = (Action::Deny, None, format!("denied: {pause}"));
-            (draft.doubts, draft.terms.paused) = (Vec::new(), true);
+    /// Hands back a request that takes more work than a serving thread can spare.
+    fn prepare_if_light(
+        &self,
+        agent: &Actor,
+        request: Request,
+        manner: Manner,
+    ) -> std::result::Result<Box<Ask>, Box<(Request, Manner)>> {
+        let light = Work::light();
+        let assessment = self.assess(agent, &request, &light);
+        if light.is_spent() {
+            Err(Box::new((request, manner)))
+        } else {
+            Ok(self.prepare(agent, request, manner, assessment))
+        }
+    }
+
+    async fn prepare_elsewhere(
+        self: &Arc<Self>,
+        agent: &Actor,
+        request: Request,
+        manner: Manner,
+    ) -> Result<Box<Ask>> {
+        let (this, asker, work) = (Arc::clone(self), agent.clone(), Work::full(&request));
+        let prepare = move |work: &Work| {
+            let assessment = this.assess(&asker, &request, work);
+            this.prepare(&asker, request, manner, assessment)
+        };
+        self.workers.run(&agent.name, work, prepare).await
+    }
+
+    fn assess(&self, agent: &Actor, request: &Request, work: &Work) -> Assessment {
+        let (now, pause) = (self.store.now(), self.pauses.stopping(&agent.name));
+        let facts = self.facts(&agent.name, &agent.labels, now).paying_from(work);
+        let decided = Decided::new(self.policies(), |policies| match pause {
+            Some(_) => policies.refuse("the agent is paused"),
+            None => policies.decide(request, &facts),
+        });
+        let decision = decided.borrow_dependent();
+        let grant = decision.grant(request, &self.config.tokens);
+        let charges = decision.charges(&agent.name, request, &grant);
+        let may_be_remembered =
+            decision.action() == Action::RequireApproval && decision.longest_memory().is_some();
+        let kinds = match decision.policy().filter(|_| may_be_remembered) {
+            Some(policy) => {
+                Kinds::of((&agent.name, request, &grant.scope), decided.borrow_owner(), &facts, policy)
+            }
+            None => Kinds::default(),
+        };
+        Assessment { now, pause, decided, grant, charges, kinds }
+    }
+
+    fn prepare(
+        &self,
+        agent: &Actor,
+        request: Request,
+        mut manner: Manner,
+        assessment: Assessment,
+    ) -> Box<Ask> {
+        let Assessment { now, pause, decided, grant, charges, kinds } = assessment;
+        let request = if pause.is_some() { storage::abridged(request) } else { request };
+        let mut draft = draft(agent, (request, &manner), (decided.borrow_dependent(), grant), now);
+        if let Some(pause) = pause {
+            (draft.reason, draft.terms.paused) = (format!("denied: {pause}"), true);
             // A pause is not the request's answer, so a key neither recalls one nor is tied to one.
             manner.idempotency_key = None;
-            charges = Charges::default();
         }
         match draft.decision {
             Action::AutoApprove => draft.approve(now),
@@ -123,7 +223,7 @@ impl Permissions {
         let has_parts = may_need_people && draft.request.has_parts();
         let part_hashes = if has_parts { draft.request.hashes_of_parts() } else { Vec::new() };
         let ruling = Ok(Ruling::AsDrafted);
-        Box::new(Ask { draft, rows, policies, manner, charges, hash, part_hashes, ruling })
+        Box::new(Ask { draft, rows, decided, kinds, manner, charges, hash, part_hashes, ruling })
     }
 
     /// The rows that store a new permission, which is first spent if the caller wants that and can use it.
@@ -144,7 +244,7 @@ impl Permissions {
 }
 
 /// A new permission, still pending, as the policies alone would have it.
-pub(super) fn draft(
+fn draft(
     agent: &Actor,
     (request, manner): (Request, &Manner),
     (decision, grant): (&Decision<'_>, Grant),

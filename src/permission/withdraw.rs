@@ -1,5 +1,6 @@
 //! Taking back a request or a token.
 
+use super::change::Change;
 use super::{Error, Permissions, Result, access};
 use crate::audit::Entry;
 use crate::model::{Actor, Event, Permission, PermissionId, Role, Status};
@@ -8,7 +9,9 @@ impl Permissions {
     /// An agent gives up a request that is still pending.
     pub(crate) async fn cancel(&self, agent: &Actor, id: PermissionId) -> Result<Permission> {
         access::require(agent, &[Role::Agent], "cancel requests")?;
-        self.withdraw(agent, id, Status::Pending, Event::Cancelled, |permission| {
+        let mut change = self.begin_for(&agent.name).await?;
+        change.count_cancellation(&agent.name).await?;
+        self.withdraw(change, agent, id, Status::Pending, Event::Cancelled, |permission| {
             permission.close(Status::Cancelled, "cancelled by the agent".to_owned(), self.store.now());
         })
         .await
@@ -17,7 +20,7 @@ impl Permissions {
     /// Ends a token that could still be used.
     pub(crate) async fn revoke(&self, actor: &Actor, id: PermissionId) -> Result<Permission> {
         access::require(actor, &[Role::Agent, Role::Admin], "revoke tokens")?;
-        self.withdraw(actor, id, Status::Approved, Event::Revoked, |permission| {
+        self.withdraw(self.begin().await?, actor, id, Status::Approved, Event::Revoked, |permission| {
             permission.status = Status::Revoked;
             permission.reason = format!("revoked by {}", actor.name);
         })
@@ -26,13 +29,13 @@ impl Permissions {
 
     async fn withdraw(
         &self,
+        mut change: Change<'_>,
         actor: &Actor,
         id: PermissionId,
         from: Status,
         event: Event,
         end: impl FnOnce(&mut Permission),
     ) -> Result<Permission> {
-        let mut change = self.begin().await?;
         let mut permission = change.lock_permission(id).await?;
         match permission.status {
             _ if !self.may_see(actor, &permission) => return Err(Error::NotFound("permission")),

@@ -100,6 +100,7 @@ impl<'a> Decision<'a> {
         let unchecked = self.unchecked().map(|unchecked| unchecked.policy);
         let mut involved: Vec<&Policy> = unchecked.chain(self.parts().flat_map(Part::matched)).collect();
         involved.sort_unstable_by_key(|policy| policy.rank);
+        involved.dedup_by_key(|policy| policy.rank);
         let (mut required, mut content_with_anyone): (Vec<&Policy>, Option<&Policy>) = (Vec::new(), None);
         for policy in involved {
             let asks = match policy.action {

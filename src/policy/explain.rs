@@ -10,7 +10,8 @@ use super::facts::{Facts, Subject};
 use super::field::Found;
 use super::operators::Test;
 use super::part::Part;
-use super::set::{PolicySet, for_each_subject};
+use super::pieces;
+use super::set::PolicySet;
 use crate::model::{Action, Request, json};
 
 /// A value or an operand is cut to this many characters, since every policy may quote it.
@@ -57,14 +58,16 @@ impl PolicySet {
     /// it explains the one that decided.
     pub(crate) fn explain(&self, request: &Request, facts: &Facts<'_>) -> Vec<Step> {
         let mut strictest: Option<(Part<'_>, Vec<Step>)> = None;
-        for part in request.parts() {
-            for_each_subject(&part, facts, self.judges_effects, |subject| {
-                let piece = self.decide_one(subject, &mut Vec::new());
-                if strictest.as_ref().is_none_or(|(earlier, _)| piece.weight() > earlier.weight()) {
-                    strictest = Some((piece, self.explain_one(subject)));
-                }
-            });
-        }
+        facts.with_work(request, |work| {
+            for part in pieces::parts(request, work) {
+                pieces::for_each_subject(&part, (facts, work), self.judges_effects, |subject| {
+                    let piece = self.decide_one(subject, &mut Vec::new());
+                    if strictest.as_ref().is_none_or(|(earlier, _)| piece.weight() > earlier.weight()) {
+                        strictest = Some((piece, self.explain_one(subject)));
+                    }
+                });
+            }
+        });
         strictest.map(|(_, steps)| steps).unwrap_or_default()
     }
 

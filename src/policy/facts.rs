@@ -13,6 +13,8 @@ use jiff::tz::TimeZone;
 use super::effects::Effect;
 use super::field::{FieldPath, Found, Origin};
 use super::proxied;
+use super::truth::Unknown;
+use super::work::{Work, cost};
 use crate::model::{Number, Object, Request, Value};
 
 pub(super) const WEEKDAYS: [&str; 7] = ["mon", "tue", "wed", "thu", "fri", "sat", "sun"];
@@ -24,6 +26,8 @@ pub struct Facts<'a> {
     labels: Option<&'a BTreeMap<String, String>>,
     pub(super) now: SystemTime,
     zone: Option<&'a TimeZone>,
+    /// By default, each decision has the full budget for its request.
+    work: Option<&'a Work>,
     /// Worked out only if a policy reads it. `None` for a time beyond the calendar.
     calendar: OnceLock<Option<Box<Calendar>>>,
 }
@@ -40,7 +44,7 @@ impl<'a> Facts<'a> {
     /// An agent with no labels, asking at `now`. Policies see the time in UTC.
     #[inline]
     pub fn new(agent_id: &'a str, now: SystemTime) -> Self {
-        Self { agent_id, labels: None, now, zone: None, calendar: OnceLock::new() }
+        Self { agent_id, labels: None, now, zone: None, work: None, calendar: OnceLock::new() }
     }
 
     /// Gives the agent the labels that policies read as `agent.labels.*`.
@@ -51,6 +55,20 @@ impl<'a> Facts<'a> {
 
     pub(crate) fn in_zone(self, zone: &'a TimeZone) -> Self {
         Self { zone: Some(zone), calendar: OnceLock::new(), ..self }
+    }
+
+    /// Whatever is decided on these facts is paid for from `work`.
+    pub(crate) fn paying_from(self, work: &'a Work) -> Self {
+        Self { work: Some(work), ..self }
+    }
+
+    /// Runs a job on a request with its budget of work, having paid for the request's size.
+    #[inline]
+    pub(super) fn with_work<T>(&self, request: &Request, job: impl FnOnce(&Work) -> T) -> T {
+        let own = Work::full(request);
+        let work = self.work.unwrap_or(&own);
+        work.spend(request.text().len() * cost::REQUEST_BYTE);
+        job(work)
     }
 
     fn zone(&self) -> &TimeZone {
@@ -80,6 +98,7 @@ type Parsed = BTreeMap<(TypeId, usize), BTreeMap<Box<str>, Rc<dyn Any>>>;
 pub(super) struct Subject<'a> {
     pub(super) request: &'a Request,
     facts: &'a Facts<'a>,
+    work: Option<&'a Work>,
     /// The one effect of the request that is being judged.
     pub(super) effect: Cell<Option<&'a Effect>>,
     /// Values in the body, by path id. No path into the body has the id 0.
@@ -95,11 +114,24 @@ impl<'a> Subject<'a> {
         Self {
             request,
             facts,
+            work: None,
             effect: Cell::new(None),
             fields,
             parsed: RefCell::new(None),
             mistrusts_dotted_keys: Cell::new(false),
         }
+    }
+
+    #[inline]
+    pub(super) fn paying_from(mut self, work: &'a Work) -> Self {
+        self.work = Some(work);
+        self
+    }
+
+    /// Pays for a step before it is taken. False if it must not be.
+    #[inline]
+    pub(super) fn spend(&self, units: usize) -> bool {
+        self.work.is_none_or(|work| work.spend(units))
     }
 
     pub(super) fn agent_id(&self) -> &str {
@@ -119,14 +151,23 @@ impl<'a> Subject<'a> {
     }
 
     /// Parses each text once, however many policies read it.
-    pub(super) fn remembered<T: Any>(&self, variant: usize, text: &str, parse: impl FnOnce() -> T) -> Rc<T> {
+    pub(super) fn remembered<T: Any>(
+        &self,
+        variant: usize,
+        text: &str,
+        parse: impl FnOnce() -> T,
+    ) -> Result<Rc<T>, Unknown> {
         let mut parsed = self.parsed.borrow_mut();
         let known = parsed.get_or_insert_default().entry((TypeId::of::<T>(), variant)).or_default();
-        known.get(text).and_then(|value| Rc::clone(value).downcast().ok()).unwrap_or_else(|| {
-            let value = Rc::new(parse());
-            known.insert(text.into(), value.clone());
-            value
-        })
+        if let Some(value) = known.get(text).and_then(|value| Rc::clone(value).downcast().ok()) {
+            return Ok(value);
+        }
+        if !self.spend(text.len().min(cost::MAX_PARSED_BYTES) * cost::PARSED_BYTE) {
+            return Err(Unknown::TOO_LARGE);
+        }
+        let value = Rc::new(parse());
+        known.insert(text.into(), value.clone());
+        Ok(value)
     }
 
     #[inline]

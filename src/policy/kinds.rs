@@ -7,7 +7,9 @@ use super::definition::Policy;
 use super::effects::{Does, Effect, Location, Place, Site, Target, is_drastic_action};
 use super::facts::Facts;
 use super::field::FieldPath;
-use super::set::{PolicySet, for_each_subject};
+use super::pieces;
+use super::set::PolicySet;
+use super::work::cost;
 use crate::model::text::visible;
 use crate::model::{Action, Object, Request, Value, json};
 
@@ -75,21 +77,32 @@ impl PolicySet {
     /// The effects that no policy approves. `None` unless `policy` asks about each, with nothing in doubt.
     pub(crate) fn needs(&self, request: &Request, facts: &Facts<'_>, policy: &Policy) -> Option<Vec<Need>> {
         let mut needs: Option<Vec<Need>> = Some(Vec::new());
-        for part in request.parts() {
-            for_each_subject(&part, facts, true, |subject| {
-                let piece = self.decide_one(subject, &mut Vec::new());
-                let is_its_own = piece.is_certain() && piece.policy().is_some_and(|own| own.is(policy));
-                match (&mut needs, subject.effect.get(), piece.action()) {
-                    (_, _, Action::AutoApprove) => {}
-                    (Some(needs), Some(effect), _) if is_its_own => {
-                        needs.push(need_of(effect, &Site::of(&part)))
+        let is_whole = facts.with_work(request, |work| {
+            for part in pieces::parts(request, work) {
+                pieces::for_each_subject(&part, (facts, work), true, |subject| {
+                    let piece = self.decide_one(subject, &mut Vec::new());
+                    let is_its_own = piece.is_certain() && piece.policy().is_some_and(|own| own.is(policy));
+                    match (&mut needs, subject.effect.get(), piece.action()) {
+                        (_, _, Action::AutoApprove) => {}
+                        (Some(needs), Some(effect), _)
+                            if is_its_own && work.spend(cost_of_classes(effect)) =>
+                        {
+                            needs.push(need_of(effect, &Site::of(&part)))
+                        }
+                        _ => needs = None,
                     }
-                    _ => needs = None,
-                }
-            });
-        }
-        needs.filter(|needs| !needs.is_empty())
+                });
+            }
+            !work.is_spent()
+        });
+        needs.filter(|needs| is_whole && !needs.is_empty())
     }
+}
+
+/// A file is in a class for each folder above it.
+fn cost_of_classes(effect: &Effect) -> usize {
+    let Target::At(Location { path, .. }) = &effect.target else { return 0 };
+    path.len() * path.matches('/').count() * cost::COPIED_BYTE
 }
 
 /// What sends, discards, runs inline code or cannot be read is in no class, whatever a policy offers.

@@ -68,9 +68,11 @@ impl Snapshot {
 
     /// Counts an approved request, so that the next decision on this snapshot sees it.
     pub(crate) fn charge(&mut self, charges: &Charges) {
-        for (budget, amount) in &charges.amounts {
-            *self.added.entry(*budget).or_default() += amount;
-        }
+        charges.amounts.iter().for_each(|(budget, amount)| self.add(*budget, amount));
+    }
+
+    pub(crate) fn add(&mut self, budget: Digest, amount: &BigDecimal) {
+        *self.added.entry(budget).or_default() += amount;
     }
 
     /// What the caller must add to each stored budget.
@@ -78,7 +80,7 @@ impl Snapshot {
         self.added
     }
 
-    fn spent(&self, window: &Window) -> Option<BigDecimal> {
+    pub(crate) fn spent(&self, window: &Window) -> Option<BigDecimal> {
         Some([self.spent.get(window)?].into_iter().chain(self.added.get(&window.0)).sum())
     }
 }

@@ -41,6 +41,7 @@ mod load;
 mod operators;
 mod part;
 mod paths;
+mod pieces;
 mod possible;
 mod proxied;
 mod reason;
@@ -51,6 +52,7 @@ mod sql;
 #[cfg(test)]
 mod tests;
 mod truth;
+mod work;
 mod yaml;
 
 pub use decision::Decision;
@@ -67,6 +69,7 @@ pub(crate) use self::{
     limits::{Charges, Snapshot, Window},
     lint::Roster,
     reason::DecisionReport,
+    work::Work,
 };
 pub use crate::model::{Action, InvalidRequest, Request};
 

@@ -31,8 +31,8 @@ pub(super) struct Details<'a> {
     pub(super) overruled: Vec<(&'a Policy, String)>,
     /// A list that would lose an item, although the policy that answers is exact.
     pub(super) broken_list: Option<String>,
-    /// Whether it is denied for listing parts of its own, which nothing would decide.
-    pub(super) is_nested: bool,
+    /// Why it is denied without any policy's word, if it is.
+    pub(super) refusal: Option<&'static str>,
     /// The effect or resource that was not approved, in words.
     pub(super) about: Option<String>,
 }
@@ -55,8 +55,12 @@ impl<'a> Part<'a> {
         part
     }
 
-    pub(super) fn nested() -> Self {
-        Self { details: Some(Box::new(Details { is_nested: true, ..Details::default() })), ..Self::default() }
+    /// A part that cannot be decided, and is denied with this reason.
+    pub(super) fn refused(why: &'static str) -> Self {
+        Self {
+            details: Some(Box::new(Details { refusal: Some(why), ..Details::default() })),
+            ..Self::default()
+        }
     }
 
     /// Notes what it is about, for the reason.

@@ -67,7 +67,10 @@ impl Decision<'_> {
             let clauses = others.map(|policy| format!("policy `{}` requires approval too", policy.name));
             first_few(clauses, "more require it").for_each(&mut add);
         }
-        let doubts = self.doubted().into_iter().map(|doubt| format!("policy {}", doubt.describe()));
+        // Another effect may have put in doubt the very policy that answers.
+        let doubts =
+            self.doubted().into_iter().filter(|doubt| !lead.policy().is_some_and(|own| own.is(doubt.policy)));
+        let doubts = doubts.map(|doubt| format!("policy {}", doubt.describe()));
         first_few(doubts, "more could not be checked").for_each(&mut add);
         overrun.into_iter().for_each(|overrun| add(overrun.reason.clone()));
         reason
@@ -118,8 +121,8 @@ impl Decision<'_> {
 }
 
 fn headline(part: &Part<'_>) -> String {
-    if part.details().is_some_and(|details| details.is_nested) {
-        return format!("denied: a part may not have an `{PARTS_KEY}` of its own");
+    if let Some(why) = part.details().and_then(|details| details.refusal) {
+        return format!("denied: {why}");
     }
     let Some(Policy { name, action, description, .. }) = part.policy() else {
         return "no policy matches this request, so it is denied by default".to_owned();

@@ -1,6 +1,5 @@
 //! A compiled set of policies.
 
-use std::borrow::Cow;
 use std::cmp::Reverse;
 use std::sync::OnceLock;
 use std::time::Duration;
@@ -13,9 +12,13 @@ use super::facts::{Facts, Subject};
 use super::index::Index;
 use super::load::{self, Loaded};
 use super::part::Part;
-use super::{effects, lint, short_hash};
+use super::work::{Work, cost};
+use super::{effects, lint, pieces, short_hash};
 use crate::model::text::visible;
-use crate::model::{Action, Observation, Request};
+use crate::model::{Action, Observation, Request, Value};
+
+const NESTED: &str = "a part may not have an `along_with` of its own";
+const TOO_LARGE: &str = "this request is too large to decide; send fewer parts, files or bytes at a time";
 
 /// The text of one policy file.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -73,45 +76,67 @@ impl PolicySet {
     /// Decides a request. The first policy that matches decides, and if none does the request is denied.
     ///
     /// A policy's `limits` are not applied, since they need the history that a server keeps.
+    /// A request that would take too much work to decide is denied.
     #[inline]
     pub fn decide(&self, request: &Request, facts: &Facts<'_>) -> Decision<'_> {
-        if self.judges_effects || request.has_parts() {
-            return self.decide_piece_by_piece(request, facts);
-        }
-        let mut observed: Vec<Observation> = Vec::new();
-        let only = self.decide_one(&Subject::new(request, facts), &mut observed);
-        Decision::new(only, Vec::new(), observed, &self.revision)
+        facts.with_work(request, |work| {
+            let decision = if self.judges_effects || request.has_parts() {
+                self.decide_piece_by_piece(request, (facts, work))
+            } else {
+                let mut observed: Vec<Observation> = Vec::new();
+                let only = self.decide_one(&Subject::new(request, facts).paying_from(work), &mut observed);
+                Decision::new(only, Vec::new(), observed, &self.revision)
+            };
+            if work.is_spent() { self.refuse(TOO_LARGE) } else { decision }
+        })
+    }
+
+    /// Denies a request without deciding it.
+    #[cold]
+    pub(crate) fn refuse(&self, why: &'static str) -> Decision<'_> {
+        Decision::new(Part::refused(why), Vec::new(), Vec::new(), &self.revision)
     }
 
     /// Each part of the request, and each of its effects, is decided by itself. The strictest answer stands.
     #[inline(never)]
-    fn decide_piece_by_piece(&self, request: &Request, facts: &Facts<'_>) -> Decision<'_> {
+    fn decide_piece_by_piece(&self, request: &Request, (facts, work): (&Facts<'_>, &Work)) -> Decision<'_> {
         let mut observed: Vec<Observation> = Vec::new();
-        let first = self.decide_part(request, facts, &mut observed);
-        let decide = |part: Cow<'_, Request>| match part.has_parts() {
-            true => Part::nested(),
-            false => self.decide_part(&part, facts, &mut observed),
-        };
-        let listed = request.parts().skip(1).map(decide).collect();
+        let mut parts = pieces::parts(request, work).enumerate().map(|(place, part)| {
+            match place > 0 && part.has_parts() {
+                true => Part::refused(NESTED),
+                false => self.decide_part(&part, (facts, work), &mut observed),
+            }
+        });
+        let (first, listed) = (parts.next().unwrap_or_default(), parts.collect());
         observed.sort();
         Decision::new(first, listed, observed, &self.revision)
     }
 
-    fn decide_part(&self, part: &Request, facts: &Facts<'_>, observed: &mut Vec<Observation>) -> Part<'_> {
+    fn decide_part(
+        &self,
+        part: &Request,
+        (facts, work): (&Facts<'_>, &Work),
+        observed: &mut Vec<Observation>,
+    ) -> Part<'_> {
         let mut whole: Option<Part<'_>> = None;
-        for_each_subject(part, facts, self.judges_effects, |subject| {
+        pieces::for_each_subject(part, (facts, work), self.judges_effects, |subject| {
             let mut piece = self.decide_one(subject, observed);
             let leads = whole.as_ref().is_none_or(|whole| piece.weight() > whole.weight());
             if leads && piece.action() != Action::AutoApprove {
                 piece = piece.about(describe(subject));
             }
             match &mut whole {
-                Some(whole) => whole.join(piece),
+                Some(whole) => {
+                    work.spend(whole.unchecked.len() * piece.unchecked.len());
+                    whole.join(piece);
+                }
                 None => whole = Some(piece),
             }
         });
         let mut whole = whole.unwrap_or_default();
-        whole.check_templates(part.scope());
+        if !work.is_spent() {
+            whole.check_templates(part.scope());
+        }
         whole
     }
 
@@ -124,7 +149,14 @@ impl PolicySet {
             found.retain(|observation| !observed.contains(observation));
             observed.extend(found);
         }
-        Part::new(self.policies.get(rank), unchecked, subject.request.scope())
+        let (policy, asked) = (self.policies.get(rank), subject.request.scope());
+        let templates = policy.into_iter().chain(unchecked.iter().map(|unchecked| unchecked.policy));
+        let narrowed =
+            templates.flat_map(|policy| policy.scope_template.keys()).filter_map(|key| asked.get(key));
+        if !subject.spend(narrowed.map(Value::size).sum::<usize>() * cost::COPIED_BYTE) {
+            return Part::default();
+        }
+        Part::new(policy, unchecked, asked)
     }
 
     /// What each observing policy ahead of the deciding one would have done, were it alone in force.
@@ -182,24 +214,6 @@ impl PolicySet {
             diagnostic::tidy(&mut warnings);
             warnings
         })
-    }
-}
-
-/// Visits one part of a request as policies see it: whole, or once for each of its effects.
-pub(super) fn for_each_subject(
-    part: &Request,
-    facts: &Facts<'_>,
-    by_effect: bool,
-    mut visit: impl FnMut(&Subject<'_>),
-) {
-    let effects = if by_effect { effects::of(part) } else { Vec::new() };
-    let subject = Subject::new(part, facts);
-    if effects.is_empty() {
-        visit(&subject);
-    }
-    for effect in &effects {
-        subject.effect.set(Some(effect));
-        visit(&subject);
     }
 }
 

@@ -16,6 +16,8 @@ pub(super) enum Unknown {
 }
 
 impl Unknown {
+    pub(super) const TOO_LARGE: Self = Self::Unclear("too large to check");
+
     pub(super) fn mismatch(found: Found<'_>, wanted: &'static str) -> Self {
         match found {
             Found::Absent => Self::Absent,

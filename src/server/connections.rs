@@ -26,6 +26,7 @@ const BACKLOG: u32 = 4_096;
 /// Also the most that one connection buffers of a body at a time.
 const MAX_HEADER_BYTES: usize = 64 * 1024;
 const DRAIN_PATIENCE: Duration = Duration::from_secs(15);
+const VITAL_PATHS: [&str; 5] = ["/healthz", "/readyz", "/metrics", "/v1/pause", "/pause"];
 const LINGER: Duration = Duration::from_secs(1);
 /// Accepting fails when file descriptors run out, and would fail again at once.
 const ACCEPT_PAUSE: Duration = Duration::from_millis(100);
@@ -57,11 +58,13 @@ pub(super) async fn serve(listener: TcpListener, router: Router, app: Arc<App>) 
     let limit = app.config.limits.connections as usize;
     while let Some(accepted) = app.stopping.run_until_cancelled(listener.accept()).await {
         match accepted {
-            Ok((stream, _)) if limit > 0 && connections.len() >= limit => {
-                drop(tokio::spawn(turn_away(stream)))
-            }
             Ok((stream, peer)) => {
-                drop(connections.spawn(converse(stream, Peer(peer.ip()), router.clone(), Arc::clone(&app))))
+                let (peer, router, app) = (Peer(peer.ip()), router.clone(), Arc::clone(&app));
+                if limit > 0 && connections.len() >= limit {
+                    tokio::spawn(serve_if_vital(stream, peer, router, app));
+                } else {
+                    connections.spawn(converse(stream, peer, router, app, true));
+                }
             }
             Err(error) => {
                 tracing::warn!(%error, "cannot accept a connection");
@@ -76,7 +79,7 @@ pub(super) async fn serve(listener: TcpListener, router: Router, app: Arc<App>) 
     }
 }
 
-async fn converse(mut stream: TcpStream, peer: Peer, router: Router, app: Arc<App>) {
+async fn converse(mut stream: TcpStream, peer: Peer, router: Router, app: Arc<App>, keeps_alive: bool) {
     // Only slower without it.
     let _ = stream.set_nodelay(true);
     let service = hyper::service::service_fn(|mut request: hyper::Request<hyper::body::Incoming>| {
@@ -87,6 +90,7 @@ async fn converse(mut stream: TcpStream, peer: Peer, router: Router, app: Arc<Ap
         let mut builder = http1::Builder::new();
         builder
             .timer(TokioTimer::new())
+            .keep_alive(keeps_alive)
             .header_read_timeout(app.config.limits.read_timeout)
             .max_buf_size(MAX_HEADER_BYTES);
         let mut connection = std::pin::pin!(builder.serve_connection(TokioIo::new(&mut stream), service));
@@ -107,6 +111,19 @@ async fn converse(mut stream: TcpStream, peer: Peer, router: Router, app: Arc<Ap
     linger(stream).await;
 }
 
+/// Beyond the limit, a connection gets one answer: a real one if it probes the node or pauses an agent.
+async fn serve_if_vital(stream: TcpStream, peer: Peer, router: Router, app: Arc<App>) {
+    let mut start = [0; 32];
+    // A client takes an answer that comes before its request for a broken connection.
+    let length = timeout(LINGER, stream.peek(&mut start)).await.ok().and_then(Result::ok).unwrap_or(0);
+    let path = start.get(..length).and_then(|line| line.split(|byte| b" ?".contains(byte)).nth(1));
+    if VITAL_PATHS.iter().any(|vital| path == Some(vital.as_bytes())) {
+        let _ = timeout(DRAIN_PATIENCE, Box::pin(converse(stream, peer, router, app, false))).await;
+    } else {
+        turn_away(stream).await;
+    }
+}
+
 async fn turn_away(mut stream: TcpStream) {
     let body = json::to_text(&Problem::new(
         StatusCode::SERVICE_UNAVAILABLE,
@@ -118,8 +135,6 @@ async fn turn_away(mut stream: TcpStream) {
         problem::MEDIA_TYPE,
         body.len(),
     );
-    // A client takes an answer that comes before its request for a broken connection.
-    let _ = timeout(LINGER, stream.peek(&mut [0])).await;
     if matches!(timeout(LINGER, stream.write_all(answer.as_bytes())).await, Ok(Ok(()))) {
         linger(stream).await;
     }

@@ -161,6 +161,9 @@ impl<'p, 's, 'r> Search<'p, 's, 'r> {
                 break;
             }
             let found = self.subject.find(&split.path);
+            if !self.subject.spend(found.as_text().map_or(0, str::len)) {
+                return;
+            }
             if self.subject.has_dotted_keys() {
                 self.mind_dotted_keys(split);
             }

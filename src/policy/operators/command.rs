@@ -27,7 +27,7 @@ impl Family for Commands {
 
     fn run(&self, found: Found<'_>, subject: &Subject<'_>) -> Truth {
         let text = found.as_text()?;
-        let line = subject.remembered(0, text, || Line::parse_with(text, effects::outline));
+        let line = subject.remembered(0, text, || Line::parse_with(text, effects::outline))?;
         if self.is_every { line.every_command(&self.patterns) } else { line.any_command(&self.patterns) }
             .ok_or(OPAQUE)
     }

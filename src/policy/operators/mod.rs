@@ -27,7 +27,8 @@ use super::facts::Subject;
 use super::field::Found;
 use super::index::Clue;
 use super::load::Operand;
-use super::truth::{self, Truth};
+use super::truth::{self, Truth, Unknown};
+use super::work::cost;
 use crate::model::Value;
 
 /// What every family of operators can do. A check is the compiled operand, before any `not_`.
@@ -158,6 +159,29 @@ families! {
     reference::Reference: ;
 }
 
+impl Check {
+    /// The work of running it on a value. The tests inside `all`, `any` and `where` pay for themselves.
+    #[inline]
+    fn cost(&self, found: Found<'_>) -> usize {
+        let bytes = match (self, found) {
+            (Self::Presence(_), _) => 0,
+            (_, Found::Text(text)) => text.len(),
+            (Self::Addresses(_), Found::List(items)) => items.iter().map(Value::size).sum(),
+            _ => 0,
+        };
+        let per_byte = match self {
+            Self::Choice(_)
+            | Self::Text(_)
+            | Self::Pattern(_)
+            | Self::Bound(_)
+            | Self::Items(_)
+            | Self::Statements(_) => 1,
+            _ => cost::RESOLVED_BYTE,
+        };
+        cost::TEST + bytes * per_byte
+    }
+}
+
 impl Operator {
     pub(super) fn as_str(self) -> &'static str {
         self.into()
@@ -188,6 +212,9 @@ pub(super) struct Wording {
 impl Test {
     #[inline]
     pub(super) fn run(&self, found: Found<'_>, subject: &Subject<'_>) -> Truth {
+        if !subject.spend(self.check.cost(found)) {
+            return Err(Unknown::TOO_LARGE);
+        }
         // Most tests are of these families, and cost less than a call to the general form.
         let holds = match &self.check {
             Check::Choice(check) => check.run(found, subject),

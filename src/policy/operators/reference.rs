@@ -103,7 +103,7 @@ impl Family for Reference {
             }
             // Under `all`, a long operand would otherwise be read again for each item.
             (_, other) => {
-                match &*subject.remembered(std::ptr::from_ref(self).addr(), "", || self.resolve(other)) {
+                match &*subject.remembered(std::ptr::from_ref(self).addr(), "", || self.resolve(other))? {
                     Some(check) => check.run(found, subject),
                     None => Err(NO_OPERAND),
                 }

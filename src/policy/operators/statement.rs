@@ -27,7 +27,7 @@ impl Family for Statements {
 
     fn run(&self, found: Found<'_>, subject: &Subject<'_>) -> Truth {
         let text = found.as_text()?;
-        let script = subject.remembered(self.dialect as usize, text, || Script::parse(text, self.dialect));
+        let script = subject.remembered(self.dialect as usize, text, || Script::parse(text, self.dialect))?;
         let is_listed = |kind: &Kind| self.kinds.contains(kind);
         if self.is_every && !script.kinds.iter().all(is_listed) {
             Ok(false)

@@ -3,6 +3,7 @@
 mod bad_input;
 mod cases;
 mod crowds;
+mod heavy;
 mod lifecycle;
 mod lists;
 mod observing;

@@ -101,5 +101,7 @@ async fn an_agent_can_have_only_so_many_pending(db: Db) {
     assert_eq!(app.agent.open(&pending["request"]).await, pending.id());
     app.agent.ask(json!({"action": "auto.x"})).await.expect(200);
     app.agent.act("cancel", &pending.id(), json!({})).await.expect(200);
+    app.agent.ask(json!({"action": "ask.y"})).await.refused(429, "too_many_pending");
+    app.sql("UPDATE spending SET at = at - 60000000").await;
     app.agent.open(json!({"action": "ask.y"})).await;
 }

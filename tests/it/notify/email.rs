@@ -7,7 +7,10 @@ use super::fakes::{Encryption, MailServer};
 use super::{DEPLOY, delivery, drained, holder_of, server, submit_form};
 use crate::support::{Db, Reply, TestApp, on_both_stores};
 
-on_both_stores!(a_link_carries_a_request_to_its_token_across_a_restart);
+on_both_stores!(
+    a_link_carries_a_request_to_its_token_across_a_restart,
+    a_flood_of_cancellations_is_one_notice
+);
 
 async fn start(db: Db, encryption: Encryption) -> (TestApp, MailServer) {
     let mail = MailServer::start(encryption).await;
@@ -105,4 +108,24 @@ async fn a_refused_login_is_tried_again() {
     assert!(delivery(&app.agent, &id, "email", "retrying").await["error"].as_str().unwrap().contains("535"));
     server.refuse_logins(false);
     server.mail("ops-lead", "deploy").await;
+}
+
+async fn a_flood_of_cancellations_is_one_notice(db: Db) {
+    let (app, server) = start(db, Encryption::None).await;
+    for _ in 0..40 {
+        let id = app.agent.open(DEPLOY).await;
+        app.agent.act("cancel", &id, json!({})).await.expect(200);
+    }
+    drained(&app).await;
+    let notices = server.mails().iter().filter(|mail| mail.text.contains("Flood: ")).count();
+    assert!(notices == 1 && server.offered() <= 11, "{notices} of {}", server.offered());
+
+    // What really waits is held back, and then sent.
+    let id = app.agent.open(json!({"action": "deploy", "resource": "meant"})).await;
+    let held = format!(
+        "SELECT CAST((due_at - created_at) / 60000000 AS TEXT) FROM outbox JOIN permissions ON id = permission_id WHERE id = '{id}'"
+    );
+    assert_eq!(app.sql(held).await, ["1"]);
+    app.sql("UPDATE outbox SET due_at = due_at - 60000000").await;
+    server.mail("ops-lead", "Resource: meant").await;
 }

@@ -139,9 +139,14 @@ async fn connections_are_limited() {
     let app = with_limits("connections: 2").await;
     let connect = || TcpStream::connect(("127.0.0.1", app.node.port));
     let idle = (connect().await.unwrap(), connect().await.unwrap());
-    app.stranger().get("/healthz").await.refused(503, "too_many_connections");
+    app.agent.ask(json!({"action": "auto.x"})).await.refused(503, "too_many_connections");
+    for _ in 0..2 {
+        app.stranger().get("/healthz").await.expect(200);
+    }
+    app.admin.post("/v1/pause", json!({"agent": "my-agent"})).await.expect(200);
+    app.admin.get("/v1/pauses").await.refused(503, "too_many_connections");
     drop(idle);
-    eventually("there is room", async || app.stranger().get("/healthz").await.status == 200).await;
+    eventually("there is room", async || app.admin.get("/v1/pauses").await.status == 200).await;
 }
 
 #[tokio::test]

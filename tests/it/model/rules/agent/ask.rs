@@ -66,6 +66,7 @@ impl Agent {
             return Ok(());
         }
         if self.permissions.iter().filter(|other| other.status == Status::Pending).count()
+            + self.just_cancelled
             >= PENDING_PER_AGENT
         {
             self.note(Outcome::TooManyPending);

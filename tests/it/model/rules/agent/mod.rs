@@ -89,6 +89,8 @@ pub struct Agent {
     /// Those in force.
     pub standing: Vec<Standing>,
     spent: Vec<Charge>,
+    /// The requests cancelled since time last passed, which still count as waiting.
+    just_cancelled: usize,
     pub is_paused: bool,
     pub outcomes: Vec<Outcome>,
 }
@@ -129,6 +131,7 @@ impl Agent {
     }
 
     pub(super) fn expire(&mut self, now: Hours) {
+        self.just_cancelled = 0;
         for permission in self.permissions.iter_mut().filter(|permission| permission.until <= now) {
             self.outcomes.push(match permission.status {
                 Status::Pending => Outcome::RequestExpired,
@@ -179,6 +182,7 @@ impl Agent {
             Status::Pending => return Err(Answer::Problem(409, "still_pending")),
             _ => return Err(SETTLED),
         }
+        self.just_cancelled += usize::from(to == Status::Cancelled);
         self.note(if to == Status::Cancelled { Outcome::Cancelled } else { Outcome::TokenRevoked });
         Ok(Answer::Permission(200, index))
     }

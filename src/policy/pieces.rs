@@ -1,0 +1,45 @@
+//! A request as the pieces that policies judge: its parts, and each part's effects.
+
+use std::borrow::Cow;
+
+use super::effects::{self, Effect, Target};
+use super::facts::{Facts, Subject};
+use super::work::{Work, cost};
+use crate::model::{Request, Value};
+
+/// The parts of a request, if there is work enough to make them all.
+pub(super) fn parts<'r>(request: &'r Request, work: &Work) -> impl Iterator<Item = Cow<'r, Request>> {
+    work.spend(request.size_of_parts().saturating_mul(cost::COPIED_BYTE));
+    request.parts().take_while(|_| !work.is_spent())
+}
+
+/// Visits one part as policies see it: whole, or once for each of its effects. It stops when the work is spent.
+pub(super) fn for_each_subject(
+    part: &Request,
+    (facts, work): (&Facts<'_>, &Work),
+    by_effect: bool,
+    mut visit: impl FnMut(&Subject<'_>),
+) {
+    let effects = if by_effect && work.spend(cost_of_reading(part)) { effects::of(part) } else { Vec::new() };
+    let subject = Subject::new(part, facts).paying_from(work);
+    if effects.is_empty() && !work.is_spent() {
+        visit(&subject);
+    }
+    for effect in effects.iter().take_while(|effect| work.spend(cost_of(effect))) {
+        subject.effect.set(Some(effect));
+        visit(&subject);
+    }
+}
+
+fn cost_of_reading(part: &Request) -> usize {
+    let line =
+        part.scope().get("command").and_then(Value::as_text).filter(|_| part.action() == "shell.execute");
+    line.map_or(0, str::len).min(cost::MAX_PARSED_BYTES) * cost::PARSED_BYTE
+}
+
+/// Of finding it, with those that it may be.
+fn cost_of(effect: &Effect) -> usize {
+    let path = if let Target::At(location) = &effect.target { location.path.len() } else { 0 };
+    let own = cost::EFFECT + (path + effect.name.len()) * cost::RESOLVED_BYTE;
+    own + effect.possible.effects.iter().map(cost_of).sum::<usize>()
+}
