@@ -126,6 +126,11 @@ impl<'a> Decision<'a> {
         std::iter::once(&self.first).chain(self.extras.iter().flat_map(|extras| &extras.listed))
     }
 
+    /// Whether it is one policy's word on one part, with nothing to add.
+    pub(super) fn is_simple(&self) -> bool {
+        self.extras.is_none() && self.first.details().is_none() && self.first.unchecked.is_empty()
+    }
+
     /// The part that answers for the whole request.
     #[inline]
     pub(super) fn lead(&self) -> &Part<'a> {

@@ -46,6 +46,9 @@ impl Decision<'_> {
             return overrun.reason.clone();
         }
         let mut reason = headline(lead);
+        if self.is_simple() {
+            return reason;
+        }
         let mut add = |clause: String| {
             reason.truncate(reason.trim_end_matches('.').len());
             reason.extend(["; ", &clause]);
