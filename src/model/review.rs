@@ -5,7 +5,7 @@
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use super::{Channel, RememberOption};
+use super::{Channel, Digest, RememberOption};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Review {
@@ -19,6 +19,9 @@ pub(crate) struct Review {
     /// What may be remembered besides the identical request, narrowest first.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub remember_kinds: Vec<RememberOption>,
+    /// The wider kinds that would cover it too, though they are not offered. A denial ends them.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub enclosing_kinds: Vec<Digest>,
     /// The deciding policy's description and fingerprint when the request was made.
     pub description: Option<String>,
     pub policy_fingerprint: String,

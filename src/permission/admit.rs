@@ -194,7 +194,11 @@ impl Permissions {
                         return Err(Error::Deferred);
                     }
                     let review = new_review(policy, decision, change.now());
-                    permission.review = Some(Review { remember_kinds: kinds.options(), ..review });
+                    permission.review = Some(Review {
+                        remember_kinds: kinds.options(),
+                        enclosing_kinds: kinds.enclosing(),
+                        ..review
+                    });
                     permission.expires_at = Some(change.now() + self.timeout(&decision.requirements()));
                 }
             }
@@ -237,6 +241,7 @@ fn new_review(policy: &Policy, decision: &Decision<'_>, now: Timestamp) -> Revie
         further: requirements.collect(),
         remember_seconds: remember.map(|longest| longest.as_secs()),
         remember_kinds: Vec::new(),
+        enclosing_kinds: Vec::new(),
         description: policy.description.clone(),
         policy_fingerprint: policy.fingerprint(),
         asker_fingerprints: askers.into_iter().map(Policy::fingerprint).collect(),

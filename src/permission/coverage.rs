@@ -2,6 +2,8 @@
 //!
 //! The digests are stored, so the bytes that are hashed must never change.
 
+use std::collections::BTreeSet;
+
 use crate::model::{Coverage, Digest, Object, Permission, RememberOption, Request, Value, digest, json};
 use crate::policy::kinds::{Class, Need};
 use crate::policy::{Facts, Policy, PolicySet};
@@ -73,6 +75,15 @@ impl Kinds {
         let is_possible = !by_effects.is_empty() && by_effects.iter().all(|digests| !digests.is_empty());
         let by_fields = self.field_classes.iter().map(|class| vec![vec![self.digest(class)]]);
         is_possible.then_some(by_effects).into_iter().chain(by_fields).collect()
+    }
+
+    /// What would cover some of the request, and is not offered for it.
+    pub(super) fn enclosing(&self) -> Vec<Digest> {
+        let classes = self
+            .needs
+            .iter()
+            .flat_map(|need| need.enclosing.iter().filter(|class| !need.classes.contains(class)));
+        Vec::from_iter(BTreeSet::from_iter(classes.map(|class| self.digest(class))))
     }
 
     /// Narrowest first. Kinds are offered only where they cover all that the request needs.

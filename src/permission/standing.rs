@@ -31,7 +31,11 @@ impl Change<'_> {
         match (permission.status, shortest) {
             (Status::Denied, _) => {
                 let kinds = review.remember_kinds.iter().flat_map(|option| &option.coverages);
-                let digests: Vec<Digest> = kinds.map(|coverage| coverage.digest).chain([identical]).collect();
+                let digests: Vec<Digest> = kinds
+                    .map(|coverage| coverage.digest)
+                    .chain(review.enclosing_kinds.iter().copied())
+                    .chain([identical])
+                    .collect();
                 for standing in self.conn.standing_covering(&digests, now).await? {
                     self.end_standing(&standing, voter).await?;
                 }

@@ -89,6 +89,18 @@ async fn folders_hosts_and_tools_are_kinds() {
 }
 
 #[tokio::test]
+async fn a_denial_ends_the_kind_of_a_folder_above() {
+    let policy = "{name: All, conditions: {}, action: require_approval, approval: {remember: 1h, remember_kinds: folder}}";
+    let app = TestApp::on(Db::Sqlite).policies(policy).start().await;
+    let write = |path: &str| in_project("file.write", &format!("file:/srv/notes/{path}"), json!({}));
+    let waiting = app.agent.open(write("deep/a.md")).await;
+    remember_widely(&app, write("b.md")).await;
+    app.agent.ask(write("deep/c.md")).await.expect(200);
+    app.admin.deny(&waiting, "not there").await.expect(200);
+    app.agent.open(write("deep/d.md")).await;
+}
+
+#[tokio::test]
 async fn no_kind_covers_what_sends_discards_or_runs_inline_code() {
     let policy = "{name: All, conditions: {}, action: require_approval, approval: {remember: 1h, remember_kinds: [command, folder]}}";
     let app = TestApp::on(Db::Sqlite).policies(policy).config("limits: {pending_per_agent: 0}").start().await;
