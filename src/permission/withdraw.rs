@@ -39,6 +39,7 @@ impl Permissions {
         let mut permission = change.lock_permission(id).await?;
         match permission.status {
             _ if !self.may_see(actor, &permission) => return Err(Error::NotFound("permission")),
+            _ if permission.is_overdue(change.now()) => return Err(Error::Settled(Status::Expired)),
             status if status == from => end(&mut permission),
             Status::Pending => return Err(Error::StillPending),
             status => return Err(Error::Settled(status)),

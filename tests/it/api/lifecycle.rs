@@ -227,3 +227,16 @@ async fn policies_see_the_keys_name_and_labels(db: Db) {
     );
     assert_eq!(app.admin.get("/v1/permissions").await.each("id").len(), 2);
 }
+
+#[tokio::test]
+async fn a_request_past_its_deadline_is_not_called_pending() {
+    let app = TestApp::on(Db::Sqlite).start().await;
+    // Several, since the sweep may mark one before it is revoked.
+    for round in 0..5 {
+        let id = app.agent.open(json!({"action": "ask.x", "round": round})).await;
+        app.sql(format!("UPDATE permissions SET expires_at = 1 WHERE id = '{id}'")).await;
+        assert!(
+            app.agent.act("revoke", &id, json!({})).await.refused(409, "already_settled").contains("expired")
+        );
+    }
+}
