@@ -18,6 +18,15 @@ const WEB_SCHEMES: [(&str, &str); 5] =
 /// How many layers of percent-encoding a chain of proxies might take off.
 const MAX_DECODINGS: usize = 3;
 
+/// The longest path of a file that the system accepts.
+pub(crate) const MAX_PATH_BYTES: usize = 4_096;
+
+/// The longest path that `within` reads. It may be a URL's, whose query does not count.
+const MAX_PLACE_BYTES: usize = 64 << 10;
+
+/// A name has at most 253 bytes, but percent-encoding and international letters lengthen its spelling.
+pub(super) const MAX_HOST_BYTES: usize = 1_024;
+
 /// A path or URL with `.`, `..` and doubled slashes resolved.
 #[derive(Debug, PartialEq)]
 pub(super) struct Place<'a> {
@@ -30,7 +39,7 @@ pub(super) struct Place<'a> {
 impl<'a> Place<'a> {
     /// `None` if programs could disagree about which folders the path goes through.
     pub(super) fn resolve(text: &'a str, ignore_case: bool) -> Option<Self> {
-        if is_plain(text) {
+        if text.len() <= MAX_PLACE_BYTES && is_plain(text) {
             let text = fold_case(text, ignore_case);
             return Some(Self { certain: text.clone(), possible: text });
         }
@@ -74,18 +83,22 @@ pub(super) fn climbs(text: &str) -> bool {
     decoded(text).split(['/', '\\', ':']).any(|segment| segment.split(['?', '#', ';']).next() == Some(".."))
 }
 
-/// A file's path from the root, with no `.` or `..`. `None` for a relative one with no folder to start from.
+/// A file's path from the root, with no `.` or `..`. `None` for a relative one with no folder to start from,
+/// and for one that is longer than the system allows.
 pub(super) fn absolute(path: &str, folder: Option<&str>) -> Option<String> {
-    let start = if path.starts_with('/') { "" } else { folder? };
-    let mut names: Vec<&str> = Vec::new();
+    let start = if path.starts_with('/') { "" } else { folder.filter(|own| own.len() <= MAX_PATH_BYTES)? };
+    let mut whole = String::with_capacity(start.len() + path.len() + 2);
     for name in start.split('/').chain(path.split('/')) {
         match name {
             "" | "." => {}
-            ".." => drop(names.pop()),
-            name => names.push(name),
+            ".." => whole.truncate(whole.rfind('/').unwrap_or(0)),
+            name => whole.extend(["/", name]),
         }
     }
-    Some(format!("/{}", names.join("/")))
+    if whole.is_empty() {
+        whole.push('/');
+    }
+    (whole.len() <= MAX_PATH_BYTES).then_some(whole)
 }
 
 /// A path, taken apart. A URL's host is its first segment, and its query is gone.
@@ -119,6 +132,9 @@ impl Parts {
         {
             return None;
         }
+        if path.len() > MAX_PLACE_BYTES {
+            return None;
+        }
         // What follows a `?` or `#` is a query to one program, and more of the path to another.
         if is_ambiguous(path) || path.split_once(['?', '#']).is_some_and(|(_, rest)| climbs(rest)) {
             return None;
@@ -139,7 +155,7 @@ impl Parts {
                 ".." if has_host && segments.len() <= 1 => return None,
                 ".." if !parts.is_absolute && segments.is_empty() => return None,
                 ".." => drop(segments.pop()),
-                _ if has_host && segments.is_empty() => segments.push(authority(segment, usual_port)),
+                _ if has_host && segments.is_empty() => segments.push(authority(segment, usual_port)?),
                 _ if usual_port.is_some() => segments.push(unescaped(segment)),
                 _ if segments.is_empty() && is_drive(segment) => segments.push(segment.to_ascii_lowercase()),
                 _ => segments.push(segment.to_owned()),
@@ -186,20 +202,20 @@ impl Parts {
 }
 
 /// One spelling of a URL's `user@host:port`.
-fn authority(text: &str, usual_port: Option<&str>) -> String {
+fn authority(text: &str, usual_port: Option<&str>) -> Option<String> {
     let (user, address) = text.split_at(text.rfind('@').map_or(0, |at| at + 1));
     let (host, port) = split_port(address);
+    if host.len() > MAX_HOST_BYTES {
+        return None;
+    }
     let host = match Host::parse(host) {
         Ok(Host::Ipv6(address)) if let Some(mapped) = address.to_ipv4_mapped() => mapped.to_string(),
         Ok(host) => host.to_string(),
         Err(_) => host.to_lowercase(),
     };
     let (host, port) = (host.trim_end_matches('.'), port.trim_start_matches('0'));
-    if port.is_empty() || Some(port) == usual_port {
-        format!("{user}{host}")
-    } else {
-        format!("{user}{host}:{port}")
-    }
+    let is_usual = port.is_empty() || Some(port) == usual_port;
+    Some(if is_usual { format!("{user}{host}") } else { format!("{user}{host}:{port}") })
 }
 
 fn split_port(address: &str) -> (&str, &str) {
@@ -350,6 +366,20 @@ mod tests {
         ] {
             let [folder, place] = [folder, text].map(|text| Place::resolve(text, false).unwrap());
             assert_eq!(place.is_within(&folder), expected, "{text}");
+        }
+    }
+
+    #[test]
+    fn what_is_too_long_is_unknown() {
+        let longest = format!("/{}", "a".repeat(MAX_PATH_BYTES - 1));
+        assert_eq!(absolute(".", Some(&longest)).as_ref(), Some(&longest));
+        assert_eq!(absolute("b", Some(&longest)), None);
+        assert_eq!(absolute(&format!("{}b", "./".repeat(MAX_PATH_BYTES)), Some("/a")).unwrap(), "/a/b");
+
+        let long = "/a".repeat(MAX_PLACE_BYTES);
+        assert!(Place::resolve(&format!("https://example.com/?next={long}"), false).is_some());
+        for text in [format!("https://example.com{long}"), format!("https://{}/", "é".repeat(600)), long] {
+            assert_eq!(Place::resolve(&text, false), None);
         }
     }
 

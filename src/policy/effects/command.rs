@@ -8,8 +8,8 @@ use super::programs::{Program, Role, Table};
 use super::reading::{Reading, dangers_in_argument, is_plain_word, may_be_any_word};
 use super::variants::{launched_by, pay_for, variants};
 use super::{Does, Effect, Effects, Place};
-use crate::policy::paths;
-use crate::policy::shell::{Flow, MAX_WORDS_REREAD, Word, names_found_by};
+use crate::policy::paths::{self, MAX_PATH_BYTES};
+use crate::policy::shell::{Flow, MAX_WORDS_REREAD, Word, names_found_by, work_for};
 
 const SYSTEM_PROGRAMS: [&str; 5] =
     ["/bin/", "/usr/bin/", "/usr/local/bin/", "/opt/homebrew/bin/", "/usr/sbin/"];
@@ -21,6 +21,9 @@ const WORDS_FOR_A_WRAPPER: usize = MAX_WORDS_REREAD / 16;
 
 impl Effects<'_> {
     pub(super) fn add_command(&mut self, words: &[Word], folder: Option<&str>, depth: usize) {
+        if !self.spend(0) {
+            return;
+        }
         let others = self.apart(|apart| match variants(words, &mut apart.words_left) {
             Some(variants) => {
                 variants.iter().for_each(|variant| apart.add_as_read(variant, folder, depth, Possible::NONE));
@@ -49,14 +52,20 @@ impl Effects<'_> {
             return vec![Effect::UNKNOWN];
         };
         self.words_left = words_left;
-        let flow = Flow::of_command(launched, folder, self.site.home);
-        self.apart(|apart| apart.add_flow(&flow, folder, depth + 1))
+        self.apart(|apart| {
+            if apart.spend(work_for(launched)) {
+                let flow = Flow::of_command(launched, folder, apart.site.home);
+                apart.spend(flow.work());
+                apart.add_flow(&flow, folder, depth + 1);
+            }
+        })
     }
 
     fn add_as_read(&mut self, words: &[Word], folder: Option<&str>, depth: usize, mut possible: Possible) {
-        let Some((first, arguments)) = words
-            .split_first()
-            .filter(|(first, _)| !first.computed && !first.is_pattern && depth < MAX_LAUNCHERS)
+        let is_named =
+            |first: &Word| !first.computed && !first.is_pattern && first.text.len() <= MAX_PATH_BYTES;
+        let fits = depth < MAX_LAUNCHERS && self.spend(work_for(words) + folder.map_or(0, str::len));
+        let Some((first, arguments)) = words.split_first().filter(|(first, _)| fits && is_named(first))
         else {
             return self.add(Effect::UNKNOWN);
         };
@@ -84,6 +93,9 @@ impl Effects<'_> {
         let mut reading = Reading::of(name, program, arguments, folder);
         let parts = std::mem::take(&mut reading.parts);
         parts.iter().for_each(|(role, word)| reading.judge(*role, word));
+        if !self.spend(reading.work_for_names()) {
+            return;
+        }
         possible.merge(reading.take_possible());
         let folder = reading.folder.as_deref();
         possible.add_effects(self.wrapped_effects(&reading.launched, folder, depth));
@@ -110,6 +122,7 @@ impl Effects<'_> {
     fn add_part(&mut self, role: Role, word: &Word, reading: &Reading) {
         let (folder, is_recursive) = (reading.folder.as_deref(), reading.is_recursive);
         match role {
+            _ if self.budget.is_spent() => {}
             Role::Read if reading.is_in_place => {
                 self.add_file(Does::Read, word, folder, false);
                 self.add_file(Does::Write, word, folder, false);

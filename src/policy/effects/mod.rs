@@ -27,12 +27,20 @@ pub(super) use variants::outline;
 
 use super::field::Found;
 use super::operators::host_of;
-use super::shell::{Flow, MAX_WORDS_REREAD, Step, Word, alternatives};
+use super::paths;
+pub(crate) use super::paths::MAX_PATH_BYTES;
+use super::shell::{Budget, Flow, MAX_WORDS_REREAD, Step, Word, alternatives};
 use crate::model::text::visible;
 use crate::model::{Request, Value};
 
 /// A request with more has one more that is unknown.
 const MAX_EFFECTS: usize = 512;
+
+/// The bytes of words, paths and names that the plain reading may handle. Other readings together get as
+/// many. Whatever is left over is one unknown effect.
+const MAX_WORK: usize = 2 << 20;
+/// Each is compared with those before it.
+const WORK_FOR_AN_EFFECT: usize = 256;
 
 /// The arguments with which search tools choose among the files of a folder.
 const FILTER_KEYS: [&str; 3] = ["glob", "include", "include_pattern"];
@@ -123,6 +131,15 @@ impl Effect {
         self.does.is_some_and(Does::is_command)
     }
 
+    /// What keeping it costs.
+    fn work(&self) -> usize {
+        let paths = match &self.target {
+            Target::At(location) => location.path.len() + location.subpath.len(),
+            Target::None | Target::Unclear => 0,
+        };
+        WORK_FOR_AN_EFFECT + paths + self.name.len() + self.possible.work()
+    }
+
     /// Whether the two differ only in what else they may be.
     fn is_same_as(&self, other: &Self) -> bool {
         (self.does, &self.target, self.is_recursive, &self.name)
@@ -173,13 +190,25 @@ impl fmt::Display for Effect {
 
 /// Never empty, and with no effect twice.
 pub(super) fn of(request: &Request) -> Vec<Effect> {
-    let mut effects = Effects { site: Site::of(request), found: Vec::new(), words_left: MAX_WORDS_REREAD };
+    read(request).finish()
+}
+
+fn read(request: &Request) -> Effects<'_> {
+    let mut effects = Effects {
+        site: Site::of(request),
+        found: Vec::new(),
+        words_left: MAX_WORDS_REREAD,
+        budget: Budget(MAX_WORK),
+        budget_apart: Some(Budget(MAX_WORK)),
+        has_long_folder: false,
+    };
     let text = |key: &str| request.scope().get(key).and_then(Value::as_text);
     let resource = request.resource().unwrap_or_default();
     match request.action() {
         "shell.execute" => match text("command") {
             Some(line) => {
-                effects.add_line(line, resource.strip_prefix("cwd:").filter(|folder| folder.starts_with('/')))
+                let folder = resource.strip_prefix("cwd:").and_then(|folder| paths::absolute(folder, None));
+                effects.add_line(line, folder.as_deref());
             }
             None => effects.add(Effect::UNKNOWN),
         },
@@ -199,16 +228,18 @@ pub(super) fn of(request: &Request) -> Vec<Effect> {
         "web.fetch" => effects.add_fetch(resource),
         action => effects.add(Effect::named(Does::Call, action)),
     }
-    effects.finish()
+    effects
 }
 
 /// The files that a request names, each with whether it is deleted. Their links are for the caller to follow.
-pub(crate) fn files_of(request: &Request) -> Vec<(String, bool)> {
+/// `None` if it changes to a folder whose path is longer than the system allows.
+pub(crate) fn files_of(request: &Request) -> Option<Vec<(String, bool)>> {
     let file = |effect: Effect| match effect.target {
         Target::At(location) => Some((location.path, effect.does == Some(Does::Delete))),
         Target::None | Target::Unclear => None,
     };
-    of(request).into_iter().filter_map(file).collect()
+    let effects = read(request);
+    (!effects.has_long_folder).then(|| effects.finish().into_iter().filter_map(file).collect())
 }
 
 /// Whether the last part of an action's name says that it publishes, discards or runs code.
@@ -238,32 +269,54 @@ struct Effects<'r> {
     found: Vec<Effect>,
     /// How many more words may be read in another way.
     words_left: usize,
+    budget: Budget,
+    /// The budget of the other readings, which must not use up the plain one's. `None` while it is in use.
+    budget_apart: Option<Budget>,
+    has_long_folder: bool,
+}
+
+/// Adds an effect to a list, or merges it with the one that is the same.
+fn insert(effects: &mut Vec<Effect>, effect: Effect) {
+    let effect = if effects.len() < MAX_EFFECTS { effect } else { Effect::UNKNOWN };
+    match effects.iter_mut().rev().find(|known| known.is_same_as(&effect)) {
+        Some(known) => known.possible.merge(effect.possible),
+        None => effects.push(effect),
+    }
 }
 
 impl Effects<'_> {
+    /// Says whether this much more can be read. What cannot is unknown.
+    fn spend(&mut self, work: usize) -> bool {
+        let fits = self.budget.spend(work);
+        if !fits {
+            insert(&mut self.found, Effect::UNKNOWN);
+        }
+        fits
+    }
+
     fn add(&mut self, effect: Effect) {
-        let effect = if self.found.len() < MAX_EFFECTS { effect } else { Effect::UNKNOWN };
-        match self.found.iter_mut().rev().find(|known| known.is_same_as(&effect)) {
-            Some(known) => known.possible.merge(effect.possible),
-            None => self.found.push(effect),
+        if self.spend(effect.work()) {
+            insert(&mut self.found, effect);
         }
     }
 
     /// The effects that `add` finds, kept apart from the request's own.
     fn apart(&mut self, add: impl FnOnce(&mut Self)) -> Vec<Effect> {
         let own = std::mem::take(&mut self.found);
+        let own_budget = self.budget_apart.take().map(|apart| std::mem::replace(&mut self.budget, apart));
         add(self);
+        self.budget_apart = own_budget.map(|own| std::mem::replace(&mut self.budget, own));
         std::mem::replace(&mut self.found, own)
     }
 
     /// An effect that the request surely has is no longer a possible one.
-    fn finish(mut self) -> Vec<Effect> {
-        let mut found = std::mem::take(&mut self.found);
+    fn finish(self) -> Vec<Effect> {
+        let mut found = self.found;
         for position in 0..found.len() {
             let possible = found.get_mut(position).map(|effect| std::mem::take(&mut effect.possible.effects));
             let is_new = |effect: &Effect| !found.iter().any(|known| known.is_same_as(effect));
-            let new = self
-                .apart(|apart| possible.into_iter().flatten().filter(is_new).for_each(|new| apart.add(new)));
+            let mut new: Vec<Effect> = Vec::new();
+            possible.into_iter().flatten().filter(is_new).for_each(|effect| insert(&mut new, effect));
             if let Some(effect) = found.get_mut(position) {
                 effect.possible.effects = new;
             }
@@ -272,7 +325,9 @@ impl Effects<'_> {
     }
 
     fn add_line(&mut self, line: &str, folder: Option<&str>) {
-        self.add_flow(&Flow::of(line, folder, self.site.home), folder, 0);
+        let flow = Flow::of(line, folder, self.site.home);
+        self.has_long_folder = flow.has_long_folder;
+        self.add_flow(&flow, folder, 0);
         if self.found.is_empty() {
             self.add_run([Does::Utility].into(), ":", folder, Possible::NONE);
         }
@@ -319,8 +374,8 @@ impl Effects<'_> {
         possible.does.extend(does);
         possible.names.remove(command);
         for does in sure.into_iter().rev() {
-            let target = folder
-                .map_or(Target::Unclear, |folder| Target::At(self.site.locate(self.site.real(folder), does)));
+            let target =
+                folder.and_then(|folder| self.site.follow(folder, does)).map_or(Target::Unclear, Target::At);
             let effect = Effect { target, ..Effect::named(does, command) };
             let mut possible = possible.clone();
             // As effects of their own, these are doubted even below a policy that approves this one.
@@ -332,6 +387,9 @@ impl Effects<'_> {
     }
 
     fn add_file(&mut self, does: Does, file: &Word, folder: Option<&str>, is_recursive: bool) {
+        if !self.spend(file.text.len() + folder.map_or(0, str::len)) {
+            return;
+        }
         let is_stream =
             matches!(file.text.as_str(), "-" | "/dev/null" | "/dev/stdin" | "/dev/stdout" | "/dev/stderr");
         if is_stream && !file.computed && does != Does::Delete && (file.text != "-" || does == Does::Read) {
@@ -339,10 +397,11 @@ impl Effects<'_> {
         }
         let is_clear = !file.computed && (!file.is_pattern || site::is_plain_wildcard(&file.text, does));
         let effect = Effect { is_recursive: is_recursive || file.is_pattern, ..Effect::named(does, "") };
-        let Some(path) = super::paths::absolute(&file.text, folder).filter(|_| is_clear) else {
+        let path = paths::absolute(&file.text, folder).filter(|_| is_clear);
+        let Some((location, path)) = path.and_then(|path| Some((self.site.follow(&path, does)?, path)))
+        else {
             return self.add(Effect { target: Target::Unclear, ..effect });
         };
-        let location = self.site.locate(self.site.real(&path), does);
         // A secret or a hook is known by its name, so a link counts under its own name too.
         for name in self.site.names_of(&location.path).chain([path.as_str()]).collect::<Vec<&str>>() {
             let alias = Location { place: location.place, ..self.site.locate(name, does) };
@@ -355,10 +414,16 @@ impl Effects<'_> {
 
     /// A filter only narrows a search, but it can aim one at secrets.
     fn add_filter(&mut self, filter: &str, folder: Option<&str>) {
+        if self.budget.is_spent() {
+            return;
+        }
         let filters = filter.split(' ').filter(|filter| !filter.starts_with('!'));
         for filter in
             filters.flat_map(|filter| alternatives(filter).unwrap_or_else(|| vec![filter.to_owned()]))
         {
+            if self.budget.is_spent() {
+                return;
+            }
             let name = filter.trim_start_matches('/').replace("..", "*");
             let file = Word::literal(&format!("./{name}"));
             self.add_file(Does::Read, &file, folder, true);
@@ -371,15 +436,13 @@ impl Effects<'_> {
 
     fn add_fetch(&mut self, url: &str) {
         let is_web = url.starts_with("https://") || url.starts_with("http://");
+        let Some(host) = host_of(url).filter(|_| is_web) else { return self.add(Effect::UNKNOWN) };
         // Another port is another service.
-        let port = url::Url::parse(url)
-            .ok()
-            .and_then(|url| url.port())
-            .map(|port| format!(":{port}"))
-            .unwrap_or_default();
-        let bracketed =
-            |host: String| if host.contains(':') && !port.is_empty() { format!("[{host}]") } else { host };
-        let host = host_of(url).filter(|_| is_web).map(bracketed);
-        self.add(host.map_or(Effect::UNKNOWN, |host| Effect::named(Does::Fetch, &(host + &port))));
+        let name = match url::Url::parse(url).ok().and_then(|url| url.port()) {
+            Some(port) if host.contains(':') => format!("[{host}]:{port}"),
+            Some(port) => format!("{host}:{port}"),
+            None => host,
+        };
+        self.add(Effect::named(Does::Fetch, &name));
     }
 }

@@ -8,6 +8,7 @@ use strum::VariantArray as _;
 
 use super::{Does, Effect};
 use crate::policy::paths;
+use crate::policy::shell::WORK_FOR_A_WORD;
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(in crate::policy) struct Possible {
@@ -31,6 +32,12 @@ impl Possible {
     /// Whether `command` or `does` may have another value.
     pub(in crate::policy) fn has_values(&self) -> bool {
         !(self.names.is_empty() && self.name_starts.is_empty() && self.does.is_empty())
+    }
+
+    /// What keeping a copy costs.
+    pub(super) fn work(&self) -> usize {
+        let names = self.names.iter().chain(&self.name_starts).map(|name| name.len() + WORK_FOR_A_WORD);
+        names.chain(self.effects.iter().map(Effect::work)).sum()
     }
 
     pub(super) fn merge(&mut self, other: Self) {

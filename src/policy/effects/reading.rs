@@ -30,6 +30,8 @@ pub(super) struct Reading {
     pub(super) operands: Vec<Word>,
     /// The command that this one launches.
     pub(super) launched: Vec<Word>,
+    /// One of the operands is `-`.
+    names_its_input: bool,
     pub(super) is_recursive: bool,
     pub(super) is_in_place: bool,
     /// The options so far of which the table does not say.
@@ -98,6 +100,7 @@ impl Reading {
             parts: Vec::new(),
             operands: Vec::new(),
             launched: Vec::new(),
+            names_its_input: false,
             is_recursive: false,
             is_in_place: false,
             unlisted: Vec::new(),
@@ -209,6 +212,12 @@ impl Reading {
     /// The name under which policies see the command.
     pub(super) fn command(&self) -> String {
         self.tasks.iter().fold(self.name.clone(), |name, task| name + " " + task)
+    }
+
+    /// About the most that [`Self::take_possible`] writes: each task in each spelling, and in each start of the name.
+    pub(super) fn work_for_names(&self) -> usize {
+        let folder = self.folder.as_ref().map_or(0, String::len);
+        self.tasks.iter().map(|task| folder + 2 * MAX_NAME_WORDS * task.len()).sum()
     }
 
     /// What else it may be. It also goes by each start of its name, unless the table lists it as a
@@ -351,7 +360,12 @@ impl Reading {
         match role {
             Role::Folder => {
                 let is_known = !word.computed && !word.is_pattern && !word.text.starts_with('~');
-                self.folder = paths::absolute(&word.text, self.folder.as_deref()).filter(|_| is_known);
+                // Many of these may follow one another, so the path is resolved once, at the end.
+                self.folder = match self.folder.take() {
+                    _ if !is_known => None,
+                    _ if word.text.starts_with('/') => Some(word.text),
+                    folder => folder.map(|folder| folder + "/" + &word.text),
+                };
             }
             Role::Module => self.launched.push(word),
             _ => self.parts.push((role, word)),
@@ -360,6 +374,8 @@ impl Reading {
 
     fn finish(&mut self) {
         let program = self.program;
+        self.folder = self.folder.take().and_then(|folder| paths::absolute(&folder, None));
+        self.names_its_input = self.operands.iter().any(|operand| operand.text == "-");
         let is_bare = self.operands.is_empty() && self.launched.is_empty();
         let usual = program.bare.filter(|_| is_bare).or(program.does).unwrap_or(Does::Program);
         let launches_a_module = !self.launched.is_empty() && usual == Does::Script;
@@ -443,11 +459,7 @@ impl Reading {
                     _ => vec![Does::Program],
                 }
             }
-            Role::Use
-                if text == "-"
-                    && self.mild() == Some(Does::Build)
-                    && self.operands.iter().any(|operand| operand.text == "-") =>
-            {
+            Role::Use if text == "-" && self.mild() == Some(Does::Build) && self.names_its_input => {
                 vec![Does::Code]
             }
             Role::Use if matches!(self.mild(), Some(Does::Script | Does::Program)) => {

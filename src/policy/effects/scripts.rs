@@ -71,13 +71,13 @@ fn after_delimiter(text: &str, delimiter: char, is_pattern: bool) -> Option<&str
 
 /// The position of the `]` that closes a set, which is not its first character or the end of `[:alpha:]`.
 fn bracket_end(inside: &str) -> Option<usize> {
-    let closers = inside.match_indices(']').map(|(position, _)| position);
-    closers.into_iter().find(|&position| {
-        position > 0
-            && !inside
-                .get(..position)
-                .is_some_and(|before| before.ends_with([':', '.', '=']) && before.contains('['))
-    })
+    let first_opener = inside.find('[').unwrap_or(inside.len());
+    let ends_a_class = |position: usize| {
+        first_opener < position
+            && inside.get(..position).is_some_and(|before| before.ends_with([':', '.', '=']))
+    };
+    let mut closers = inside.match_indices(']').map(|(position, _)| position);
+    closers.find(|&position| position > 0 && !ends_a_class(position))
 }
 
 /// No command, no other file and no environment.

@@ -4,6 +4,7 @@ use strum::{IntoStaticStr, VariantArray};
 
 use super::Does;
 use crate::model::{Object, Request, Value};
+use crate::policy::paths::{self, MAX_PATH_BYTES};
 
 const SCRATCH_FOLDERS: [&str; 6] =
     ["/tmp", "/var/tmp", "/var/folders", "/private/tmp", "/private/var/tmp", "/private/var/folders"];
@@ -44,8 +45,12 @@ impl<'r> Site<'r> {
     pub(in crate::policy) fn of(request: &'r Request) -> Self {
         let context = request.context();
         let folder = |key: &str| {
-            let path = context.get(key)?.as_text()?.trim_end_matches('/');
-            (crate::policy::paths::absolute(path, None)? == path).then_some(path)
+            let path = context
+                .get(key)?
+                .as_text()
+                .filter(|path| path.len() <= MAX_PATH_BYTES)?
+                .trim_end_matches('/');
+            (paths::absolute(path, None)? == path).then_some(path)
         };
         let file = request.resource().and_then(|resource| resource.strip_prefix("file:"));
         let mut site = Self {
@@ -58,11 +63,10 @@ impl<'r> Site<'r> {
         site
     }
 
-    pub(super) fn real<'p>(&self, path: &'p str) -> &'p str
-    where
-        'r: 'p,
-    {
-        self.links.and_then(|links| links.get(path)?.as_text()).unwrap_or(path)
+    /// Where a path leads, unless that is longer than the system allows.
+    pub(super) fn follow(&self, path: &str, does: Does) -> Option<Location> {
+        let real = self.links.and_then(|links| links.get(path)?.as_text()).unwrap_or(path);
+        (real.len() <= MAX_PATH_BYTES).then(|| self.locate(real, does))
     }
 
     pub(super) fn names_of(&self, path: &str) -> impl Iterator<Item = &'r str> + use<'r> {

@@ -5,7 +5,7 @@ use super::guesses::guessed_commands;
 use super::possible::bare_name;
 use super::programs::{Role, Table};
 use super::reading::{Reading, may_be_any_word};
-use crate::policy::shell::{Outline, Word};
+use crate::policy::shell::{Outline, WORK_FOR_A_WORD, Word, work_for};
 
 /// The command under its program's plain name, and without each word that may be an option's value or
 /// nothing at all. Each word that is copied is taken from `words_left`, and `None` says that they ran out.
@@ -34,7 +34,8 @@ pub(super) fn variants(words: &[Word], words_left: &mut usize) -> Option<Vec<Vec
 
 /// Takes words that are to be read again from `words_left`, unless that runs out. A long word counts as several.
 pub(super) fn pay_for(words: &[Word], words_left: &mut usize) -> Option<()> {
-    *words_left = words_left.checked_sub(words.iter().map(|word| 1 + word.text.len() / 64).sum())?;
+    *words_left =
+        words_left.checked_sub(words.iter().map(|word| work_for([word]) / WORK_FOR_A_WORD).sum())?;
     Some(())
 }
 

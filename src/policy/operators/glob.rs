@@ -55,11 +55,15 @@ fn is_direct(text: &str) -> bool {
 /// The error is what to write instead.
 fn translate(glob: &str) -> Result<String, &'static str> {
     let (mut regex, mut rest, mut open_braces) = (String::new(), glob, 0_usize);
+    let host = glob.split_once("://").map(|(scheme, rest)| {
+        let start = scheme.len() + "://".len();
+        start..start + rest.find('/').unwrap_or(rest.len())
+    });
     while let Some(next) = rest.chars().next() {
-        let before = glob.strip_suffix(rest).unwrap_or_default();
+        let before = glob.get(..glob.len() - rest.len()).unwrap_or_default();
         let starts_a_segment =
             before.is_empty() || before.ends_with('/') || (open_braces > 0 && before.ends_with(['{', ',']));
-        let is_in_a_host = before.split_once("://").is_some_and(|(_, host)| !host.contains('/'));
+        let is_in_a_host = host.as_ref().is_some_and(|host| host.contains(&before.len()));
         let (length, piece) = match next {
             '*' if starts_a_segment && rest.starts_with("**/") => (3, "(?:.*/)?".to_owned()),
             '*' if rest.starts_with("**") => (2, ".*".to_owned()),

@@ -9,10 +9,9 @@ use crate::policy::facts::Subject;
 use crate::policy::field::Found;
 use crate::policy::index::{Anchor, Clue, Reading, View};
 use crate::policy::load::Operand;
+use crate::policy::paths::MAX_HOST_BYTES;
 use crate::policy::truth::{Truth, Unknown};
 
-/// A name has at most 253 bytes, but percent-encoding and international letters lengthen its spelling.
-const MAX_HOST_BYTES: usize = 1_024;
 const UNCLEAR: Unknown = Unknown::Unclear("not plainly a host, or a URL with one");
 static HOST: Reading = Reading { name: "host", read: |text, _| Some(format!(".{}", host_of(text)?).into()) };
 

@@ -1,7 +1,9 @@
 //! Fills in a word's variables, substitutions and braces, as far as the line's own text tells.
 
+use super::MAX_BYTES;
 use super::flow::{Flow, Script, State, Step, unknown};
 use super::word::{Expansion, Source, Word};
+use super::work::WORK_FOR_A_WORD;
 
 const MAX_ALTERNATIVES: usize = 64;
 
@@ -33,8 +35,8 @@ impl Flow {
             !word.quoted && word.expansions.iter().all(|expansion| expansion.source == Source::Home);
         let as_word =
             |text: String| Word { is_pattern: text.contains(['*', '?', '[']), text, ..Word::default() };
-        match alternatives(&whole.text).filter(|texts| is_bare && self.spend(texts.len() * whole.text.len()))
-        {
+        let texts = is_bare.then(|| alternatives(&whole.text)).flatten();
+        match texts.filter(|texts| self.spend(texts.len() * (whole.text.len() + WORK_FOR_A_WORD))) {
             Some(texts) => texts.into_iter().map(as_word).collect(),
             None => vec![unknown()],
         }
@@ -53,6 +55,9 @@ impl Flow {
             is_pattern: word.is_pattern && may_split,
             ..Word::default()
         };
+        if !self.spend(word.text.len()) {
+            return unknown();
+        }
         let mut end = 0;
         for expansion in &word.expansions {
             whole.text += word.text.get(end..expansion.span.start).unwrap_or_default();
@@ -76,7 +81,7 @@ impl Flow {
             whole.text += &value.text;
         }
         whole.text += word.text.get(end..).unwrap_or_default();
-        if self.spend(word.text.len()) { whole } else { unknown() }
+        whole
     }
 
     fn value_of(&mut self, script: Script<'_>, expansion: &Expansion, state: &State) -> Word {
@@ -94,14 +99,14 @@ impl Flow {
             Source::Derived(name) => self.inherited(name),
             Source::Output(number) => {
                 let first = self.steps.len();
-                self.nested(script, *number, state.clone());
+                self.nested(script, *number, state);
                 match self.steps.get(first..) {
                     Some([Step::Run { words, .. }]) => known(printed_by(words, state).as_deref()),
                     _ => unknown(),
                 }
             }
             Source::Process(number) => {
-                self.nested(script, *number, state.clone());
+                self.nested(script, *number, state);
                 Word::literal("/dev/stdin")
             }
             Source::Other => {
@@ -134,13 +139,14 @@ fn printed_by(words: &[Word], state: &State) -> Option<String> {
     }
 }
 
-/// What `a{b,c}d` stands for. `None` for ranges, nested braces and too many.
+/// What `a{b,c}d` stands for. `None` for ranges, nested braces, and too many or too much.
 pub(in crate::policy) fn alternatives(text: &str) -> Option<Vec<String>> {
     let (mut texts, mut rest) = (vec![String::new()], text);
     while let Some((before, after)) = rest.split_once('{') {
         let (inside, after) =
             after.split_once('}').filter(|(inside, _)| inside.contains(',') && !inside.contains('{'))?;
-        if texts.len() * inside.split(',').count() > MAX_ALTERNATIVES {
+        let count = texts.len() * inside.split(',').count();
+        if count > MAX_ALTERNATIVES || count * text.len() > MAX_BYTES {
             return None;
         }
         texts = texts

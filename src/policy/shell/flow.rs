@@ -9,14 +9,12 @@ use brush_parser::ast::{self, CommandPrefixOrSuffixItem as Item, IoFileRedirectK
 
 use super::lexer::{Lexer, Token};
 use super::word::Word;
+use super::work::{Budget, MAX_WORK, WORK_FOR_A_TOKEN, WORK_FOR_A_WORD, work_for};
 use super::wrappers::{self, Inner};
 use super::{Caveats, MAX_BYTES, MAX_DEPTH, found, grammar};
 use crate::policy::paths;
 
 const MAX_STATES: usize = 16;
-/// Words and their bytes are counted each time a loop or another state meets them.
-const MAX_WORK: usize = 4 * MAX_BYTES;
-const WORK_FOR_A_WORD: usize = 64;
 
 /// Something that a line does. Its words are expanded, and `computed` where that was not possible.
 #[derive(Debug, PartialEq)]
@@ -47,6 +45,14 @@ pub(super) struct State {
     pub(super) variables: BTreeMap<String, Word>,
 }
 
+impl State {
+    /// What copying it costs.
+    fn work(&self) -> usize {
+        let variables = self.variables.iter().map(|(name, value)| name.len() + work_for([value]));
+        self.folder.as_ref().map_or(0, String::len) + variables.sum::<usize>()
+    }
+}
+
 /// The states after a command, by whether it succeeded.
 #[derive(Default)]
 struct Ends {
@@ -64,12 +70,17 @@ pub(in crate::policy) struct Flow {
     pub(in crate::policy) steps: Vec<Step>,
     /// The line may do more than its steps.
     pub(in crate::policy) is_opaque: bool,
+    /// It changes to a folder whose path is longer than the system allows.
+    pub(in crate::policy) has_long_folder: bool,
     pub(super) home: String,
-    work_left: usize,
+    budget: Budget,
     depth: usize,
     /// The names of files that the previous command of a pipeline prints.
     piped: Option<Vec<Word>>,
 }
+
+/// One round of a loop: the variable that a `for` sets, and its value.
+type Round<'w> = Option<(&'w str, &'w Word)>;
 
 /// The tokens of one script, among those of the substitutions that were read with it.
 #[derive(Clone, Copy)]
@@ -87,7 +98,7 @@ impl Script<'_> {
 impl Flow {
     pub(in crate::policy) fn of(line: &str, folder: Option<&str>, home: &str) -> Self {
         let (mut flow, state) = Self::start(folder, home);
-        flow.text(line, state);
+        flow.text(line, &state);
         flow
     }
 
@@ -96,6 +107,11 @@ impl Flow {
         let (mut flow, state) = Self::start(folder, home);
         flow.run_program(words.to_vec(), None, &state, None);
         flow
+    }
+
+    /// What following the line has cost.
+    pub(in crate::policy) fn work(&self) -> usize {
+        MAX_WORK - self.budget.0
     }
 
     /// Whether the command starts another.
@@ -107,8 +123,9 @@ impl Flow {
         let flow = Self {
             steps: Vec::new(),
             is_opaque: false,
+            has_long_folder: false,
             home: home.to_owned(),
-            work_left: MAX_WORK,
+            budget: Budget(MAX_WORK),
             depth: 0,
             piped: None,
         };
@@ -117,12 +134,12 @@ impl Flow {
 
     /// Says whether there is time left for this much more.
     pub(super) fn spend(&mut self, bytes: usize) -> bool {
-        self.work_left = self.work_left.saturating_sub(bytes + WORK_FOR_A_WORD);
-        self.is_opaque |= self.work_left == 0;
-        self.work_left > 0
+        let fits = self.budget.spend(bytes.saturating_add(WORK_FOR_A_WORD));
+        self.is_opaque |= !fits;
+        fits
     }
 
-    fn text(&mut self, text: &str, state: State) {
+    fn text(&mut self, text: &str, state: &State) {
         let mut caveats = Caveats::default();
         let fits = text.len() <= MAX_BYTES && self.spend(text.len());
         match fits.then(|| Lexer::tokenize(text, self.depth, &mut caveats).ok()).flatten() {
@@ -133,9 +150,10 @@ impl Flow {
     }
 
     /// Runs the script of this number in a shell of its own.
-    pub(super) fn nested(&mut self, Script { all, .. }: Script<'_>, number: usize, state: State) {
+    pub(super) fn nested(&mut self, Script { all, .. }: Script<'_>, number: usize, state: &State) {
         let own = all.get(number).map_or(&[][..], Vec::as_slice);
-        let fits = self.depth < MAX_DEPTH && self.spend(own.len());
+        let fits = self.depth < MAX_DEPTH
+            && self.spend(own.len().min(grammar::MAX_TOKENS) * WORK_FOR_A_TOKEN + state.work());
         let Some(program) = fits.then(|| grammar::parse(own).ok()).flatten() else {
             return self.is_opaque = true;
         };
@@ -144,13 +162,16 @@ impl Flow {
         program
             .complete_commands
             .iter()
-            .fold(vec![state], |states, list| self.list(Script { all, own }, list, states));
+            .fold(vec![state.clone()], |states, list| self.list(Script { all, own }, list, states));
         self.depth -= 1;
         self.piped = piped;
     }
 
     fn list(&mut self, script: Script<'_>, list: &ast::CompoundList, mut states: Vec<State>) -> Vec<State> {
         for ast::CompoundListItem(chain, separator) in &list.0 {
+            if self.budget.is_spent() {
+                return Vec::new();
+            }
             let mut ends = self.pipeline(script, &chain.first, states.clone());
             for link in &chain.additional {
                 let (pipeline, reached) = match link {
@@ -176,6 +197,9 @@ impl Flow {
             let mut last = Ends::default();
             self.piped = None;
             for command in &pipeline.seq {
+                if !self.spend(state.work()) {
+                    return Ends::default();
+                }
                 last = self.command(script, command, state.clone());
             }
             if pipeline.seq.len() > 1 || pipeline.bang {
@@ -199,9 +223,7 @@ impl Flow {
     }
 
     fn command(&mut self, script: Script<'_>, command: &ast::Command, state: State) -> Ends {
-        let size = state.variables.values().map(|value| value.text.len() + WORK_FOR_A_WORD).sum();
         match command {
-            _ if !self.spend(size) => Ends::default(),
             ast::Command::Simple(simple) => self.simple(script, simple, state),
             ast::Command::Compound(compound, redirects) => {
                 redirects
@@ -235,21 +257,12 @@ impl Flow {
                     .iter()
                     .flat_map(|value| self.expand(script, &script.word(value), &state))
                     .collect();
-                self.repeat(script, &[&clause.body.list], state, |state| {
-                    let with = |value: &Word| State {
-                        variables: state
-                            .variables
-                            .clone()
-                            .into_iter()
-                            .chain([(name.clone(), value.clone())])
-                            .collect(),
-                        folder: state.folder.clone(),
-                    };
-                    values.iter().map(with).collect()
-                })
+                let rounds: Vec<Round<'_>> =
+                    values.iter().map(|value| Some((name.as_str(), value))).collect();
+                self.repeat(script, &[&clause.body.list], state, &rounds)
             }
             Compound::WhileClause(clause) | Compound::UntilClause(clause) => {
-                self.repeat(script, &[&clause.0, &clause.1.list], state, |state| vec![state.clone()])
+                self.repeat(script, &[&clause.0, &clause.1.list], state, &[None])
             }
             Compound::IfClause(clause) => {
                 let branches = clause
@@ -275,12 +288,17 @@ impl Flow {
         script: Script<'_>,
         body: &[&ast::CompoundList],
         mut state: State,
-        rounds: impl Fn(&State) -> Vec<State>,
+        rounds: &[Round<'_>],
     ) -> Vec<State> {
         loop {
             let before = state.clone();
-            for round in rounds(&before) {
-                for end in body.iter().fold(vec![round], |states, list| self.list(script, list, states)) {
+            for round in rounds {
+                if self.budget.is_spent() {
+                    return Vec::new();
+                }
+                let mut start = before.clone();
+                start.variables.extend(round.map(|(name, value)| (name.to_owned(), value.clone())));
+                for end in body.iter().fold(vec![start], |states, list| self.list(script, list, states)) {
                     self.is_opaque |= end.folder != before.folder;
                     let assigned = end
                         .variables
@@ -361,6 +379,8 @@ impl Flow {
                     _ => None,
                 };
                 let folder = target.and_then(|target| paths::absolute(target, state.folder.as_deref()));
+                self.has_long_folder |= folder.is_none()
+                    && target.is_some_and(|target| target.starts_with('/') || state.folder.is_some());
                 self.steps.push(Step::Run { words: vec![Word::literal("cd")], folder: state.folder.clone() });
                 return Ends { well: vec![State { folder, ..state.clone() }], badly: vec![state] };
             }
@@ -396,6 +416,9 @@ impl Flow {
             "xargs" => piped,
             _ => None,
         };
+        for names in names.iter().chain(&supplied) {
+            self.spend(work_for(names));
+        }
         let own_length = match wrapped.inner.first() {
             Some(Inner::Words { offset, .. }) if program != "find" => *offset,
             // With nothing to run it prints the environment, whatever it adds to it.
@@ -410,13 +433,20 @@ impl Flow {
             self.steps.push(Step::Run { words: own, folder: state.folder.clone() });
         }
         // What `ssh` runs is about another machine's files.
-        let is_followed = program != "ssh" && self.depth < MAX_DEPTH && self.work_left > 0;
+        let is_followed = program != "ssh" && self.depth < MAX_DEPTH;
         for inner in wrapped.inner.into_iter().filter(|_| is_followed) {
+            let copied = match &inner {
+                Inner::Script(_) => work_for(input),
+                Inner::Words { words, .. } => found::work_to_fill(words, supplied.as_deref()),
+            };
+            if !self.spend(copied + state.work()) {
+                break;
+            }
             self.depth += 1;
             match inner {
                 Inner::Script(script) if script.computed => self.is_opaque = true,
                 Inner::Script(script) => self
-                    .text(&script.text, State { folder: state.folder.clone(), variables: BTreeMap::new() }),
+                    .text(&script.text, &State { folder: state.folder.clone(), variables: BTreeMap::new() }),
                 Inner::Words { offset, words: inner } => {
                     let inner =
                         found::fill(&inner, words.get(offset..).unwrap_or_default(), supplied.as_deref());
@@ -458,7 +488,9 @@ impl Flow {
             }
         };
         for file in self.expand(script, &script.word(file), state) {
-            self.steps.push(Step::Redirect { file, writes, folder: state.folder.clone() });
+            if self.spend(state.folder.as_ref().map_or(0, String::len)) {
+                self.steps.push(Step::Redirect { file, writes, folder: state.folder.clone() });
+            }
         }
         (!writes).then(unknown)
     }

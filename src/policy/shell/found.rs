@@ -1,7 +1,9 @@
 //! The files whose names one command hands to another, as in `find src -name '*.rs' | xargs wc -l`.
 
+use super::MAX_BYTES;
 use super::flow::unknown;
 use super::word::Word;
+use super::work::work_for;
 
 /// A wildcard for each place that `find` looks in.
 pub(in crate::policy) fn names_found_by(words: &[Word]) -> Option<Vec<Word>> {
@@ -32,6 +34,7 @@ pub(in crate::policy) fn names_found_by(words: &[Word]) -> Option<Vec<Word>> {
         |start: &str| Word { text: format!("{start}/**/{name}"), is_pattern: true, ..Word::default() };
     match starts {
         _ if has(&["-L", "-H", "-P", "-follow", "-files0-from"]) => None,
+        _ if starts.len() * name.len() > MAX_BYTES => None,
         [] => Some(vec![below(".")]),
         starts => Some(starts.iter().map(|start| below(&start.text)).collect()),
     }
@@ -65,9 +68,21 @@ pub(super) fn fill(command: &[Word], written: &[Word], names: Option<&[Word]>) -
             (Some(original), _) if word.computed == (original.computed || original.is_pattern) => {
                 filled.push(original.clone())
             }
-            (_, Some(names)) if matches!(word.text.as_str(), "{}" | "") => filled.extend_from_slice(names),
+            (_, Some(names)) if is_placeholder(word) => filled.extend_from_slice(names),
             _ => filled.push(unknown()),
         }
     }
     filled
+}
+
+/// The most that [`fill`] copies.
+pub(super) fn work_to_fill(command: &[Word], names: Option<&[Word]>) -> usize {
+    match (command.iter().filter(|word| is_placeholder(word)).count(), names) {
+        (places @ 1.., Some(names)) => work_for(command) + work_for(names).saturating_mul(places),
+        _ => work_for(command),
+    }
+}
+
+fn is_placeholder(word: &Word) -> bool {
+    matches!(word.text.as_str(), "{}" | "")
 }

@@ -17,7 +17,7 @@ const OTHER_KEYWORDS: [&str; 11] =
 const MAX_COMPOUNDS: usize = 32;
 /// It reads the last arm of a `case` twice, so each one may double its time.
 const MAX_CASES: usize = 4;
-const MAX_TOKENS: usize = 8_192;
+pub(super) const MAX_TOKENS: usize = 8_192;
 
 /// Writing to these changes no file.
 const SINKS: [&str; 3] = ["/dev/null", "/dev/stdout", "/dev/stderr"];
@@ -40,9 +40,12 @@ pub(super) fn simple_commands(
 
 /// The tree holds stand-ins, which [`word_for`] turns back into words.
 pub(super) fn parse(tokens: &[Token]) -> Result<ast::Program, Unreadable> {
+    if tokens.len() > MAX_TOKENS {
+        return Err(Unreadable);
+    }
     let outline = outline(tokens);
     let count = |texts: &[&str]| outline.iter().filter(|token| texts.contains(&token.to_str())).count();
-    if tokens.len() > MAX_TOKENS || count(&OPENERS) > MAX_COMPOUNDS || count(&["case"]) > MAX_CASES {
+    if count(&OPENERS) > MAX_COMPOUNDS || count(&["case"]) > MAX_CASES {
         return Err(Unreadable);
     }
     brush_parser::parse_tokens(&outline, &ParserOptions::default()).map_err(|_| Unreadable)

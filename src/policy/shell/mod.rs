@@ -15,6 +15,7 @@ mod pattern;
 #[cfg(test)]
 mod tests;
 mod word;
+mod work;
 mod wrappers;
 
 pub(super) use expand::alternatives;
@@ -23,6 +24,8 @@ pub(super) use found::names_found_by;
 use lexer::Lexer;
 pub(crate) use pattern::CommandPattern;
 pub(super) use word::Word;
+pub(super) use work::{Budget, WORK_FOR_A_WORD, work_for};
+use work::{MAX_WORK, WORK_FOR_A_TOKEN};
 use wrappers::Inner;
 
 /// How deeply substitutions and wrappers may nest.
@@ -89,11 +92,12 @@ impl Line {
         let mut reader = Reader {
             caveats: Caveats::default(),
             bytes_left: MAX_BYTES,
+            budget: Budget(MAX_WORK),
             words_left: MAX_WORDS_REREAD,
             outline,
         };
         let commands = reader.script(text, 0);
-        reader.caveats.opaque |= reader.caveats.subscript;
+        reader.caveats.opaque |= reader.caveats.subscript || reader.budget.is_spent();
         Self { commands, caveats: reader.caveats }
     }
 
@@ -142,6 +146,7 @@ impl Command {
 struct Reader {
     caveats: Caveats,
     bytes_left: usize,
+    budget: Budget,
     words_left: usize,
     outline: Outliner,
 }
@@ -154,7 +159,9 @@ impl Reader {
         };
         let mut commands: Vec<Command> = Vec::new();
         for tokens in token_lists {
-            let Ok(found) = grammar::simple_commands(&tokens, &mut self.caveats) else {
+            // The grammar refuses a longer script unread.
+            let fits = self.budget.spend(WORK_FOR_A_TOKEN * (1 + tokens.len().min(grammar::MAX_TOKENS)));
+            let Some(Ok(found)) = fits.then(|| grammar::simple_commands(&tokens, &mut self.caveats)) else {
                 self.caveats.opaque = true;
                 continue;
             };
@@ -167,6 +174,7 @@ impl Reader {
 
     fn tokenize(&mut self, text: &str, depth: usize) -> Result<Vec<Vec<lexer::Token>>, Unreadable> {
         self.bytes_left = self.bytes_left.checked_sub(text.len()).ok_or(Unreadable)?;
+        self.budget.spend(text.len()).then_some(()).ok_or(Unreadable)?;
         Lexer::tokenize(text, depth, &mut self.caveats)
     }
 
@@ -185,7 +193,7 @@ impl Reader {
             launched: None,
             takes_a_list: false,
         };
-        if depth > MAX_DEPTH {
+        if depth > MAX_DEPTH || !self.budget.spend(work_for(&command.words)) {
             self.caveats.opaque = true;
             return command;
         }
@@ -197,6 +205,8 @@ impl Reader {
                     command.inner.push(self.command(words, input, Some(offset), depth + 1));
                 }
                 Inner::Script(script) => {
+                    // It may be a here-document, which each of many commands is given.
+                    self.budget.spend(work_for(input));
                     self.caveats.opaque |= script.computed;
                     command.inner.extend(self.script(&script.text, depth + 1));
                 }

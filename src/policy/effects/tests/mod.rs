@@ -1,6 +1,7 @@
 //! What lines are taken to do.
 
 mod added_words;
+mod bounds;
 
 use serde_json::json;
 

@@ -17,6 +17,20 @@ fn deep_or_huge_lines_are_unknown() {
 }
 
 #[test]
+fn what_wrappers_copy_counts_against_the_line() {
+    let files = " a".repeat(8_000);
+    assert_eq!(every(&format!("ls{files}")), Some(true));
+    assert_eq!(any(&format!("sudo rm -rf{files}")), Some(true));
+    for line in [
+        format!("{}ls{files}", "env ".repeat(15)),
+        format!("{}ls {}", "env ".repeat(15), "$a".repeat(100_000)),
+        format!("ls {}", format!("$(ls{files})").repeat(15)),
+    ] {
+        assert_eq!(any(&line), None);
+    }
+}
+
+#[test]
 fn the_deepest_readable_line_fits_a_small_stack() {
     let nested = format!("{}shred x{}", "if ls; then ".repeat(32), "; fi".repeat(32));
     let line = format!("{}sh -c '{nested}'", "env ".repeat(MAX_DEPTH - 1));

@@ -1,0 +1,41 @@
+//! The budget that bounds the time and memory of reading one line.
+//!
+//! Work is counted in bytes, each time that they are read or copied. Whatever multiplies text, such as a loop,
+//! a variable or a wrapper, pays before it does so.
+
+use super::MAX_BYTES;
+use super::word::Word;
+
+/// What the lexer, the grammar and the walk over the commands may spend together.
+pub(super) const MAX_WORK: usize = 4 * MAX_BYTES;
+pub(in crate::policy) const WORK_FOR_A_WORD: usize = 64;
+/// What the grammar takes for a word or an operator.
+pub(super) const WORK_FOR_A_TOKEN: usize = 32;
+/// Each letter of `-abc` is looked up as an option.
+const WORK_FOR_A_LETTER: usize = 8;
+
+/// The work that is left.
+#[derive(Clone, Copy)]
+pub(in crate::policy) struct Budget(pub(in crate::policy) usize);
+
+impl Budget {
+    /// Says whether this much could be paid. After one refusal, nothing can.
+    pub(in crate::policy) fn spend(&mut self, work: usize) -> bool {
+        self.0 = self.0.saturating_sub(work);
+        !self.is_spent()
+    }
+
+    pub(in crate::policy) fn is_spent(self) -> bool {
+        self.0 == 0
+    }
+}
+
+/// What reading or copying these words costs.
+pub(in crate::policy) fn work_for<'w>(words: impl IntoIterator<Item = &'w Word>) -> usize {
+    let work = |word: &Word| {
+        let is_letters = word.text.starts_with('-') && !word.text.starts_with("--");
+        word.text.len() * if is_letters { WORK_FOR_A_LETTER } else { 1 }
+            + WORK_FOR_A_WORD * (1 + word.expansions.len())
+    };
+    words.into_iter().map(work).sum()
+}
