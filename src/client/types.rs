@@ -1,6 +1,7 @@
 //! The API's documents, as far as clients read them.
 
 use std::ops::Deref;
+use std::sync::Arc;
 
 use jiff::Timestamp;
 use serde::de::{DeserializeOwned, IgnoredAny};
@@ -10,18 +11,18 @@ use uuid::Uuid;
 use super::ClientError;
 use crate::model::{Object, Status, Tally, Value};
 
-/// A parsed answer and its JSON text, which also has the fields that `T` leaves out.
+/// A parsed answer and its JSON text, which also has the fields that `T` leaves out. Clones share both.
 #[derive(Clone)]
 pub(crate) struct Document<T> {
-    parsed: T,
-    text: String,
+    parsed: Arc<T>,
+    text: Arc<str>,
 }
 
 impl<T: DeserializeOwned> Document<T> {
     pub(super) fn parse(text: &str) -> Result<Self, ClientError> {
         let parsed =
             serde_json::from_str(text).map_err(|error| ClientError::Unexpected(error.to_string()))?;
-        Ok(Self { parsed, text: text.to_owned() })
+        Ok(Self { parsed: Arc::new(parsed), text: text.into() })
     }
 }
 

@@ -1,5 +1,7 @@
 //! From request to spent token: the steps that hooks and the gateway share.
 
+use std::borrow::Cow;
+
 use futures_util::future::try_join_all;
 
 use super::call::ARGUMENTS;
@@ -24,6 +26,9 @@ pub(super) struct Grant {
     pub(super) scope: Object,
     pub(super) outcome: String,
 }
+
+/// A request, and the server's answer to it.
+type Asked<'r> = (Cow<'r, Request>, Document<Permission>);
 
 pub(super) struct Gate<'a> {
     pub(super) client: &'a Client,
@@ -68,16 +73,16 @@ impl Gate<'_> {
     }
 
     /// Stops at a denial. Whatever needs a person is put to them as one request, and only then.
-    async fn ask_all(&self, requests: &[Request]) -> Result<Vec<(Request, Document<Permission>)>, Blocked> {
-        let mut asked: Vec<(Request, Document<Permission>)> = Vec::new();
+    async fn ask_all<'r>(&self, requests: &'r [Request]) -> Result<Vec<Asked<'r>>, Blocked> {
+        let mut asked: Vec<Asked<'r>> = Vec::new();
         let mut deferred: Vec<&Request> = Vec::new();
         for request in requests {
             match self.client.request_quietly(request).await? {
                 Some(permission) if permission.status == Status::Denied => {
-                    asked.push((request.clone(), permission));
+                    asked.push((Cow::Borrowed(request), permission));
                     return Ok(asked);
                 }
-                Some(permission) => asked.push((request.clone(), permission)),
+                Some(permission) => asked.push((Cow::Borrowed(request), permission)),
                 None => deferred.push(request),
             }
         }
@@ -85,7 +90,7 @@ impl Gate<'_> {
             let request = first.along_with(others).map_err(|error| Blocked::Refused(error.to_string()))?;
             let permission = self.client.request(&request, self.purpose).await?;
             // What a person said is what the agent should hear.
-            asked.insert(0, (request, permission));
+            asked.insert(0, (Cow::Owned(request), permission));
         }
         Ok(asked)
     }

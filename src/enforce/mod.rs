@@ -4,6 +4,7 @@ mod call;
 mod gate;
 pub(crate) mod gateway;
 pub(crate) mod hook;
+mod limits;
 
 use std::time::Duration;
 

@@ -15,14 +15,21 @@ pub(crate) struct JsonError {
     problem: String,
     line: usize,
     column: usize,
+    /// The text may be valid, but has more values than were allowed.
+    pub(crate) is_too_large: bool,
 }
 
 /// Parses one JSON value, refusing duplicate keys and nesting past [`MAX_DEPTH`].
 pub(crate) fn parse(text: &str) -> Result<Value, JsonError> {
-    let mut reader = Jiter::new(text.as_bytes());
-    read_whole(&mut reader).map_err(|Fault { problem, offset }| {
+    parse_at_most(text, usize::MAX)
+}
+
+/// The same, refusing more than `most` values at any depth. A small value takes many times its text in memory.
+pub(crate) fn parse_at_most(text: &str, most: usize) -> Result<Value, JsonError> {
+    let (mut reader, mut left) = (Jiter::new(text.as_bytes()), Some(most));
+    read_whole(&mut reader, &mut left).map_err(|Fault { problem, offset }| {
         let position = reader.error_position(offset);
-        JsonError { problem, line: position.line, column: position.column }
+        JsonError { problem, line: position.line, column: position.column, is_too_large: left.is_none() }
     })
 }
 
@@ -104,20 +111,28 @@ impl From<JiterError> for Fault {
     }
 }
 
-fn read_whole(reader: &mut Jiter<'_>) -> Result<Value, Fault> {
+/// `left` counts down the values that may still be read, and is `None` after one too many.
+fn read_whole(reader: &mut Jiter<'_>, left: &mut Option<usize>) -> Result<Value, Fault> {
     let first = reader.peek()?;
-    let value = read_value(reader, first, 1)?;
+    let value = read_value(reader, first, 1, left)?;
     reader.finish()?;
     Ok(value)
 }
 
-fn read_value(reader: &mut Jiter<'_>, next: Peek, depth: usize) -> Result<Value, Fault> {
+fn read_value(
+    reader: &mut Jiter<'_>,
+    next: Peek,
+    depth: usize,
+    left: &mut Option<usize>,
+) -> Result<Value, Fault> {
+    *left = left.and_then(|left| left.checked_sub(1));
     match next {
+        _ if left.is_none() => Err(Fault::here(reader, "too many values".to_owned())),
         Peek::Array | Peek::Object if depth > MAX_DEPTH => {
             Err(Fault::here(reader, format!("nesting deeper than {MAX_DEPTH} levels")))
         }
-        Peek::Array => read_list(reader, depth).map(Value::List),
-        Peek::Object => read_object(reader, depth).map(Value::Object),
+        Peek::Array => read_list(reader, depth, left).map(Value::List),
+        Peek::Object => read_object(reader, depth, left).map(Value::Object),
         Peek::String => Ok(Value::from(reader.known_str()?)),
         Peek::True | Peek::False => Ok(Value::Bool(reader.known_bool(next)?)),
         Peek::Null => Ok(reader.known_null().map(|()| Value::Null)?),
@@ -129,24 +144,27 @@ fn read_value(reader: &mut Jiter<'_>, next: Peek, depth: usize) -> Result<Value,
     }
 }
 
-fn read_list(reader: &mut Jiter<'_>, depth: usize) -> Result<Vec<Value>, Fault> {
+fn read_list(reader: &mut Jiter<'_>, depth: usize, left: &mut Option<usize>) -> Result<Vec<Value>, Fault> {
     let mut items: Vec<Value> = Vec::new();
     let mut next = reader.known_array()?;
     while let Some(item) = next {
-        items.push(read_value(reader, item, depth + 1)?);
+        items.push(read_value(reader, item, depth + 1, left)?);
         next = reader.array_step()?;
     }
+    items.shrink_to_fit();
     Ok(items)
 }
 
-fn read_object(reader: &mut Jiter<'_>, depth: usize) -> Result<Object, Fault> {
+fn read_object(reader: &mut Jiter<'_>, depth: usize, left: &mut Option<usize>) -> Result<Object, Fault> {
     let (offset, mut entries): (usize, Vec<Entry>) = (reader.current_index(), Vec::new());
     let mut next = reader.known_object()?.map(CompactString::from);
     while let Some(key) = next {
         let value = reader.peek()?;
-        entries.push((key, read_value(reader, value, depth + 1)?));
+        entries.push((key, read_value(reader, value, depth + 1, left)?));
         next = reader.next_key()?.map(CompactString::from);
     }
+    // Spare room would be most of what many small objects take.
+    entries.shrink_to_fit();
     Object::from_distinct(entries)
         .map_err(|key| Fault { problem: format!("duplicate key `{key}` in the object"), offset })
 }
@@ -188,6 +206,14 @@ mod tests {
         let nested = |levels: usize| "[".repeat(levels) + &"]".repeat(levels);
         assert!(parse(&nested(64)).is_ok());
         assert!(parse(&nested(65)).unwrap_err().to_string().contains("deeper than 64"));
+    }
+
+    #[test]
+    fn counts_values_at_every_depth() {
+        let text = r#"{"a": [1, {"b": null}]}"#;
+        assert!(parse_at_most(text, 5).is_ok());
+        assert!(parse_at_most(text, 4).unwrap_err().is_too_large);
+        assert!(!parse_at_most("[1,", 4).unwrap_err().is_too_large);
     }
 
     #[test]

@@ -11,9 +11,15 @@ use crate::model::{Object, Value};
 pub(super) const SESSION: &str = "mcp-session-id";
 pub(super) const VERSION: &str = "mcp-protocol-version";
 
-/// For each tool, the arguments that its schema wants as headers: the header, and the keys that lead to the value.
+/// For each tool, the arguments that its schema wants as headers.
 #[derive(Default)]
-pub(super) struct Mirrored(HashMap<String, Vec<(String, Vec<String>)>>);
+pub(super) struct Mirrored(HashMap<String, Wanted>);
+
+/// The part of a schema that leads to headers.
+struct Wanted {
+    header: Option<String>,
+    properties: Vec<(String, Wanted)>,
+}
 
 impl Mirrored {
     /// Reads an answer to `tools/list`.
@@ -23,9 +29,11 @@ impl Mirrored {
             .iter()
             .filter_map(Value::as_object)
         {
-            let mut found = Vec::new();
-            tool.get("inputSchema").into_iter().for_each(|schema| gather(schema, &[], &mut found));
-            self.0.extend(tool.get("name").and_then(Value::as_text).map(|name| (name.to_owned(), found)));
+            let Some(name) = tool.get("name").and_then(Value::as_text) else { continue };
+            match tool.get("inputSchema").and_then(Wanted::of) {
+                Some(wanted) => self.0.insert(name.to_owned(), wanted),
+                None => self.0.remove(name),
+            };
         }
     }
 
@@ -41,18 +49,11 @@ impl Mirrored {
             "resources/read" => text(&["params", "uri"]),
             _ => None,
         };
-        let arguments = at(message, &["params", "arguments"])
-            .and_then(Value::as_object)
-            .filter(|_| method == "tools/call");
-        let parameters =
-            name.and_then(|name| self.0.get(name)).into_iter().flatten().filter_map(|(header, keys)| {
-                let value = match at(arguments?, keys)? {
-                    Value::Text(text) => text.to_string(),
-                    scalar @ (Value::Bool(_) | Value::Number(_)) => scalar.to_string(),
-                    _ => return None,
-                };
-                Some((format!("mcp-param-{header}"), encoded(&value)))
-            });
+        let arguments = at(message, &["params", "arguments"]).filter(|_| method == "tools/call");
+        let mut parameters: Vec<(String, String)> = Vec::new();
+        if let Some((wanted, arguments)) = name.and_then(|name| self.0.get(name)).zip(arguments) {
+            wanted.gather(arguments, &mut parameters);
+        }
         let standard = [(VERSION, Some(version)), ("mcp-method", Some(method)), ("mcp-name", name)];
         standard
             .into_iter()
@@ -62,13 +63,29 @@ impl Mirrored {
     }
 }
 
-fn gather(schema: &Value, keys: &[String], found: &mut Vec<(String, Vec<String>)>) {
-    let Some(schema) = schema.as_object() else { return };
-    found.extend(
-        schema.get("x-mcp-header").and_then(Value::as_text).map(|header| (header.to_owned(), keys.to_vec())),
-    );
-    for (key, inner) in schema.get("properties").and_then(Value::as_object).into_iter().flatten() {
-        gather(inner, &[keys, &[key.to_owned()]].concat(), found);
+impl Wanted {
+    /// `None` if the schema wants no header.
+    fn of(schema: &Value) -> Option<Self> {
+        let schema = schema.as_object()?;
+        let header = schema.get("x-mcp-header").and_then(Value::as_text).map(str::to_owned);
+        let properties = schema.get("properties").and_then(Value::as_object).into_iter().flatten();
+        let properties: Vec<(String, Self)> =
+            properties.filter_map(|(key, inner)| Some((key.to_owned(), Self::of(inner)?))).collect();
+        (header.is_some() || !properties.is_empty()).then_some(Self { header, properties })
+    }
+
+    fn gather(&self, value: &Value, headers: &mut Vec<(String, String)>) {
+        let mut add = |header: &str, text: &str| headers.push((format!("mcp-param-{header}"), encoded(text)));
+        match (value, &self.header) {
+            (Value::Text(text), Some(header)) => add(header, text),
+            (Value::Bool(_) | Value::Number(_), Some(header)) => add(header, &value.to_string()),
+            (Value::Object(object), _) => {
+                for (key, wanted) in &self.properties {
+                    object.get(key).into_iter().for_each(|inner| wanted.gather(inner, headers));
+                }
+            }
+            _ => {}
+        }
     }
 }
 

@@ -8,23 +8,24 @@ use std::time::{Duration, Instant};
 
 use anyhow::Context as _;
 use axum::Router;
-use axum::extract::{DefaultBodyLimit, State};
+use axum::body::Body;
+use axum::extract::State;
 use axum::http::header::{AUTHORIZATION, ORIGIN, WWW_AUTHENTICATE};
 use axum::http::{HeaderMap, Method, StatusCode};
 use axum::response::sse::{self, KeepAlive, Sse};
 use axum::response::{IntoResponse as _, Response};
+use futures_util::StreamExt as _;
 use rmcp::model::{ErrorCode, ErrorData, ProgressToken, RequestId};
 use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};
 use url::Url;
 
 use super::headers::{Mirrored, SESSION};
 use super::message::{self, Envelope, FromClient, FromServer, at};
-use super::{Event, Rules, Session, lock};
+use super::{Event, Input, Rules, Session, lock};
 use crate::client::{Client, ClientError};
-use crate::model::Object;
+use crate::enforce::limits::{MAX_CALL_BYTES, MAX_MESSAGE_BYTES, TooLarge};
 use crate::{outbound, secret};
 
-const MAX_BODY_BYTES: usize = 8 << 20;
 /// Each may be a process.
 const MAX_SESSIONS_PER_AGENT: usize = 64;
 const IDLE_LIFETIME: Duration = Duration::from_hours(1);
@@ -69,10 +70,7 @@ pub(crate) async fn listen(address: SocketAddr, rules: Rules, sayso: Client) -> 
         .with_context(|| format!("cannot listen on {address}"))?;
     eprintln!("serving `{}` at http://{}/mcp", rules.name, listener.local_addr()?);
     let gateway = Arc::new(Gateway { rules: Arc::new(rules), sayso, sessions: Mutex::default() });
-    let router = Router::new()
-        .fallback(handle)
-        .layer(DefaultBodyLimit::max(MAX_BODY_BYTES))
-        .with_state(Arc::clone(&gateway));
+    let router = Router::new().fallback(handle).with_state(Arc::clone(&gateway));
     tokio::select! {
         outcome = axum::serve(listener, router).into_future() => outcome?,
         () = stopped => {}
@@ -88,7 +86,7 @@ async fn handle(
     State(gateway): State<Arc<Gateway>>,
     method: Method,
     headers: HeaderMap,
-    body: String,
+    body: Body,
 ) -> Response {
     gateway.respond(&method, &headers, body).await.unwrap_or_else(|Refusal(status, body)| {
         let challenge = (status == StatusCode::UNAUTHORIZED).then_some([(WWW_AUTHENTICATE, "Bearer")]);
@@ -100,8 +98,27 @@ fn refusal(status: StatusCode, problem: impl ToString) -> Refusal {
     Refusal(status, message::error(None, ErrorData::invalid_request(problem.to_string(), None)))
 }
 
+async fn read_body(body: Body) -> Result<String, Refusal> {
+    let (mut chunks, mut bytes, mut length) = (body.into_data_stream(), Vec::new(), 0);
+    // It reads on past the limit, since a client that cannot finish sending may never see the answer.
+    while length <= MAX_MESSAGE_BYTES
+        && let Some(chunk) = chunks.next().await
+    {
+        let chunk = chunk.map_err(|error| refusal(StatusCode::BAD_REQUEST, error))?;
+        length += chunk.len();
+        if length <= MAX_CALL_BYTES {
+            bytes.extend_from_slice(&chunk);
+        }
+    }
+    if length > MAX_CALL_BYTES {
+        let error = message::too_large(None, TooLarge::Bytes(MAX_CALL_BYTES));
+        return Err(Refusal(StatusCode::PAYLOAD_TOO_LARGE, error));
+    }
+    String::from_utf8(bytes).map_err(|_| refusal(StatusCode::BAD_REQUEST, "the body is not UTF-8"))
+}
+
 impl Gateway {
-    async fn respond(&self, method: &Method, headers: &HeaderMap, body: String) -> Result<Response, Refusal> {
+    async fn respond(&self, method: &Method, headers: &HeaderMap, body: Body) -> Result<Response, Refusal> {
         let header = |name: &str| headers.get(name).map(|value| value.to_str().unwrap_or_default());
         let is_local = |origin: &str| {
             Url::parse(origin).is_ok_and(|url| url.host_str().is_some_and(outbound::is_loopback))
@@ -128,10 +145,10 @@ impl Gateway {
             session.ok_or_else(|| refusal(StatusCode::NOT_FOUND, "there is no such session"))
         });
         match (method, named.transpose()?) {
-            (&Method::POST, named) => self.post(named, (agent, key, client), headers, body),
+            (&Method::POST, named) => self.post(named, (agent, key, client), headers, read_body(body).await?),
             (&Method::GET, Some(session)) => Ok(session.open(None, None).into_response()),
             (&Method::DELETE, Some(session)) => {
-                let _ = session.events.send(Event::FromClient(None));
+                let _ = session.events.send(Event::FromClient(Input::End));
                 lock(&self.sessions).retain(|_, other| !Arc::ptr_eq(other, &session));
                 Ok(StatusCode::OK.into_response())
             }
@@ -160,8 +177,8 @@ impl Gateway {
     ) -> Result<Response, Refusal> {
         let line = body.replace('\n', " ");
         let kind = message::classify(&body).map_err(|error| Refusal(StatusCode::BAD_REQUEST, error))?;
-        let message: Object = serde_json::from_str(&body).unwrap_or_default();
-        let Envelope { id, method } = serde_json::from_str(&line).unwrap_or_default();
+        let message = message::fields_of(body.as_bytes());
+        let Envelope { id, method } = Envelope::of(line.as_bytes());
         let repeated = Mirrored::default().headers(&message);
         if let Some((name, _)) =
             repeated.iter().find(|(name, value)| headers.get(name).is_some_and(|sent| sent != value.as_str()))
@@ -199,7 +216,7 @@ impl Gateway {
         if let FromClient::Cancellation { id, .. } = kind {
             lock(&session.streams).open.retain(|stream| stream.id.as_ref() != Some(&id));
         }
-        let _ = session.events.send(Event::FromClient(Some(line.into())));
+        let _ = session.events.send(Event::FromClient(Input::Line(line.into())));
         Ok(response)
     }
 
@@ -214,7 +231,7 @@ impl Gateway {
         sessions.retain(|_, session| {
             let is_spent = session.idle_since().is_some_and(|time| time.elapsed() > IDLE_LIFETIME);
             !session.events.is_closed()
-                && (!is_spent || session.events.send(Event::FromClient(None)).is_err())
+                && (!is_spent || session.events.send(Event::FromClient(Input::End)).is_err())
         });
         let own = || sessions.iter().filter(|(_, session)| session.agent == agent);
         let is_free = |session: &Shared| {
@@ -229,7 +246,9 @@ impl Gateway {
             let (_, name) = idle.ok_or_else(|| {
                 refusal(StatusCode::TOO_MANY_REQUESTS, "this agent has too many calls open")
             })?;
-            sessions.remove(&name).inspect(|session| drop(session.events.send(Event::FromClient(None))));
+            sessions
+                .remove(&name)
+                .inspect(|session| drop(session.events.send(Event::FromClient(Input::End))));
         }
         let started = Session::start(&self.rules, client)
             .map_err(|error| refusal(StatusCode::BAD_GATEWAY, format!("{error:#}")))?;

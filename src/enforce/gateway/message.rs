@@ -8,7 +8,9 @@ use rmcp::model::{
     RequestId, ServerJsonRpcMessage, ServerNotification, ServerResult,
 };
 use serde::de::DeserializeOwned;
+use serde_json::value::RawValue;
 
+use crate::enforce::limits::{self, MAX_CALL_BYTES, MAX_VALUES, TooLarge};
 use crate::model::{Number, Object, Order, Value, json};
 
 const ENVELOPE_KEYS: [&str; 5] = ["id", "method", "params", "name", "arguments"];
@@ -18,8 +20,12 @@ pub(super) const VERSION_KEY: &str = "io.modelcontextprotocol/protocolVersion";
 
 pub(super) enum FromClient {
     ToolCall(Box<ToolCall>),
-    Cancellation { id: RequestId, is_a_time_out: bool },
-    Other,
+    Cancellation {
+        id: RequestId,
+        is_a_time_out: bool,
+    },
+    /// Any other message, with its id if it is a request.
+    Other(Option<RequestId>),
 }
 
 pub(super) struct ToolCall {
@@ -30,13 +36,12 @@ pub(super) struct ToolCall {
     knows_result_type: bool,
     wants_a_task: bool,
     line: String,
-    fields: Object,
 }
 
 /// Classifies a line from the client. A line that the server might read as a tool call when the
 /// gateway does not is refused: the error is the answer to send back.
 pub(super) fn classify(line: &str) -> Result<FromClient, String> {
-    let fields = match json::parse(line) {
+    let fields = match limits::parse(line, MAX_VALUES).map_err(|limit| too_large(id_of(line), limit))? {
         Ok(Value::Object(fields)) => fields,
         Ok(_) => {
             return Err(error(
@@ -58,17 +63,20 @@ pub(super) fn classify(line: &str) -> Result<FromClient, String> {
         ));
     }
     match method {
+        Some("tools/call") if line.len() > MAX_CALL_BYTES => {
+            return Err(too_large(id, TooLarge::Bytes(MAX_CALL_BYTES)));
+        }
         Some("tools/call") => {}
         Some("notifications/cancelled") => {
             let reason = param("reason").and_then(Value::as_text).unwrap_or_default().to_lowercase();
             let is_a_time_out = ["timed out", "timeout"].iter().any(|words| reason.contains(words));
             return Ok(typed(param("requestId"))
-                .map_or(FromClient::Other, |id| FromClient::Cancellation { id, is_a_time_out }));
+                .map_or(FromClient::Other(None), |id| FromClient::Cancellation { id, is_a_time_out }));
         }
         None if fields.contains_key("method") => {
             return Err(error(id, ErrorData::invalid_request("`method` must be text", None)));
         }
-        _ => return Ok(FromClient::Other),
+        _ => return Ok(FromClient::Other(method.and(id))),
     }
     let invalid = |problem: &'static str| error(id.clone(), ErrorData::invalid_params(problem, None));
     let name =
@@ -90,7 +98,6 @@ pub(super) fn classify(line: &str) -> Result<FromClient, String> {
         knows_result_type: meta(VERSION_KEY).is_some(),
         wants_a_task: param("task").is_some(),
         line: line.to_owned(),
-        fields,
     })))
 }
 
@@ -101,9 +108,20 @@ fn imitates_a_key(key: &str) -> bool {
 }
 
 /// The valid JSON text with nothing left in it that some reader takes for the end of a line.
-pub(super) fn on_one_line(text: &str) -> String {
-    let breaks = [('\r', " "), ('\u{85}', r"\u0085"), ('\u{2028}', r"\u2028"), ('\u{2029}', r"\u2029")];
-    breaks.into_iter().fold(text.to_owned(), |text, (character, written)| text.replace(character, written))
+pub(super) fn on_one_line(text: String) -> String {
+    let breaks =
+        [('\n', " "), ('\r', " "), ('\u{85}', r"\u0085"), ('\u{2028}', r"\u2028"), ('\u{2029}', r"\u2029")];
+    breaks.into_iter().fold(text, |text, (character, written)| {
+        if text.contains(character) { text.replace(character, written) } else { text }
+    })
+}
+
+/// The fields of a line that [`classify`] has accepted.
+pub(super) fn fields_of(line: &[u8]) -> Object {
+    match std::str::from_utf8(line).map(json::parse) {
+        Ok(Ok(Value::Object(fields))) => fields,
+        _ => Object::new(),
+    }
 }
 
 impl ToolCall {
@@ -112,14 +130,15 @@ impl ToolCall {
     }
 
     /// The call as the server is to receive it.
-    pub(super) fn with_arguments(mut self, granted: Object) -> String {
+    pub(super) fn with_arguments(self, granted: Object) -> String {
         if granted == self.arguments {
             return self.line;
         }
-        if let Some(Value::Object(params)) = self.fields.get_mut("params") {
+        let mut fields = fields_of(self.line.as_bytes());
+        if let Some(Value::Object(params)) = fields.get_mut("params") {
             params.insert("arguments", Value::Object(granted));
         }
-        json::to_text(&self.fields)
+        json::to_text(&fields)
     }
 
     /// A tool error, which the model reads, as opposed to a protocol error, which it may never see.
@@ -138,17 +157,41 @@ pub(super) fn error(id: Option<RequestId>, error: ErrorData) -> String {
     json::to_text(&ServerJsonRpcMessage::error(error, id))
 }
 
+/// The answer to a client's message that is over a limit.
+pub(super) fn too_large(id: Option<RequestId>, limit: TooLarge) -> String {
+    error(id, ErrorData::invalid_request(format!("the message is {limit}"), None))
+}
+
 pub(super) fn progress(token: ProgressToken, step: u32, text: String) -> String {
     let params = ProgressNotificationParam::new(token, step.into()).with_message(text);
     let notification = ServerNotification::ProgressNotification(ProgressNotification::new(params));
     json::to_text(&ServerJsonRpcMessage::notification(notification))
 }
 
-/// The little of a message that routing needs, read leniently.
-#[derive(Default, serde::Deserialize)]
+/// The little of a message that routing needs, read leniently and with no tree built.
+#[derive(Default)]
 pub(super) struct Envelope {
     pub(super) id: Option<RequestId>,
     pub(super) method: Option<String>,
+}
+
+impl Envelope {
+    /// An empty one if the line is no message.
+    pub(super) fn of(line: &[u8]) -> Self {
+        #[derive(serde::Deserialize)]
+        struct Written<'l> {
+            #[serde(borrow)]
+            id: Option<&'l RawValue>,
+            method: Option<String>,
+        }
+        let read = |Written { id, method }| Self { id: id.and_then(scalar), method };
+        serde_json::from_slice(line).map(read).unwrap_or_default()
+    }
+}
+
+/// Reads an id or a token. Left to itself, rmcp would build a tree of whatever stands in its place.
+fn scalar<T: DeserializeOwned>(written: &RawValue) -> Option<T> {
+    serde_json::from_str(Some(written.get()).filter(|text| !text.starts_with(['[', '{']))?).ok()
 }
 
 /// The value that these keys lead to.
@@ -158,7 +201,7 @@ pub(super) fn at<'m>(message: &'m Object, keys: &[impl AsRef<str>]) -> Option<&'
 }
 
 fn id_of(line: &str) -> Option<RequestId> {
-    let envelope: Envelope = serde_json::from_str(line).ok()?;
+    let envelope = Envelope::of(line.as_bytes());
     envelope.method.and(envelope.id)
 }
 
@@ -171,12 +214,13 @@ pub(super) enum FromServer {
 impl FromServer {
     pub(super) fn classify(line: &[u8]) -> Self {
         let progress = || {
-            let fields: Object = serde_json::from_slice(line).ok()?;
+            let parsed = json::parse_at_most(std::str::from_utf8(line).ok()?, MAX_VALUES);
+            let Ok(Value::Object(fields)) = parsed else { return None };
             Some(Self::Progress(typed(fields.get("params")?.as_object()?.get("progressToken"))?, fields))
         };
-        match serde_json::from_slice(line) {
-            Ok(Envelope { id: Some(id), method: None }) => Self::Response(id),
-            Ok(Envelope { method: Some(method), .. }) if method == "notifications/progress" => {
+        match Envelope::of(line) {
+            Envelope { id: Some(id), method: None } => Self::Response(id),
+            Envelope { method: Some(method), .. } if method == "notifications/progress" => {
                 progress().unwrap_or(Self::Other)
             }
             _ => Self::Other,
@@ -199,5 +243,5 @@ pub(super) fn advanced(mut notification: Object, steps: u32) -> String {
 }
 
 pub(super) fn typed<T: DeserializeOwned>(value: Option<&Value>) -> Option<T> {
-    serde_json::from_str(&value?.to_string()).ok()
+    scalar(&serde_json::value::to_raw_value(value?).ok()?)
 }

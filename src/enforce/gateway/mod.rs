@@ -9,6 +9,8 @@ mod message;
 mod relay;
 mod remote;
 mod streams;
+#[cfg(test)]
+mod tests;
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
@@ -24,12 +26,15 @@ use tokio_util::task::AbortOnDropHandle;
 use uuid::Uuid;
 
 use super::gate::{Blocked, Grant};
+use super::limits::{MAX_MESSAGE_BYTES, TooLarge};
 use crate::client::Client;
 
 const PROGRESS_INTERVAL: Duration = Duration::from_secs(5);
 
 /// How long the server has to finish once its input is closed.
 const EXIT_GRACE: Duration = Duration::from_secs(5);
+
+const LONG_MESSAGE: TooLarge = TooLarge::Bytes(MAX_MESSAGE_BYTES);
 
 pub(crate) struct Rules {
     /// The server's name in policies.
@@ -45,21 +50,19 @@ pub(crate) enum Upstream {
 }
 
 enum Event {
-    /// A line, or `None` at the end of the stream.
-    FromClient(Option<Vec<u8>>),
-    FromServer(Option<Vec<u8>>),
-    Pending {
-        id: RequestId,
-        serial: u64,
-        permission: Uuid,
-        place: String,
-    },
-    Decided {
-        id: RequestId,
-        serial: u64,
-        decision: Result<Grant, Blocked>,
-    },
+    FromClient(Input),
+    FromServer(Input),
+    Pending { id: RequestId, serial: u64, permission: Uuid, place: String },
+    Decided { id: RequestId, serial: u64, decision: Result<Grant, Blocked> },
     Stop,
+}
+
+/// What a peer's stream gave.
+enum Input {
+    Line(Vec<u8>),
+    /// A line that is over the limit, and is dropped.
+    LongLine,
+    End,
 }
 
 /// One client's connection to the server. The queues have no bound, because either peer may write a great deal before it reads.
@@ -90,6 +93,7 @@ impl Session {
         let ending = tokio::spawn(async move {
             let server_ended = serve(&mut relay, inbox, &own_events).await;
             let _ = timeout(EXIT_GRACE, relay.shut_down()).await;
+            let server_ended = server_ended?;
             match running {
                 Server::Program(running) => running.finish(server_ended).await,
                 // Dropping it closes the calls that are still open.
@@ -107,7 +111,7 @@ async fn serve(
     relay: &mut Relay,
     mut inbox: UnboundedReceiver<Event>,
     events: &UnboundedSender<Event>,
-) -> bool {
+) -> anyhow::Result<bool> {
     let mut progress = interval_at(Instant::now() + PROGRESS_INTERVAL, PROGRESS_INTERVAL);
     loop {
         let event = tokio::select! {
@@ -118,15 +122,22 @@ async fn serve(
             }
         };
         match event {
-            Event::FromClient(Some(line)) => relay.on_client_line(&line),
-            Event::FromClient(None) => relay.on_client_left(),
-            Event::FromServer(Some(line)) => relay.on_server_line(line),
-            Event::FromServer(None) => return true,
+            Event::FromClient(Input::Line(line)) => relay.on_client_line(&line),
+            Event::FromClient(Input::LongLine) => relay.on_long_client_line(),
+            Event::FromClient(Input::End) => relay.on_client_left(),
+            Event::FromServer(Input::Line(line)) => relay.on_server_line(line),
+            // Nothing tells which request it answers, or whether it will ever end.
+            Event::FromServer(Input::LongLine) => {
+                let problem = format!("a message from the MCP server is {LONG_MESSAGE}");
+                relay.fail_forwarded(&problem);
+                anyhow::bail!(problem);
+            }
+            Event::FromServer(Input::End) => return Ok(true),
             Event::Pending { id, serial, permission, place } => {
                 relay.on_pending(&id, serial, permission, place)
             }
             Event::Decided { id, serial, decision } => relay.on_decided(&id, serial, decision),
-            Event::Stop => return false,
+            Event::Stop => return Ok(false),
         }
         if relay.close_if_done() {
             stop_after(tokio::time::sleep(EXIT_GRACE), events);

@@ -1,6 +1,6 @@
 //! The gateway's state: which calls are held, and what becomes of each message.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
@@ -10,7 +10,7 @@ use tokio::task::{AbortHandle, JoinSet};
 use uuid::Uuid;
 
 use super::message::{self, FromClient, FromServer, ToolCall};
-use super::{Event, Rules};
+use super::{Event, LONG_MESSAGE, Rules};
 use crate::client::{Client, Permission};
 use crate::enforce::call::{ARGUMENTS, Call};
 use crate::enforce::gate::{Blocked, Gate, Grant};
@@ -39,6 +39,8 @@ pub(super) struct Relay {
     client_left: bool,
     calls_seen: u64,
     held: HashMap<RequestId, Held>,
+    /// The requests that the server has yet to answer.
+    forwarded: HashSet<RequestId>,
     /// Progress must increase, so the server's counts on from what was sent while a person decided.
     progress_offsets: HashMap<RequestId, (ProgressToken, u32)>,
     withdrawals: JoinSet<()>,
@@ -61,6 +63,7 @@ impl Relay {
             client_left: false,
             calls_seen: 0,
             held: HashMap::new(),
+            forwarded: HashSet::new(),
             progress_offsets: HashMap::new(),
             withdrawals: JoinSet::new(),
         }
@@ -81,18 +84,25 @@ impl Relay {
             }
             Ok(FromClient::Cancellation { id, .. }) if self.held.contains_key(&id) => self.cancel(&id),
             Ok(FromClient::Cancellation { id, .. }) => {
-                self.progress_offsets.remove(&id);
-                self.forward(line);
+                self.forget(&id);
+                self.forward(line.to_owned());
             }
-            Ok(FromClient::Other) => self.forward(line),
+            Ok(FromClient::Other(request)) => {
+                self.forwarded.extend(request);
+                self.forward(line.to_owned());
+            }
             Err(refusal) => self.answer(refusal),
         }
     }
 
+    pub(super) fn on_long_client_line(&self) {
+        self.answer(message::too_large(None, LONG_MESSAGE));
+    }
+
     pub(super) fn on_server_line(&mut self, line: Vec<u8>) {
-        if !self.progress_offsets.is_empty() {
+        if !self.forwarded.is_empty() {
             match FromServer::classify(&line) {
-                FromServer::Response(id) => drop(self.progress_offsets.remove(&id)),
+                FromServer::Response(id) => self.forget(&id),
                 FromServer::Progress(token, notification) => {
                     if let Some((_, steps)) =
                         self.progress_offsets.values().find(|(known, _)| *known == token)
@@ -140,7 +150,8 @@ impl Relay {
                 if let Some(token) = held.call.progress_token.clone().filter(|_| held.progress_sent > 0) {
                     self.progress_offsets.insert(id.clone(), (token, held.progress_sent));
                 }
-                return self.forward(&held.call.with_arguments(arguments));
+                self.forwarded.insert(id.clone());
+                return self.forward(held.call.with_arguments(arguments));
             }
             Ok(_) => format!("the granted `{ARGUMENTS}` are not an object"),
             Err(blocked) => blocked.to_string(),
@@ -153,6 +164,13 @@ impl Relay {
         let notifications: Vec<String> = self.held.values_mut().filter_map(Held::next_progress).collect();
         notifications.into_iter().for_each(|notification| self.answer(notification));
         while self.withdrawals.try_join_next().is_some() {}
+    }
+
+    /// Answers each request that the server has yet to answer with an error.
+    pub(super) fn fail_forwarded(&mut self, problem: &str) {
+        for id in std::mem::take(&mut self.forwarded) {
+            self.answer(message::error(Some(id), ErrorData::internal_error(problem.to_owned(), None)));
+        }
     }
 
     /// Closes the server's input if nothing more can come for it, and says whether it just did.
@@ -234,6 +252,12 @@ impl Relay {
         Some(held)
     }
 
+    /// Stops expecting the server's answer to a request.
+    fn forget(&mut self, id: &RequestId) {
+        self.forwarded.remove(id);
+        self.progress_offsets.remove(id);
+    }
+
     fn refuse(&self, call: &ToolCall, reason: &str) {
         self.answer(call.refusal(format!("Sayso blocked this call: {}", visible(reason))));
     }
@@ -243,7 +267,7 @@ impl Relay {
         let _ = self.to_client.send(line.into());
     }
 
-    fn forward(&self, line: &str) {
+    fn forward(&self, line: String) {
         if let Some(server) = &self.to_server {
             let _ = server.send(message::on_one_line(line).into());
         }

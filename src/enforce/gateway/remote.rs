@@ -1,14 +1,17 @@
 //! A server that speaks Streamable HTTP. Each message is a POST, answered with JSON or with events.
 
 use std::collections::HashMap;
+use std::pin::pin;
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use futures_util::StreamExt as _;
+use http_body_util::BodyDataStream;
 use reqwest::header::{ACCEPT, CONTENT_TYPE, HeaderMap};
 use reqwest::{Method, RequestBuilder, Response, StatusCode};
 use rmcp::model::{ErrorData, RequestId};
-use sse_stream::SseStream;
+use sse_stream::SseByteStream;
 use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender};
 use tokio::task::{AbortHandle, JoinSet};
 use tokio_util::task::AbortOnDropHandle;
@@ -16,11 +19,14 @@ use url::Url;
 
 use super::headers::{Mirrored, SESSION, VERSION};
 use super::message::{self, Envelope, at};
-use super::{Event, lock};
+use super::{Event, Input, LONG_MESSAGE, lock};
+use crate::enforce::limits::{self, MAX_MESSAGE_BYTES, TooLarge};
 use crate::model::{Object, Value};
 use crate::outbound;
 
 const RECONNECTION_PAUSE: Duration = Duration::from_secs(1);
+/// The values in an answer that the gateway must read, which may list thousands of tools.
+const MAX_LISTED_VALUES: usize = 500_000;
 
 pub(crate) struct Remote {
     http: reqwest::Client,
@@ -34,6 +40,12 @@ struct Link {
     events: UnboundedSender<Event>,
     /// The session's id and revision, as headers, once `initialize` is answered.
     agreed: Mutex<HeaderMap>,
+}
+
+/// A request whose answer is awaited.
+struct Awaited<'r> {
+    id: &'r RequestId,
+    method: &'r str,
 }
 
 impl Remote {
@@ -56,8 +68,8 @@ impl Remote {
         let (mut calls, mut open): (JoinSet<()>, HashMap<RequestId, AbortHandle>) = Default::default();
         let mut listener = None;
         while let Some(line) = queue.recv().await {
-            let Envelope { id, method } = serde_json::from_slice(&line).unwrap_or_default();
-            let message: Object = serde_json::from_slice(&line).unwrap_or_default();
+            let Envelope { id, method } = Envelope::of(&line);
+            let message = message::fields_of(&line);
             while calls.try_join_next().is_some() {}
             open.retain(|_, call| !call.is_finished());
             match (id, method.as_deref()) {
@@ -89,7 +101,7 @@ impl Remote {
         if lock(&link.agreed).contains_key(SESSION) {
             let _ = link.request(Method::DELETE).timeout(RECONNECTION_PAUSE).send().await;
         }
-        let _ = link.events.send(Event::FromServer(None));
+        let _ = link.events.send(Event::FromServer(Input::End));
     }
 }
 
@@ -119,10 +131,11 @@ impl Link {
                 if let Some(session) = response.headers().get(SESSION).filter(|_| status.is_success()) {
                     lock(&self.agreed).insert(SESSION, session.clone());
                 }
-                if self.pass_on(response, Some(&id)).await {
-                    return;
-                }
+                let method = message.get("method").and_then(Value::as_text).unwrap_or_default();
+                let passed = self.pass_on(response, Some(&Awaited { id: &id, method })).await;
                 match status {
+                    _ if matches!(passed, Ok(true)) => return,
+                    _ if let Err(limit) = passed => format!("its message is {limit}"),
                     StatusCode::UNAUTHORIZED | StatusCode::FORBIDDEN => {
                         format!("it refused the gateway's credential with {status}")
                     }
@@ -136,14 +149,18 @@ impl Link {
             Err(error) => outbound::root_cause(&error),
         };
         let error = ErrorData::internal_error(format!("no answer from the MCP server: {problem}"), None);
-        let _ = self.events.send(Event::FromServer(Some(message::error(Some(id), error).into())));
+        let _ = self.events.send(Event::FromServer(Input::Line(message::error(Some(id), error).into())));
     }
 
     /// The stream for what the server says of its own accord, if it has one.
     async fn listen(self: Arc<Self>) {
         loop {
             match self.request(Method::GET).send().await {
-                Ok(response) if response.status().is_success() => drop(self.pass_on(response, None).await),
+                Ok(response) if response.status().is_success() => {
+                    if let Err(limit) = self.pass_on(response, None).await {
+                        eprintln!("warning: a message from the MCP server is {limit}");
+                    }
+                }
                 Ok(response) if !response.status().is_server_error() => return,
                 _ => {}
             }
@@ -152,32 +169,52 @@ impl Link {
     }
 
     /// Says whether the answer to `awaited` was among the messages.
-    async fn pass_on(&self, response: Response, awaited: Option<&RequestId>) -> bool {
+    async fn pass_on(&self, mut response: Response, awaited: Option<&Awaited<'_>>) -> Result<bool, TooLarge> {
         if !response
             .headers()
             .get(CONTENT_TYPE)
             .is_some_and(|kind| kind.as_bytes().starts_with(b"text/event-stream"))
         {
-            return response.text().await.is_ok_and(|text| self.deliver(&text, awaited));
+            let mut body: Vec<u8> = Vec::new();
+            while let Ok(Some(chunk)) = response.chunk().await {
+                if body.len() + chunk.len() > MAX_MESSAGE_BYTES {
+                    return Err(LONG_MESSAGE);
+                }
+                body.extend_from_slice(&chunk);
+            }
+            let lossy =
+                |error: std::string::FromUtf8Error| String::from_utf8_lossy(error.as_bytes()).into_owned();
+            return self.deliver(String::from_utf8(body).unwrap_or_else(lossy), awaited);
         }
-        let mut events = SseStream::new(reqwest::Body::from(response));
+        // The parser has no limit of its own, so its input ends once that much has come since the last event.
+        let unparsed = AtomicUsize::new(0);
+        let is_over = || unparsed.load(Ordering::Relaxed) > MAX_MESSAGE_BYTES;
+        let chunks = BodyDataStream::new(reqwest::Body::from(response)).take_while(|chunk| {
+            unparsed.fetch_add(chunk.as_ref().map_or(0, |chunk| chunk.len()), Ordering::Relaxed);
+            std::future::ready(!is_over())
+        });
+        let mut events = pin!(SseByteStream::new(chunks));
         while let Some(Ok(event)) = events.next().await {
-            if event.data.is_some_and(|text| self.deliver(&text, awaited)) {
-                return true;
+            unparsed.store(0, Ordering::Relaxed);
+            if let Some(text) = event.data
+                && self.deliver(text, awaited)?
+            {
+                return Ok(true);
             }
         }
-        false
+        if is_over() { Err(LONG_MESSAGE) } else { Ok(false) }
     }
 
-    fn deliver(&self, text: &str, awaited: Option<&RequestId>) -> bool {
-        let Ok(Envelope { id, method }) = serde_json::from_str(text) else { return false };
-        let is_awaited = method.is_none() && id.is_some() && id.as_ref() == awaited;
+    /// Passes a message on, and says whether it was the answer to `awaited`.
+    fn deliver(&self, text: String, awaited: Option<&Awaited<'_>>) -> Result<bool, TooLarge> {
+        let Envelope { id, method } = Envelope::of(text.as_bytes());
+        let answered = awaited.filter(|awaited| method.is_none() && id.as_ref() == Some(awaited.id));
         // Anything else is an error page, or an error that names no request.
-        if !is_awaited && method.is_none() {
-            return false;
+        if answered.is_none() && method.is_none() {
+            return Ok(false);
         }
-        if (text.contains("\"inputSchema\"") || text.contains("\"protocolVersion\""))
-            && let Ok(answer) = serde_json::from_str::<Object>(text)
+        if answered.is_some_and(|awaited| matches!(awaited.method, "initialize" | "tools/list"))
+            && let Ok(Value::Object(answer)) = limits::parse(&text, MAX_LISTED_VALUES)?
         {
             lock(&self.remote.mirrored).learn(&answer);
             let version = at(&answer, &["result", "protocolVersion"])
@@ -187,8 +224,7 @@ impl Link {
                 Some((VERSION.parse::<reqwest::header::HeaderName>().ok()?, version.parse().ok()?))
             }));
         }
-        let _ =
-            self.events.send(Event::FromServer(Some(message::on_one_line(&text.replace('\n', " ")).into())));
-        is_awaited
+        let _ = self.events.send(Event::FromServer(Input::Line(message::on_one_line(text).into())));
+        Ok(answered.is_some())
     }
 }

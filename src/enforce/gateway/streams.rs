@@ -6,13 +6,16 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Context, ensure};
-use tokio::io::{AsyncBufReadExt, AsyncRead, AsyncWrite, AsyncWriteExt, BufReader};
+use tokio::io::{AsyncBufReadExt, AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt, BufReader};
 use tokio::process::{Child, Command};
 use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender};
 use tokio::time::timeout;
 
-use super::{EXIT_GRACE, Event, Rules, Session, stop_after};
+use super::{EXIT_GRACE, Event, Input, Rules, Session, stop_after};
 use crate::client::Client;
+use crate::enforce::limits::MAX_MESSAGE_BYTES;
+
+const BUFFER_BYTES: usize = 64 << 10;
 
 /// A server that the gateway starts, once for each session.
 pub(crate) struct Program {
@@ -71,13 +74,21 @@ impl Running {
 async fn read_lines(
     stream: impl AsyncRead + Unpin,
     events: UnboundedSender<Event>,
-    wrap: fn(Option<Vec<u8>>) -> Event,
+    wrap: fn(Input) -> Event,
 ) {
-    let mut lines = BufReader::new(stream).split(b'\n');
-    while let Ok(Some(line)) = lines.next_segment().await {
-        let _ = events.send(wrap(Some(line)));
+    let (mut stream, mut is_skipping) = (BufReader::with_capacity(BUFFER_BYTES, stream), false);
+    loop {
+        let (mut line, most) = (Vec::new(), if is_skipping { BUFFER_BYTES } else { MAX_MESSAGE_BYTES + 1 });
+        let Ok(1..) = (&mut stream).take(most as u64).read_until(b'\n', &mut line).await else { break };
+        let is_cut = line.pop_if(|last| *last == b'\n').is_none() && line.len() == most;
+        if !is_skipping {
+            let _ = events.send(wrap(if is_cut { Input::LongLine } else { Input::Line(line) }));
+        } else if events.is_closed() {
+            return;
+        }
+        is_skipping = is_cut;
     }
-    let _ = events.send(wrap(None));
+    let _ = events.send(wrap(Input::End));
 }
 
 async fn write_lines(

@@ -4,9 +4,12 @@ mod hosts;
 mod paths;
 mod settings;
 mod site;
+#[cfg(test)]
+mod tests;
 mod tools;
 mod watcher;
 
+use std::io::{self, Read};
 use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 
@@ -20,14 +23,17 @@ use watcher::Watcher;
 pub(crate) use watcher::watch;
 
 use super::gate::{Blocked, Gate};
+use super::limits::{self, MAX_CALL_BYTES, MAX_VALUES, TooLarge};
 use crate::client::{Client, Permission};
 use crate::model::text::visible;
-use crate::model::{Object, Order, Request, Status, Value, duration, json};
+use crate::model::{Object, Order, Request, Status, Value, duration};
 
 /// The event with which `--check` tries an installed hook.
 pub(crate) const CHECK_EVENT: &str = "SaysoCheck";
 /// A host that has been told to stop does not wait long.
 const WITHDRAWAL_PATIENCE: Duration = Duration::from_secs(2);
+/// How much more of an event that is too large is taken from the host, and dropped.
+const MAX_SKIPPED_BYTES: u64 = 256 << 20;
 
 pub(crate) enum Verdict {
     Allow(String),
@@ -102,8 +108,9 @@ impl Hook {
         waiting: &Waiting,
     ) -> anyhow::Result<Option<serde_json::Value>> {
         // Standard input and the file system can both hang, and the deadline must still fire.
-        let (fields, order) =
-            tokio::task::spawn_blocking(read_event).await?.context("cannot read the tool call")?;
+        let (fields, order) = tokio::task::spawn_blocking(|| read_event(io::stdin()))
+            .await?
+            .context("cannot read the tool call")?;
         // Only now is a missing key reported: a host that cannot finish writing may count the hook as crashed.
         let client = || client.as_ref().map_err(|error| anyhow::anyhow!("{error:#}"));
         let (host, project) = (self.host, self.project.clone());
@@ -156,13 +163,17 @@ impl Hook {
     }
 }
 
-fn read_event() -> anyhow::Result<(Object, Order)> {
-    let text = std::io::read_to_string(std::io::stdin())?;
-    let Value::Object(fields) = json::parse(text.trim_start_matches('\u{FEFF}'))? else {
-        bail!("expected a JSON object")
-    };
+fn read_event(mut input: impl Read) -> anyhow::Result<(Object, Order)> {
+    let mut bytes: Vec<u8> = Vec::new();
+    if input.by_ref().take(MAX_CALL_BYTES as u64 + 1).read_to_end(&mut bytes)? > MAX_CALL_BYTES {
+        // A host that cannot finish writing may count the hook as crashed.
+        io::copy(&mut input.take(MAX_SKIPPED_BYTES), &mut io::sink())?;
+        bail!(TooLarge::Bytes(MAX_CALL_BYTES));
+    }
+    let text = std::str::from_utf8(&bytes).context("it is not UTF-8")?.trim_start_matches('\u{FEFF}');
+    let Value::Object(fields) = limits::parse(text, MAX_VALUES)?? else { bail!("expected a JSON object") };
     let key = if fields.contains_key("toolArgs") { "toolArgs" } else { "tool_input" };
-    Ok((fields, Order::of(&text).inside(key).clone()))
+    Ok((fields, Order::of(text).inside(key).clone()))
 }
 
 /// Whether people voted for this very call. Every call is asked about before it runs, so the newest like it is its own.

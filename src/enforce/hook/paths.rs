@@ -1,11 +1,21 @@
 //! Finds the file that a path given to a tool really names.
 
+use std::io::ErrorKind;
 use std::path::{Component, Path, PathBuf};
 
 use anyhow::{Context, ensure};
 
+use crate::enforce::limits::TooLarge;
+use crate::policy::effects::MAX_PATH_BYTES;
+
 /// The kernel's own limit.
 const MAX_LINKS: usize = 40;
+
+/// Refuses a path that is longer than the system allows.
+pub(super) fn check_length(path: impl AsRef<Path>) -> anyhow::Result<()> {
+    ensure!(path.as_ref().as_os_str().len() <= MAX_PATH_BYTES, TooLarge::Path(MAX_PATH_BYTES));
+    Ok(())
+}
 
 /// Each file that a host could take `path` to mean: nearly always one.
 ///
@@ -33,6 +43,7 @@ pub(super) fn as_written(cwd: &Path, path: &str) -> anyhow::Result<String> {
 
 /// The absolute path with its links followed. The file, or a link's target, need not exist yet.
 pub(super) fn resolve(path: &Path) -> anyhow::Result<String> {
+    check_length(path)?;
     let mut resolved = PathBuf::new();
     follow(&mut resolved, path, &mut 0)?;
     let text = resolved.to_str().with_context(|| format!("`{}` is not UTF-8", resolved.display()))?;
@@ -40,13 +51,23 @@ pub(super) fn resolve(path: &Path) -> anyhow::Result<String> {
 }
 
 fn follow(resolved: &mut PathBuf, path: &Path, links: &mut usize) -> anyhow::Result<()> {
+    // The length of a path that was not found, below which there is no link to look for.
+    let mut missing = usize::MAX;
     for component in path.components() {
         step(resolved, component);
-        if let Ok(target) = resolved.read_link() {
-            *links += 1;
-            ensure!(*links <= MAX_LINKS, "`{}` is a loop of symbolic links", resolved.display());
-            resolved.pop();
-            follow(resolved, &target, links)?;
+        if resolved.as_os_str().len() > missing {
+            continue;
+        }
+        missing = usize::MAX;
+        match resolved.read_link() {
+            Ok(target) => {
+                *links += 1;
+                ensure!(*links <= MAX_LINKS, "`{}` is a loop of symbolic links", resolved.display());
+                resolved.pop();
+                follow(resolved, &target, links)?;
+            }
+            Err(error) if error.kind() == ErrorKind::NotFound => missing = resolved.as_os_str().len(),
+            Err(_) => {}
         }
     }
     Ok(())

@@ -3,8 +3,9 @@
 use std::path::{Path, PathBuf};
 
 use super::paths;
+use crate::enforce::limits::TooLarge;
 use crate::model::{Object, Request, Value};
-use crate::policy::effects;
+use crate::policy::effects::{self, MAX_PATH_BYTES};
 
 /// `project` and `home`, where they are known.
 pub(super) fn folders(project: Option<PathBuf>) -> anyhow::Result<Object> {
@@ -22,7 +23,7 @@ pub(super) fn folders(project: Option<PathBuf>) -> anyhow::Result<Object> {
 /// Each path in a shell command that leads elsewhere, with where.
 pub(super) fn links(request: &Request) -> anyhow::Result<Object> {
     let mut links = Object::new();
-    for (path, is_deleted) in effects::files_of(request) {
+    for (path, is_deleted) in effects::files_of(request).ok_or(TooLarge::Path(MAX_PATH_BYTES))? {
         let real = match path.rsplit_once('/').filter(|_| is_deleted) {
             // Deleting a link leaves its target alone.
             Some((folder, name)) => format!("{}/{name}", paths::resolve(Path::new(folder))?),

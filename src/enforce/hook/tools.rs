@@ -1,6 +1,7 @@
 //! Puts a tool call into one vocabulary for every host, so that one policy set serves them all.
 
-use std::path::{Path, PathBuf};
+use std::collections::BTreeSet;
+use std::path::Path;
 
 use anyhow::{Context, bail, ensure};
 use url::Url;
@@ -8,6 +9,7 @@ use url::Url;
 use super::hosts::{self, Event, Host, Tool, text_at};
 use super::{paths, site};
 use crate::enforce::call::Call;
+use crate::enforce::limits::TooLarge;
 use crate::model::text::shell_quoted;
 use crate::model::{Object, Order, Request, Value};
 
@@ -30,6 +32,11 @@ const SHELL_REMARKS: [&str; 5] = ["description", "justification", "initial_wait"
 
 /// The lines of a Codex patch that name a file.
 const PATCH_HEADERS: [&str; 4] = ["*** Add File:", "*** Update File:", "*** Delete File:", "*** Move to:"];
+
+/// How many files or addresses one call may name.
+const MAX_REQUESTS: usize = 1_000;
+/// Each of their requests repeats the call, so this bounds their number times its size.
+const MAX_REPEATED_BYTES: usize = 16 << 20;
 
 pub(super) struct ToolCall {
     pub(super) host: &'static dyn Host,
@@ -106,6 +113,12 @@ impl ToolCall {
         }
     }
 
+    /// How many requests a call of this size may make.
+    fn most_requests(&self) -> usize {
+        let size = size_of_value(&self.event.input) + size_of_object(&self.event.rest);
+        (MAX_REPEATED_BYTES / size).clamp(1, MAX_REQUESTS)
+    }
+
     fn unmapped(&self) -> Call {
         Call::tool(&self.event.tool, self.event.input.clone())
     }
@@ -135,6 +148,7 @@ impl ToolCall {
             .into_iter()
             .find(|folder| !folder.is_empty())
             .unwrap_or_default();
+        paths::check_length(&folder)?;
         ensure!(
             self.host.respell(&folder, &self.event.cwd).is_empty(),
             "the host could take `{folder}` for another folder; name it plainly"
@@ -184,7 +198,7 @@ impl ToolCall {
             .iter()
             .find_map(|key| text_at(arguments, key))
             .context("`tool_input.command` must be text")?;
-        let named: Vec<PathBuf> = patch
+        let named: BTreeSet<&str> = patch
             .lines()
             .filter_map(|line| {
                 PATCH_HEADERS
@@ -193,32 +207,37 @@ impl ToolCall {
             })
             // Hosts differ in whether more space before a name is part of it.
             .flat_map(|path| [path.strip_prefix(' ').unwrap_or(path), path.trim_matches(is_blank)])
-            .map(|path| self.event.cwd.join(path))
             .collect();
         ensure!(!named.is_empty(), "the patch names no file");
-        let named: Vec<_> = named.iter().map(|path| path.to_string_lossy()).collect();
-        self.file_calls(WRITE, &named, &Object::from([("patch", patch.into())]))
+        let named = named.iter().map(|path| self.event.cwd.join(path).to_string_lossy().into_owned());
+        self.file_calls(WRITE, named, &Object::from([("patch", patch.into())]))
     }
 
     fn file_calls(
         &self,
         action: &str,
-        named: &[impl AsRef<str>],
+        named: impl IntoIterator<Item = impl AsRef<str>>,
         scope: &Object,
     ) -> anyhow::Result<Vec<Call>> {
-        let mut calls: Vec<Call> = Vec::new();
-        let cwd = &self.event.cwd;
-        let spellings = |path: &str| std::iter::once(path.to_owned()).chain(self.host.respell(path, cwd));
-        for path in named.iter().flat_map(|path| spellings(path.as_ref())) {
-            let written = paths::as_written(cwd, &path)?;
-            calls.extend(paths::readings(cwd, &path)?.into_iter().map(|file| Call {
-                action: action.to_owned(),
-                resource: Some(format!("file:{file}")),
-                scope: scope.clone(),
-                written_path: (written != file).then(|| written.clone()),
-            }));
+        let (cwd, most) = (&self.event.cwd, self.most_requests());
+        // Each file, and the path by which the call names it.
+        let mut files: BTreeSet<(String, String)> = BTreeSet::new();
+        for (count, path) in named.into_iter().enumerate() {
+            let path = path.as_ref();
+            paths::check_length(path)?;
+            for path in std::iter::once(path.to_owned()).chain(self.host.respell(path, cwd)) {
+                let written = paths::as_written(cwd, &path)?;
+                files.extend(paths::readings(cwd, &path)?.into_iter().map(|file| (file, written.clone())));
+            }
+            ensure!(files.len() <= most && count < MAX_REQUESTS, TooLarge::Requests(most));
         }
-        Ok(calls)
+        let call = |(file, written): (String, String)| Call {
+            action: action.to_owned(),
+            resource: Some(format!("file:{file}")),
+            scope: scope.clone(),
+            written_path: (written != file).then_some(written),
+        };
+        Ok(files.into_iter().map(call).collect())
     }
 
     /// Gemini CLI fetches the addresses that it finds in a prompt.
@@ -228,10 +247,28 @@ impl ToolCall {
             text_at(arguments, "prompt").filter(|_| self.event.tool == "web_fetch").unwrap_or_default();
         let mentioned = prompt.split_whitespace().filter(|word| word.contains("://"));
         let addresses = text_at(arguments, "url").into_iter().chain(mentioned);
+        let most = self.most_requests();
+        ensure!(addresses.clone().count() <= most, TooLarge::Requests(most));
         let calls: Vec<Call> =
             addresses.map(|address| fetch(address).unwrap_or_else(|| self.unmapped())).collect();
         Ok(if calls.is_empty() { vec![self.unmapped()] } else { calls })
     }
+}
+
+/// About the bytes that a copy takes in memory.
+fn size_of_value(value: &Value) -> usize {
+    size_of::<Value>()
+        + match value {
+            Value::Text(text) => text.len(),
+            Value::Number(number) => number.as_str().len(),
+            Value::List(items) => items.iter().map(size_of_value).sum(),
+            Value::Object(object) => size_of_object(object),
+            Value::Null | Value::Bool(_) => 0,
+        }
+}
+
+fn size_of_object(object: &Object) -> usize {
+    object.iter().map(|(key, value)| size_of::<String>() + key.len() + size_of_value(value)).sum()
 }
 
 /// JavaScript also trims a byte-order mark.

@@ -18,32 +18,32 @@ pub(super) const POLICIES: &str = "
 const GATEWAY: [&str; 5] = ["mcp", "--name", "db", "--", "cat"];
 const PING: &str = r#"{"jsonrpc":"2.0","id":"ping","method":"ping"}"#;
 
-struct Session {
-    process: Child,
+pub(super) struct Session {
+    pub(super) process: Child,
     output: Lines<BufReader<ChildStdout>>,
 }
 
 impl Session {
-    fn open(stage: &Stage) -> Self {
+    pub(super) fn open(stage: &Stage) -> Self {
         Self::with(stage, &GATEWAY)
     }
 
-    fn with(stage: &Stage, arguments: &[&str]) -> Self {
+    pub(super) fn with(stage: &Stage, arguments: &[&str]) -> Self {
         let mut process =
             stage.command(Agent, arguments).stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
         Self { output: BufReader::new(process.stdout.take().unwrap()).lines(), process }
     }
 
-    async fn send(&mut self, line: impl ToString) {
+    pub(super) async fn send(&mut self, line: impl ToString) {
         let line = line.to_string() + "\n";
         self.process.stdin.as_mut().unwrap().write_all(line.as_bytes()).await.unwrap();
     }
 
-    async fn line(&mut self) -> String {
+    pub(super) async fn line(&mut self) -> String {
         tokio::time::timeout(PATIENCE, self.output.next_line()).await.unwrap().unwrap().unwrap()
     }
 
-    async fn exchange(&mut self, line: impl ToString) -> Value {
+    pub(super) async fn exchange(&mut self, line: impl ToString) -> Value {
         self.send(line).await;
         self.line().await.parse().unwrap()
     }
@@ -59,13 +59,13 @@ impl Session {
     }
 
     /// Shows that nothing else has reached the server.
-    async fn expect_quiet(&mut self) {
+    pub(super) async fn expect_quiet(&mut self) {
         self.send(PING).await;
         assert_eq!(self.after_progress().await["id"], "ping");
     }
 }
 
-fn call(id: u32, tool: &str, arguments: Value) -> Value {
+pub(super) fn call(id: u32, tool: &str, arguments: Value) -> Value {
     let params = json!({"name": tool, "arguments": arguments, "_meta": {"progressToken": format!("p{id}")}});
     json!({"jsonrpc": "2.0", "id": id, "method": "tools/call", "params": params})
 }

@@ -7,6 +7,7 @@ mod hook_requests;
 mod hooks;
 mod hosts;
 mod install;
+mod limits;
 mod mcp_peers;
 mod remote;
 mod stage;

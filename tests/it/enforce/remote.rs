@@ -16,7 +16,7 @@ async fn listening(command: &mut Command, port: u16) -> Child {
 }
 
 /// The gateway, and its address.
-async fn gateway(stage: &Stage, upstream: &[&str]) -> (Child, String) {
+pub(super) async fn gateway(stage: &Stage, upstream: &[&str]) -> (Child, String) {
     let port = free_port();
     let mut command =
         stage.command(Nobody, &["mcp", "--name", "db", "--listen", &format!("127.0.0.1:{port}")]);

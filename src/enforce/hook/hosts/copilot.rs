@@ -8,7 +8,8 @@ use serde_json::json;
 use super::{Event, Host, Tool, folder_in, rename};
 use crate::enforce::hook::Verdict;
 use crate::enforce::hook::settings::{self, Launch, Setting};
-use crate::model::{Object, Value, json};
+use crate::enforce::limits::{self, MAX_VALUES};
+use crate::model::{Object, Value};
 
 const BUILT_IN_SERVER: &str = "github-mcp-server";
 
@@ -39,8 +40,8 @@ impl Host for Copilot {
         let mut event = Event::read(fields)?;
         // Some versions send the arguments as JSON text, and a patch is plain text.
         if let Some(text) = event.input.as_text() {
-            event.input =
-                json::parse(text).unwrap_or_else(|_| Value::Object(Object::from([("input", text.into())])));
+            event.input = limits::parse(text, MAX_VALUES)?
+                .unwrap_or_else(|_| Value::Object(Object::from([("input", text.into())])));
         }
         event.mcp = mcp_names(&event);
         Ok(event)
