@@ -10,6 +10,8 @@ mod client;
 mod config;
 mod edge;
 mod enforce;
+#[cfg(test)]
+mod fuzz;
 mod http;
 mod identity;
 mod keyring;

@@ -1,6 +1,7 @@
 //! Tests that need the engine's insides. Those that a user could run are in `tests/it/policy`.
 
 mod deciding;
+mod fuzz;
 mod generate;
 mod lints;
 mod loading;
