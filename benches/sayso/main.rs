@@ -35,6 +35,7 @@ const SECTIONS: &[(&str, Section)] = &[
     ("waiters", server::waiters),
     ("history", server::history),
     ("hook", server::hook),
+    ("readers", server::readers),
     ("traces", server::traces),
 ];
 

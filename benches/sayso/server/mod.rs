@@ -13,6 +13,7 @@ mod load;
 #[allow(dead_code, clippy::expect_used, clippy::unwrap_used, reason = "test code, of which a part is needed")]
 mod postgres;
 mod process;
+mod readers;
 mod throughput;
 mod traces;
 mod waiters;
@@ -43,6 +44,7 @@ sections! {
     waiters = waiters::run,
     history = history::run,
     hook = hook::run,
+    readers = readers::run,
     traces = traces::run,
 }
 

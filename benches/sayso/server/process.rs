@@ -1,7 +1,7 @@
 //! Starts servers, and reads their memory.
 
 use std::fs::{self, File};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::{Child, Command};
 use std::time::{Duration, Instant};
 
@@ -158,8 +158,13 @@ impl Sayso {
     }
 }
 
+/// The program that is measured: this build's, or the one that `BENCH_BINARY` names by its absolute path.
+pub fn binary() -> PathBuf {
+    std::env::var_os("BENCH_BINARY").map_or_else(|| env!("CARGO_BIN_EXE_sayso").into(), PathBuf::from)
+}
+
 fn command(folder: &Path) -> Command {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_sayso"));
+    let mut command = Command::new(binary());
     command.env_clear().current_dir(folder);
     command
 }
