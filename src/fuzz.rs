@@ -57,10 +57,11 @@ pub(crate) fn run(name: &str, grammar: &Grammar<'_>, read: impl Fn(&str)) {
     let setting = |name: &str| std::env::var(name).ok().map(|text| text.parse::<u64>().expect(name));
     let mut rng = Rng::seed_from_u64(setting("FUZZ_SEED").unwrap_or(1));
     let time = |input: &str| {
-        let start = Instant::now();
+        let (start, waited) = (Instant::now(), time_waited());
         let outcome = panic::catch_unwind(AssertUnwindSafe(|| read(input)));
         assert!(outcome.is_ok(), "the reader of {name} crashed on {input:?}");
-        start.elapsed()
+        let waited = time_waited().saturating_sub(waited);
+        start.elapsed().saturating_sub(waited)
     };
     let Some(seconds) = setting("FUZZ_SECONDS") else {
         return (0..QUICK_INPUTS).for_each(|_| _ = time(&grammar.mutant(&mut rng).concat()));
@@ -73,11 +74,14 @@ pub(crate) fn run(name: &str, grammar: &Grammar<'_>, read: impl Fn(&str)) {
         let (short, long) = (pump.text(bytes / 10), pump.text(bytes));
         let (mut before, mut after) = (time(&short), time(&long));
         let grows = |before, after| after > NOTABLE && after > before * MAX_GROWTH;
-        // The machine may have been busy.
-        for _ in 0..3 {
-            if grows(before, after) || after > slowest.0 {
-                (before, after) = (before.min(time(&short)), after.min(time(&long)));
-            }
+        // The median of several tries sets the machine's hiccups aside.
+        if grows(before, after) || after > slowest.0 {
+            let median = |input: &str| {
+                let mut times = [(); 3].map(|()| time(input));
+                times.sort();
+                times[1]
+            };
+            (before, after) = (median(&short), median(&long));
         }
         let report = format!("{before:.1?}, then {after:.1?} for {bytes} bytes of {pump}");
         if grows(before, after) {
@@ -86,6 +90,12 @@ pub(crate) fn run(name: &str, grammar: &Grammar<'_>, read: impl Fn(&str)) {
         (count, slowest) = (count + 1, slowest.max((after, report)));
     }
     println!("{name}: {count} inputs pumped; the slowest took {}", slowest.1);
+}
+
+/// How long this thread has waited for a processor, where the system says so.
+fn time_waited() -> Duration {
+    let figures = std::fs::read_to_string("/proc/thread-self/schedstat").unwrap_or_default();
+    Duration::from_nanos(figures.split(' ').nth(1).and_then(|figure| figure.parse().ok()).unwrap_or(0))
 }
 
 impl<'a> Grammar<'a> {

@@ -15,7 +15,8 @@ use super::{EXIT_GRACE, Event, Input, Rules, Session, stop_after};
 use crate::client::Client;
 use crate::enforce::limits::MAX_MESSAGE_BYTES;
 
-const BUFFER_BYTES: usize = 64 << 10;
+/// How much of a line is read at a time.
+const PIECE_BYTES: usize = 64 << 10;
 
 /// A server that the gateway starts, once for each session.
 pub(crate) struct Program {
@@ -76,17 +77,24 @@ async fn read_lines(
     events: UnboundedSender<Event>,
     wrap: fn(Input) -> Event,
 ) {
-    let (mut stream, mut is_skipping) = (BufReader::with_capacity(BUFFER_BYTES, stream), false);
-    loop {
-        let (mut line, most) = (Vec::new(), if is_skipping { BUFFER_BYTES } else { MAX_MESSAGE_BYTES + 1 });
-        let Ok(1..) = (&mut stream).take(most as u64).read_until(b'\n', &mut line).await else { break };
-        let is_cut = line.pop_if(|last| *last == b'\n').is_none() && line.len() == most;
-        if !is_skipping {
-            let _ = events.send(wrap(if is_cut { Input::LongLine } else { Input::Line(line) }));
-        } else if events.is_closed() {
-            return;
+    let mut stream = BufReader::with_capacity(PIECE_BYTES, stream);
+    let (mut line, mut is_skipping) = (Vec::new(), false);
+    while let Ok(1..) = (&mut stream).take(PIECE_BYTES as u64).read_until(b'\n', &mut line).await {
+        let has_ended = line.pop_if(|last| *last == b'\n').is_some();
+        if is_skipping || line.len() > MAX_MESSAGE_BYTES {
+            if !is_skipping {
+                let _ = events.send(wrap(Input::LongLine));
+            }
+            (line, is_skipping) = (Vec::new(), !has_ended);
+        } else if has_ended {
+            let _ = events.send(wrap(Input::Line(std::mem::take(&mut line))));
+        } else if line.len() > 16 * PIECE_BYTES {
+            // Room that is never written takes no memory, while each doubling would leave a copy behind.
+            line.reserve_exact(MAX_MESSAGE_BYTES + PIECE_BYTES - line.len());
         }
-        is_skipping = is_cut;
+    }
+    if !line.is_empty() {
+        let _ = events.send(wrap(Input::Line(line)));
     }
     let _ = events.send(wrap(Input::End));
 }

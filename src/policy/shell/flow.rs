@@ -9,7 +9,7 @@ use brush_parser::ast::{self, CommandPrefixOrSuffixItem as Item, IoFileRedirectK
 
 use super::lexer::{Lexer, Token};
 use super::word::Word;
-use super::work::{Budget, MAX_WORK, WORK_FOR_A_TOKEN, WORK_FOR_A_WORD, work_for};
+use super::work::{Budget, MAX_WORK, WORK_FOR_A_WORD, work_for};
 use super::wrappers::{self, Inner};
 use super::{Caveats, MAX_BYTES, MAX_DEPTH, found, grammar};
 use crate::policy::paths;
@@ -152,8 +152,7 @@ impl Flow {
     /// Runs the script of this number in a shell of its own.
     pub(super) fn nested(&mut self, Script { all, .. }: Script<'_>, number: usize, state: &State) {
         let own = all.get(number).map_or(&[][..], Vec::as_slice);
-        let fits = self.depth < MAX_DEPTH
-            && self.spend(own.len().min(grammar::MAX_TOKENS) * WORK_FOR_A_TOKEN + state.work());
+        let fits = self.depth < MAX_DEPTH && self.spend(grammar::work_to_parse(own) + state.work());
         let Some(program) = fits.then(|| grammar::parse(own).ok()).flatten() else {
             return self.is_opaque = true;
         };

@@ -7,6 +7,7 @@ use brush_parser::{ParserOptions, SourceSpan};
 
 use super::lexer::Token;
 use super::word::Word;
+use super::work::WORK_FOR_A_TOKEN;
 use super::{Caveats, Unreadable};
 
 const OPENERS: [&str; 7] = ["(", "{", "case", "for", "if", "until", "while"];
@@ -17,7 +18,7 @@ const OTHER_KEYWORDS: [&str; 11] =
 const MAX_COMPOUNDS: usize = 32;
 /// It reads the last arm of a `case` twice, so each one may double its time.
 const MAX_CASES: usize = 4;
-pub(super) const MAX_TOKENS: usize = 8_192;
+const MAX_TOKENS: usize = 8_192;
 
 /// Writing to these changes no file.
 const SINKS: [&str; 3] = ["/dev/null", "/dev/stdout", "/dev/stderr"];
@@ -36,6 +37,13 @@ pub(super) fn simple_commands(
     let mut walker = Walker { tokens, caveats, found: Vec::new() };
     parse(tokens)?.complete_commands.iter().for_each(|list| walker.list(list));
     Ok(walker.found)
+}
+
+/// The most that [`parse`] costs.
+pub(super) fn work_to_parse(tokens: &[Token]) -> usize {
+    let is_case = |token: &&Token| matches!(token, Token::Word(word) if !word.quoted && word.text == "case");
+    (WORK_FOR_A_TOKEN * (1 + tokens.len().min(MAX_TOKENS)))
+        << tokens.iter().filter(is_case).take(MAX_CASES).count()
 }
 
 /// The tree holds stand-ins, which [`word_for`] turns back into words.

@@ -4,6 +4,7 @@
 //! limit, and its word parser backtracks exponentially on nested substitutions.
 
 use super::word::{Word, is_name};
+use super::work::{Budget, MAX_WORK, WORK_FOR_A_TOKEN};
 use super::{Caveats, MAX_DEPTH, Unreadable};
 
 /// Each operator's prefixes are operators too, so the longest can be found a character at a time.
@@ -32,6 +33,7 @@ pub(super) struct Lexer<'a> {
     depth: usize,
     /// The tokens of each script read so far: one list for every substitution.
     scripts: &'a mut Vec<Vec<Token>>,
+    budget: &'a mut Budget,
 }
 
 impl Lexer<'_> {
@@ -46,7 +48,8 @@ impl Lexer<'_> {
             return Err(Unreadable);
         }
         let mut scripts: Vec<Vec<Token>> = Vec::new();
-        Lexer { rest: text, caveats, depth, scripts: &mut scripts }.script(false)?;
+        Lexer { rest: text, caveats, depth, scripts: &mut scripts, budget: &mut Budget(MAX_WORK) }
+            .script(false)?;
         Ok(scripts)
     }
 
@@ -56,6 +59,7 @@ impl Lexer<'_> {
         let mut awaited: Vec<AwaitedDocument> = Vec::new();
         let mut open_parentheses: usize = 0;
         loop {
+            self.count()?;
             self.skip_blanks_and_comment();
             if self.peek().is_none() {
                 if in_substitution {
@@ -99,6 +103,11 @@ impl Lexer<'_> {
         if awaited.is_empty() { Ok(()) } else { Err(Unreadable) }
     }
 
+    /// Counts a token or an expansion, each of which takes many times its text in memory.
+    pub(super) fn count(&mut self) -> Result<(), Unreadable> {
+        self.budget.spend(WORK_FOR_A_TOKEN).then_some(()).ok_or(Unreadable)
+    }
+
     /// The number of the script that was read last.
     pub(super) fn latest_script(&self) -> usize {
         self.scripts.len().saturating_sub(1)
@@ -137,7 +146,13 @@ impl Lexer<'_> {
 
     /// A lexer for text that was cut out of this script.
     pub(super) fn over<'b>(&'b mut self, text: &'b str) -> Lexer<'b> {
-        Lexer { rest: text, caveats: self.caveats, depth: self.depth, scripts: self.scripts }
+        Lexer {
+            rest: text,
+            caveats: self.caveats,
+            depth: self.depth,
+            scripts: self.scripts,
+            budget: self.budget,
+        }
     }
 
     /// The next character, after any line continuations: the shell drops those even inside an operator.

@@ -24,8 +24,8 @@ pub(super) use found::names_found_by;
 use lexer::Lexer;
 pub(crate) use pattern::CommandPattern;
 pub(super) use word::Word;
+use work::MAX_WORK;
 pub(super) use work::{Budget, WORK_FOR_A_WORD, work_for};
-use work::{MAX_WORK, WORK_FOR_A_TOKEN};
 use wrappers::Inner;
 
 /// How deeply substitutions and wrappers may nest.
@@ -159,8 +159,7 @@ impl Reader {
         };
         let mut commands: Vec<Command> = Vec::new();
         for tokens in token_lists {
-            // The grammar refuses a longer script unread.
-            let fits = self.budget.spend(WORK_FOR_A_TOKEN * (1 + tokens.len().min(grammar::MAX_TOKENS)));
+            let fits = self.budget.spend(grammar::work_to_parse(&tokens));
             let Some(Ok(found)) = fits.then(|| grammar::simple_commands(&tokens, &mut self.caveats)) else {
                 self.caveats.opaque = true;
                 continue;

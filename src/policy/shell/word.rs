@@ -252,6 +252,7 @@ impl Lexer<'_> {
 
     /// Reads what follows a `$`.
     fn expansion(&mut self, word: &mut Word, is_quoted: bool) -> Result<(), Unreadable> {
+        self.count()?;
         let (start, mut source) = (self.rest, Source::Other);
         if self.take_if('(') {
             if self.take_if('(') {

@@ -6,10 +6,10 @@
 use super::MAX_BYTES;
 use super::word::Word;
 
-/// What the lexer, the grammar and the walk over the commands may spend together.
+/// What one pass over a line may spend.
 pub(super) const MAX_WORK: usize = 4 * MAX_BYTES;
 pub(in crate::policy) const WORK_FOR_A_WORD: usize = 64;
-/// What the grammar takes for a word or an operator.
+/// What the lexer or the grammar takes for a word or an operator.
 pub(super) const WORK_FOR_A_TOKEN: usize = 32;
 /// Each letter of `-abc` is looked up as an option.
 const WORK_FOR_A_LETTER: usize = 8;

@@ -17,13 +17,15 @@ fn deep_or_huge_lines_are_unknown() {
 }
 
 #[test]
-fn what_wrappers_copy_counts_against_the_line() {
+fn what_is_copied_or_read_again_counts_against_the_line() {
     let files = " a".repeat(8_000);
     assert_eq!(every(&format!("ls{files}")), Some(true));
     assert_eq!(any(&format!("sudo rm -rf{files}")), Some(true));
     for line in [
         format!("{}ls{files}", "env ".repeat(15)),
-        format!("{}ls {}", "env ".repeat(15), "$a".repeat(100_000)),
+        format!("{}ls {}", "env ".repeat(15), "$a".repeat(10_000)),
+        format!("ls {}", "``".repeat(100_000)),
+        format!("{}ls{files}{}", "case a in a) ".repeat(4), ";; esac".repeat(4)),
         format!("ls {}", format!("$(ls{files})").repeat(15)),
     ] {
         assert_eq!(any(&line), None);
