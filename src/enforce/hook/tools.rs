@@ -115,7 +115,7 @@ impl ToolCall {
 
     /// How many requests a call of this size may make.
     fn most_requests(&self) -> usize {
-        let size = size_of_value(&self.event.input) + size_of_object(&self.event.rest);
+        let size = self.event.input.size() + self.event.rest.size();
         (MAX_REPEATED_BYTES / size).clamp(1, MAX_REQUESTS)
     }
 
@@ -253,22 +253,6 @@ impl ToolCall {
             addresses.map(|address| fetch(address).unwrap_or_else(|| self.unmapped())).collect();
         Ok(if calls.is_empty() { vec![self.unmapped()] } else { calls })
     }
-}
-
-/// About the bytes that a copy takes in memory.
-fn size_of_value(value: &Value) -> usize {
-    size_of::<Value>()
-        + match value {
-            Value::Text(text) => text.len(),
-            Value::Number(number) => number.as_str().len(),
-            Value::List(items) => items.iter().map(size_of_value).sum(),
-            Value::Object(object) => size_of_object(object),
-            Value::Null | Value::Bool(_) => 0,
-        }
-}
-
-fn size_of_object(object: &Object) -> usize {
-    object.iter().map(|(key, value)| size_of::<String>() + key.len() + size_of_value(value)).sum()
 }
 
 /// JavaScript also trims a byte-order mark.
