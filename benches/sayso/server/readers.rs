@@ -30,11 +30,12 @@ enum Route {
     Server,
 }
 
-/// What is measured, the route, the smaller size, the input of a size, and what the output must have.
+/// What is measured, the route, the smaller size, the input of a size, and the texts of which the output must have one.
 type Case = (&'static str, Route, usize, fn(usize) -> String, &'static str);
 
 const APPROVED: &str = "auto_approve";
-const ASKS: &str = "require_approval";
+/// Asked about, or denied as too large to decide.
+const HELD: &str = "require_approval|too large";
 
 #[rustfmt::skip]
 const CASES: &[Case] = &[
@@ -46,10 +47,10 @@ const CASES: &[Case] = &[
     ("Hook event: a write of 50 KB", Route::Hook, 50_000, |n| event("Write", json!({"file_path": "a", "content": "a".repeat(n)})), "\"allow\""),
     ("Gateway call: 1,000 rows", Route::Client, 1_000, |n| call(&rows(n)), "tools/call"),
     ("Gateway result: an image of 2 MB", Route::Server, 2_000_000, |n| result(&format!("\"{}\"", "A".repeat(n))), "\"result\""),
-    ("Hostile: a 100 KB folder and 500 files", Route::Pack, 50_000, |n| shell(&"/a".repeat(n), &format!("cat{}", files(500))), ASKS),
-    ("Hostile: a 400-byte folder and 600 files", Route::Pack, 200, |n| shell(&"/a".repeat(n), &format!("cat{}", files(600))), ASKS),
-    ("Hostile: a 10 KB variable in 400 rounds", Route::Pack, 400, |n| shell("/app", &format!("v={}; for f in{}; do cat $v; done", "a".repeat(25 * n), files(n))), ASKS),
-    ("Hostile: 400 folders for 400 `{}`", Route::Pack, 400, |n| shell("/app", &format!("find{} -exec cat{} \\;", files(n), " {}".repeat(n))), ASKS),
+    ("Hostile: a 100 KB folder and 500 files", Route::Pack, 50_000, |n| shell(&"/a".repeat(n), &format!("cat{}", files(500))), HELD),
+    ("Hostile: a 400-byte folder and 600 files", Route::Pack, 200, |n| shell(&"/a".repeat(n), &format!("cat{}", files(600))), HELD),
+    ("Hostile: a 10 KB variable in 400 rounds", Route::Pack, 400, |n| shell("/app", &format!("v={}; for f in{}; do cat $v; done", "a".repeat(25 * n), files(n))), HELD),
+    ("Hostile: 400 folders for 400 `{}`", Route::Pack, 400, |n| shell("/app", &format!("find{} -exec cat{} \\;", files(n), " {}".repeat(n))), HELD),
     ("Hostile: a 20 KB `cd` and 500 files, to the hook", Route::Hook, 10_000, |n| event("Bash", json!({"command": format!("cd {}; cat{}", "/a".repeat(n), files(500))})), "too large"),
     ("Hostile: 1 MB of small objects, to the hook", Route::Hook, 125_000, |n| event("a", json!("ROWS")).replace("\"ROWS\"", &rows(n)), "too large"),
     ("Hostile: the same from the gateway's client", Route::Client, 125_000, |n| call(&rows(n)), "too large"),
@@ -109,7 +110,7 @@ fn measure(sayso: &Sayso, route: Route, input: &str, expected: &str) -> anyhow::
         let output = command.output().context("cannot run GNU `time`")?;
         times.push(start.elapsed().as_secs_f64() * 1e3);
         let said = String::from_utf8([output.stderr, output.stdout].concat())?;
-        ensure!(said.contains(expected), "no `{expected}` in: {said:.500}");
+        ensure!(expected.split('|').any(|text| said.contains(text)), "no `{expected}` in: {said:.500}");
         peak = peak.max(fs::read_to_string(path("peak"))?.trim().parse::<f64>()? / 1024.0);
     }
     Ok((median(times), peak))

@@ -305,6 +305,8 @@ impl Reading {
                 (None, _) if attached.starts_with(['/', '~', '.']) && self.program.does > Some(Does::Git) => {
                     return self.value(Role::Use, value(attached));
                 }
+                // No option is a space, so the rest is prose, as in `'- first item'`.
+                (None, _) if letter == ' ' => return self.is_unclear_if(word.computed),
                 (None, _) => self.is_unclear_if(word.computed),
             }
         }

@@ -33,9 +33,9 @@ impl Budget {
 /// What reading or copying these words costs.
 pub(in crate::policy) fn work_for<'w>(words: impl IntoIterator<Item = &'w Word>) -> usize {
     let work = |word: &Word| {
-        let is_letters = word.text.starts_with('-') && !word.text.starts_with("--");
-        word.text.len() * if is_letters { WORK_FOR_A_LETTER } else { 1 }
-            + WORK_FOR_A_WORD * (1 + word.expansions.len())
+        let letters = word.text.strip_prefix('-').filter(|rest| !rest.starts_with('-'));
+        let letters = letters.and_then(|rest| rest.split(' ').next()).unwrap_or_default();
+        word.text.len() + WORK_FOR_A_LETTER * letters.len() + WORK_FOR_A_WORD * (1 + word.expansions.len())
     };
     words.into_iter().map(work).sum()
 }

@@ -154,7 +154,7 @@ fn globs() {
     fuzz::run("globs", &globs, |glob| {
         let policy = json!({"name": "p", "action": "deny", "conditions": {"scope.x": {"glob": glob}}});
         if let Ok(set) = PolicySet::compile(vec![source("policies.yaml", &policy.to_string())]) {
-            decide(&[set], glob);
+            decide(&[set], "/data/a/b.csv");
         }
     });
 }

@@ -77,6 +77,13 @@ fn a_long_real_line_is_read_in_full() {
 }
 
 #[test]
+fn prose_that_starts_with_a_dash_costs_no_more_than_other_prose() {
+    let line = format!("tracker create{} --notes '- {}'", " --field value".repeat(8), "words ".repeat(200));
+    let effects = of(&shell_request(&line));
+    assert!(effects.iter().flat_map(|effect| &effect.possible.effects).all(|other| other.does.is_some()));
+}
+
+#[test]
 fn other_readings_leave_the_plain_one_its_budget() {
     let folder = "/a".repeat(2_000);
     let line = format!("(cd {folder} && uv run sh -c 'cat{}'); git push", numbered("f", 500));
