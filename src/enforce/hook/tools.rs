@@ -36,7 +36,7 @@ const PATCH_HEADERS: [&str; 4] = ["*** Add File:", "*** Update File:", "*** Dele
 /// How many files or addresses one call may name.
 const MAX_REQUESTS: usize = 1_000;
 /// Each of their requests repeats the call, so this bounds their number times its size.
-const MAX_REPEATED_BYTES: usize = 16 << 20;
+const MAX_REPEATED_BYTES: usize = 12 << 20;
 
 pub(super) struct ToolCall {
     pub(super) host: &'static dyn Host,
