@@ -54,7 +54,8 @@ impl Value {
                 Self::Text(text) => text.len(),
                 Self::List(items) => items.iter().map(Self::size).sum(),
                 Self::Object(object) => object.size(),
-                Self::Null | Self::Bool(_) | Self::Number(_) => 0,
+                Self::Number(number) => number.as_str().len(),
+                Self::Null | Self::Bool(_) => 0,
             }
     }
 

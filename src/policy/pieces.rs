@@ -20,7 +20,12 @@ pub(super) fn for_each_subject(
     by_effect: bool,
     mut visit: impl FnMut(&Subject<'_>),
 ) {
-    let effects = if by_effect && work.spend(cost_of_reading(part)) { effects::of(part) } else { Vec::new() };
+    let (effects, handled) = if by_effect && work.spend(cost_of_reading(part)) {
+        effects::with_work(part)
+    } else {
+        (Vec::new(), 0)
+    };
+    work.spend(handled * cost::HANDLED_BYTE);
     let subject = Subject::new(part, facts).paying_from(work);
     if effects.is_empty() && !work.is_spent() {
         visit(&subject);

@@ -21,6 +21,8 @@ pub(super) mod cost {
     pub(in crate::policy) const COPIED_BYTE: usize = 16;
     /// For each byte of a shell line or of SQL, once.
     pub(in crate::policy) const PARSED_BYTE: usize = 256;
+    /// For each byte that a shell reader turns out to have handled.
+    pub(in crate::policy) const HANDLED_BYTE: usize = 16;
     /// Nothing longer is parsed.
     pub(in crate::policy) const MAX_PARSED_BYTES: usize = 256 << 10;
     /// For each byte of a path, host or address, each time.

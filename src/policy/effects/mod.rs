@@ -189,8 +189,17 @@ impl fmt::Display for Effect {
 }
 
 /// Never empty, and with no effect twice.
+#[cfg(test)]
 pub(super) fn of(request: &Request) -> Vec<Effect> {
-    read(request).finish()
+    with_work(request).0
+}
+
+/// A request's effects, and the bytes that were handled to find them. A loop makes many of a short line.
+pub(super) fn with_work(request: &Request) -> (Vec<Effect>, usize) {
+    let effects = read(request);
+    let left = effects.budget.0 + effects.budget_apart.map_or(0, |apart| apart.0);
+    let work = effects.flow_work + 2 * MAX_WORK - left;
+    (effects.finish(), work)
 }
 
 fn read(request: &Request) -> Effects<'_> {
@@ -201,6 +210,7 @@ fn read(request: &Request) -> Effects<'_> {
         budget: Budget(MAX_WORK),
         budget_apart: Some(Budget(MAX_WORK)),
         has_long_folder: false,
+        flow_work: 0,
     };
     let text = |key: &str| request.scope().get(key).and_then(Value::as_text);
     let resource = request.resource().unwrap_or_default();
@@ -273,6 +283,7 @@ struct Effects<'r> {
     /// The budget of the other readings, which must not use up the plain one's. `None` while it is in use.
     budget_apart: Option<Budget>,
     has_long_folder: bool,
+    flow_work: usize,
 }
 
 /// Adds an effect to a list, or merges it with the one that is the same.
@@ -326,7 +337,7 @@ impl Effects<'_> {
 
     fn add_line(&mut self, line: &str, folder: Option<&str>) {
         let flow = Flow::of(line, folder, self.site.home);
-        self.has_long_folder = flow.has_long_folder;
+        (self.has_long_folder, self.flow_work) = (flow.has_long_folder, flow.work());
         self.add_flow(&flow, folder, 0);
         if self.found.is_empty() {
             self.add_run([Does::Utility].into(), ":", folder, Possible::NONE);
@@ -418,12 +429,23 @@ impl Effects<'_> {
             return;
         }
         let filters = filter.split(' ').filter(|filter| !filter.starts_with('!'));
-        for filter in
-            filters.flat_map(|filter| alternatives(filter).unwrap_or_else(|| vec![filter.to_owned()]))
-        {
+        let spelled_out = |filter: &str| match alternatives(filter) {
+            Some(alternatives) => alternatives.into_iter().map(Some).collect(),
+            None => vec![(!filter.contains(',')).then(|| filter.to_owned())],
+        };
+        for filter in filters.flat_map(spelled_out) {
             if self.budget.is_spent() {
                 return;
             }
+            // Braces that cannot be spelled out could hold any name.
+            let Some(filter) = filter else {
+                self.add(Effect {
+                    target: Target::Unclear,
+                    is_recursive: true,
+                    ..Effect::named(Does::Read, "")
+                });
+                continue;
+            };
             let name = filter.trim_start_matches('/').replace("..", "*");
             let file = Word::literal(&format!("./{name}"));
             self.add_file(Does::Read, &file, folder, true);

@@ -7,6 +7,7 @@ use crate::policy::field::Found;
 use crate::policy::load::{Operand, Reader};
 use crate::policy::shell::{CommandPattern, Line};
 use crate::policy::truth::{Truth, Unknown};
+use crate::policy::work::cost;
 use crate::policy::yaml::Node;
 
 const OPAQUE: Unknown = Unknown::Unclear("a command whose effect cannot be read from its text");
@@ -27,7 +28,11 @@ impl Family for Commands {
 
     fn run(&self, found: Found<'_>, subject: &Subject<'_>) -> Truth {
         let text = found.as_text()?;
-        let line = subject.remembered(0, text, || Line::parse_with(text, effects::outline))?;
+        let line = subject.remembered(0, text, || {
+            let line = Line::parse_with(text, effects::outline);
+            subject.spend(line.work * cost::HANDLED_BYTE);
+            line
+        })?;
         if self.is_every { line.every_command(&self.patterns) } else { line.any_command(&self.patterns) }
             .ok_or(OPAQUE)
     }

@@ -54,6 +54,8 @@ type Outliner = fn(&[Word], &mut usize) -> Option<Outline>;
 pub(crate) struct Line {
     commands: Vec<Command>,
     caveats: Caveats,
+    /// The bytes that were handled to read it.
+    pub(super) work: usize,
 }
 
 /// What the list of commands does not tell.
@@ -98,7 +100,8 @@ impl Line {
         };
         let commands = reader.script(text, 0);
         reader.caveats.opaque |= reader.caveats.subscript || reader.budget.is_spent();
-        Self { commands, caveats: reader.caveats }
+        let work = MAX_WORK - reader.budget.0 + (MAX_WORDS_REREAD - reader.words_left) * WORK_FOR_A_WORD;
+        Self { commands, caveats: reader.caveats, work }
     }
 
     /// Whether the line runs listed commands and does nothing else. `None` is unknown.

@@ -36,6 +36,12 @@ async fn parts_effects_and_paths_do_not_multiply() {
             assert!(answer.expect(403).string("reason").contains(TOO_LARGE));
         }
     }
+    let mut loops = reading("/srv/app", 1, 255);
+    loops["scope"]["command"] = "for a in {1,2,3,4}{1,2,3,4}; do for b in {1,2,3,4}{1,2,3,4}; do for c in 1 2 3 4; do cat $a$b$c; done; done; done".into();
+    assert!(app.agent.ask(loops).await.expect(403).string("reason").contains(TOO_LARGE));
+    let search = json!({"action": "file.read", "resource": "file:/srv/app", "scope": {"pattern": "KEY", "glob": "{a,{b,.env}}"}, "context": {"project": "/srv/app"}});
+    app.agent.open(search).await;
+
     // The largest that hooks really send: a line of many files, a patch of many, and one long file.
     app.agent.ask(reading("/srv/app", 500, 0)).await.expect(200);
     let edit = |number: usize, bytes: usize| {
