@@ -109,7 +109,11 @@ async fn evaluation(
 ///
 /// Each item of `evaluations` replaces members of the top level. `options.evaluations_semantic` may end the list early.
 #[utoipa::path(
-    post, path = "/access/v1/evaluations", tag = "authzen", operation_id = "authzen_evaluations", request_body = QuestionSchema,
+    post, path = "/access/v1/evaluations", tag = "authzen", operation_id = "authzen_evaluations",
+    request_body(content = QuestionSchema, example = json!({
+        "subject": {"type": "user", "id": "u-17"}, "action": {"name": "read"},
+        "evaluations": [{"resource": {"type": "invoice", "id": "2041"}}, {"resource": {"type": "invoice", "id": "2042"}}],
+    })),
     responses((status = 200, description = "The decisions in order, or one if there was no list", body = Evaluations)),
 )]
 async fn evaluations(

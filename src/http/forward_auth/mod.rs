@@ -47,8 +47,12 @@ pub(super) fn routes() -> OpenApiRouter<Arc<App>> {
 /// and `-Uri`. Envoy uses the call's method, and appends its path to this one.
 #[utoipa::path(
     get, path = "/v1/forward-auth/{proxy}", tag = "proxies", operation_id = "check_for_proxy", security(()),
-    params(("proxy" = String, Path, description = "`nginx`, `caddy`, `traefik` or `envoy`"),
-        ("Sayso-Key" = String, Header, description = "The agent's key"),
+    params(("proxy" = String, Path, description = "`nginx`, `caddy`, `traefik` or `envoy`", example = "nginx"),
+        ("Sayso-Key" = String, Header, description = "The agent's key", example = "$SAYSO_KEY"),
+        ("X-Forwarded-Method" = Option<String>, Header, nullable = false, description = "Required, except from Envoy", example = "GET"),
+        ("X-Forwarded-Proto" = Option<String>, Header, nullable = false, description = "By default, `http`", example = "https"),
+        ("X-Forwarded-Host" = Option<String>, Header, nullable = false, description = "Required, except from Envoy", example = "api.example.com"),
+        ("X-Forwarded-Uri" = Option<String>, Header, nullable = false, description = "Required, except from Envoy", example = "/invoices/2041"),
         ("Sayso-Wait" = Option<u32>, Header, nullable = false, description = "Wait for a person for up to this many seconds")),
     responses(
         (status = 200, description = "A grant has been spent on this call", body = String, content_type = "text/plain"),

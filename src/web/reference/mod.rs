@@ -1,5 +1,6 @@
 //! The API reference, drawn from the OpenAPI document so that the two cannot disagree.
 
+mod example;
 mod schema;
 
 use std::sync::Arc;
@@ -47,6 +48,7 @@ pub(super) async fn show(
                 }
                 section.card {
                     @for paragraph in text(document, "/info/description").split("\n\n") { p { (prose(paragraph)) } }
+                    p { (prose(example::VARIABLES)) }
                 }
                 @for (tag, operations) in &groups {
                     h2 { (tag) }
@@ -88,6 +90,8 @@ impl Operation<'_> {
         let body = body.map(|schema| {
             text(schema, "/$ref").strip_prefix('#').and_then(|name| document.pointer(name)).unwrap_or(schema)
         });
+        let sample = spec.pointer("/requestBody/content/application~1json/example");
+        let command = example::curl(self, base_url, sample.or_else(|| body?.pointer("/examples/0")));
         let (successes, failures): (Vec<_>, Vec<_>) =
             entries(spec, "/responses").partition(|(status, _)| status.starts_with('2'));
         html! {
@@ -97,7 +101,7 @@ impl Operation<'_> {
                     span.badge.(if method == "GET" { "good" } else { "accent" }) { (method) } span.mono { (path) }
                 }
                 @if spec.get("description").is_some() { p { (prose(text(spec, "/description"))) } }
-                pre { (self.curl(base_url, body.and_then(|body| body.pointer("/examples/0")))) }
+                @if let Some(command) = command { pre { (command) } }
                 @if items(spec, "/parameters").next().is_some() {
                     h4 { "Parameters" }
                     dl.terms { @for parameter in items(spec, "/parameters") { (schema::parameter(parameter)) } }
@@ -108,19 +112,6 @@ impl Operation<'_> {
                 @if !failures.is_empty() { details { summary { "Other responses" } (responses(&failures)) } }
             }
         }
-    }
-
-    fn curl(&self, base_url: &str, body: Option<&Value>) -> String {
-        let method = if self.method == "GET" { String::new() } else { format!("-X {} ", self.method) };
-        let lines = [
-            Some(format!("curl {method}'{base_url}{}'", self.path)),
-            self.spec
-                .get("security")
-                .is_none()
-                .then(|| r#"-H "Authorization: Bearer $SAYSO_KEY""#.to_owned()),
-            body.map(|body| format!("-d '{body}'")),
-        ];
-        lines.into_iter().flatten().collect::<Vec<String>>().join(" \\\n  ")
     }
 }
 

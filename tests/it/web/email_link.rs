@@ -10,16 +10,20 @@ use super::visitor::{Visitor, assert_has, header, words};
 use super::{SECRET, team};
 use crate::support::{Db, Reply};
 
-/// Made here as the server makes it, so that links already sent must go on working.
 pub fn link(id: &str, approver: &str) -> String {
+    format!("/decide/{}", signed("email_link", id, approver))
+}
+
+/// Made here as the server makes it, so that links already sent must go on working.
+pub fn signed(purpose: &str, id: &str, approver: &str) -> String {
     let id = id.parse::<uuid::Uuid>().unwrap().into_bytes();
     let mut mac = Hmac::<sha2::Sha256>::new_from_slice(SECRET.as_bytes()).unwrap();
-    for part in [b"email_link", &id[..], approver.as_bytes()] {
+    for part in [purpose.as_bytes(), &id[..], approver.as_bytes()] {
         mac.update(&(part.len() as u64).to_be_bytes());
         mac.update(part);
     }
     let bytes = [&id[..], &mac.finalize().into_bytes(), approver.as_bytes()].concat();
-    format!("/decide/{}", URL_SAFE_NO_PAD.encode(bytes))
+    URL_SAFE_NO_PAD.encode(bytes)
 }
 
 #[tokio::test]
