@@ -9,13 +9,33 @@ use secrecy::ExposeSecret as _;
 
 use crate::app::App;
 use crate::model::text::shell_quoted;
-use crate::model::{Actor, Role};
+use crate::model::{Action, Actor, Labels, Request, Role};
 use crate::permission::keys::{self, NewKey};
 use crate::{config, private_file, web};
 
+const FIRST_AGENT: &str = "my-agent";
+/// Requests that show each answer under the starter policies.
+const STARTER_REQUESTS: [(Action, &str, &str); 3] = [
+    (
+        Action::AutoApprove,
+        "Approved at once, with a token.",
+        r#"{"action": "bank.transfer", "scope": {"amount": 25, "currency": "USD"}}"#,
+    ),
+    (
+        Action::Deny,
+        "Denied, with the reason.",
+        r#"{"action": "shell.execute", "scope": {"command": "rm -rf ./build"}}"#,
+    ),
+    (
+        Action::RequireApproval,
+        "Waits for you.",
+        r#"{"action": "bank.transfer", "scope": {"amount": 5000, "currency": "USD"}}"#,
+    ),
+];
+
 /// Makes an agent's key and an admin's if the database has never had a key. Says whether it did.
 pub(super) async fn create_keys(app: &App) -> anyhow::Result<bool> {
-    let first = [("my-agent", Role::Agent), ("admin", Role::Admin)]
+    let first = [(FIRST_AGENT, Role::Agent), ("admin", Role::Admin)]
         .map(|(name, role)| NewKey::generate(Actor::new(name, role)));
     let save = || {
         first.iter().try_for_each(|key| {
@@ -39,15 +59,7 @@ pub(super) async fn greet(app: &App, address: SocketAddr) -> anyhow::Result<()> 
     let program = shell_quoted(
         &std::env::current_exe().map_or("sayso".into(), |path| path.to_string_lossy().into_owned()),
     );
-    let ask = |query: &str, body: &str| {
-        format!(
-            "curl -s '{url}/v1/permissions/request{query}' -H \"Authorization: Bearer $(cat {agent})\" \\\n    -d '{body}'"
-        )
-    };
-    let approved = ask("", r#"{"action": "bank.transfer", "scope": {"amount": 25, "currency": "USD"}}"#);
-    let denied = ask("", r#"{"action": "shell.execute", "scope": {"command": "rm -rf ./build"}}"#);
-    let waiting =
-        ask("?wait=300", r#"{"action": "bank.transfer", "scope": {"amount": 5000, "currency": "USD"}}"#);
+    let examples = examples(app, &url, &agent);
     let sign_in = how_to_sign_in(app, &program).await;
     let greeting = format!(
         "
@@ -55,18 +67,9 @@ Sayso is ready. It made two keys, which only you can read:
   {agent} for an agent
   {admin} for you
 
-With the starter policies, in another terminal:
+{examples}
 
-  # Approved at once, with a token.
-  {approved}
-
-  # Denied, with the reason.
-  {denied}
-
-  # Waits for you.
-  {waiting}
-
-Answer that one in your browser. {sign_in}
+Answer a waiting request in your browser. {sign_in}
 
 Or answer it from a third terminal:
 
@@ -78,6 +81,32 @@ Or answer it from a third terminal:
     // Nobody may be reading, and that is no reason to stop serving.
     let _ = writeln!(std::io::stdout(), "{greeting}");
     Ok(())
+}
+
+/// The starter's requests if the live policies answer them as promised, and otherwise the form of any request.
+fn examples(app: &App, url: &str, key_file: &str) -> String {
+    let ask = |may_wait: bool, body: &str| {
+        let query = if may_wait { "?wait=300" } else { "" };
+        format!(
+            "  curl -s '{url}/v1/permissions/request{query}' -H \"Authorization: Bearer $(cat {key_file})\" \\\n    -d '{body}'"
+        )
+    };
+    let (policies, labels) = (app.permissions.policies(), Labels::new());
+    let facts = app.permissions.facts(FIRST_AGENT, &labels, app.store.now());
+    let is_as_promised = |&(promised, _, body): &(Action, &str, &str)| {
+        Request::parse(body).is_ok_and(|request| policies.decide(&request, &facts).action() == promised)
+    };
+    if STARTER_REQUESTS.iter().all(is_as_promised) {
+        let commands = STARTER_REQUESTS.map(|(action, promise, body)| {
+            format!("  # {promise}\n{}", ask(action == Action::RequireApproval, body))
+        });
+        return format!("Try these in another terminal:\n\n{}", commands.join("\n\n"));
+    }
+    format!(
+        "In another terminal, ask for an action that your policies name:\n\n{}\n\n{}/playground shows what each policy makes of a request.",
+        ask(true, r#"{"action": "YOUR.ACTION", "scope": {}}"#),
+        app.base_url
+    )
 }
 
 /// A link is as good as a key while it lasts, so it is shown to a person and never to a log.

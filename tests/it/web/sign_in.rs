@@ -5,7 +5,7 @@ use reqwest::Method;
 
 use super::team;
 use super::visitor::{Visitor, assert_has, header};
-use crate::support::{Db, PATIENCE, Reply, TestApp, on_both_stores};
+use crate::support::{Db, PATIENCE, Reply, TestApp, eventually, on_both_stores};
 
 on_both_stores!(a_link_signs_in_once, a_session_works_on_any_node_until_its_key_is_revoked, passes_expire);
 
@@ -117,4 +117,12 @@ async fn an_open_stream_ends_cleanly_when_the_server_stops() {
     let stream = Visitor::signed_in(&app.admin).await.request(Method::GET, "/events").send().await.unwrap();
     let (status, text) = tokio::join!(app.node.stop(), stream.text());
     assert!(status.success() && text.is_ok());
+}
+
+#[tokio::test]
+async fn the_greeting_under_other_policies_promises_nothing_of_the_starters_requests() {
+    let app = team(Db::Sqlite).start().await;
+    eventually("the greeting is printed", async || app.node.log().contains("approve ID")).await;
+    let greeting = app.node.log();
+    assert!(greeting.contains("/playground") && !greeting.contains("bank.transfer"), "{greeting}");
 }
