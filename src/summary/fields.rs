@@ -7,6 +7,9 @@ use crate::model::text::visible;
 use crate::model::{Object, Order, Value, json};
 
 const MAX_REPEATED_PATH: usize = 120;
+/// Among more fields than this, only a much shorter path is repeated.
+const MANY_FIELDS: usize = 1_000;
+const MAX_PATH_AMONG_MANY: usize = 24;
 /// Beyond this, comparing takes too long, and all the old lines are shown before all the new.
 const MAX_COMPARED_LINES: usize = 2_000;
 
@@ -105,13 +108,13 @@ fn add_object(prefix: &str, object: &Object, order: &Order, fields: &mut Vec<Fie
 fn add(name: String, key: &str, value: &Value, order: &Order, fields: &mut Vec<Field>) {
     let body = match value {
         Value::Object(object) if !object.is_empty() => {
-            return add_object(&prefix_for(name, fields), object, order, fields);
+            return add_object(&prefix_for(name, object.keys().count(), fields), object, order, fields);
         }
         Value::List(items) if items.iter().any(is_nested) => {
             match items.iter().map(|item| row(item, order)).collect() {
                 Some(rows) => Body::Rows(rows),
                 None => {
-                    let prefix = prefix_for(name, fields);
+                    let prefix = prefix_for(name, items.len(), fields);
                     return items
                         .iter()
                         .enumerate()
@@ -197,8 +200,9 @@ fn exact(line: &str) -> String {
 }
 
 /// A long path is shown once. Repeated for each field under it, it would let a small request fill the memory.
-fn prefix_for(name: String, fields: &mut Vec<Field>) -> String {
-    if name.len() <= MAX_REPEATED_PATH {
+fn prefix_for(name: String, members: usize, fields: &mut Vec<Field>) -> String {
+    let longest = if fields.len() + members > MANY_FIELDS { MAX_PATH_AMONG_MANY } else { MAX_REPEATED_PATH };
+    if name.len() <= longest {
         return name + ".";
     }
     let stand_in = format!("…{}", fields.len() + 1);

@@ -55,6 +55,8 @@ fn a_long_path_is_not_repeated_for_every_field_under_it() {
         shown(&format!(r#"{{"{key}":{{"a":1,"b":2}}}}"#)),
         format!("{key}: (the fields marked …1 below)\n…1.a: 1\n…1.b: 2")
     );
+    let many = format!(r#"{{"{}":[{}]}}"#, "k".repeat(100), ["[]"; 2_000].join(","));
+    assert_eq!(shown(&many).matches(&"k".repeat(100)).count(), 1);
 }
 
 /// The pieces are few, and are the layout's own signs, so that near misses are common.
