@@ -1,5 +1,6 @@
 //! The parts of a running server that routes, pages and channels share.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use arc_swap::ArcSwapOption;
@@ -11,9 +12,9 @@ use crate::config::Config;
 use crate::identity::Provider;
 use crate::keyring::Keyring;
 use crate::metrics::Metrics;
-use crate::model::{Labels, Pause, Request, Role};
-use crate::permission::Permissions;
-use crate::policy::DecisionReport;
+use crate::model::{Actor, Key, KeyKind, Labels, Pause, Request, Role};
+use crate::permission::{Permissions, RealCall};
+use crate::policy::{DecisionReport, Diagnostic, PolicySet};
 use crate::secret::Secret;
 use crate::store::{self, Store};
 
@@ -41,10 +42,31 @@ pub(crate) struct ReloadError {
     pub message: String,
 }
 
+/// What the policies alone make of a request, and what the real call would meet.
+#[derive(Serialize)]
+pub(crate) struct Evaluation {
+    #[serde(flatten)]
+    pub report: DecisionReport,
+    /// `None` if no agent was named, unless all are paused.
+    pub real_call: Option<RealCall>,
+}
+
 impl App {
     /// The pauses in force, once this node has caught up with any change to them.
     pub(crate) async fn pauses(&self) -> store::Result<Vec<Pause>> {
         self.keyring.refresh().await.map(|()| self.permissions.pauses.all())
+    }
+
+    /// The agents that have a working key.
+    pub(crate) async fn agent_names(&self) -> store::Result<BTreeSet<String>> {
+        let keys = self.store.read().await?.keys().await?.into_iter().map(|(key, _)| key);
+        let working = keys.filter(|key| key.holder.role == Role::Agent && key.revoked_at.is_none());
+        Ok(working.map(|key| key.holder.name).collect())
+    }
+
+    /// The warnings that `sayso check --config` gives.
+    pub(crate) fn warnings(&self, policies: &PolicySet) -> Vec<Diagnostic> {
+        [policies.warnings(), &policies.lint_approvers(&self.config.roster())].concat()
     }
 
     /// Decides a request as `agent` would have it decided now, and stores nothing.
@@ -53,19 +75,46 @@ impl App {
         request: &Request,
         agent: Option<&str>,
         explain: bool,
-    ) -> store::Result<DecisionReport> {
-        let key = match agent {
-            Some(name) => {
-                self.keyring.find(|key| key.holder.role == Role::Agent && key.holder.name == name).await?
-            }
+    ) -> store::Result<Evaluation> {
+        let holder = match agent {
+            Some(name) => self.agent_named(name).await?,
             None => None,
         };
-        let no_labels = Labels::new();
-        let labels = key.as_ref().map_or(&no_labels, |live| &live.key.holder.labels);
-        let facts = self.permissions.facts(agent.unwrap_or("agent"), labels, self.store.now());
-        let policies = self.permissions.policies();
-        let mut report = policies.decide(request, &facts).report(request, &self.config.tokens);
-        report.explanation = explain.then(|| policies.explain(request, &facts));
-        Ok(report)
+        let (policies, now, no_labels) = (self.permissions.policies(), self.store.now(), Labels::new());
+
+        // All the deciding is in this block. What follows it only reads the database.
+        let (report, trial) = {
+            let labels = holder.as_ref().map_or(&no_labels, |holder| &holder.labels);
+            let facts = self.permissions.facts(agent.unwrap_or("agent"), labels, now);
+            let decision = policies.decide(request, &facts);
+            let mut report = decision.report(request, &self.config.tokens);
+            report.explanation = explain.then(|| policies.explain(request, &facts));
+            let trial = holder
+                .as_ref()
+                .map(|holder| self.permissions.trial(holder, request, (&policies, decision), (&facts, now)));
+            (report, trial)
+        };
+
+        let real_call = match (trial, agent) {
+            (Some(trial), _) => Some(Box::pin(self.permissions.real_call(trial)).await?),
+            (None, Some(name)) => Some(RealCall::without_key(name, Box::pin(self.agent_names()).await?)),
+            (None, None) => {
+                self.permissions.pauses.all().iter().find(|pause| pause.agent.is_none()).map(RealCall::paused)
+            }
+        };
+        Ok(Evaluation { report, real_call })
+    }
+
+    /// The agent as its newest working key has it, even if that was made this instant.
+    async fn agent_named(&self, name: &str) -> store::Result<Option<Actor>> {
+        let is_its_key = |key: &Key| key.holder.role == Role::Agent && key.holder.name == name;
+        if self.keyring.find(is_its_key).await?.is_none() {
+            Box::pin(self.keyring.refresh()).await?;
+        }
+        let live = self.keyring.find(is_its_key).await?;
+        Ok(live.map(|live| Actor {
+            is_workload: live.key.kind() == KeyKind::Workload,
+            ..live.key.holder.clone()
+        }))
     }
 }

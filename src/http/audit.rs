@@ -41,7 +41,7 @@ macro_rules! audit_query {
         impl $name {
             fn filter(self) -> AuditFilter {
                 let Self { permission_id, agent_id, event, since, until, cursor, .. } = self;
-                AuditFilter { permission_id, agent_id, event, since, until, cursor, through: None }
+                AuditFilter { permission_id, agent_id, event, since, until, cursor, ..AuditFilter::default() }
             }
         }
     };

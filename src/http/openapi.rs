@@ -14,6 +14,7 @@ use crate::edge::Description;
 use crate::edge::ballots::DurationSchema;
 use crate::edge::problem::{self, Problem};
 use crate::model::Object;
+use crate::permission::RealCall;
 
 const OVERVIEW: &str = "\
 An agent asks with `POST /v1/permissions/request`. Policies approve the request, deny it or put it to a \
@@ -79,7 +80,7 @@ pub(super) struct RequestSchema {
 
 /// What only the document as a whole can say.
 #[derive(utoipa::OpenApi)]
-#[openapi(components(schemas(Problem)))]
+#[openapi(components(schemas(Problem, RealCall)))]
 struct Shared;
 
 /// Adds what all operations share to what the handlers say of themselves.
@@ -99,12 +100,19 @@ pub(super) fn complete(mut handlers: OpenApi, app: &App) -> Description {
     let root = app.config.public_url.as_ref().map_or("/", url::Url::path);
     let bearer = json!({"type": "http", "scheme": "bearer", "description": "A key from `sayso key create`"});
     let info = json!({"title": "Sayso", "version": env!("CARGO_PKG_VERSION"), "description": OVERVIEW});
+    let real_call = json!({
+        "oneOf": [{"$ref": "#/components/schemas/RealCall"}, {"type": "null"}],
+        "description": "What the agent would get, given its key, pauses, budgets and standing approvals. \
+            Null without `agent_id`, unless all agents are paused.",
+    });
     for (parent, name, value) in [
         ("", "info", info),
         ("", "servers", json!([{"url": root}])),
         ("", "tags", json!(tags)),
         ("", "security", json!([{"key": []}])),
         ("/components", "securitySchemes", json!({"key": bearer})),
+        // Only a server adds this to a report.
+        ("/components/schemas/DecisionReport/properties", "real_call", real_call),
         // utoipa leaves out a field that is read but never written.
         ("/components/schemas/Presentation/properties", "token", json!({"type": "string"})),
         ("/components/schemas/Presentation", "required", json!(["token"])),

@@ -45,6 +45,7 @@ pub(super) async fn list(State(app): State<Arc<App>>, _: Admin) -> Result<Json<L
 /// Pause one agent, or all
 ///
 /// For admins. Within two seconds, on every node, its requests are denied and its tokens refused.
+/// This replaces any pause that it has, and both are recorded.
 #[utoipa::path(
     post, path = "/v1/pause", tag = "agents", operation_id = "pause", request_body = Option<Pausing>,
     responses((status = 200, description = "The pauses now in force", body = List<Pause>), (status = 404, description = "No agent has this name")),
@@ -70,6 +71,6 @@ pub(super) async fn resume(
     caller: Caller,
     Body(Resuming { agent }): Body<Resuming>,
 ) -> Result<Json<List<Pause>>, Problem> {
-    app.permissions.resume(&caller, agent.as_deref()).await?;
+    app.permissions.resume(&caller, agent.as_deref(), None).await?;
     list(app, Admin).await
 }

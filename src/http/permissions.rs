@@ -149,7 +149,7 @@ pub(super) async fn list(
         since,
         until,
         cursor,
-        audiences: None,
+        ..PermissionFilter::default()
     };
     let page = app.permissions.list(&caller, filter, page_size(limit)?).await?;
     let mut data: Vec<PermissionView<'_>> = Vec::new();

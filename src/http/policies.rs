@@ -8,7 +8,7 @@ use axum::response::{IntoResponse as _, Response};
 use serde::{Deserialize, Serialize};
 
 use super::openapi::RequestSchema;
-use crate::app::{App, ReloadError};
+use crate::app::{App, Evaluation, ReloadError};
 use crate::edge::extract::{Admin, Id, Query};
 use crate::edge::problem::Problem;
 use crate::model::{Action, Request};
@@ -31,14 +31,14 @@ pub(super) struct Trial {
 /// For admins.
 #[utoipa::path(
     post, path = "/v1/evaluate", tag = "policies", operation_id = "evaluate", params(Trial), request_body = RequestSchema,
-    responses((status = 200, description = "The decision, before budgets and standing approvals", body = DecisionReport)),
+    responses((status = 200, description = "What the policies alone decide, and in `real_call` what the agent would get", body = DecisionReport)),
 )]
 pub(super) async fn evaluate(
     State(app): State<Arc<App>>,
     _: Admin,
     Query(Trial { agent_id, explain }): Query<Trial>,
     request: Request,
-) -> Result<Json<DecisionReport>, Problem> {
+) -> Result<Json<Evaluation>, Problem> {
     Ok(Json(app.evaluate(&request, agent_id.as_deref(), explain == Some(true)).await?))
 }
 
@@ -89,7 +89,7 @@ pub(super) async fn list(State(app): State<Arc<App>>, _: Admin) -> Response {
         revision: policies.revision(),
         data: data.collect(),
         next_cursor: None,
-        warnings: policies.warnings(),
+        warnings: &app.warnings(&policies),
         last_reload_error: app.reload_error.load().as_deref().cloned(),
     })
     .into_response()

@@ -23,6 +23,7 @@ mod standing;
 mod storage;
 mod submit;
 mod tokens;
+mod trial;
 mod view;
 mod vote;
 mod waiting;
@@ -48,6 +49,7 @@ pub(crate) use error::{Error, Result};
 pub(crate) use pauses::Pauses;
 pub(crate) use submit::{Manner, Spending, Submitted};
 pub(crate) use tokens::{Presentation, Refusal, TokenCheck, is_spendable_as_asked};
+pub(crate) use trial::{Circumstance, RealCall};
 pub(crate) use view::{PermissionView, approval_url};
 pub(crate) use vote::Ballot;
 

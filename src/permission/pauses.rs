@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use arc_swap::ArcSwap;
+use jiff::Timestamp;
 
 use super::{Error, Permissions, Result, access};
 use crate::audit::Entry;
@@ -30,7 +31,7 @@ impl Pauses {
 }
 
 impl Permissions {
-    /// `None` stands for every agent, those to come too.
+    /// Pauses an agent, in place of any pause that it has. `None` stands for every agent, those to come too.
     pub(crate) async fn pause(&self, admin: &Actor, agent: Option<&str>, reason: Option<&str>) -> Result<()> {
         let mut change = self.begin_braking(admin, agent).await?;
         let reason = reason
@@ -43,23 +44,34 @@ impl Permissions {
             reason,
             paused_at: change.now(),
         };
-        if change.conn.insert_pause(&pause).await? {
-            change.record(
-                Entry::new(Event::Paused, &admin.name)
-                    .with(&serde_json::json!({"agent": agent, "reason": pause.reason})),
-            );
+        let is_new = change.conn.set_pause(&pause).await?;
+        if is_new {
+            let detail = serde_json::json!({"agent": agent, "reason": pause.reason});
+            change.record(Entry::new(Event::Paused, &admin.name).with(&detail));
+        }
+        self.commit(change).await?;
+        if is_new {
             tracing::warn!("{pause}");
         }
-        Ok(self.commit(change).await?)
+        Ok(())
     }
 
+    /// Ends a pause, and with `paused_at` only the one that began then. Says whether one ended.
+    ///
     /// Ending the pause on all leaves those on single agents, and the other way round.
-    pub(crate) async fn resume(&self, admin: &Actor, agent: Option<&str>) -> Result<()> {
+    pub(crate) async fn resume(
+        &self,
+        admin: &Actor,
+        agent: Option<&str>,
+        paused_at: Option<Timestamp>,
+    ) -> Result<bool> {
         let mut change = self.begin_braking(admin, agent).await?;
-        if change.conn.delete_pause(agent).await? {
+        let has_ended = change.conn.delete_pause(agent, paused_at).await?;
+        if has_ended {
             change.record(Entry::new(Event::Resumed, &admin.name).with(&serde_json::json!({"agent": agent})));
         }
-        Ok(self.commit(change).await?)
+        self.commit(change).await?;
+        Ok(has_ended)
     }
 
     /// A misspelled name must not look like a stop.

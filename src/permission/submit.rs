@@ -244,7 +244,7 @@ impl Permissions {
 }
 
 /// A new permission, still pending, as the policies alone would have it.
-fn draft(
+pub(super) fn draft(
     agent: &Actor,
     (request, manner): (Request, &Manner),
     (decision, grant): (&Decision<'_>, Grant),

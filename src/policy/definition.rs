@@ -27,7 +27,7 @@ pub(crate) struct Policy {
     pub(super) conditions: Conditions,
     /// Empty if the policy is for every agent.
     pub(super) agent_ids: Vec<String>,
-    pub(super) scope_template: Object,
+    pub(crate) scope_template: Object,
     /// Whether every use of a token must state the whole grant.
     pub(crate) is_exact: bool,
     /// It decides nothing, and what it would have decided is recorded.

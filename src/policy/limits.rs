@@ -165,6 +165,9 @@ impl Charges {
     fn describe(&self, check: &Check, snapshot: &Snapshot) -> String {
         let Check { policy, window, unit, max, amount, is_certain, .. } = check;
         let (max, per) = (max.to_plain_string(), duration::format(window.1));
+        let singular =
+            unit.strip_prefix("requests").filter(|_| max == "1").map(|rest| format!("request{rest}"));
+        let unit = singular.as_ref().unwrap_or(unit);
         let limit = format!("the limit of {max} {unit} per {per} in policy `{policy}`");
         let Some(spent) = snapshot.spent(window) else {
             return format!("{limit} could not be checked, so a person must decide");

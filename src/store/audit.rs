@@ -4,9 +4,10 @@ use jiff::Timestamp;
 
 use super::bulk::Table;
 use super::cells::Cells;
-use super::query::{Row, sql};
-use super::{Conn, NewRows, Page, Result, StoreError};
-use crate::model::{AuditRecord, Event, PermissionId};
+use super::permission_lists::with_whole_filter;
+use super::query::{Query, Row, sql};
+use super::{Conn, NewRows, Page, PermissionFilter, Result, StoreError};
+use crate::model::{AuditRecord, Event, PermissionId, json};
 
 pub(super) const TABLE: Table =
     Table { name: "audit", columns: "at, event, actor, permission_id, detail, state, signature" };
@@ -56,6 +57,8 @@ pub(crate) struct AuditFilter {
     pub cursor: Option<i64>,
     /// The highest `seq` to include.
     pub through: Option<i64>,
+    /// Only the records of the requests that this filter lists at this moment, and the pauses of its agent and period.
+    pub requests: Option<(PermissionFilter, Timestamp)>,
 }
 
 #[derive(Clone, Copy)]
@@ -102,7 +105,7 @@ impl Conn {
         .push_some(" AND at < ", filter.until)
         .push_some(" AND seq <= ", filter.through)
         .push_some(beyond_cursor, filter.cursor);
-        let query = query
+        let query = with_requests(query, filter.requests.as_ref())
             .push(&format!(" ORDER BY seq {direction} LIMIT {}", u64::from(limit) + 1))
             .planned_each_time();
         let read =
@@ -111,6 +114,21 @@ impl Conn {
         let Page { items, has_more } = self.page(query, limit, read, bytes).await?;
         Ok(Page { items: items.into_iter().map(|(record, _)| record).collect(), has_more })
     }
+}
+
+fn with_requests(query: Query, requests: Option<&(PermissionFilter, Timestamp)>) -> Query {
+    let Some((filter, now)) = requests else { return query };
+    let mut query = with_whole_filter(query.push(" AND (permissions.id IS NOT NULL"), filter, *now)
+        .push_list(" OR event IN ", [Event::Paused, Event::Resumed].map(<&str>::from))
+        .push_some(" AND at >= ", filter.since)
+        .push_some(" AND at < ", filter.until);
+    if let Some(agent) = &filter.agent_id {
+        // A pause's detail names its agent, or null for all. Unlike `LIKE`, `replace` has no wildcards.
+        query = query
+            .push_bind(" AND replace(replace(detail, ", format!(r#""agent":{}"#, json::to_text(agent)))
+            .push(r#", ''), '"agent":null', '') <> detail"#);
+    }
+    query.push(")")
 }
 
 fn read_record(row: &Row) -> Result<AuditRecord> {

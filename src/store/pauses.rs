@@ -1,5 +1,7 @@
 //! The pauses in force.
 
+use jiff::Timestamp;
+
 use super::query::sql;
 use super::{Conn, Result};
 use crate::model::Pause;
@@ -20,19 +22,24 @@ impl Conn {
         .await
     }
 
-    /// Says whether it is new. One that is in force keeps its reason.
-    pub(crate) async fn insert_pause(&mut self, pause: &Pause) -> Result<bool> {
-        let query = sql(
-            "INSERT INTO pauses (agent, paused_by, reason, paused_at) VALUES ($1, $2, $3, $4) ON CONFLICT DO NOTHING",
-        );
+    /// Replaces the agent's pause, if it has one. Says whether that changed anything, which a repeat does not.
+    pub(crate) async fn set_pause(&mut self, pause: &Pause) -> Result<bool> {
+        let query = sql("INSERT INTO pauses (agent, paused_by, reason, paused_at) VALUES ($1, $2, $3, $4) \
+             ON CONFLICT (agent) DO UPDATE \
+             SET paused_by = excluded.paused_by, reason = excluded.reason, paused_at = excluded.paused_at \
+             WHERE pauses.paused_by <> excluded.paused_by \
+             OR coalesce(pauses.reason, '') <> coalesce(excluded.reason, '')");
         let query = query.bind(pause.agent.as_deref().unwrap_or(EVERY_AGENT)).bind(pause.paused_by.as_str());
         Ok(self.execute(query.bind(pause.reason.as_deref()).bind(pause.paused_at)).await? == 1)
     }
 
-    pub(crate) async fn delete_pause(&mut self, agent: Option<&str>) -> Result<bool> {
-        Ok(self
-            .execute(sql("DELETE FROM pauses WHERE agent = $1").bind(agent.unwrap_or(EVERY_AGENT)))
-            .await?
-            == 1)
+    /// With `paused_at`, only if the pause in force is the one that began then.
+    pub(crate) async fn delete_pause(
+        &mut self,
+        agent: Option<&str>,
+        paused_at: Option<Timestamp>,
+    ) -> Result<bool> {
+        let query = sql("DELETE FROM pauses WHERE agent = $1").bind(agent.unwrap_or(EVERY_AGENT));
+        Ok(self.execute(query.push_some(" AND paused_at = ", paused_at)).await? == 1)
     }
 }

@@ -20,6 +20,12 @@ pub(crate) struct PermissionFilter {
     pub policy: Option<String>,
     /// The name of a policy that only observed it.
     pub observed: Option<String>,
+    /// Whether it has a decision, which a request that expired unanswered lacks.
+    pub was_decided: Option<bool>,
+    /// Only requests that a pause denied.
+    pub was_paused: bool,
+    /// Only requests that were denied because no policy matched.
+    pub is_unmatched: bool,
     pub since: Option<Timestamp>,
     pub until: Option<Timestamp>,
     /// Only requests routed to one of these names or groups.
@@ -124,7 +130,7 @@ fn with_filter(query: Query, filter: &PermissionFilter, now: Timestamp) -> Query
         filter.since.and_then(|since| since.checked_sub(ID_SLACK).ok()).map(PermissionId::earliest_at);
     let last_id =
         filter.until.and_then(|until| until.checked_add(ID_SLACK).ok()).map(PermissionId::earliest_at);
-    let query = with_observer(query, filter)
+    let query = with_outcome(with_observer(query, filter), filter)
         .push_some(" AND policy = ", filter.policy.as_deref())
         .push_some(" AND created_at >= ", filter.since)
         .push_some(" AND created_at < ", filter.until)
@@ -133,6 +139,28 @@ fn with_filter(query: Query, filter: &PermissionFilter, now: Timestamp) -> Query
         // Adding zero keeps the planners on an index that is already in id order.
         .push_some(" AND expires_at + 0 > ", filter.status.is_some_and(Status::is_live).then_some(now));
     with_audiences(query, filter.audiences.as_deref())
+}
+
+/// Appends the whole filter, for a query that chooses its own order.
+pub(super) fn with_whole_filter(query: Query, filter: &PermissionFilter, now: Timestamp) -> Query {
+    with_filter(query, filter, now)
+        .push_some(" AND status = ", filter.status.map(<&str>::from))
+        .push_some(" AND agent_id = ", filter.agent_id.as_deref())
+        .push_some(" AND action = ", filter.action.as_deref())
+}
+
+fn with_outcome(query: Query, filter: &PermissionFilter) -> Query {
+    let tests = [
+        (filter.was_decided, "decided_at IS NOT NULL"),
+        // In an agent's own words, the quotes would be escaped.
+        (filter.was_paused.then_some(true), r#"terms LIKE '%"paused":true%'"#),
+        // A pause or an outright refusal has no policy either.
+        (filter.is_unmatched.then_some(true), "policy IS NULL AND reason NOT LIKE 'denied: %'"),
+    ];
+    tests.into_iter().fold(query, |query, (wanted, test)| match wanted {
+        Some(wanted) => query.push(&format!(" AND ({test}) = {wanted}")),
+        None => query,
+    })
 }
 
 pub(super) fn with_observer(query: Query, filter: &PermissionFilter) -> Query {

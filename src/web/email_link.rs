@@ -8,16 +8,21 @@ use axum::response::{IntoResponse as _, Redirect, Response};
 use maud::html;
 
 use super::form::Form;
-use super::request::{self, Refused, View};
+use super::request::whole::{self, Extent};
+use super::request::{self, View};
 use super::{Page, Result, time};
 use crate::app::App;
-use crate::edge::extract::Id;
+use crate::edge::extract::{Id, Query};
 use crate::model::{Actor, Permission, PermissionId, Status, Via};
 use crate::permission::Error;
 use crate::secret::Purpose;
 
-pub(super) async fn show(State(app): State<Arc<App>>, Id(link): Id<String>) -> Result<Response> {
-    answer(&app, &link, None).await
+pub(super) async fn show(
+    State(app): State<Arc<App>>,
+    Id(link): Id<String>,
+    Query(extent): Query<Extent>,
+) -> Result<Response> {
+    answer(&app, &link, extent, None).await
 }
 
 pub(super) async fn decide(
@@ -25,10 +30,10 @@ pub(super) async fn decide(
     Id(link): Id<String>,
     form: Form,
 ) -> Result<Response> {
-    answer(&app, &link, Some(form)).await
+    answer(&app, &link, Extent { whole: false }, Some(form)).await
 }
 
-async fn answer(app: &App, link: &str, form: Option<Form>) -> Result<Response> {
+async fn answer(app: &App, link: &str, extent: Extent, form: Option<Form>) -> Result<Response> {
     let (id, approver) = open(app, link)?;
     if app.config.approvals.email_links_need_sign_in {
         return Ok(Redirect::to(&format!("requests/{id}")).into_response());
@@ -37,7 +42,16 @@ async fn answer(app: &App, link: &str, form: Option<Form>) -> Result<Response> {
         Some(form) => request::cast(app, &approver, id, Via::Email, form).await.err(),
         None => None,
     };
-    Ok(page(app, &approver, id, refused.as_ref()).await?.into_response())
+    let (permission, refused) = (&app.permissions.get(&approver, id).await?, refused.as_ref());
+    let page = match permission.status {
+        Status::Pending if extent.whole => return Ok(whole::response(permission)),
+        Status::Pending => {
+            let path = &format!("decide/{link}");
+            View { app, path, viewer: &approver, session: None, permission, refused }.page().await?
+        }
+        _ => ended(app, permission, refused.is_some()),
+    };
+    Ok(page.with_status(refused.map_or(StatusCode::OK, |refused| refused.problem.status())).into_response())
 }
 
 fn open(app: &App, link: &str) -> Result<(PermissionId, Actor)> {
@@ -45,17 +59,6 @@ fn open(app: &App, link: &str) -> Result<(PermissionId, Actor)> {
     let (id, name) =
         opened.filter(|(_, name)| app.config.approvers.contains_key(name)).ok_or(Error::NotFound("link"))?;
     Ok((id, Actor::approver(&name)))
-}
-
-async fn page(app: &App, approver: &Actor, id: PermissionId, refused: Option<&Refused>) -> Result {
-    let permission = app.permissions.get(approver, id).await?;
-    let page = match permission.status {
-        Status::Pending => {
-            View { app, viewer: approver, session: None, permission: &permission, refused }.page().await?
-        }
-        _ => ended(app, &permission, refused.is_some()),
-    };
-    Ok(page.with_status(refused.map_or(StatusCode::OK, |refused| refused.problem.status())))
 }
 
 /// Mail is kept for years, so an old link tells nothing of the request.

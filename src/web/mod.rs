@@ -18,6 +18,7 @@ mod playground;
 mod policies;
 mod reference;
 mod request;
+mod room;
 mod session;
 mod several;
 mod sign_in;
@@ -50,6 +51,7 @@ pub(crate) fn routes(app: &Arc<App>) -> Router<Arc<App>> {
         .route("/standing/{id}/revoke", post(standing::revoke))
         .route("/history", get(history::show))
         .route("/history/export", get(history::export))
+        .route("/history/export-matching", get(history::export_matching))
         .route("/policies", get(policies::show))
         .route("/playground", get(playground::show).post(playground::evaluate))
         .route("/docs", get(reference::show))

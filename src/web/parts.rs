@@ -3,14 +3,18 @@
 use maud::{Markup, html};
 
 use crate::edge::problem::Problem;
-use crate::model::text::visible;
+use crate::model::text::{clip, visible};
 use crate::model::{Object, Permission, Status, Value};
 
 const MAX_GLIMPSE_CHARS: usize = 140;
+/// A message may quote any part of a request.
+const MAX_PROSE_UNITS: usize = 5_000;
+const MAX_SUGGESTIONS: usize = 200;
 
 /// One of Sayso's own messages, with a capital, and with what it quotes in backticks set as code.
 pub(super) fn prose(message: &str) -> Markup {
-    let message = visible(message);
+    let message = clip(message, MAX_PROSE_UNITS);
+    let message = visible(&message);
     let mut characters = message.chars();
     let sentence: String =
         characters.next().into_iter().flat_map(char::to_uppercase).chain(characters).collect();
@@ -35,6 +39,22 @@ pub(super) fn empty(title: &str, explanation: Markup) -> Markup {
     html! { div.card.empty { h2 { (title) } p.muted { (explanation) } } }
 }
 
+/// The names that a field with `list` set to `id` offers.
+pub(super) fn suggestions<'a>(id: &str, names: impl IntoIterator<Item = &'a String>) -> Markup {
+    html! { datalist id=(id) { @for name in names.into_iter().take(MAX_SUGGESTIONS) { option value=(name) {} } } }
+}
+
+/// The policy that answered for a request, or why there is none.
+pub(super) fn policy_of(permission: &Permission) -> String {
+    match &permission.policy {
+        _ if permission.terms.paused => "Paused".to_owned(),
+        Some(name) => visible(name).into_owned(),
+        // As when it is too much work to decide.
+        None if permission.reason.starts_with("denied: ") => "Refused outright".to_owned(),
+        None => "No policy matched".to_owned(),
+    }
+}
+
 /// The permission's state in a word or two, and the class that colours it.
 pub(super) fn state_of(permission: &Permission) -> (&'static str, &'static str) {
     match permission.status {
@@ -44,7 +64,7 @@ pub(super) fn state_of(permission: &Permission) -> (&'static str, &'static str) 
         Status::Denied => ("Denied", "bad"),
         Status::Revoked => ("Revoked", "bad"),
         Status::Expired if permission.outcome() == Status::Approved => ("Token expired", "plain"),
-        Status::Expired => ("Expired", "plain"),
+        Status::Expired => ("Expired unanswered", "plain"),
         Status::Cancelled => ("Cancelled", "plain"),
     }
 }

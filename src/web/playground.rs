@@ -3,19 +3,22 @@
 use std::sync::Arc;
 
 use axum::extract::State;
-use axum::http::StatusCode;
+use axum::http::header::CACHE_CONTROL;
+use axum::http::{HeaderName, StatusCode};
+use axum::response::{IntoResponse as _, Response};
 use maud::{Markup, html};
 
-use super::form::OwnForm;
+use super::form::{Form, OwnForm};
 use super::layout::Tab;
-use super::parts::{empty, grouped, prose, refusal};
+use super::parts::{empty, grouped, prose, refusal, suggestions};
 use super::session::{AdminSession, Session};
 use super::{Page, Result, policies};
-use crate::app::App;
+use crate::app::{App, Evaluation};
 use crate::edge::problem::Problem;
 use crate::model::text::visible;
 use crate::model::{Request, json};
-use crate::policy::{DecisionReport, Step, StepOutcome};
+use crate::permission::{Circumstance, RealCall};
+use crate::policy::{Step, StepOutcome};
 
 const EXAMPLE: &str = r#"{
   "action": "bank.transfer",
@@ -26,56 +29,79 @@ const EXAMPLE: &str = r#"{
 }"#;
 /// Past this many, only the policies that bore on the decision are listed.
 const MAX_SKIPPED: usize = 200;
+/// Lets the browser keep a result for Back and Forward, which would otherwise ask to send the form again.
+const KEPT_FOR_BACK: [(HeaderName, &str); 1] = [(CACHE_CONTROL, "private, max-age=0")];
 
-pub(super) async fn show(AdminSession(session): AdminSession) -> Page {
+pub(super) async fn show(State(app): State<Arc<App>>, AdminSession(session): AdminSession) -> Result {
     let hint = html! { "You will see the decision, and what each policy made of the request." };
-    page(&session, None, EXAMPLE, empty("Try a request", hint))
+    page(&app, &session, None, empty("Try a request", hint)).await
 }
 
 pub(super) async fn evaluate(
     State(app): State<Arc<App>>,
     AdminSession(session): AdminSession,
     OwnForm(form): OwnForm,
-) -> Result {
-    let (agent, text) = (form.get("agent_id"), form.get("request").unwrap_or_default());
-    Ok(match Request::parse(text) {
-        Ok(request) => page(&session, agent, text, explanation(&app.evaluate(&request, agent, true).await?)),
-        Err(error) => page(&session, agent, text, refusal(Some(&Problem::invalid(error))))
-            .with_status(StatusCode::BAD_REQUEST),
-    })
+) -> Result<Response> {
+    let (status, result) = match Request::parse(form.get("request").unwrap_or_default()) {
+        Ok(request) => {
+            (StatusCode::OK, explanation(&app.evaluate(&request, form.get("agent_id"), true).await?))
+        }
+        Err(error) => (StatusCode::BAD_REQUEST, refusal(Some(&Problem::invalid(error)))),
+    };
+    let page = page(&app, &session, Some(&form), result).await?;
+    Ok((KEPT_FOR_BACK, page.with_status(status)).into_response())
 }
 
-fn page(session: &Session, agent: Option<&str>, request: &str, result: Markup) -> Page {
+async fn page(app: &App, session: &Session, sent: Option<&Form>, result: Markup) -> Result {
+    let agents = app.agent_names().await?;
     let content = html! {
         header.heading {
             h1 { "Playground" }
             p.muted {
                 "See what the live " a href="policies" { "policies" }
-                " would decide, before budgets and standing approvals. Nothing is stored or granted."
+                " would decide, and what an agent would get now. Nothing is stored, charged or granted."
             }
         }
         div.columns.halves {
-            form.card method="post" action="playground#result" {
+            // Beside a result, the browser must not bring back what was typed after it.
+            form #trial .card method="post" action="playground#result" autocomplete=[sent.map(|_| "off")] {
                 (session.csrf_field())
                 label.field {
                     span { "Request " span.muted { "as JSON" } }
                     textarea.mono name="request" rows="11" spellcheck="false" autocapitalize="off" required {
-                        (request)
+                        (sent.map_or(EXAMPLE, |form| form.get("request").unwrap_or_default()))
                     }
                 }
                 label.field {
-                    span { "Agent " span.muted { "(optional; its key supplies the labels)" } }
-                    input name="agent_id" value=[agent] autocapitalize="off";
+                    span { "Agent " span.muted { "(optional; for its labels, pauses and budgets)" } }
+                    input name="agent_id" value=[sent.and_then(|form| form.get("agent_id"))]
+                        list="agent-names" autocapitalize="off";
                 }
+                (suggestions("agent-names", &agents))
                 button.primary { "Evaluate" }
             }
             div #result .stack { (result) }
         }
     };
-    Page::new("Playground", content).under(Tab::Policies)
+    Ok(Page::new("Playground", content).under(Tab::Policies))
 }
 
-fn explanation(report: &DecisionReport) -> Markup {
+/// The real call's answer, if something stored bears on it.
+fn real_answer(call: &RealCall) -> Option<Markup> {
+    let (label, tone) = policies::wording(call.decision);
+    let (label, cause) = match call.meets? {
+        Circumstance::NoKey => ("Refuse", "No such agent"),
+        Circumstance::Pause => (label, "Paused"),
+        Circumstance::Budget => (label, "Over a budget"),
+        Circumstance::StandingApproval => (label, "Standing approval"),
+    };
+    Some(
+        html! { section.card.ended.(tone) { h2 { (label) span.badge { (cause) } } p { (prose(&call.reason)) } } },
+    )
+}
+
+fn explanation(Evaluation { report, real_call }: &Evaluation) -> Markup {
+    let real_answer = real_call.as_ref().and_then(real_answer);
     let (label, tone) = policies::wording(report.decision);
     let steps: &[Step] = report.explanation.as_deref().unwrap_or_default();
     let is_shown = |(position, step): &(usize, &Step)| match step.outcome {
@@ -85,9 +111,15 @@ fn explanation(report: &DecisionReport) -> Markup {
     };
     let shown: Vec<&Step> = steps.iter().enumerate().filter(is_shown).map(|(_, step)| step).collect();
     html! {
-        section.card.ended.(tone) {
-            h2 { (label) code.muted { (report.decision) } }
+        @if let Some(answer) = &real_answer { (answer) }
+        section.card.ended[real_answer.is_none()].(tone) {
+            h2 { @if real_answer.is_some() { "By the policies alone" } @else { (label) } code.muted { (report.decision) } }
             p { (prose(&report.reason)) }
+            @if real_call.is_none() {
+                p.muted.small { "This is by the policies alone. Name an agent to see its pauses, budgets and standing approvals too." }
+            } @else if real_answer.is_none() {
+                p.muted.small { "No pause, budget or standing approval would change this." }
+            }
             @if !report.scope.is_empty() {
                 h3 { "Scope that would be granted" } pre { (visible(&json::to_text(&report.scope))) }
             }

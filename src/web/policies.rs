@@ -13,12 +13,13 @@ use super::session::AdminSession;
 use super::time;
 use crate::app::App;
 use crate::edge::extract::Query;
-use crate::model::Action;
 use crate::model::text::visible;
+use crate::model::{Action, json};
+use crate::policy::kinds::Kind;
 use crate::policy::{Diagnostic, Policy};
 
 const PAGE_SIZE: usize = 200;
-const MAX_WARNINGS: usize = 50;
+const MAX_REMARKS: usize = 50;
 
 #[derive(Deserialize)]
 pub(super) struct Place {
@@ -33,6 +34,7 @@ pub(super) async fn show(
 ) -> Page {
     let set = app.permissions.policies();
     let (policies, next) = (set.policies(), skip.saturating_add(PAGE_SIZE));
+    let (warnings, notes) = (app.warnings(&set), set.notes());
     let content = html! {
         div.split {
             header.heading {
@@ -48,7 +50,12 @@ pub(super) async fn show(
                 pre { @for line in error.message.lines() { (visible(line)) "\n" } }
             }
         }
-        (warnings(set.warnings()))
+        @if !warnings.is_empty() {
+            section.notice.warn { strong { (counted(warnings.len() as u64, "warning")) } (remarks(&warnings)) }
+        }
+        @if !notes.is_empty() {
+            details.notice.plain { summary { (counted(notes.len() as u64, "note")) } (remarks(&notes)) }
+        }
         @if policies.is_empty() {
             (empty("No policies, so every request is denied", html! {
                 "Add YAML files to " code { (app.config.policies.display()) } ". Sayso loads them as you save."
@@ -84,22 +91,17 @@ fn action_badge(action: Action) -> Markup {
     html! { span.badge.(tone) title=(action) { (label) } }
 }
 
-fn warnings(warnings: &[Diagnostic]) -> Markup {
+fn remarks(remarks: &[Diagnostic]) -> Markup {
     html! {
-        @if !warnings.is_empty() {
-            section.notice.warn {
-                strong { (counted(warnings.len() as u64, "warning")) }
-                ul {
-                    @for Diagnostic { message, file, line, help, .. } in warnings.iter().take(MAX_WARNINGS) {
-                        li {
-                            code { (visible(file)) ":" (line) } " " (prose(message)) "."
-                            @if let Some(help) = help { " " (prose(help)) }
-                        }
-                    }
+        ul {
+            @for Diagnostic { message, file, line, help, .. } in remarks.iter().take(MAX_REMARKS) {
+                li {
+                    code { (visible(file)) ":" (line) } " " (prose(message)) "."
+                    @if let Some(help) = help { " " (prose(help)) }
                 }
-                @if warnings.len() > MAX_WARNINGS { p { code { "sayso check" } " lists the rest." } }
             }
         }
+        @if remarks.len() > MAX_REMARKS { p { code { "sayso check --config FILE" } " lists the rest." } }
     }
 }
 
@@ -107,7 +109,7 @@ fn entry(policy: &Policy) -> Markup {
     html! {
         li.policy {
             div.split { h2 { (visible(&policy.name)) } (action_badge(policy.action)) }
-            @if let Some(description) = &policy.description { p { (visible(description.trim())) } }
+            @if let Some(description) = &policy.description { p { @for line in description.lines() { (visible(line)) " " } } }
             @if policy.is_observer {
                 p {
                     span.badge.plain { "Only observes" } " "
@@ -117,6 +119,9 @@ fn entry(policy: &Policy) -> Markup {
                 }
             }
             ul.conditions { @for condition in policy.describe_conditions() { li { code { (visible(&condition)) } } } }
+            @if !policy.scope_template.is_empty() {
+                p.small { span.muted { "Scope template " } code { (visible(&json::to_text(&policy.scope_template))) } }
+            }
             p.muted.small { (visible(&settings(policy).join(" · "))) }
         }
     }
@@ -126,22 +131,39 @@ fn settings(policy: &Policy) -> Vec<String> {
     let approval = &policy.approval;
     let listed =
         |label: &str, names: &[String]| (!names.is_empty()).then(|| format!("{label} {}", names.join(", ")));
+    let channels: Vec<String> =
+        approval.channels.iter().flatten().map(|&channel| <&str>::from(channel).to_owned()).collect();
+    let kinds: Vec<String> = approval.remember_kinds.iter().map(describe_kind).collect();
     let described = [
         Some(format!("Priority {}", policy.priority)),
         listed("only for", policy.agent_ids()),
         listed("decided by", &approval.approvers),
         (approval.quorum > 1).then(|| format!("needs {} approvals", approval.quorum)),
+        listed("sent by", &channels),
         policy.is_exact.then(|| "exact".to_owned()),
         approval.timeout.map(|timeout| format!("waits {}", time::span(timeout))),
         (approval.escalate.as_ref())
             .and_then(|plan| listed(&format!("escalates after {} to", time::span(plan.after)), &plan.to)),
         approval.remember.map(|longest| format!("remembered for up to {}", time::span(longest))),
+        listed("also as kinds:", &kinds),
     ];
-    let limits = policy.limits.iter().map(ToString::to_string);
+    // A limit's own wording is part of the policy's fingerprint, so it cannot change.
+    let limits = policy.limits.iter().map(|limit| limit.to_string().replace(" 1 approvals ", " 1 approval "));
     described
         .into_iter()
         .flatten()
         .chain(limits)
         .chain([format!("{}:{}", policy.file(), policy.line())])
         .collect()
+}
+
+/// As a policy spells it.
+fn describe_kind(kind: &Kind) -> String {
+    match kind {
+        Kind::Effects(kind) => <&str>::from(*kind).to_owned(),
+        Kind::Fields { paths, are_kept } => {
+            let paths: Vec<String> = paths.iter().map(ToString::to_string).collect();
+            format!("{} [{}]", if *are_kept { "same" } else { "vary" }, paths.join(", "))
+        }
+    }
 }

@@ -108,14 +108,27 @@ impl FromRequestParts<Arc<App>> for Session {
     type Rejection = Redirect;
 
     async fn from_request_parts(parts: &mut Parts, _: &Arc<App>) -> Result<Self, Redirect> {
-        parts.extensions.get::<Self>().cloned().ok_or_else(|| {
-            let here = parts.uri.path_and_query().map_or("", |path| path.as_str().trim_start_matches('/'));
-            if here.is_empty() || !parts.method.is_safe() {
-                return Redirect::to("sign-in");
-            }
-            let next: String = url::form_urlencoded::byte_serialize(here.as_bytes()).collect();
-            Redirect::to(&format!("sign-in?next={next}"))
-        })
+        parts.extensions.get::<Self>().cloned().ok_or_else(|| Redirect::to(&sign_in_path(parts)))
+    }
+}
+
+/// The sign-in page for someone who has no session, which leads back to where they were.
+fn sign_in_path(parts: &Parts) -> String {
+    let here = parts.uri.path_and_query().map_or("", |path| path.as_str().trim_start_matches('/'));
+    let encode = |path: &str| url::form_urlencoded::byte_serialize(path.as_bytes()).collect::<String>();
+    match here {
+        "" | "sign-out" => "sign-in".to_owned(),
+        _ if parts.method.is_safe() => format!("sign-in?next={}", encode(here)),
+        _ => format!("sign-in?lapsed=true&next={}", encode(page_of_form(here))),
+    }
+}
+
+/// The page that holds the form which is sent to `path`.
+fn page_of_form(path: &str) -> &str {
+    match path {
+        "decide-several" | "resume" => "",
+        _ if path.starts_with("standing/") => "standing",
+        _ => path.trim_end_matches("/revoke"),
     }
 }
 

@@ -27,11 +27,24 @@ pub(super) struct Destination {
     pub(super) next: Option<String>,
 }
 
+#[derive(Deserialize)]
+pub(super) struct Cause {
+    /// Whether a form was dropped because its session had ended.
+    #[serde(default)]
+    lapsed: bool,
+}
+
 pub(super) async fn show(
     State(app): State<Arc<App>>,
     Query(Destination { next }): Query<Destination>,
+    Query(Cause { lapsed }): Query<Cause>,
 ) -> Page {
-    page(&app, next.as_deref(), None)
+    let detail = match next.as_deref() {
+        Some("pause") => "your sign-in had ended, so nobody was paused; sign in and pause again",
+        _ => "your sign-in had ended, so nothing was done; sign in and try again",
+    };
+    page(&app, next.as_deref(), lapsed.then(|| Problem::unauthorized(detail)).as_ref())
+        .with_status(StatusCode::OK)
 }
 
 pub(super) async fn with_key(

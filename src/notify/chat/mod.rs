@@ -98,7 +98,7 @@ impl Speaker<'_> {
         let outcome = if pauses {
             app.permissions.pause(admin, agent, Some(reason)).await
         } else {
-            app.permissions.resume(admin, agent).await
+            app.permissions.resume(admin, agent, None).await.map(drop)
         };
         let in_force = app.pauses().await?;
         Feedback::of(outcome.map(|()| format!("Now {}.", Pause::describe(&in_force))))

@@ -143,6 +143,12 @@ function follow() {
   };
 }
 
+/** Has Back show the playground's request beside its own result, not the one typed next. @param {Event} event */
+function resetOnLeaving({ target }) {
+  addEventListener("pagehide", () => target.reset(), { once: true });
+}
+
+document.querySelector("#trial[autocomplete=off]")?.addEventListener("submit", resetOnLeaving);
 restoreLimits();
 addEventListener("pageshow", restoreLimits);
 addEventListener("input", saveLimit);

@@ -13,8 +13,7 @@ use crate::edge::problem::Problem;
 use crate::model::{PermissionId, Status};
 use crate::store::PermissionFilter;
 use crate::web::Result;
-
-const MAX_SUGGESTIONS: usize = 200;
+use crate::web::parts::suggestions;
 
 #[derive(Clone, Copy, Default, PartialEq, Serialize, Deserialize, VariantArray, strum::Display)]
 #[serde(rename_all = "lowercase")]
@@ -40,11 +39,59 @@ impl Period {
     }
 }
 
+/// A status, or one of the ways to reach it.
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize, VariantArray, strum::Display)]
+#[serde(rename_all = "snake_case")]
+#[strum(serialize_all = "snake_case")]
+enum State {
+    Pending,
+    Approved,
+    Used,
+    Revoked,
+    Denied,
+    Unmatched,
+    Paused,
+    Expired,
+    Unanswered,
+    TokenExpired,
+    Cancelled,
+}
+
+impl State {
+    fn label_and_status(self) -> (&'static str, Status) {
+        match self {
+            Self::Pending => ("Pending", Status::Pending),
+            Self::Approved => ("Approved", Status::Approved),
+            Self::Used => ("Used", Status::Used),
+            Self::Revoked => ("Revoked", Status::Revoked),
+            Self::Denied => ("Denied", Status::Denied),
+            Self::Unmatched => ("No policy matched", Status::Denied),
+            Self::Paused => ("Paused", Status::Denied),
+            Self::Expired => ("Expired either way", Status::Expired),
+            Self::Unanswered => ("Expired unanswered", Status::Expired),
+            Self::TokenExpired => ("Token expired", Status::Expired),
+            Self::Cancelled => ("Cancelled", Status::Cancelled),
+        }
+    }
+
+    fn filter(self) -> PermissionFilter {
+        let filter =
+            PermissionFilter { status: Some(self.label_and_status().1), ..PermissionFilter::default() };
+        match self {
+            Self::Unmatched => PermissionFilter { is_unmatched: true, ..filter },
+            Self::Paused => PermissionFilter { was_paused: true, ..filter },
+            Self::Unanswered => PermissionFilter { was_decided: Some(false), ..filter },
+            Self::TokenExpired => PermissionFilter { was_decided: Some(true), ..filter },
+            _ => filter,
+        }
+    }
+}
+
 #[derive(Clone, Serialize, Deserialize)]
 pub(in crate::web) struct Filters {
     agent_id: Option<String>,
     action: Option<String>,
-    status: Option<Status>,
+    status: Option<State>,
     policy: Option<String>,
     observed: Option<String>,
     #[serde(default)]
@@ -67,15 +114,14 @@ impl Filters {
             hours.map(|hours| app.store.now() - Duration::from_secs(hours * 3_600));
         let trimmed = |text: &Option<String>| text.as_deref().map(|text| text.trim().to_owned());
         Ok(PermissionFilter {
-            status: self.status,
             agent_id: trimmed(&self.agent_id),
             action: trimmed(&self.action),
             policy: self.policy.clone(),
             observed: self.observed.clone(),
             since: from.or(since),
             until,
-            audiences: None,
             cursor: self.cursor,
+            ..self.status.map(State::filter).unwrap_or_default()
         })
     }
 
@@ -108,14 +154,14 @@ impl Filters {
                         span { "Observed by" } input name="observed" value=[&self.observed] placeholder="Any" list="policy-names";
                     }
                 }
-                datalist #policy-names {
-                    @for policy in policies.policies().iter().take(MAX_SUGGESTIONS) { option value=(policy.name) {} }
-                }
+                (suggestions("policy-names", policies.policies().iter().map(|policy| &policy.name)))
                 label.field {
                     span { "Status" }
                     select name="status" {
                         option value="" { "Any" }
-                        @for &status in Status::VARIANTS { option selected[self.status == Some(status)] { (status) } }
+                        @for &state in State::VARIANTS {
+                            option value=(state) selected[self.status == Some(state)] { (state.label_and_status().0) }
+                        }
                     }
                 }
                 label.field {
@@ -140,11 +186,27 @@ impl Filters {
                     }
                 }
                 button.primary { "Filter" }
+                (export_buttons())
             }
         }
     }
 
     fn has_dates(&self) -> bool {
         self.from.is_some() || self.to.is_some()
+    }
+}
+
+/// These send the form, so an export follows what its fields hold. They come after Filter, which Enter presses.
+fn export_buttons() -> Markup {
+    html! {
+        div.export {
+            p.muted.small {
+                "An export has every audit record of the requests that match these fields, and the pauses of that agent and period. "
+                a href="history/export?format=csv" { "The whole trail" } " also has keys, sign-ins and policy loads."
+            }
+            @for (format, label) in [("csv", "Export CSV"), ("jsonl", "Export JSON Lines")] {
+                button.small formaction="history/export-matching" name="format" value=(format) { (label) }
+            }
+        }
     }
 }

@@ -6,20 +6,21 @@ mod filters;
 use std::sync::Arc;
 
 use axum::extract::State;
-use axum::response::Response;
+use axum::response::{IntoResponse as _, Response};
 use jiff::Timestamp;
 use maud::{Markup, html};
 use serde::Deserialize;
 use tokio::sync::Mutex;
 
 use super::layout::Tab;
-use super::parts::{empty, glimpse_of, grouped, prose, status_badge};
+use super::parts::{empty, glimpse_of, grouped, policy_of, prose, refusal, status_badge};
 use super::session::AdminSession;
 use super::{Page, Result, time};
 use crate::app::App;
 use crate::audit::export::Format;
 use crate::edge;
 use crate::edge::extract::Query;
+use crate::edge::problem::Problem;
 use crate::model::text::visible;
 use crate::model::{Permission, PermissionId};
 use crate::store::{AuditFilter, PermissionFilter, PolicyLoad};
@@ -37,7 +38,10 @@ pub(super) async fn show(
     _: AdminSession,
     Query(filters): Query<Filters>,
 ) -> Result {
-    let filter = filters.resolve(&app)?;
+    let filter = match filters.resolve(&app) {
+        Ok(filter) => filter,
+        Err(problem) => return Ok(refused(&app, &filters, &problem)),
+    };
     let _turn = TURN.lock().await;
     let page = app.store.read().await?.patient().permissions(&filter, PAGE_SIZE, app.store.now()).await?;
     // The overview counts every status, so it would contradict a list of one.
@@ -48,12 +52,7 @@ pub(super) async fn show(
     } else {
         None
     };
-    let content = html! {
-        div.split {
-            header.heading { h1 { "History" } p.muted { "Every request and what became of it." } }
-            (export_links(&filter))
-        }
-        (filters.form(&app))
+    let results = html! {
         @if let Some((chart, busiest)) = &overview { (chart.render()) (busiest_table(&filters, busiest)) }
         @if page.items.is_empty() {
             (empty("No requests match", html! {
@@ -69,7 +68,7 @@ pub(super) async fn show(
             }
         }
     };
-    Ok(Page::new("History", content).under(Tab::History))
+    Ok(framed(&app, &filters, results))
 }
 
 #[derive(Deserialize)]
@@ -90,19 +89,43 @@ pub(super) async fn export(
     edge::download(&app, filter, format.unwrap_or_default())
 }
 
-fn export_links(filter: &PermissionFilter) -> Markup {
-    let times = [("since", filter.since), ("until", filter.until)]
-        .map(|(name, at)| (name, at.map(|at| at.to_string())));
-    let query = serde_urlencoded::to_string([&times[..], &[("agent_id", filter.agent_id.clone())]].concat());
-    let query = query.unwrap_or_default();
-    html! {
-        p.marks title="The audit records of the chosen period and agent" {
-            span.muted.small { "Export the audit trail" }
-            @for (format, label) in [("csv", "CSV"), ("jsonl", "JSON Lines")] {
-                a.button.small href={ "history/export?format=" (format) "&" (query) } { (label) }
-            }
+/// The audit records of the requests that History lists with these filters, on all its pages.
+pub(super) async fn export_matching(
+    State(app): State<Arc<App>>,
+    _: AdminSession,
+    Query(filters): Query<Filters>,
+    Query(Export { format, .. }): Query<Export>,
+) -> Response {
+    match filters.resolve(&app) {
+        Ok(filter) => {
+            let requests = Some((PermissionFilter { cursor: None, ..filter }, app.store.now()));
+            edge::download(
+                &app,
+                AuditFilter { requests, ..AuditFilter::default() },
+                format.unwrap_or_default(),
+            )
         }
+        Err(problem) => refused(&app, &filters, &problem).into_response(),
     }
+}
+
+fn framed(app: &App, filters: &Filters, results: Markup) -> Page {
+    let content = html! {
+        header.heading { h1 { "History" } p.muted { "Every request and what became of it." } }
+        (filters.form(app))
+        (results)
+    };
+    Page::new("History", content).under(Tab::History)
+}
+
+fn refused(app: &App, filters: &Filters, problem: &Problem) -> Page {
+    framed(app, filters, refusal(Some(problem))).with_status(problem.status())
+}
+
+/// The nearest whole percentage, but 0 and 100 only if exact. `None` of nothing.
+fn percentage(part: u64, whole: u64) -> Option<u64> {
+    let nearest = (part * 200 + whole).checked_div(whole * 2)?;
+    Some(if part == 0 || part >= whole { nearest } else { nearest.clamp(1, 99) })
 }
 
 fn busiest_table(filters: &Filters, busiest: &[PolicyLoad]) -> Markup {
@@ -126,7 +149,7 @@ fn busiest_table(filters: &Filters, busiest: &[PolicyLoad]) -> Markup {
                             }
                             td.number { (grouped(load.asked)) }
                             td.number {
-                                @if let Some(rate) = (load.approved * 100).checked_div(load.answered) {
+                                @if let Some(rate) = percentage(load.approved, load.answered) {
                                     (rate) "%"
                                 } @else {
                                     "–"
@@ -152,7 +175,7 @@ fn row(app: &App, permission: &Permission) -> Markup {
             div.what {
                 span { (permission.agent_id) }
                 span.muted.small {
-                    (visible(permission.policy.as_deref().unwrap_or("No policy matched")))
+                    (policy_of(permission))
                     @if let Some(people) = &permission.decided_by { " · " (people) }
                 }
                 @for observation in &permission.terms.observed {
@@ -161,5 +184,17 @@ fn row(app: &App, permission: &Permission) -> Markup {
             }
             span.muted.small { (time::moment(app, permission.created_at)) }
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_rate_is_rounded_but_never_to_none_or_all() {
+        let rates = [(2, 3), (1, 3), (1, 8), (0, 5), (5, 5), (999, 1_000), (1, 1_000)];
+        assert_eq!(rates.map(|(part, whole)| percentage(part, whole).unwrap()), [67, 33, 13, 0, 100, 99, 1]);
+        assert_eq!(percentage(0, 0), None);
     }
 }

@@ -49,9 +49,11 @@ async fn try_cast(app: &App, voter: &Actor, id: PermissionId, via: Via, form: &F
     Ok(())
 }
 
+/// `warning` stands above the buttons if they include Approve.
 pub(super) fn form(
-    &View { app, viewer, session, permission, refused }: &View<'_>,
+    &View { app, viewer, session, permission, refused, .. }: &View<'_>,
     next: Option<&Markup>,
+    warning: &Markup,
 ) -> Markup {
     let [approving, denying] = [Verdict::Approve, Verdict::Deny]
         .map(|verdict| app.permissions.check_voter(viewer, permission, verdict));
@@ -77,6 +79,7 @@ pub(super) fn form(
                 }
             }
             @if let Some(next) = next { (next) }
+            @if may_approve { (warning) }
             @if denying.is_ok() {
                 div.verdicts {
                     button.danger name="verdict" value="deny" { "Deny" }

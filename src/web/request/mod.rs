@@ -5,6 +5,7 @@ mod narrowing;
 mod progress;
 mod timeline;
 mod view;
+pub(super) mod whole;
 
 use std::sync::Arc;
 
@@ -15,13 +16,22 @@ use super::Result;
 use super::form::OwnForm;
 use super::session::{AdminSession, Session};
 use crate::app::App;
-use crate::edge::extract::Id;
+use crate::edge::extract::{Id, Query};
 use crate::model::{PermissionId, Via};
 pub(super) use decision::{Refused, cast};
-pub(super) use view::{View, quotation};
+pub(super) use view::View;
+use whole::Extent;
 
-pub(super) async fn show(State(app): State<Arc<App>>, session: Session, Id(id): Id<PermissionId>) -> Result {
-    page(&app, &session, id, None).await
+pub(super) async fn show(
+    State(app): State<Arc<App>>,
+    session: Session,
+    Id(id): Id<PermissionId>,
+    Query(extent): Query<Extent>,
+) -> Result<Response> {
+    if extent.whole {
+        return Ok(whole::response(&app.permissions.get(&session, id).await?));
+    }
+    Ok(page(&app, &session, id, None).await?.into_response())
 }
 
 pub(super) async fn decide(
@@ -48,7 +58,8 @@ pub(super) async fn revoke(
 
 async fn page(app: &App, session: &Session, id: PermissionId, refused: Option<&Refused>) -> Result {
     let permission = app.permissions.get(session, id).await?;
-    View { app, viewer: session, session: Some(session), permission: &permission, refused }.page().await
+    let path = &format!("requests/{id}");
+    View { app, path, viewer: session, session: Some(session), permission: &permission, refused }.page().await
 }
 
 fn back_to(id: PermissionId) -> Redirect {

@@ -16,14 +16,18 @@ use crate::edge::problem::Problem;
 use crate::model::text::visible;
 use crate::model::{Actor, Number, Object, Permission, Value, digest, duration, json};
 use crate::policy::scope;
-use crate::web::Result;
 use crate::web::form::Form;
 use crate::web::parts::plain;
+use crate::web::{Result, room};
 
 const PREFIX: &str = "scope.";
 /// Past these, a form would be of no use to a person.
 const MAX_FIELDS: usize = 100;
 const MAX_CHECKBOXES: usize = 500;
+const MAX_LABEL_BYTES: usize = 500;
+/// The most markup that all the fields may take, and what the tags of one field or box do.
+const MAX_FORM_BYTES: usize = 192 << 10;
+const CONTROL_MARKUP: usize = 200;
 
 /// A part of the scope that a person can make smaller.
 struct Limit<'a> {
@@ -94,6 +98,17 @@ impl Limit<'_> {
 
     fn label(&self) -> String {
         visible(&self.keys().join(".")).into_owned()
+    }
+
+    /// About how much markup its field takes.
+    fn size(&self) -> usize {
+        let control = |value: &Value| CONTROL_MARKUP + room::size(&plain(value));
+        let controls: usize = match self.control {
+            Control::Number | Control::Duration => 2 * control(self.granted),
+            Control::Allowed(items) => items.iter().map(control).sum(),
+            Control::Forbidden(_) => 0,
+        };
+        CONTROL_MARKUP + room::size(&self.label()) + controls
     }
 
     fn field(&self, typed: Option<&Form>) -> Markup {
@@ -195,14 +210,18 @@ fn limits<'a>(app: &App, permission: &'a Permission) -> Vec<Limit<'a>> {
     };
     let mut found: Vec<Limit<'_>> = Vec::new();
     collect(&permission.scope, &[], &mut found);
-    found.retain(is_offered);
+    let mut left = MAX_FORM_BYTES;
+    let mut fits = |limit: &Limit<'_>| left.checked_sub(limit.size()).map(|rest| left = rest).is_some();
+    found.retain(|limit| is_offered(limit) && fits(limit));
     found
 }
 
 fn collect<'a>(object: &'a Object, parents: &[&'a str], found: &mut Vec<Limit<'a>>) {
+    let path_bytes: usize = parents.iter().map(|parent| parent.len()).sum();
     for (key, granted) in object {
         let control = match granted {
             _ if found.len() >= MAX_FIELDS => return,
+            _ if path_bytes + key.len() > MAX_LABEL_BYTES => continue,
             Value::Object(inner) => {
                 collect(inner, &[parents, &[key]].concat(), found);
                 continue;

@@ -3,21 +3,24 @@
 use maud::{Markup, html};
 
 use crate::app::App;
-use crate::model::text::visible;
-use crate::model::{AuditRecord, Event, PermissionId};
+use crate::model::text::{clip, visible};
+use crate::model::{AuditRecord, Event, Permission, Status};
 use crate::store::{AuditFilter, Order};
 use crate::web::{Result, time};
 
 /// A token with many uses leaves a record for each.
 const MAX_RECORDS: u32 = 100;
+/// A detail can quote the request, or hold what a caller said of a use.
+const MAX_DETAIL_UNITS: usize = 1_000;
 
-pub(super) async fn load(app: &App, id: PermissionId) -> Result<Markup> {
+pub(super) async fn load(app: &App, permission: &Permission) -> Result<Markup> {
+    let id = permission.id;
     let filter = AuditFilter { permission_id: Some(id), ..AuditFilter::default() };
     let page = app.store.read().await?.audit_records(&filter, Order::OldestFirst, MAX_RECORDS).await?;
     Ok(html! {
         section.card {
             h2 { "Timeline" a.small href={ "history/export?permission_id=" (id) } { "Export" } }
-            ol.events { @for record in &page.items { (entry(app, record)) } }
+            ol.events { @for record in &page.items { (entry(app, record, permission.outcome())) } }
             @if page.has_more {
                 p.muted.small { "These are only the first events. The export has them all." }
             }
@@ -25,7 +28,7 @@ pub(super) async fn load(app: &App, id: PermissionId) -> Result<Markup> {
     })
 }
 
-fn entry(app: &App, record: &AuditRecord) -> Markup {
+fn entry(app: &App, record: &AuditRecord, outcome: Status) -> Markup {
     let (label, tone) = match record.event {
         Event::Requested => ("Requested", "plain"),
         Event::Joined => ("Asked again", "plain"),
@@ -35,7 +38,8 @@ fn entry(app: &App, record: &AuditRecord) -> Markup {
         Event::VoteWithdrawn => ("Vote withdrawn", "warn"),
         Event::Approved => ("Approved", "good"),
         Event::Denied => ("Denied", "bad"),
-        Event::Expired => ("Expired", "plain"),
+        Event::Expired if outcome == Status::Approved => ("Token expired", "plain"),
+        Event::Expired => ("Expired unanswered", "plain"),
         Event::Cancelled => ("Cancelled", "plain"),
         Event::Revoked => ("Token revoked", "bad"),
         Event::TokenUsed => ("Token used", "good"),
@@ -52,7 +56,7 @@ fn entry(app: &App, record: &AuditRecord) -> Markup {
                         (visible(&record.actor)) " · " (time::moment(app, record.at))
                     }
                 }
-                pre { (visible(record.detail.get())) }
+                pre { (visible(&clip(record.detail.get(), MAX_DETAIL_UNITS))) }
             }
         }
     }

@@ -2,19 +2,25 @@
 
 use maud::{Markup, html};
 
-use super::{Refused, decision, progress, timeline};
+use super::{Refused, decision, progress, timeline, whole};
 use crate::app::App;
 use crate::model::text::visible;
 use crate::model::{Actor, Permission, Role, Status};
-use crate::summary::{Field, Masking, Summary};
-use crate::web::fields::fields;
+use crate::summary::{Masking, Summary};
+use crate::web::fields::{fields, quotation, resource};
 use crate::web::layout::Tab;
-use crate::web::parts::{counted, prose, refusal, scope_to_show, state_of, status_badge};
+use crate::web::parts::{counted, policy_of, prose, refusal, scope_to_show, state_of, status_badge};
+use crate::web::room::Room;
 use crate::web::session::Session;
 use crate::web::{Page, Result, inbox, time};
 
+/// The text of a longer request is linked to, not repeated on the page.
+const MAX_AS_SENT_BYTES: usize = 8 << 10;
+
 pub(in crate::web) struct View<'a> {
     pub app: &'a App,
+    /// The page's own address.
+    pub path: &'a str,
     pub viewer: &'a Actor,
     /// `None` behind an email link.
     pub session: Option<&'a Session>,
@@ -29,13 +35,16 @@ impl View<'_> {
         let summary = Summary::new(&shown, Masking::Show);
         let deliveries = app.permissions.deliveries(permission.id).await?;
         let is_admin = self.viewer.role == Role::Admin;
-        let timeline = if is_admin { Some(timeline::load(app, permission.id).await?) } else { None };
+        let timeline = if is_admin { Some(timeline::load(app, permission).await?) } else { None };
         let is_pending = permission.status == Status::Pending;
         let has_answered = !is_pending || !app.permissions.awaits(self.viewer.member(), permission);
         let next = match self.session.filter(|_| has_answered) {
             Some(session) => inbox::next_link(app, session).await?,
             None => None,
         };
+        let mut room = Room::for_request(&permission.request);
+        let (grant, context) = (self.grant(&summary, &mut room), context(&summary, &mut room));
+        let warning = html! { @if room.is_exceeded { (self.not_whole()) } };
         let content = html! {
             (refusal(self.refused.map(|refused| &refused.problem)))
             header #heading .heading data-live {
@@ -52,12 +61,13 @@ impl View<'_> {
             div.columns.request {
                 div #details .stack data-live {
                     (doubts(&summary))
-                    (self.grant(&summary))
+                    (warning)
+                    (grant)
                 }
                 div #decision .stack data-live {
-                    @if is_pending { (decision::form(self, next.as_ref())) } @else { (self.outcome(next.as_ref())) }
+                    @if is_pending { (decision::form(self, next.as_ref(), &warning)) } @else { (self.outcome(next.as_ref())) }
                 }
-                div #background .stack data-live { (context(&summary)) (self.origin(&summary)) }
+                div #background .stack data-live { (context) (self.origin(&summary)) }
                 div #progress .stack data-live {
                     (progress::votes(app, permission))
                     (progress::deliveries(app, &deliveries))
@@ -66,14 +76,30 @@ impl View<'_> {
             }
         };
         let tab = if is_admin && !is_pending { Tab::History } else { Tab::Inbox };
-        // A refused form holds what the person typed, which a fresh copy would replace.
-        let is_live = self.session.is_some() && self.refused.is_none() && permission.status.is_live();
+        // A refused form holds what the person typed, which a fresh copy would replace. A page that
+        // overflows is too large to fetch again and again.
+        let is_live = self.session.is_some()
+            && self.refused.is_none()
+            && !room.is_exceeded
+            && permission.status.is_live();
         Ok(Page::new(visible(permission.request.action()), content).under(tab).live(is_live))
     }
 
-    fn grant(&self, summary: &Summary) -> Markup {
-        let Permission { review, ttl, max_uses, .. } = self.permission;
+    fn not_whole(&self) -> Markup {
+        html! {
+            p.notice.warn {
+                strong { "This page shows only part of the request. " }
+                a href=(whole::url(self.path)) { "Read all of it" }
+                @if self.permission.status == Status::Pending { " before you approve, since an approval covers the rest too" } "."
+            }
+        }
+    }
+
+    fn grant(&self, summary: &Summary, room: &mut Room) -> Markup {
+        let Permission { status, review, ttl, max_uses, uses, .. } = self.permission;
         let outcome = self.permission.outcome();
+        let is_abridged =
+            self.permission.terms.paused && self.permission.request.fields().contains_key("abridged");
         html! {
             section.card {
                 h2 {
@@ -84,19 +110,23 @@ impl View<'_> {
                     }
                     @if review.as_ref().is_some_and(|review| review.narrowed) { span.badge.plain { "Narrowed" } }
                 }
-                @if let Some(resource) = &summary.resource { div { h3 { "Resource" } p.resource { (resource) } } }
-                @if summary.scope.is_empty() {
+                @if let Some(text) = &summary.resource { div { h3 { "Resource" } (resource(text, room)) } }
+                @if is_abridged {
+                    p.muted { "The request was long and its agent paused, so only its size, digest and first words were kept." }
+                } @else if summary.scope.is_empty() {
                     p.muted { "The request states no scope." }
                 } @else {
-                    (fields(&summary.scope))
+                    (fields(&summary.scope, room))
                 }
-                (quotation("Other fields, in the agent’s own words", &summary.extras))
-                (quotation("Why, in the agent’s own words", &summary.purpose))
-                @if matches!(outcome, Status::Pending | Status::Approved) {
+                (quotation(if is_abridged { "What was kept" } else { "Other fields, in the agent’s own words" }, &summary.extras, room))
+                (quotation("Why, in the agent’s own words", &summary.purpose, room))
+                @if status.is_live() {
                     p.muted.small {
                         "The token is good for " (counted((*max_uses).into(), "use"))
                         " within " (time::span(*ttl)) " of the approval."
                     }
+                } @else if outcome == Status::Approved {
+                    p.muted.small { "The token has ended, after " (counted((*uses).into(), "use")) "." }
                 }
             }
         }
@@ -106,15 +136,19 @@ impl View<'_> {
         let permission = self.permission;
         html! {
             section.card {
-                h2 { (summary.policy.as_deref().unwrap_or("No policy matched")) span.muted.small { "Policy" } }
+                h2 { (policy_of(permission)) @if permission.policy.is_some() { span.muted.small { "Policy" } } }
                 @if let Some(description) = summary.description.as_ref().filter(|_| permission.status != Status::Pending) { p { (description) } }
                 @if permission.status == Status::Pending { p.muted.small { (prose(&permission.reason)) } }
                 @for observation in &permission.terms.observed {
                     p.muted.small { "Observed: " (prose(&observation.to_string())) "." }
                 }
-                details #as-sent {
-                    summary { "The request as sent" }
-                    pre { @for line in permission.request.text().lines() { (visible(line)) "\n" } }
+                @if permission.request.text().len() <= MAX_AS_SENT_BYTES {
+                    details #as-sent {
+                        summary { "The request as sent" }
+                        pre { @for line in permission.request.text().lines() { (visible(line)) "\n" } }
+                    }
+                } @else {
+                    a.small href=(whole::url(self.path)) { "The request as sent, in plain text" }
                 }
                 details #particulars {
                     summary { "Time, labels and ids" }
@@ -182,18 +216,13 @@ fn doubts(summary: &Summary) -> Markup {
     }
 }
 
-/// `title` sets it apart from the grant.
-pub(in crate::web) fn quotation(title: &str, group: &[Field]) -> Markup {
-    html! { @if !group.is_empty() { blockquote { h3 { (title) } (fields(group)) } } }
-}
-
-fn context(summary: &Summary) -> Markup {
+fn context(summary: &Summary, room: &mut Room) -> Markup {
     html! {
         @if !summary.context.is_empty() {
             section.card {
                 h2 { "In the agent’s own words" }
                 p.muted.small { "Sayso has not checked that any of this is true." }
-                (quotation("Context", &summary.context))
+                (quotation("Context", &summary.context, room))
             }
         }
     }

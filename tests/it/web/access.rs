@@ -11,7 +11,7 @@ use crate::support::{Db, Reply};
 
 /// Each route's status with no session, for an approver and for an admin. 0 is the way to the sign-in page.
 /// The id is of a pending request for anyone, and the forms are empty but for their token.
-const ROUTES: [(&str, &str, [u16; 3]); 27] = [
+const ROUTES: [(&str, &str, [u16; 3]); 28] = [
     ("get", "/", [0, 200, 200]),
     ("get", "/events", [0, 200, 200]),
     ("get", "/requests/{id}", [0, 200, 200]),
@@ -19,12 +19,13 @@ const ROUTES: [(&str, &str, [u16; 3]); 27] = [
     ("post", "/requests/{id}/revoke", [0, 403, 409]),
     ("post", "/decide-several", [0, 400, 400]),
     ("get", "/pause", [0, 403, 200]),
-    ("post", "/pause", [0, 403, 303]),
+    ("post", "/pause", [0, 403, 400]),
     ("post", "/resume", [0, 403, 303]),
     ("get", "/standing", [0, 200, 200]),
     ("post", "/standing/{id}/revoke", [0, 404, 404]),
     ("get", "/history", [0, 403, 200]),
     ("get", "/history/export", [0, 403, 200]),
+    ("get", "/history/export-matching", [0, 403, 200]),
     ("get", "/policies", [0, 403, 200]),
     ("get", "/playground", [0, 403, 200]),
     ("post", "/playground", [0, 403, 400]),

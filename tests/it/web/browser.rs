@@ -11,7 +11,7 @@ use tokio::process::{Child, Command};
 
 use super::visitor::assert_has;
 use super::{email_link, hostile_request, team};
-use crate::support::{Db, PATIENCE, eventually, free_port};
+use crate::support::{Db, PATIENCE, TestApp, eventually, free_port};
 
 /// Headless, and with no calls to the outside. Over a pipe, Chromium ends when its driver does.
 const FLAGS: &str = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking \
@@ -51,6 +51,12 @@ impl Browser {
         let client =
             builder.capabilities(capabilities).connect(&format!("http://127.0.0.1:{port}")).await.unwrap();
         Self { client, _driver: driver, _profile: profile }
+    }
+
+    pub async fn sign_in_as_admin(&self, app: &TestApp) {
+        self.client.goto(app.run(&["sign-in"]).await.stdout.trim()).await.unwrap();
+        self.click("button.primary").await;
+        self.find("#inbox").await;
     }
 
     pub async fn find(&self, selector: &str) -> Element {
@@ -159,9 +165,7 @@ async fn on_a_phone_an_edit_and_its_buttons_fit_the_first_screen() {
     let browser =
         Browser::start_with(json!({"mobileEmulation": {"deviceMetrics": {"width": 390, "height": 664}}}))
             .await;
-    browser.client.goto(app.run(&["sign-in"]).await.stdout.trim()).await.unwrap();
-    browser.click("button.primary").await;
-    browser.find("#inbox").await;
+    browser.sign_in_as_admin(&app).await;
     browser.client.goto(&format!("{}/requests/{id}", app.node.url)).await.unwrap();
     let measures = browser.run("return [document.querySelector('[value=approve]').getBoundingClientRect().bottom, document.documentElement.scrollWidth]").await;
     assert!(measures[0].as_f64() <= Some(664.0) && measures[1] == 390, "{measures}");
