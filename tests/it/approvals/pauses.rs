@@ -2,9 +2,12 @@
 
 use serde_json::json;
 
-use crate::support::{Db, Ran, TestApp, eventually, on_both_stores};
+use crate::support::{Api, Db, Ran, SigningKey, TestApp, eventually, on_both_stores};
 
-on_both_stores!(a_pause_stops_everything_and_loses_nothing);
+on_both_stores!(
+    a_pause_stops_everything_and_loses_nothing,
+    a_paused_workload_is_stopped_whatever_token_it_brings
+);
 
 async fn a_pause_stops_everything_and_loses_nothing(db: Db) {
     let mut app = TestApp::on(db).start().await;
@@ -43,4 +46,56 @@ async fn a_pause_stops_everything_and_loses_nothing(db: Db) {
     assert_eq!(app.admin.get("/v1/audit?event=agent.paused").await.each("actor"), ["admin", "admin"]);
     app.run(&["replay", "--policies", "policies", "--fail-on-dangerous"]).await.expect(0);
     app.run(&["audit", "verify"]).await.expect(0);
+}
+
+async fn a_paused_workload_is_stopped_whatever_token_it_brings(db: Db) {
+    let (signer, keys) = (SigningKey::new(None), tempfile::NamedTempFile::new().unwrap());
+    std::fs::write(&keys, signer.published("sig")).unwrap();
+    let rule = "audience: sayso, claims: {sub: shop}, name: 'job-{job}', labels: {branch: '{ref}'}";
+    let config = format!(
+        "workloads: [{{issuer: 'https://ci.example', jwks_file: '{}', {rule}}}]",
+        keys.path().display()
+    );
+    let (app, routine) = (TestApp::on(db).config(config).start().await, json!({"action": "auto.a"}));
+    let job = |name: &str, branch: &str| {
+        let now = jiff::Timestamp::now().as_second();
+        let claims = json!({"iss": "https://ci.example", "aud": "sayso", "sub": "shop", "job": name, "ref": branch, "iat": now, "exp": now + 600});
+        Api { key: signer.sign(&claims), ..app.stranger() }
+    };
+    let first = job("build", "main");
+    let (token, pending) = (first.ask(&routine).await.token(), first.open(json!({"action": "ask.a"})).await);
+
+    app.admin.post("/v1/pause", json!({"agent": "job-build"})).await.expect(200);
+    for caller in [&first, &job("build", "topic")] {
+        assert_eq!(
+            caller.ask(&routine).await.expect(403)["reason"],
+            "denied: `job-build` is paused by admin"
+        );
+    }
+    first.spend(&token).await.refused(403, "token_paused");
+    app.admin.approve(&pending).await.refused(409, "agent_paused");
+    assert_eq!(
+        app.admin.post("/v1/evaluate?agent_id=job-build", &routine).await["real_call"]["meets"],
+        "pause"
+    );
+    job("test", "main").ask(&routine).await.expect(200);
+
+    app.admin.post("/v1/pause", "").await.expect(200);
+    job("never-seen", "main").ask(&routine).await.expect(403);
+    for agent in [json!({}), json!({"agent": "job-build"})] {
+        app.admin.post("/v1/resume", agent).await.expect(200);
+    }
+    first.spend(&token).await.expect(200);
+    app.admin.approve(&pending).await.expect(200);
+}
+
+#[tokio::test]
+async fn a_pause_that_is_not_stored_is_not_logged() {
+    let app = TestApp::on(Db::Sqlite).start().await;
+    app.sql("CREATE TRIGGER refuse BEFORE INSERT ON audit BEGIN SELECT RAISE(ABORT, 'no room'); END").await;
+    app.admin.post("/v1/pause", json!({"reason": "first try"})).await.refused(503, "unavailable");
+    app.sql("DROP TRIGGER refuse").await;
+    app.admin.post("/v1/pause", json!({"reason": "second try"})).await.expect(200);
+    eventually("it is logged", async || app.node.log().contains("second try")).await;
+    assert!(!app.node.log().contains("first try"));
 }

@@ -6,6 +6,7 @@ mod email;
 mod fakes;
 mod faults;
 mod odd_updates;
+mod pausing;
 mod routing;
 mod setup;
 mod slack;

@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 
 use super::browser::Browser;
 use super::provider::{CLIENT, Provider, Trip, set_accounts};
-use super::visitor::{Visitor, assert_has, header, words};
+use super::visitor::{Visitor, assert_has, field, header, words};
 use super::{email_link, team};
 use crate::support::{Db, Ran, TestApp, free_port, sayso};
 
@@ -284,4 +284,33 @@ async fn a_configuration_that_could_give_two_votes_is_refused() {
         std::fs::write(folder.path().join("sayso.yaml"), &config).unwrap();
         assert_has(&Ran::of(sayso(folder.path()).args(["key", "list"])).await.expect(2).stderr, &[cause]);
     }
+}
+
+#[tokio::test]
+#[ignore = "needs Node.js, and npm to install the provider"]
+async fn an_admin_who_signed_on_runs_the_admins_pages_under_their_own_name() {
+    let (app, port) = start(Db::Sqlite).await;
+    let _provider = Provider::start(&app, port, "id_token").await;
+    let (root, clerk) = (sign_on(&app, "s-root").await, sign_on(&app, "s-clerk").await);
+    let (pay, pause) = (json!({"action": "pay"}), [("agent", "my-agent"), ("reason", "it loops")]);
+    let id = app.agent.open(&pay).await;
+    approve(&clerk, &id, &[]).await;
+    let token = app.agent.show(&id).await.token();
+
+    clerk.post("/pause", &pause).await.expect(403);
+    root.post("/pause", &pause).await.expect(303);
+    assert_has(&app.agent.ask(&pay).await.expect(403).string("reason"), &["paused by root@example.com"]);
+    let trial = root.post("/playground", &[("request", &pay.to_string()), ("agent_id", "my-agent")]).await;
+    assert_has(&words(&trial.text), &["Deny Paused"]);
+    assert_has(&root.page("/history/export-matching?agent_id=my-agent").await, &["agent.paused", &id]);
+    let shown = field(&root.page("/policies").await, "paused_at");
+    root.post("/resume", &[("agent", "my-agent"), ("paused_at", &shown)]).await.expect(303);
+    root.post(&format!("/requests/{id}/revoke"), &[]).await.expect(303);
+    app.agent.spend(&token).await.refused(403, "token_revoked");
+
+    for event in ["agent.paused", "agent.resumed", "permission.revoked"] {
+        let actors = app.admin.get(&format!("/v1/audit?event={event}")).await.each("actor");
+        assert!(matches!(&actors[..], [only] if only.starts_with("root@example.com")), "{event}: {actors:?}");
+    }
+    app.run(&["audit", "verify"]).await.expect(0);
 }
