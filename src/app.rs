@@ -13,7 +13,7 @@ use crate::identity::Provider;
 use crate::keyring::Keyring;
 use crate::metrics::Metrics;
 use crate::model::{Actor, Key, KeyKind, Labels, Pause, Request, Role};
-use crate::permission::{Permissions, RealCall};
+use crate::permission::{Permissions, RealCall, in_place};
 use crate::policy::{DecisionReport, Diagnostic, PolicySet};
 use crate::secret::Secret;
 use crate::store::{self, Store};
@@ -82,19 +82,15 @@ impl App {
         };
         let (policies, now, no_labels) = (self.permissions.policies(), self.store.now(), Labels::new());
 
-        // All the deciding is in this block. What follows it only reads the database.
-        let (report, trial) = {
-            let labels = holder.as_ref().map_or(&no_labels, |holder| &holder.labels);
-            let facts = self.permissions.facts(agent.unwrap_or("agent"), labels, now);
-            let decision = policies.decide(request, &facts);
+        let labels = holder.as_ref().map_or(&no_labels, |holder| &holder.labels);
+        let facts = self.permissions.facts(agent.unwrap_or("agent"), labels, now);
+        let (report, trial) = in_place(&facts, |facts| {
+            let decision = policies.decide(request, facts);
             let mut report = decision.report(request, &self.config.tokens);
-            report.explanation = explain.then(|| policies.explain(request, &facts));
-            let trial = holder
-                .as_ref()
-                .map(|holder| self.permissions.trial(holder, request, (&policies, decision), (&facts, now)));
-            (report, trial)
-        };
-
+            report.explanation = explain.then(|| policies.explain(request, facts));
+            let trial = |holder| self.permissions.trial(holder, request, (&policies, decision), (facts, now));
+            (report, holder.as_ref().map(trial))
+        });
         let real_call = match (trial, agent) {
             (Some(trial), _) => Some(Box::pin(self.permissions.real_call(trial)).await?),
             (None, Some(name)) => Some(RealCall::without_key(name, Box::pin(self.agent_names()).await?)),

@@ -34,7 +34,7 @@ pub(crate) enum Error {
     #[error("this `Idempotency-Key` was first sent with another request")]
     IdempotencyConflict,
     #[error(
-        "this agent already has {0} requests waiting for people or cancelled in the last minute; wait for one"
+        "this agent is at `limits.pending_per_agent`, which is {0} and counts requests cancelled in the last minute"
     )]
     TooManyPending(u32),
     #[error("too many large requests are waiting to be decided; try again shortly")]

@@ -40,7 +40,7 @@ use tokio_util::sync::CancellationToken;
 use crate::config::Config;
 use crate::model::{Address, Labels, Permission, Request};
 use crate::policy::scope::Quantities;
-use crate::policy::{Decision, Facts, PolicySet, Work};
+use crate::policy::{Decision, Facts, PolicySet};
 use crate::secret::Secret;
 use crate::store::Store;
 
@@ -52,6 +52,7 @@ pub(crate) use tokens::{Presentation, Refusal, TokenCheck, is_spendable_as_asked
 pub(crate) use trial::{Circumstance, RealCall};
 pub(crate) use view::{PermissionView, approval_url};
 pub(crate) use vote::Ballot;
+pub(crate) use workers::in_place;
 
 /// Knows where the people who may decide a request can be reached.
 pub(crate) trait AddressBook: Send + Sync {
@@ -137,13 +138,7 @@ impl Permissions {
         permission: &Permission,
         request: &Request,
     ) -> Decision<'p> {
-        let (facts, light) =
-            (self.facts(&permission.agent_id, &permission.labels, self.store.now()), Work::light());
-        let decision = policies.decide(request, &facts.clone().paying_from(&light));
-        if light.is_spent() {
-            tokio::task::block_in_place(|| policies.decide(request, &facts))
-        } else {
-            decision
-        }
+        let facts = self.facts(&permission.agent_id, &permission.labels, self.store.now());
+        workers::in_place(&facts, |facts| policies.decide(request, facts))
     }
 }

@@ -8,7 +8,7 @@ use std::time::Duration;
 use tokio::sync::Semaphore;
 
 use super::{Error, Result};
-use crate::policy::Work;
+use crate::policy::{Facts, Work};
 
 const QUEUES: usize = 256;
 const QUEUE_TIMEOUT: Duration = Duration::from_secs(10);
@@ -57,6 +57,14 @@ impl Workers {
             Err(_) => Error::TooMuchWork,
         })
     }
+}
+
+/// Runs the engine for a person, who waits behind no agent. If that proves heavy, it runs again while
+/// another thread takes over this one's tasks.
+pub(crate) fn in_place<T>(facts: &Facts<'_>, job: impl Fn(&Facts<'_>) -> T) -> T {
+    let light = Work::light();
+    let outcome = job(&facts.clone().paying_from(&light));
+    if light.is_spent() { tokio::task::block_in_place(|| job(facts)) } else { outcome }
 }
 
 /// The caller's interest in some work.
