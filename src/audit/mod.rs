@@ -18,7 +18,7 @@ use crate::store::{AuditRow, PermissionRow};
 
 pub(crate) use chain::{Head, seal_new_records};
 pub(crate) use retention::prune;
-pub(crate) use verify::verify;
+pub(crate) use verify::{Report, verify};
 
 /// Actors that are not people or agents. No name can contain brackets.
 pub(crate) const SERVER: &str = "(server)";

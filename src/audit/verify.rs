@@ -19,11 +19,15 @@ const KEY_COMMAND_EVENTS: [Event; 3] = [Event::KeyCreated, Event::KeyRevoked, Ev
 #[derive(Default, Serialize)]
 pub(crate) struct Report {
     pub records: u64,
+    /// Whether the trail shows no request, kept or pruned, as in a new database.
+    pub is_unused: bool,
     /// Records newer than the last seal: their removal would go unnoticed.
     pub unsealed: u64,
     /// Records from `sayso key` run without the secret: only their seal protects them.
     pub unsigned: u64,
     pub head: Option<String>,
+    /// The kept head, if retention has pruned it, which leaves nothing to compare it with.
+    pub pruned_head: Option<String>,
     pub problem_count: u64,
     /// The first hundred.
     pub problems: Vec<String>,
@@ -37,7 +41,8 @@ struct Checker<'a> {
 
 /// `secrets` are the current secret and any previous ones. `kept` is a head from an earlier run.
 pub(crate) async fn verify(store: &Store, secrets: &[Secret], kept: Option<&Head>) -> store::Result<Report> {
-    let mut checker = Checker { conn: store.snapshot().await?, secrets, report: Report::default() };
+    let report = Report { is_unused: true, ..Report::default() };
+    let mut checker = Checker { conn: store.snapshot().await?, secrets, report };
     let sealed_through = checker.check_seals(kept).await?;
     checker.check_records(sealed_through, i64::MAX, None).await?;
     for id in checker.conn.unaudited_permissions(PROBLEMS_LISTED).await? {
@@ -56,6 +61,7 @@ impl Checker<'_> {
         {
             self.problem("the note of what retention has pruned was altered".to_owned());
         }
+        self.report.is_unused &= anchor.is_none();
         let mut head = anchor.map(|anchor| anchor.head).unwrap_or_default();
         let (pruned_through, mut has_kept, mut sealed_through) = (head.number, kept == Some(&head), i64::MIN);
         loop {
@@ -82,10 +88,8 @@ impl Checker<'_> {
             }
         }
         match kept.filter(|_| !has_kept) {
-            Some(kept) if kept.number < pruned_through => {
-                self.problem(format!(
-                    "head {kept} cannot be checked, because retention has pruned it; use a newer one"
-                ));
+            Some(kept) if (1..pruned_through).contains(&kept.number) => {
+                self.report.pruned_head = Some(kept.to_string())
             }
             Some(kept) => {
                 self.problem(format!("head {kept} is not in the chain: the trail was cut short or rewritten"))
@@ -108,6 +112,7 @@ impl Checker<'_> {
             after = records.last().map_or(through, |record| record.seq);
             for record in &records {
                 self.report.records += 1;
+                self.report.is_unused &= record.row.permission_id.is_none();
                 self.report.unsealed += u64::from(sealed.is_none());
                 match sealed.as_mut().map(|sealed| sealed.remove(&record.seq)) {
                     Some(None) => self.problem(format!("record {} was inserted", record.seq)),

@@ -2,6 +2,7 @@
 
 use std::io::Write as _;
 
+use anyhow::bail;
 use futures_util::TryStreamExt as _;
 use jiff::Timestamp;
 use strum::VariantNames as _;
@@ -9,10 +10,10 @@ use strum::VariantNames as _;
 use super::settings::Settings;
 use super::{Outcome, moment, table};
 use crate::audit::export::{self, Format};
-use crate::audit::{self, Head};
+use crate::audit::{self, Head, Report};
 use crate::config::Config;
 use crate::model::{AuditRecord, Event, PermissionId, json};
-use crate::server::secrets;
+use crate::server::secrets::{self, NotAtHand};
 use crate::store::{AuditFilter, Order, Store};
 
 #[derive(clap::Args)]
@@ -129,24 +130,48 @@ async fn verify(
     kept: Option<&Head>,
     as_json: bool,
 ) -> anyhow::Result<Outcome> {
-    let secret = secrets::in_use(config, store).await??;
+    let secret = match secrets::in_use(config, store).await? {
+        Err(cause @ NotAtHand::NeverServed) => bail!("there is nothing to verify: {cause}"),
+        secret => secret?,
+    };
     let report = audit::verify(store, &secrets::with_previous(config, secret), kept).await?;
-    let outcome = if report.problem_count == 0 { Outcome::Success } else { Outcome::Negative };
-    let mut output = std::io::stdout();
     if as_json {
-        writeln!(output, "{}", json::to_text(&report))?;
-        return Ok(outcome);
+        writeln!(std::io::stdout(), "{}", json::to_text(&report))?;
+    } else {
+        print_report(&report)?;
     }
+    Ok(outcome_of(&report))
+}
+
+/// A server records its start, so no trail of one is empty.
+pub(super) fn outcome_of(report: &Report) -> Outcome {
+    let is_proved = report.problem_count == 0 && report.records > 0 && report.pruned_head.is_none();
+    if is_proved { Outcome::Success } else { Outcome::Negative }
+}
+
+pub(super) fn print_report(report: &Report) -> std::io::Result<()> {
+    let mut output = std::io::stdout();
     for problem in &report.problems {
         writeln!(output, "problem: {}", crate::model::text::visible(problem))?;
     }
-    match report.problem_count {
-        0 => writeln!(output, "the trail is intact; records checked: {}", report.records)?,
-        count => writeln!(
-            output,
-            "the trail has been tampered with; records checked: {}, problems: {count}",
-            report.records
-        )?,
+    let Report { records, problem_count, .. } = report;
+    let verdict = if *problem_count > 0 {
+        format!("the trail has been tampered with; records checked: {records}, problems: {problem_count}")
+    } else if *records == 0 {
+        "there is nothing to verify: the trail is empty, although a server has run on this database"
+            .to_owned()
+    } else if report.is_unused {
+        format!(
+            "there is nothing to verify but the set-up: the trail holds no request, as in a new database; records checked: {records}"
+        )
+    } else if report.pruned_head.is_some() {
+        format!("what retention has kept is intact; records checked: {records}")
+    } else {
+        format!("the trail is intact; records checked: {records}")
+    };
+    writeln!(output, "{verdict}")?;
+    if let Some(kept) = &report.pruned_head {
+        writeln!(output, "head {kept} cannot be checked, because retention has pruned it; use a newer one")?;
     }
     if report.unsealed > 0 {
         writeln!(output, "not sealed yet, so their removal would go unnoticed: {}", report.unsealed)?;
@@ -158,10 +183,10 @@ async fn verify(
             report.unsigned
         )?;
     }
-    if let Some(head) = report.head.filter(|_| outcome == Outcome::Success) {
+    if let Some(head) = report.head.as_ref().filter(|_| *problem_count == 0) {
         writeln!(output, "head: {head}")?;
     }
-    Ok(outcome)
+    Ok(())
 }
 
 fn event(text: &str) -> Result<Event, String> {

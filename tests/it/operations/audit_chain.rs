@@ -8,6 +8,8 @@ on_both_stores!(
     every_kind_of_tampering_is_found,
     a_kept_head_shows_a_trail_cut_short,
     retention_leaves_the_rest_verifiable,
+    a_pruned_head_is_no_sign_of_tampering,
+    it_says_when_there_is_nothing_to_verify,
     the_trail_verifies_across_a_rotated_secret,
 );
 
@@ -98,6 +100,39 @@ async fn retention_leaves_the_rest_verifiable(db: Db) {
 
     app.sql("UPDATE settings SET value = replace(value, '\"number\":', '\"number\":1') WHERE name = 'audit_anchor'").await;
     assert!(verify(&app, &[]).await.1["problems"].to_string().contains("what retention has pruned"));
+}
+
+async fn a_pruned_head_is_no_sign_of_tampering(db: Db) {
+    let mut app = TestApp::on(db).config("audit: {retention: 1s}").start().await;
+    let old = until_sealed(&app).await;
+    eventually("retention passes the head", async || {
+        app.agent.ask(json!({"action": "refused"})).await.expect(403);
+        verify(&app, &["--head", &old]).await.1["pruned_head"] == old
+    })
+    .await;
+    app.node.stop().await;
+    let said = app.run(&["audit", "verify", "--head", &old]).await.expect(1).stdout;
+    assert!(said.contains("kept is intact") && said.contains("retention has pruned it"), "{said}");
+    assert!(!said.contains("tampered") && !said.contains("problem"), "{said}");
+    let newer = said.lines().find_map(|line| line.strip_prefix("head: ")).unwrap();
+    app.run(&["audit", "verify", "--head", newer]).await.expect(0);
+
+    app.sql("UPDATE audit SET actor = 'intern'").await;
+    assert!(app.run(&["audit", "verify", "--head", &old]).await.expect(1).stdout.contains("tampered"));
+}
+
+async fn it_says_when_there_is_nothing_to_verify(db: Db) {
+    let mut app = TestApp::on(db).start().await;
+    let said = app.run(&["audit", "verify"]).await.expect(0).stdout;
+    assert!(said.contains("nothing to verify") && !said.contains("intact"), "{said}");
+    app.agent.ask(json!({"action": "auto.x"})).await.expect(200);
+    assert!(app.run(&["audit", "verify"]).await.expect(0).stdout.starts_with("the trail is intact"));
+
+    app.node.stop().await;
+    app.sql("DELETE FROM permissions; DELETE FROM audit; DELETE FROM audit_seals").await;
+    assert!(app.run(&["audit", "verify"]).await.expect(1).stdout.contains("nothing to verify"));
+    app.sql("DELETE FROM settings").await;
+    assert!(app.run(&["audit", "verify"]).await.expect(2).stderr.contains("nothing to verify"));
 }
 
 async fn the_trail_verifies_across_a_rotated_secret(db: Db) {
