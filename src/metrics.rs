@@ -87,7 +87,7 @@ impl Metrics {
                 "1 while the policy files do not load",
                 Gauge::default(),
             ),
-            database_up: add(all, "database_up", "1 while the database answers", Gauge::default()),
+            database_up: add(all, "database_up", "1 while the database takes writes", Gauge::default()),
             registry,
         }
     }

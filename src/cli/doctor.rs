@@ -138,7 +138,7 @@ async fn open(config: &Config) -> (Option<Store>, Vec<Finding>) {
 async fn database_health(config: &Config, store: &Store) -> Vec<Finding> {
     let location = &config.database;
     let probe = async {
-        store.try_writing().await?;
+        store.check_room().await?;
         store.read().await?.durability_settings_off().await
     };
     let mut findings = match probe.await {

@@ -13,10 +13,12 @@ use tokio::sync::Mutex;
 
 use crate::app::App;
 use crate::edge::problem::Problem;
-use crate::store;
+use crate::store::{self, Store};
 
 /// Anyone may probe, so probes share one trial write for this long.
 const PROBE_LIFETIME: Duration = Duration::from_millis(500);
+/// How long the metrics wait for a trial write.
+const SCRAPE_TIMEOUT: Duration = Duration::from_millis(500);
 
 static LAST_PROBE: Mutex<Option<(Instant, store::Result<()>)>> = Mutex::const_new(None);
 
@@ -47,15 +49,20 @@ pub(super) async fn readiness(State(app): State<Arc<App>>) -> Result<Json<Health
         return Err(Problem::new(StatusCode::SERVICE_UNAVAILABLE, "unavailable", "this node is stopping")
             .retry_after(1));
     }
+    Ok(probe(app.store.clone()).await.map(|()| HEALTHY)?)
+}
+
+async fn probe(store: Store) -> store::Result<()> {
     let mut last = LAST_PROBE.lock().await;
-    let outcome = match last.as_ref().filter(|(at, _)| at.elapsed() < PROBE_LIFETIME) {
-        Some((_, outcome)) => outcome.clone(),
-        None => {
-            let outcome = app.store.try_writing().await;
+    match &*last {
+        Some((at, outcome)) if at.elapsed() < PROBE_LIFETIME && !(outcome.is_ok() && store.is_full()) => {
+            outcome.clone()
+        }
+        _ => {
+            let outcome = store.try_writing().await;
             last.insert((Instant::now(), outcome)).1.clone()
         }
-    };
-    Ok(outcome.map(|()| HEALTHY)?)
+    }
 }
 
 /// Prometheus metrics
@@ -64,6 +71,13 @@ pub(super) async fn readiness(State(app): State<Arc<App>>) -> Result<Json<Health
     responses((status = 200, description = "OpenMetrics text", body = String, content_type = "application/openmetrics-text")),
 )]
 pub(super) async fn metrics(State(app): State<Arc<App>>) -> impl IntoResponse {
+    // An idle node writes nothing to SQLite, so it would not know that the disk has filled.
+    if !app.store.is_postgres() {
+        let _ = tokio::time::timeout(SCRAPE_TIMEOUT, tokio::spawn(probe(app.store.clone()))).await;
+    }
+    if app.store.is_full() {
+        app.metrics.database_up.set(0);
+    }
     app.metrics.waiters.set(app.permissions.waiter_count() as i64);
     ([(CONTENT_TYPE, "application/openmetrics-text; version=1.0.0; charset=utf-8")], app.metrics.render())
 }

@@ -28,7 +28,7 @@ pub(super) fn start(app: &Arc<App>, background: &mut Background) {
         |app| async move {
             let check = async {
                 app.keyring.refresh().await?;
-                app.store.read().await?.check_writable().await
+                app.store.check_writable().await
             };
             let outcome = check.await;
             app.metrics.database_up.set(outcome.is_ok().into());

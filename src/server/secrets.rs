@@ -40,16 +40,19 @@ pub(super) async fn establish(config: &Config, store: &Store) -> anyhow::Result<
         (None, None) => generate(config)?,
         (None, Some(_)) => bail!(NotAtHand::Missing(file(config))),
     };
-    if let Some(expected) = expected.filter(|expected| *expected != secret.fingerprint()) {
-        if !config.previous_secrets.iter().any(|previous| Secret::new(previous).fingerprint() == expected) {
+    let replaced = expected.filter(|expected| *expected != secret.fingerprint());
+    if let Some(expected) = &replaced {
+        if !config.previous_secrets.iter().any(|previous| Secret::new(previous).fingerprint() == *expected) {
             bail!(NotAtHand::Different);
         }
         let record = Entry::new(Event::SecretRotated, audit::SERVER).sign(store.now(), Some(&secret));
         transaction.insert_audit(&record).await?;
-        tracing::warn!("the secret has been rotated; restart every other node with the new one");
     }
     transaction.set_setting(FINGERPRINT_SETTING, &secret.fingerprint()).await?;
     transaction.commit().await?;
+    if replaced.is_some() {
+        tracing::warn!("the secret has been rotated; restart every other node with the new one");
+    }
     Ok(secret)
 }
 

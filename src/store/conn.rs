@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use futures_util::{StreamExt as _, TryStreamExt as _};
@@ -60,6 +61,7 @@ pub(crate) struct Conn {
     link: Option<Link>,
     /// The turn at SQLite's writing connection, which goes back into it.
     turn: Option<OwnedMutexGuard<Option<Link>>>,
+    is_full: Arc<AtomicBool>,
     patience: Duration,
     is_postgres: bool,
     in_transaction: bool,
@@ -69,10 +71,13 @@ pub(crate) struct Conn {
 impl Store {
     /// A connection for reading.
     pub(crate) async fn read(&self) -> Result<Conn> {
-        Ok(Conn::new(match &self.pools {
-            Pools::Postgres(pool) => Link::Postgres(pool.acquire().await?),
-            Pools::Sqlite { readers, .. } => Link::Sqlite(readers.acquire().await?),
-        }))
+        Ok(Conn::new(
+            self,
+            match &self.pools {
+                Pools::Postgres(pool) => Link::Postgres(pool.acquire().await?),
+                Pools::Sqlite { readers, .. } => Link::Sqlite(readers.acquire().await?),
+            },
+        ))
     }
 
     /// A connection on which each statement commits by itself.
@@ -80,10 +85,13 @@ impl Store {
         let Pools::Sqlite { writer, parked, .. } = &self.pools else { return self.read().await };
         let waiting = tokio::time::timeout(SQLITE_PATIENCE, Arc::clone(parked).lock_owned());
         let mut turn = waiting.await.map_err(|_| StoreError::TimedOut)?;
-        let mut conn = Conn::new(match turn.take() {
-            Some(link) => link,
-            None => Link::Sqlite(writer.acquire().await?),
-        });
+        let mut conn = Conn::new(
+            self,
+            match turn.take() {
+                Some(link) => link,
+                None => Link::Sqlite(writer.acquire().await?),
+            },
+        );
         conn.turn = Some(turn);
         Ok(conn)
     }
@@ -109,12 +117,13 @@ impl Store {
 }
 
 impl Conn {
-    fn new(link: Link) -> Self {
+    fn new(store: &Store, link: Link) -> Self {
         let is_postgres = matches!(link, Link::Postgres(_));
         let patience = if is_postgres { POSTGRES_PATIENCE } else { SQLITE_PATIENCE };
         Self {
             link: Some(link),
             turn: None,
+            is_full: Arc::clone(&store.is_full),
             patience,
             is_postgres,
             in_transaction: false,
@@ -255,6 +264,8 @@ impl Conn {
         let result = result.map_or(Err(StoreError::TimedOut), |answer| answer.map_err(Into::into));
         if matches!(result, Err(StoreError::TimedOut | StoreError::ReadOnly)) {
             self.discard();
+        } else if result.as_ref().is_err_and(StoreError::is_lack_of_room) {
+            self.is_full.store(true, Ordering::Relaxed);
         }
         result
     }

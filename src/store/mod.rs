@@ -35,8 +35,10 @@ mod stats;
 mod wakeups;
 
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 
 use jiff::Timestamp;
+use sqlx::sqlite::SqliteError;
 use sqlx::{PgPool, SqlitePool};
 use tokio::sync::Mutex;
 
@@ -62,6 +64,9 @@ pub(crate) use wakeups::Wakeup;
 /// PostgreSQL's code for a write that a read-only server refuses.
 const READ_ONLY_TRANSACTION: &str = "25006";
 const LOCK_NOT_AVAILABLE: &str = "55P03";
+const DISK_FULL: &str = "53100";
+/// SQLite's codes for a full disk, and for the failed write that a quota or a limit on file size gives.
+const SQLITE_NO_ROOM: [i32; 2] = [13, 10];
 
 pub(crate) type Result<T> = std::result::Result<T, StoreError>;
 
@@ -92,6 +97,21 @@ impl StoreError {
         matches!(self, Self::Database(error) if error.as_database_error().is_some())
             || matches!(self, Self::Corrupt { .. })
     }
+
+    fn is_lack_of_room(&self) -> bool {
+        let Self::Database(error) = self else { return false };
+        let Some(error) = error.as_database_error() else { return false };
+        match sqlite_code(error) {
+            Some(code) => SQLITE_NO_ROOM.contains(&code),
+            None => error.code().is_some_and(|code| code == DISK_FULL),
+        }
+    }
+}
+
+/// The primary result code, if the error is SQLite's.
+fn sqlite_code(error: &dyn sqlx::error::DatabaseError) -> Option<i32> {
+    error.try_downcast_ref::<SqliteError>()?;
+    error.code()?.parse().ok().map(|extended: i32| extended & 0xff)
 }
 
 impl From<sqlx::Error> for StoreError {
@@ -117,6 +137,8 @@ impl From<sqlx::Error> for StoreError {
 pub(crate) struct Store {
     pools: Pools,
     clock: Arc<clock::Clock>,
+    /// Set when a statement fails for lack of room, until a trial write shows that there is some.
+    is_full: Arc<AtomicBool>,
 }
 
 #[derive(Clone)]
@@ -133,6 +155,10 @@ enum Pools {
 }
 
 impl Store {
+    fn new(pools: Pools, clock: clock::Clock) -> Self {
+        Self { pools, clock: Arc::new(clock), is_full: Arc::default() }
+    }
+
     /// The present by the database's clock, which every deadline follows.
     pub(crate) fn now(&self) -> Timestamp {
         self.clock.now()

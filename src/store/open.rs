@@ -142,7 +142,7 @@ impl Store {
             ),
             Location::Sqlite(path) => (
                 Box::pin(open_sqlite(path, schema)).await,
-                "check that this user may write to its folder, or choose another with `--data-dir`",
+                "check that this user may write to its folder and that its disk has room, or choose another with `--data-dir`",
             ),
         };
         opened.map_err(|error| {
@@ -195,7 +195,7 @@ async fn open_postgres(options: &PgConnectOptions, schema: Schema) -> anyhow::Re
             })
         })
         .connect_lazy_with(options.clone().statement_cache_capacity(STATEMENTS_KEPT));
-    let store = Store { pools: Pools::Postgres(pool), clock: Arc::new(Clock::remote()) };
+    let store = Store::new(Pools::Postgres(pool), Clock::remote());
     store.synchronize_clock().await?;
     Ok(store)
 }
@@ -237,8 +237,5 @@ async fn open_sqlite(path: &Path, schema: Schema) -> anyhow::Result<Store> {
     let writer = writer.connect_lazy_with(writing);
     let readers =
         pool().max_connections(SQLITE_READERS).connect_lazy_with(options.pragma("query_only", "on"));
-    Ok(Store {
-        pools: Pools::Sqlite { readers, writer, parked: Arc::default() },
-        clock: Arc::new(Clock::System),
-    })
+    Ok(Store::new(Pools::Sqlite { readers, writer, parked: Arc::default() }, Clock::System))
 }

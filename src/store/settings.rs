@@ -1,7 +1,7 @@
 //! Single values that every node shares.
 
 use super::query::sql;
-use super::{Conn, Result, Store};
+use super::{Conn, Result};
 
 impl Conn {
     pub(crate) async fn setting(&mut self, name: &str) -> Result<Option<String>> {
@@ -15,12 +15,5 @@ impl Conn {
 
     pub(crate) async fn remove_setting(&mut self, name: &str) -> Result<()> {
         self.execute(sql("DELETE FROM settings WHERE name = $1").bind(name)).await.map(drop)
-    }
-}
-
-impl Store {
-    /// A database that answers may still be full or read-only, and only a write shows that.
-    pub(crate) async fn try_writing(&self) -> Result<()> {
-        self.write().await?.set_setting("last_probe", &self.now().to_string()).await
     }
 }

@@ -3,7 +3,7 @@
 use futures_util::future::join_all;
 use serde_json::json;
 
-use crate::support::{Cluster, Db, Proxy, TestApp, eventually, on_both_stores};
+use crate::support::{Cluster, Db, Proxy, Ran, TestApp, eventually, on_both_stores};
 
 on_both_stores!(a_refused_row_fails_alone);
 
@@ -65,6 +65,85 @@ async fn sqlite_cannot_write() {
     let app = TestApp::on(Db::Sqlite).start().await;
     survive(&app, || app.node.fill_disk(true), || app.node.fill_disk(false)).await;
     app.run(&["audit", "verify"]).await.expect(0);
+}
+
+/// The disk has room for a small row, but not for a request. The node logs to a file under the same limit.
+#[cfg(target_os = "linux")]
+#[tokio::test]
+async fn a_nearly_full_disk_is_reported_until_there_is_room() {
+    let app = TestApp::on(Db::Sqlite).start().await;
+    let ask = async || app.agent.ask(json!({"action": "auto.x", "note": "x".repeat(60_000)})).await.status;
+    let limit = app.path(".sayso/sayso.db-wal").metadata().unwrap().len() + 50_000;
+    let limits = Some((limit, rlimit::INFINITY));
+    rlimit::prlimit(app.node.pid().cast_signed(), rlimit::Resource::FSIZE, limits, None).unwrap();
+
+    assert_eq!(ask().await, 503);
+    app.stranger().get("/readyz").await.refused(503, "unavailable");
+    assert_eq!(app.metric("sayso_database_up").await, 0.0);
+    let script = format!("trap '' XFSZ; ulimit -f {}; exec \"$0\" doctor", limit / 512);
+    let mut doctor = tokio::process::Command::new("sh");
+    doctor.args(["-c", &script, env!("CARGO_BIN_EXE_sayso")]).current_dir(app.path("")).env_clear();
+    let said = Ran::of(&mut doctor).await.expect(1).stdout;
+    assert!(said.contains("cannot write to the SQLite database"), "{said}");
+
+    app.node.fill_disk(false);
+    eventually("it is up again", async || app.metric("sayso_database_up").await == 1.0).await;
+    eventually("it is ready again", async || app.stranger().get("/readyz").await.status == 200).await;
+    assert_eq!(ask().await, 200);
+    app.run(&["doctor"]).await.expect(0);
+}
+
+#[cfg(target_os = "linux")]
+#[tokio::test]
+async fn an_idle_node_reports_a_full_disk() {
+    let app = TestApp::on(Db::Sqlite).start().await;
+    let is_done = "SELECT 'yes' FROM audit_seals, actions_progress WHERE actions_progress.last_seq > 0";
+    eventually("it has nothing left to write", async || !app.sql(is_done).await.is_empty()).await;
+    for (is_full, is_up) in [(false, 1.0), (true, 0.0), (false, 1.0)] {
+        app.node.fill_disk(is_full);
+        eventually("the metric follows", async || app.metric("sayso_database_up").await == is_up).await;
+    }
+}
+
+/// Makes every commit with an audit record fail at the commit itself, as a full disk does.
+const REFUSE_COMMITS: &str = "CREATE TABLE parent (id INTEGER PRIMARY KEY); \
+    CREATE TABLE orphan (id INTEGER REFERENCES parent DEFERRABLE INITIALLY DEFERRED); \
+    CREATE TRIGGER refuse AFTER INSERT ON audit BEGIN INSERT INTO orphan VALUES (1); END";
+
+#[tokio::test]
+async fn what_was_not_committed_is_not_logged_as_done() {
+    let (old, new) = ("a".repeat(32), "b".repeat(32));
+    let mut app = TestApp::on(Db::Sqlite).config(format!("secret: {old}")).start().await;
+    let id = app.agent.open(json!({"action": "ask.x"})).await;
+    app.sql(REFUSE_COMMITS).await;
+    let earlier = app.node.log().len();
+
+    app.agent.ask(json!({"action": "ask.y"})).await.expect(503);
+    app.admin.approve(&id).await.expect(503);
+    std::fs::write(app.path("policies/main.yaml"), "[]").unwrap();
+    eventually("the reload fails", async || app.metric("sayso_policy_reload_failing").await == 1.0).await;
+    app.node.stop().await;
+    std::fs::write(app.path("sayso.yaml"), format!("{{secret: {new}, previous_secrets: [{old}]}}")).unwrap();
+    let restart = app.run(&["serve", "--listen", "127.0.0.1:0"]).await.expect(2);
+
+    let log = app.node.log().split_off(earlier) + &restart.stderr;
+    for claim in ["waiting for a person", "vote cast", "policies loaded", "rotated"] {
+        assert!(!log.contains(claim), "{log}");
+    }
+}
+
+#[tokio::test]
+async fn a_pause_that_failed_is_not_logged() {
+    let app = TestApp::on(Db::Sqlite).start().await;
+    let pause = async |reason: &str| {
+        Ran::of(app.command().args(["pause", "--reason", reason]).env("SAYSO_KEY", &app.admin.key)).await
+    };
+    app.sql(REFUSE_COMMITS).await;
+    pause("the first try").await.expect(2);
+    app.sql("DROP TRIGGER refuse").await;
+    pause("the second try").await.expect(0);
+    let log = app.node.log();
+    assert!(!log.contains("the first try") && log.contains("the second try"), "{log}");
 }
 
 async fn a_refused_row_fails_alone(db: Db) {
