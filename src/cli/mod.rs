@@ -1,6 +1,7 @@
 //! The command line: one file a command.
 
 mod audit;
+mod backup;
 mod client;
 mod doctor;
 mod init;
@@ -52,6 +53,8 @@ enum Command {
     Client(client::Command),
     /// Read, export and verify the audit trail
     Audit(audit::Args),
+    /// Write a verified copy of the SQLite database, even while the server runs
+    Backup(backup::Args),
     /// Check the configuration, database, policies and channels
     Doctor(doctor::Args),
     /// Set up the Slack app
@@ -81,6 +84,7 @@ pub fn run() -> ExitCode {
         Command::Replay(args) => block_on(replay::run(args)),
         Command::Suggest(args) => block_on(suggest::run(args)),
         Command::Audit(args) => block_on(audit::run(args)),
+        Command::Backup(args) => block_on(backup::run(args)),
         Command::Completions { shell } => print_completions(shell),
         Command::Slack(command) => slack::run(command),
         Command::Policy(command) => command.run(),

@@ -6,7 +6,7 @@ mod first_run;
 mod reload;
 mod repoll;
 pub(crate) mod secrets;
-mod signals;
+pub(crate) mod signals;
 
 use std::sync::Arc;
 use std::time::Duration;

@@ -35,7 +35,14 @@ pub(super) async fn establish(config: &Config, store: &Store) -> anyhow::Result<
     let mut transaction = store.begin().await?;
     transaction.lock(&[FINGERPRINT_SETTING]).await?;
     let expected = transaction.setting(FINGERPRINT_SETTING).await?;
-    let secret = match (find(config)?, &expected) {
+    let found = find(config)?;
+    if expected.is_none() && found.is_some() {
+        tracing::warn!(
+            "no server has run on the {} before; if it should hold earlier requests, stop and restore it",
+            config.database
+        );
+    }
+    let secret = match (found, &expected) {
         (Some(secret), _) => secret,
         (None, None) => generate(config)?,
         (None, Some(_)) => bail!(NotAtHand::Missing(file(config))),
@@ -72,7 +79,7 @@ pub(crate) fn with_previous(config: &Config, current: Secret) -> Vec<Secret> {
     std::iter::once(current).chain(config.previous_secrets.iter().map(Secret::new)).collect()
 }
 
-fn file(config: &Config) -> PathBuf {
+pub(crate) fn file(config: &Config) -> PathBuf {
     config.data_dir.join("secret")
 }
 

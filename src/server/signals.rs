@@ -1,4 +1,4 @@
-//! The signals that the server answers.
+//! The signals that the server answers. A backup answers them too, so that it can tidy up.
 
 use std::io;
 
@@ -6,7 +6,7 @@ use futures_util::future::BoxFuture;
 use futures_util::stream::BoxStream;
 use futures_util::{FutureExt as _, StreamExt as _, stream};
 
-pub(super) struct Signals {
+pub(crate) struct Signals {
     /// SIGTERM or Ctrl-C.
     pub stop: BoxFuture<'static, ()>,
     /// SIGHUP, which asks for a reload.
@@ -15,7 +15,7 @@ pub(super) struct Signals {
 
 impl Signals {
     #[cfg(unix)]
-    pub(super) fn listen() -> io::Result<Self> {
+    pub(crate) fn listen() -> io::Result<Self> {
         use tokio::signal::unix::{SignalKind, signal};
         const SIGXFSZ: i32 = 25;
 
@@ -37,7 +37,7 @@ impl Signals {
     }
 
     #[cfg(not(unix))]
-    pub(super) fn listen() -> io::Result<Self> {
+    pub(crate) fn listen() -> io::Result<Self> {
         Ok(Self { stop: tokio::signal::ctrl_c().map(drop).boxed(), hangups: stream::pending().boxed() })
     }
 }

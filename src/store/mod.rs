@@ -1,10 +1,11 @@
 //! SQL, for PostgreSQL and SQLite alike.
 //!
 //! Each query is written once, as a method on [`Conn`]. The dialects differ only in `dialect`, `conn`,
-//! `bulk`, `clock`, `locks`, `open`, `wakeups`, the start of `seals`, and lists by action.
+//! `backup`, `bulk`, `clock`, `locks`, `open`, `wakeups`, the start of `seals`, and lists by action.
 
 mod actions;
 mod audit;
+mod backup;
 mod bulk;
 mod cells;
 mod clock;

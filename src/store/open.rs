@@ -15,7 +15,7 @@ use super::clock::Clock;
 use super::conn::{POSTGRES_PATIENCE, SQLITE_PATIENCE};
 use super::durability::IS_READ_ONLY;
 use super::query::sql;
-use super::{Pools, Store, StoreError};
+use super::{Pools, Store, StoreError, sqlite_code};
 use crate::private_file;
 
 static POSTGRES_MIGRATIONS: Migrator = sqlx::migrate!("migrations/postgres");
@@ -27,6 +27,9 @@ const SQLITE_READERS: u32 = 4;
 const STATEMENTS_KEPT: usize = 768;
 /// Half the default, since a commit writes a page of every index. An existing file keeps its own.
 const SQLITE_PAGE_BYTES: u32 = 2_048;
+const SQLITE_SMALLEST_PAGE_BYTES: u64 = 512;
+/// SQLite's codes for a malformed file, and for one that is no database.
+const SQLITE_DAMAGED: [i32; 2] = [11, 26];
 /// A longer log lets one checkpoint stand for many writes to the same index page.
 const SQLITE_WRITER_SETTINGS: [(&str, &str); 2] = [("wal_autocheckpoint", "8000"), ("cache_size", "-6000")];
 /// Each query is written for an index. The planner's statistics lag far behind a burst of tokens, and
@@ -94,6 +97,18 @@ pub(crate) struct OpenError {
 #[error("its encoding is {0}, and Sayso needs UTF-8 to store whatever agents and people write")]
 struct WrongEncoding(String);
 
+/// A file that SQLite would take for a new or a whole database.
+#[derive(Debug, thiserror::Error)]
+#[error("the file {0}, as a copy that was cut short does")]
+struct CutShort(&'static str);
+
+fn is_damage(error: &anyhow::Error) -> bool {
+    let mut codes = error
+        .chain()
+        .filter_map(|cause| sqlite_code(cause.downcast_ref::<sqlx::Error>()?.as_database_error()?));
+    error.is::<CutShort>() || codes.any(|code| SQLITE_DAMAGED.contains(&code))
+}
+
 #[derive(Clone, Copy, PartialEq)]
 enum Schema {
     Migrate,
@@ -119,19 +134,21 @@ impl Store {
             return Err(refusal("there is no such file", elsewhere));
         }
         let store = Self::connect(location, Schema::Leave).await?;
-        let query = sql("SELECT max(version) AS version FROM _sqlx_migrations");
-        let found =
-            async { store.read().await?.one(query, |row| row.get::<Option<i64>>("version")).await }.await;
-        match found {
-            Ok(version) if version == SQLITE_MIGRATIONS.iter().map(|migration| migration.version).max() => {
-                Ok(store)
-            }
-            Ok(_) => Err(refusal(
+        match store.has_current_schema().await {
+            Ok(true) => Ok(store),
+            Ok(false) => Err(refusal(
                 "another version of Sayso made it",
                 "use the version that the server runs, or upgrade the server first",
             )),
             Err(error) => Err(refusal(&format!("Sayso's tables cannot be read ({error})"), elsewhere)),
         }
+    }
+
+    /// Fails if the database has none of Sayso's tables.
+    pub(crate) async fn has_current_schema(&self) -> super::Result<bool> {
+        let query = sql("SELECT max(version) AS version FROM _sqlx_migrations");
+        let found: Option<i64> = self.read().await?.one(query, |row| row.get("version")).await?;
+        Ok(found == SQLITE_MIGRATIONS.iter().map(|migration| migration.version).max())
     }
 
     async fn connect(location: &Location, schema: Schema) -> Result<Self, OpenError> {
@@ -150,6 +167,9 @@ impl Store {
                 Some(MigrateError::VersionMissing(_)) => "a newer Sayso has upgraded this database; run that version",
                 _ if error.is::<WrongEncoding>() => {
                     "make one with `createdb --encoding=UTF8 --template=template0`, and move any data with `pg_dump`"
+                }
+                _ if is_damage(&error) => {
+                    "put a whole backup in its place, or delete the file to start with a new database"
                 }
                 _ => remedy,
             };
@@ -200,14 +220,24 @@ async fn open_postgres(options: &PgConnectOptions, schema: Schema) -> anyhow::Re
     Ok(store)
 }
 
+fn has_log(database: &Path) -> bool {
+    let mut log = database.canonicalize().unwrap_or_default().into_os_string();
+    log.push("-wal");
+    Path::new(&log).metadata().is_ok_and(|log| log.len() > 0)
+}
+
 async fn open_sqlite(path: &Path, schema: Schema) -> anyhow::Result<Store> {
     // SQLite has no lock for migrations, so processes that start together take turns by this file.
     let turn = private_file::open(&path.with_added_extension("lock"))?;
     let turn = tokio::task::spawn_blocking(move || turn.lock().map(|()| turn)).await??;
-    if !path.exists() {
+    let is_new = !path.exists();
+    if is_new {
         // SQLite gives its log the main file's permissions.
         private_file::open(path)?;
     }
+    // A full disk can leave part of a page too, but then the log has the whole of it.
+    let is_in_pages = path.metadata()?.len().is_multiple_of(SQLITE_SMALLEST_PAGE_BYTES);
+    anyhow::ensure!(is_in_pages || has_log(path), CutShort("ends in the middle of a page"));
     let options = SqliteConnectOptions::new()
         .filename(path)
         .page_size(SQLITE_PAGE_BYTES)
@@ -220,6 +250,11 @@ async fn open_sqlite(path: &Path, schema: Schema) -> anyhow::Result<Store> {
         .disable_statement_logging();
     let pool = || SqlitePoolOptions::new().acquire_timeout(SQLITE_PATIENCE).test_before_acquire(false);
     let mut first = options.connect().await?;
+    let tables: i64 = sqlx::query_scalar("SELECT count(*) FROM sqlite_schema").fetch_one(&mut first).await?;
+    if tables == 0 && !is_new {
+        first.close().await?;
+        anyhow::bail!(CutShort("holds no tables"));
+    }
     if schema == Schema::Migrate {
         SQLITE_MIGRATIONS.run_direct(None, &mut first, false).await?;
     }

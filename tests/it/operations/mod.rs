@@ -1,6 +1,7 @@
 //! Running Sayso: starting, configuring, changing policies, scaling out and surviving faults.
 
 mod audit_chain;
+mod backup;
 mod configuration;
 mod faults;
 mod limits;
