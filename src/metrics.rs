@@ -34,6 +34,8 @@ pub(crate) struct Metrics {
     pub policy_reloads: Counter,
     pub policy_reload_failures: Counter,
     pub policy_reload_failing: Gauge,
+    pub policy_revisions_differ: Gauge,
+    pub nodes: Gauge,
     pub database_up: Gauge,
 }
 
@@ -87,6 +89,13 @@ impl Metrics {
                 "1 while the policy files do not load",
                 Gauge::default(),
             ),
+            policy_revisions_differ: add(
+                all,
+                "policy_revisions_differ",
+                "1 while nodes have had different policies for longer than a reload takes",
+                Gauge::default(),
+            ),
+            nodes: add(all, "nodes", "Nodes running on this database", Gauge::default()),
             database_up: add(all, "database_up", "1 while the database takes writes", Gauge::default()),
             registry,
         }

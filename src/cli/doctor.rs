@@ -170,7 +170,27 @@ async fn database_health(config: &Config, store: &Store) -> Vec<Finding> {
         Err(error) => Health::Failed
             .of("secret", format!("{error:#}\nhelp: run this as the server's user, or set SAYSO_SECRET")),
     });
+    findings.extend(nodes(store).await);
     findings
+}
+
+/// Nothing where no node reports, as on SQLite.
+async fn nodes(store: &Store) -> Option<Finding> {
+    Some(match store.nodes().await {
+        Ok(nodes) if nodes.count() == 0 => return None,
+        Ok(nodes) if nodes.disagree() => {
+            let help =
+                "give every node the same policy files, and look in their logs for a reload that failed";
+            Health::Warning.of("nodes", format!("they decide by different policies: {nodes}\nhelp: {help}"))
+        }
+        Ok(nodes) if nodes.by_revision().len() > 1 => {
+            Health::Ok.of("nodes", format!("a reload is under way: {nodes}"))
+        }
+        Ok(nodes) => Health::Ok.of("nodes", nodes),
+        Err(error) => {
+            Health::Failed.of("nodes", format!("cannot list them: {error}\nhelp: check the database"))
+        }
+    })
 }
 
 async fn identities(config: &Config) -> anyhow::Result<Vec<Finding>> {

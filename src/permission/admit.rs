@@ -17,8 +17,8 @@ use crate::store::{self, FirstAnswers};
 /// What the agents of a batch have asked before, read in one go and kept up to date as the batch goes on.
 pub(super) struct Precedents {
     first_answers: FirstAnswers,
-    /// By agent and request hash.
-    reviews: HashMap<(String, Digest), Permission>,
+    /// By agent and request hash, newest first.
+    reviews: HashMap<(String, Digest), Vec<Permission>>,
     /// The agents that were found still to have a key.
     keyed: BTreeSet<String>,
 }
@@ -37,21 +37,20 @@ impl Precedents {
         // An approval bears the time of its draft, so time in the queue must not make room for it.
         let drafted = asks.iter().map(|ask| ask.draft.created_at).fold(change.now(), Timestamp::min);
         change.read_budgets(asks.iter().flat_map(|ask| ask.charges.windows()).collect(), drafted).await?;
-        let reviews = change.conn.latest_reviews(&requests).await?.into_iter();
-        Ok(Self {
-            reviews: reviews.map(|found| ((found.agent_id.clone(), found.request.hash()), found)).collect(),
-            first_answers: change.conn.first_answers(&keys).await?,
-            keyed: BTreeSet::new(),
-        })
+        let mut reviews: HashMap<(String, Digest), Vec<Permission>> = HashMap::new();
+        for found in change.conn.latest_reviews(&requests).await? {
+            reviews.entry((found.agent_id.clone(), found.request.hash())).or_default().push(found);
+        }
+        Ok(Self { reviews, first_answers: change.conn.first_answers(&keys).await?, keyed: BTreeSet::new() })
     }
 
-    /// The latest time that each of these requests was put to people, if it ever was.
+    /// The latest times that each of these requests was put to people.
     fn reviews_of(
         &self,
         agent: &str,
         hashes: impl Iterator<Item = Digest>,
     ) -> impl Iterator<Item = &Permission> {
-        hashes.filter_map(move |hash| self.reviews.get(&(agent.to_owned(), hash)))
+        hashes.filter_map(move |hash| self.reviews.get(&(agent.to_owned(), hash))).flatten()
     }
 }
 
@@ -124,12 +123,12 @@ impl Permissions {
         let (identity, now) = ((agent.clone(), hash), change.now());
         let denied_part = (known.reviews_of(agent, ask.part_hashes.iter().copied()))
             .find(|earlier| earlier.is_held_by(&holder) && self.fresh_denial(earlier, now).is_some());
-        if let Some(earlier) = known.reviews.get(&identity).filter(|_| denied_part.is_none())
-            && earlier.is_held_by(&holder)
-            && [required_without_limits, decision.requirements()]
-                .iter()
-                .any(|required| self.still_answers(earlier, required, now))
-        {
+        let required = [required_without_limits, decision.requirements()];
+        let repeated = known.reviews_of(agent, [hash].into_iter()).find(|earlier| {
+            earlier.is_held_by(&holder)
+                && required.iter().any(|required| self.still_answers(earlier, required, now))
+        });
+        if let Some(earlier) = repeated.filter(|_| denied_part.is_none()) {
             change.record(joined(agent, earlier.id, "identical_request"));
             return Ok(Submitted { permission: earlier.clone(), is_new: false });
         }
@@ -150,7 +149,7 @@ impl Permissions {
         if let Some(notified_at) = notified_at {
             change.open(permission.id).await?;
             self.route_at(change, &permission, notified_at).await?;
-            known.reviews.insert(identity, permission.clone());
+            known.reviews.entry(identity).or_default().insert(0, permission.clone());
         }
         Ok(Submitted { permission, is_new: true })
     }

@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use tokio::task::JoinSet;
 
+use super::peers::Peers;
 use super::secrets;
 use crate::app::App;
 use crate::model::Status;
@@ -19,7 +20,7 @@ const PRUNE_INTERVAL: Duration = Duration::from_secs(60);
 
 type Background = JoinSet<anyhow::Result<()>>;
 
-pub(super) fn start(app: &Arc<App>, background: &mut Background) {
+pub(super) fn start(app: &Arc<App>, peers: Option<Arc<Peers>>, background: &mut Background) {
     repeat(
         app,
         background,
@@ -63,6 +64,17 @@ pub(super) fn start(app: &Arc<App>, background: &mut Background) {
     repeat(app, background, "indexing requests by action", SLOW_INTERVAL, |app| async move {
         app.store.index_actions().await
     });
+    match peers {
+        Some(peers) => {
+            repeat(app, background, "comparing policies with other nodes", SLOW_INTERVAL, move |app| {
+                let peers = Arc::clone(&peers);
+                async move { peers.compare(&app).await }
+            })
+        }
+        None => {
+            app.metrics.nodes.set(1);
+        }
+    }
     if let Some(retention) = app.config.audit_retention {
         repeat(
             app,

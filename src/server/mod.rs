@@ -3,6 +3,7 @@
 mod chores;
 mod connections;
 mod first_run;
+mod peers;
 mod reload;
 mod repoll;
 pub(crate) mod secrets;
@@ -41,11 +42,13 @@ pub(crate) async fn serve(config: Config) -> anyhow::Result<()> {
     reload::go_live(&app, app.permissions.policies()).await?;
 
     let mut background: JoinSet<anyhow::Result<()>> = JoinSet::new();
-    chores::start(&app, &mut background);
+    let address = listener.local_addr()?;
+    // SQLite has one node.
+    let peers = app.store.is_postgres().then(|| peers::Peers::new(address.port()));
+    chores::start(&app, peers.clone(), &mut background);
     background.spawn(notify::run(Arc::clone(&app)));
     background.spawn(watcher.run(Arc::clone(&app), signals.hangups));
     let router = http::router(Arc::clone(&app), notify::routes(), web::routes(&app));
-    let address = listener.local_addr()?;
     let serving = tokio::spawn(connections::serve(listener, router, Arc::clone(&app)));
     tracing::info!(database = %app.config.database, "listening on http://{address}");
     if first_keys {
@@ -62,7 +65,11 @@ pub(crate) async fn serve(config: Config) -> anyhow::Result<()> {
     serving.await?;
     let winding_down = async {
         while background.join_next().await.is_some() {}
-        audit::seal_new_records(&app.store, &app.secret).await
+        let sealed = audit::seal_new_records(&app.store, &app.secret).await;
+        if let (Ok(()), Some(peers)) = (&sealed, peers) {
+            peers.leave(&app).await;
+        }
+        sealed
     };
     if !matches!(tokio::time::timeout(WIND_DOWN, winding_down).await, Ok(Ok(()))) {
         tracing::warn!("the newest audit records are left for the next node to seal");

@@ -23,6 +23,17 @@ impl Conn {
         sql(text).bind(json::to_text(&rows))
     }
 
+    /// A `SELECT` of all the permissions' ids that `subquery` gives, when it is run for each row of `given`.
+    pub(super) fn for_each_given(&self, subquery: &str) -> String {
+        if self.is_postgres() {
+            format!("SELECT unnest(ARRAY({subquery})) FROM given")
+        } else {
+            format!(
+                "SELECT found.id FROM given CROSS JOIN permissions AS found WHERE found.id IN ({subquery})"
+            )
+        }
+    }
+
     /// Ends a `SELECT` whose rows the transaction will change.
     pub(super) fn for_update(&self) -> &'static str {
         if self.is_postgres() { " FOR UPDATE" } else { "" }

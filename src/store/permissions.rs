@@ -1,5 +1,7 @@
 //! Creates, finds and changes single permissions, and ends them in bulk.
 
+use std::cmp::Reverse;
+
 use jiff::Timestamp;
 
 use super::cells::Cells;
@@ -26,6 +28,8 @@ const MUTABLE_COLUMNS: [&str; 12] = [
 /// Adding nothing keeps the planners off the index of the agent's whole history.
 pub(super) const OF_AGENT: &str = " AND agent_id || '' = ";
 const BY_DEADLINE: &str = "ORDER BY status, expires_at";
+/// Policies that name other approvers open a request of their own, so several identical ones can stand at once.
+const REVIEWS_READ: u32 = 8;
 
 /// Which live permissions to end.
 #[derive(Clone, Copy)]
@@ -147,7 +151,8 @@ impl Conn {
         self.leading(query.push("(status = 'pending' OR status = 'approved')"), "status", status)
     }
 
-    /// For each agent and request hash, the last time that the agent put that very request to people.
+    /// For each agent and request hash, the last few times that the agent put that very request to people, newest
+    /// first. Those that have ended in any way but a denial are left out.
     pub(crate) async fn latest_reviews(&mut self, requests: &[(&str, Digest)]) -> Result<Vec<Permission>> {
         if requests.is_empty() {
             return Ok(Vec::new());
@@ -155,10 +160,15 @@ impl Conn {
         let rows: Vec<Cells> =
             requests.iter().map(|(agent, hash)| Cells::default().with(agent).with(hash)).collect();
         let [open, close] = self.among();
-        let latest = "SELECT id FROM permissions WHERE agent_id = agent AND request_hash = hash ORDER BY created_at DESC LIMIT 1";
-        let text =
-            format!("SELECT {COLUMNS} FROM permissions WHERE id{open}SELECT ({latest}) FROM given{close}");
-        self.all(self.given(&["agent", "hash"], &rows).push(&text), read_permission).await
+        let latest = self.for_each_given(&format!(
+            "SELECT id FROM permissions WHERE agent_id = agent AND request_hash = hash ORDER BY created_at DESC LIMIT {REVIEWS_READ}"
+        ));
+        let text = format!(
+            "SELECT {COLUMNS} FROM permissions WHERE id{open}{latest}{close} AND status || '' IN ('pending', 'approved', 'denied')"
+        );
+        let mut found = self.all(self.given(&["agent", "hash"], &rows).push(&text), read_permission).await?;
+        found.sort_unstable_by_key(|permission| Reverse((permission.created_at, permission.id)));
+        Ok(found)
     }
 
     pub(crate) async fn count_pending(&mut self, agent: &str, now: Timestamp) -> Result<u32> {

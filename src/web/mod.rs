@@ -12,6 +12,7 @@ mod history;
 mod inbox;
 mod layout;
 mod live;
+mod nodes;
 mod parts;
 mod pauses;
 mod playground;

@@ -43,6 +43,7 @@ pub(super) async fn show(
             }
             a.button href="playground" { "Try a request" }
         }
+        (super::nodes::disagreement(&app).await)
         @if let Some(error) = app.reload_error.load().as_deref() {
             section.notice.bad role="alert" {
                 strong { "The policy files do not load, so the last good set is still in force" }

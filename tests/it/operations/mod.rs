@@ -11,6 +11,7 @@ mod plans;
 mod postgres;
 mod reload;
 mod replay;
+mod revisions;
 mod security;
 mod start_and_stop;
 mod stored_data;

@@ -48,11 +48,9 @@ async fn a_lost_wake_up_is_made_good_and_listening_resumes() {
     assert_eq!(waiting.await.unwrap()["status"], "cancelled");
     assert!(app.metric("sayso_polled_wakeups_total").await >= 1.0);
 
-    app.sql("SELECT pg_terminate_backend(pid)::text FROM pg_stat_activity WHERE datname = current_database() AND pid <> pg_backend_pid()").await;
-    eventually("it listens again", async || {
-        app.sql(format!("SELECT pid::text {LISTENERS}")).await.len() == 1
-    })
-    .await;
+    let listeners = async || app.sql(format!("SELECT pid::text {LISTENERS}")).await;
+    let ended = app.sql("SELECT pid::text, pg_terminate_backend(pid) FROM pg_stat_activity WHERE datname = current_database() AND pid <> pg_backend_pid()").await;
+    eventually("it listens again", async || listeners().await.iter().any(|pid| !ended.contains(pid))).await;
     eventually("it serves again", async || app.stranger().get("/readyz").await.status == 200).await;
     wake_across(&app, &app.add_node().await, 1).await;
 }

@@ -14,7 +14,7 @@ mod reference;
 mod restoring;
 mod sign_in;
 mod sso;
-mod visitor;
+pub mod visitor;
 
 use serde_json::{Value, json};
 

@@ -87,9 +87,11 @@ impl Agent {
         Ok(())
     }
 
-    /// The last time that this very request was put to people.
-    fn last_review_of(&self, request: &Request) -> Option<usize> {
-        self.permissions.iter().rposition(|earlier| earlier.review.is_some() && earlier.asked == *request)
+    /// The last eight times that this very request was put to people, newest first.
+    fn reviews_of(&self, request: &Request) -> Vec<usize> {
+        let all = self.permissions.iter().enumerate().rev();
+        let reviewed = all.filter(|(_, earlier)| earlier.review.is_some() && earlier.asked == *request);
+        reviewed.map(|(index, _)| index).take(8).collect()
     }
 
     /// The identical request that still stands as the answer, so that nobody is asked twice.
@@ -100,9 +102,13 @@ impl Agent {
         decision: &Decision,
         bill: &Bill,
     ) -> Option<usize> {
-        let index = self.last_review_of(request).filter(|_| decision.may_need_a_person())?;
+        let mut reviews = self.reviews_of(request).into_iter().filter(|_| decision.may_need_a_person());
+        reviews.find(|&index| self.stands(index, world, decision, bill))
+    }
+
+    fn stands(&mut self, index: usize, world: &World, decision: &Decision, bill: &Bill) -> bool {
         let earlier = &self.permissions[index];
-        let review = earlier.review.as_ref()?;
+        let review = earlier.review.as_ref().unwrap();
         let was_asked = |over_limit: &Policies| review.asked(&decision.requirements(over_limit));
         let (stands, outcome) = match earlier.status {
             Status::Pending if was_asked(&bill.over_limit) || was_asked(&Policies::new()) => {
@@ -112,15 +118,15 @@ impl Agent {
             Status::Approved if earlier.uses == 0 => (true, Outcome::JoinedAnApproval),
             _ if earlier.is_in_cooldown(world.now) => (true, Outcome::JoinedADenial),
             _ if review.denied_at.is_some() => (false, Outcome::AskedAgainAfterTheCooldown),
-            _ => return None,
+            _ => return false,
         };
         self.note(outcome);
-        stands.then_some(index)
+        stands
     }
 
     fn has_a_denied_part(&self, world: &World, request: &Request) -> bool {
         let is_denied = |part| {
-            self.last_review_of(part).is_some_and(|index| self.permissions[index].is_in_cooldown(world.now))
+            self.reviews_of(part).into_iter().any(|index| self.permissions[index].is_in_cooldown(world.now))
         };
         !request.entries().is_empty() && request.parts_alone().iter().any(is_denied)
     }
