@@ -171,7 +171,9 @@ impl Permissions {
     /// A person's denial of the request, while the cooldown lasts.
     fn fresh_denial<'p>(&self, earlier: &'p Permission, now: Timestamp) -> Option<&'p Vote> {
         let denial = earlier.review.as_ref().and_then(Review::denial);
-        denial.filter(|denial| now < denial.at + self.config.approvals.denial_cooldown)
+        denial.filter(|denial| {
+            now < self.store.at_the_latest(denial.at) + self.config.approvals.denial_cooldown
+        })
     }
 
     /// Answers a new request from its decision and the standing approvals, or puts it to people.

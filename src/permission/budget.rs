@@ -62,14 +62,15 @@ impl Change<'_> {
         Ok(())
     }
 
-    /// Reads budgets into the ledger, in one query, with windows that reach back from `now`.
+    /// Reads budgets into the ledger, in one query, with windows that reach back from `end`.
     pub(super) async fn read_budgets(
         &mut self,
         windows: BTreeSet<Window>,
-        now: Timestamp,
+        end: Timestamp,
     ) -> store::Result<()> {
         let unread = Vec::from_iter(windows.into_iter().filter(|window| !self.ledger.snapshot.has(window)));
-        for Balance { budget, window, spent, total } in self.conn.balances(&unread, now).await? {
+        let now = self.now();
+        for Balance { budget, window, spent, total } in self.conn.balances(&unread, end, now).await? {
             self.ledger.snapshot.load((budget, window), spent);
             let (_, longest) = self.ledger.accounts.entry(budget).or_insert((total, window));
             *longest = window.max(*longest);

@@ -4,7 +4,7 @@ use super::change::SWEEP_SIZE;
 use super::{Error, Permissions, Result};
 use crate::audit::{self, Entry};
 use crate::model::{Event, Permission, PermissionId, Review, Status};
-use crate::store::{self, Sweep};
+use crate::store::{self, PermissionFilter, Sweep};
 
 impl Permissions {
     /// A permission as it stands. If its time is up, that is committed before anyone is told so.
@@ -26,6 +26,30 @@ impl Permissions {
             more = self.expire(Sweep::Overdue, status).await? == SWEEP_SIZE as usize;
         }
         Ok(())
+    }
+
+    /// Ends what was dated before the clock was set back, once it has had its time since. Says whether it found any.
+    pub(crate) async fn expire_postdated(&self) -> Result<bool> {
+        let (store, mut has_found) = (&self.store, false);
+        let (set_back_at, now) = (store.clock_steady_since(), store.now());
+        for status in [Status::Pending, Status::Approved] {
+            let mut more = store.read().await?.patient().any_postdated(status, now).await?;
+            has_found |= more;
+            while more {
+                more = self.expire(Sweep::Postdated { set_back_at }, status).await? == SWEEP_SIZE as usize;
+            }
+        }
+        let in_force =
+            store.read().await?.standing_approvals(&PermissionFilter::default(), None, now).await?;
+        for standing in in_force.iter().filter(|standing| store.is_postdated(standing.created_at)) {
+            has_found = true;
+            if now.duration_since(set_back_at) >= standing.expires_at.duration_since(standing.created_at) {
+                let mut change = self.begin_for(&standing.agent_id).await?;
+                change.end_standing(standing, audit::SERVER).await?;
+                self.commit(change).await?;
+            }
+        }
+        Ok(store.redate_revocations().await? || has_found)
     }
 
     /// Widens the audience of each request that has waited past its `escalate.after`.

@@ -4,13 +4,15 @@ use std::fmt::Display;
 use std::sync::Arc;
 use std::time::Duration;
 
+use jiff::Timestamp;
+use tokio::sync::Mutex;
 use tokio::task::JoinSet;
 
 use super::peers::Peers;
 use super::secrets;
 use crate::app::App;
 use crate::model::Status;
-use crate::permission::{departures, keys};
+use crate::permission::{self, departures, keys};
 use crate::{audit, keyring};
 
 const DEADLINE_INTERVAL: Duration = Duration::from_millis(250);
@@ -38,6 +40,11 @@ pub(super) fn start(app: &Arc<App>, peers: Option<Arc<Peers>>, background: &mut 
     );
     repeat(app, background, "reading the database's clock", POLL_INTERVAL, |app| async move {
         app.store.synchronize_clock().await
+    });
+    let searched: Arc<Mutex<Option<Timestamp>>> = Arc::default();
+    repeat(app, background, "following the clock's steps", SLOW_INTERVAL, move |app| {
+        let searched = Arc::clone(&searched);
+        async move { follow_clock(&app, &mut *searched.lock().await).await }
     });
     repeat(app, background, "expiring and escalating requests", DEADLINE_INTERVAL, |app| async move {
         app.permissions.expire_overdue(Status::Pending).await?;
@@ -92,6 +99,17 @@ pub(super) fn start(app: &Arc<App>, peers: Option<Arc<Peers>>, background: &mut 
         app.stopping.run_until_cancelled(app.permissions.follow_other_nodes()).await;
         Ok(())
     });
+}
+
+/// Looks for what is dated in the future, at the start and whenever the clock is set back, until nothing is left.
+/// `searched` is the step for which that is done.
+async fn follow_clock(app: &App, searched: &mut Option<Timestamp>) -> permission::Result<()> {
+    let step = Some(app.store.clock_steady_since());
+    app.store.redate_spending(*searched != step).await?;
+    if *searched != step && !app.permissions.expire_postdated().await? {
+        *searched = step;
+    }
+    Ok(())
 }
 
 /// Logs only the first failure of a run, and the recovery.

@@ -1,12 +1,20 @@
 //! One clock for every node: the database's.
 
 use std::sync::atomic::{AtomicI64, Ordering};
-use std::time::Instant;
+use std::sync::{Mutex, PoisonError};
+use std::time::{Duration, Instant};
 
 use jiff::Timestamp;
 
 use super::query::sql;
 use super::{Result, Store};
+
+/// How far ahead a stored time may be before the clock is taken to have been set back. Nodes differ by much less.
+pub(super) const TOLERANCE: Duration = Duration::from_secs(5);
+
+/// Since when the clock has not gone back, and its last reading.
+#[derive(Default)]
+pub(super) struct Steps(Mutex<Option<(Timestamp, Timestamp)>>);
 
 pub(super) enum Clock {
     /// With SQLite there is only this machine.
@@ -39,6 +47,27 @@ fn micros_since(instant: Instant) -> i64 {
 }
 
 impl Store {
+    /// When the clock was last seen to be set back, or else when this was first called. Call it often.
+    pub(crate) fn clock_steady_since(&self) -> Timestamp {
+        let mut steps = self.steps.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let now = self.now();
+        let (since, last) = steps.get_or_insert((now, now));
+        if std::mem::replace(last, now) > now + TOLERANCE {
+            *since = now;
+        }
+        *since
+    }
+
+    /// Whether something that has happened is dated in the future, which shows that the clock was set back since.
+    pub(crate) fn is_postdated(&self, at: Timestamp) -> bool {
+        at > self.now() + TOLERANCE
+    }
+
+    /// The stored time of something that has happened, or if that is postdated, the latest that it can have been.
+    pub(crate) fn at_the_latest(&self, at: Timestamp) -> Timestamp {
+        if self.is_postdated(at) { self.clock_steady_since() } else { at }
+    }
+
     pub(crate) async fn synchronize_clock(&self) -> Result<()> {
         let Clock::Remote { started, micros_at_start } = &*self.clock else { return Ok(()) };
         let mut conn = self.read().await?;

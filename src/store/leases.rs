@@ -2,11 +2,12 @@
 
 use jiff::Timestamp;
 
+use super::clock::TOLERANCE;
 use super::query::sql;
 use super::{Conn, Result};
 
 impl Conn {
-    /// Takes or extends a lease, unless another holder has it.
+    /// Takes or extends a lease, unless another holder has it. One that outlasts a new one was taken before the clock was set back.
     pub(crate) async fn take_lease(
         &mut self,
         name: &str,
@@ -16,8 +17,11 @@ impl Conn {
     ) -> Result<bool> {
         let text = "INSERT INTO leases (name, holder, leased_until) VALUES ($1, $2, $3) \
             ON CONFLICT (name) DO UPDATE SET holder = excluded.holder, leased_until = excluded.leased_until \
-            WHERE leases.holder = excluded.holder OR leases.leased_until <= $4";
-        Ok(self.execute(sql(text).bind(name).bind(holder).bind(until).bind(now)).await? == 1)
+            WHERE leases.holder = excluded.holder OR leases.leased_until NOT BETWEEN $4 AND $5";
+        Ok(self
+            .execute(sql(text).bind(name).bind(holder).bind(until).bind(now).bind(until + TOLERANCE))
+            .await?
+            == 1)
     }
 
     pub(crate) async fn release_lease(&mut self, name: &str, holder: &str) -> Result<()> {

@@ -26,6 +26,7 @@ mod permission_lists;
 mod permission_row;
 mod permissions;
 mod query;
+mod redating;
 mod retention;
 mod revisions;
 mod revoked_approvers;
@@ -140,6 +141,7 @@ impl From<sqlx::Error> for StoreError {
 pub(crate) struct Store {
     pools: Pools,
     clock: Arc<clock::Clock>,
+    steps: Arc<clock::Steps>,
     /// Set when a statement fails for lack of room, until a trial write shows that there is some.
     is_full: Arc<AtomicBool>,
 }
@@ -159,7 +161,7 @@ enum Pools {
 
 impl Store {
     fn new(pools: Pools, clock: clock::Clock) -> Self {
-        Self { pools, clock: Arc::new(clock), is_full: Arc::default() }
+        Self { pools, clock: Arc::new(clock), steps: Arc::default(), is_full: Arc::default() }
     }
 
     /// The present by the database's clock, which every deadline follows.

@@ -5,6 +5,7 @@ use std::cmp::Reverse;
 use jiff::Timestamp;
 
 use super::cells::Cells;
+use super::clock::TOLERANCE;
 use super::permission_row::{COLUMNS, read_permission};
 use super::query::{Query, Row, sql};
 use super::{Conn, IfHeld, Page, PermissionRow, Result};
@@ -28,6 +29,8 @@ const MUTABLE_COLUMNS: [&str; 12] = [
 /// Adding nothing keeps the planners off the index of the agent's whole history.
 pub(super) const OF_AGENT: &str = " AND agent_id || '' = ";
 const BY_DEADLINE: &str = "ORDER BY status, expires_at";
+/// When the time of a pending request, or of a token, began to run.
+const STARTED_AT: &str = "coalesce(decided_at, created_at)";
 /// Policies that name other approvers open a request of their own, so several identical ones can stand at once.
 const REVIEWS_READ: u32 = 8;
 
@@ -36,7 +39,14 @@ const REVIEWS_READ: u32 = 8;
 pub(crate) enum Sweep<'a> {
     Overdue,
     OneOverdue(PermissionId),
-    OfAgent { agent: &'a str, made_before: Timestamp },
+    /// Those dated in the future that have had their time, counted from when the clock was set back.
+    Postdated {
+        set_back_at: Timestamp,
+    },
+    OfAgent {
+        agent: &'a str,
+        made_before: Timestamp,
+    },
 }
 
 pub(crate) struct Locked {
@@ -44,6 +54,10 @@ pub(crate) struct Locked {
     pub stored: PermissionRow,
     /// Whether any key under its agent's name has been revoked.
     pub has_revoked_keys: bool,
+}
+
+fn postdated(query: Query, now: Timestamp) -> Query {
+    query.push_bind(" AND expires_at > ", now).push_bind(&format!(" AND {STARTED_AT} > "), now + TOLERANCE)
 }
 
 impl Conn {
@@ -123,6 +137,13 @@ impl Conn {
             Sweep::OneOverdue(id) => {
                 (query.push_bind(" AND expires_at <= ", now).push_bind(" AND id = ", id), self.for_update())
             }
+            Sweep::Postdated { set_back_at } => (
+                postdated(query, now).push_bind(
+                    &format!(" AND expires_at - {STARTED_AT} <= "),
+                    now.as_microsecond() - set_back_at.as_microsecond(),
+                ),
+                self.skip_locked(),
+            ),
             Sweep::OfAgent { agent, made_before } => (
                 query
                     .push_bind(" AND expires_at > ", now)
@@ -144,6 +165,11 @@ impl Conn {
             .push_bind(" AND expires_at <= ", now)
             .push(&format!(" {BY_DEADLINE} LIMIT 1"));
         Ok(self.first(query, |_| Ok(())).await?.is_some())
+    }
+
+    pub(crate) async fn any_postdated(&mut self, status: Status, now: Timestamp) -> Result<bool> {
+        let query = postdated(self.live(sql("SELECT id FROM permissions WHERE "), status), now);
+        Ok(self.first(query.push(&format!(" {BY_DEADLINE} LIMIT 1")), |_| Ok(())).await?.is_some())
     }
 
     /// Appends the conditions that, ordered [`BY_DEADLINE`], walk the index `permissions_live`.

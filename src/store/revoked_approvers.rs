@@ -2,8 +2,26 @@
 
 use jiff::Timestamp;
 
+use super::clock::TOLERANCE;
 use super::query::sql;
-use super::{Conn, Result};
+use super::{Conn, Result, Store};
+
+impl Store {
+    /// Moves revocations that are dated in the future to now, since they would void every vote until then. Each first
+    /// waits to be wound up. Says whether it found any.
+    pub(crate) async fn redate_revocations(&self) -> Result<bool> {
+        let now = self.now();
+        let any =
+            sql("SELECT name FROM revoked_approvers WHERE revoked_at > $1 LIMIT 1").bind(now + TOLERANCE);
+        let has_found = self.read().await?.first(any, |_| Ok(())).await?.is_some();
+        if has_found {
+            let update =
+                sql("UPDATE revoked_approvers SET revoked_at = $1 WHERE revoked_at > $1 AND wind_up = 0");
+            self.write().await?.execute(update.bind(now)).await?;
+        }
+        Ok(has_found)
+    }
+}
 
 impl Conn {
     pub(crate) async fn revoke_approver(&mut self, name: &str, now: Timestamp) -> Result<()> {

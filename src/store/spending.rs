@@ -9,7 +9,9 @@ use jiff::Timestamp;
 
 use super::bulk::Table;
 use super::cells::Cells;
+use super::clock::TOLERANCE;
 use super::query::{Row, readable};
+use super::redating::{self, StepBack};
 use super::{Conn, NewRows, Result};
 use crate::model::Digest;
 
@@ -49,32 +51,52 @@ impl NewRows {
 }
 
 impl Conn {
-    /// One for each budget and window.
+    /// One for each budget and window. The windows reach back from `end`, which is `now` or a moment before.
     pub(crate) async fn balances(
         &mut self,
         wanted: &[(Digest, Duration)],
+        end: Timestamp,
         now: Timestamp,
     ) -> Result<Vec<Balance>> {
         if wanted.is_empty() {
             return Ok(Vec::new());
         }
+        let mut found = self.read_balances(wanted, end).await?;
+        let is_misdated = |(balance, step): &(Balance, Option<StepBack>)| {
+            balance.total.at > now + TOLERANCE || step.is_some_and(|step| step.is_undone(now))
+        };
+        if found.iter().any(is_misdated) {
+            Box::pin(self.redate_spending(now)).await?;
+            found = self.read_balances(wanted, end).await?;
+        }
+        Ok(found.into_iter().map(|(balance, _)| balance).collect())
+    }
+
+    /// Each comes with the clock's last step back, which saves a query.
+    async fn read_balances(
+        &mut self,
+        wanted: &[(Digest, Duration)],
+        end: Timestamp,
+    ) -> Result<Vec<(Balance, Option<StepBack>)>> {
         let row = |(position, &(budget, window)): (u32, &(Digest, Duration))| {
-            Cells::default().with(position).with(budget).with(now - window)
+            Cells::default().with(position).with(budget).with(end - window)
         };
         let rows: Vec<Cells> = (0..).zip(wanted).map(row).collect();
         let query = self.given(&["place", "name", "since"], &rows).push(
             "SELECT place, \
              (SELECT at || ' ' || total_after FROM spending WHERE budget = name ORDER BY at DESC LIMIT 1) AS newest, \
-             (SELECT total_before FROM spending WHERE budget = name AND at > since ORDER BY at LIMIT 1) AS opening \
-             FROM given",
+             (SELECT total_before FROM spending WHERE budget = name AND at > since ORDER BY at LIMIT 1) AS opening",
         );
+        let query = query
+            .push_bind(", (SELECT value FROM settings WHERE settings.name = ", redating::SETTING)
+            .push(") AS step FROM given");
         self.all(query, |row| {
             let place = wanted.get(row.count("place")? as usize);
             let &(budget, window) = readable("place", place.ok_or("it was not asked for"))?;
             let total = row.optional("newest", read_total)?.unwrap_or_default();
             let opening: Option<BigDecimal> = row.optional("opening", Row::parse)?;
             let spent = opening.map(|opening| &total.amount - opening).unwrap_or_default();
-            Ok(Balance { budget, window, spent, total })
+            Ok((Balance { budget, window, spent, total }, row.optional("step", Row::json)?))
         })
         .await
     }

@@ -51,15 +51,18 @@ impl Conn {
     }
 
     pub(crate) async fn end_standing(&mut self, id: StandingId, now: Timestamp) -> Result<bool> {
-        let query =
-            sql("UPDATE standing_approvals SET expires_at = created_at WHERE id = $1 AND expires_at > $2");
+        let query = sql(
+            "UPDATE standing_approvals SET expires_at = created_at WHERE id = $1 AND expires_at > $2 AND expires_at <> created_at",
+        );
         Ok(self.execute(query.bind(id).bind(now)).await? == 1)
     }
 }
 
+/// One that was revoked stays so, even if the clock is set back to before it was made.
 fn in_force(now: Timestamp) -> Query {
     sql("SELECT standing.id, permission_id, standing.created_at, standing.expires_at, agent_id, policy, request, scope, covers, decided_by \
-         FROM standing_approvals AS standing JOIN permissions ON permissions.id = permission_id WHERE standing.expires_at > $1")
+         FROM standing_approvals AS standing JOIN permissions ON permissions.id = permission_id \
+         WHERE standing.expires_at > $1 AND standing.expires_at <> standing.created_at")
     .bind(now)
 }
 

@@ -2,6 +2,7 @@
 
 mod audit_chain;
 mod backup;
+mod clock;
 mod configuration;
 mod faults;
 mod limits;
