@@ -110,7 +110,11 @@ impl Part<'_> {
             // Writing to a `String` cannot fail.
             let _ = write!(text, "{open}${number}{close},");
         }
-        self.table.statement(text.trim_end_matches(','), true)
+        text.pop();
+        if self.table.name == idempotency::TABLE.name {
+            text += idempotency::WITHOUT_WAITING;
+        }
+        self.table.statement(&text, true)
     }
 
     fn for_sqlite(self) -> String {

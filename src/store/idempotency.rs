@@ -4,12 +4,16 @@ use std::collections::HashMap;
 
 use super::bulk::Table;
 use super::cells::{Cell, Cells};
-use super::query::Row;
-use super::{Conn, NewRows, Result};
+use super::query::{Row, sql};
+use super::{Conn, NewRows, Result, Store, StoreError};
 use crate::model::{Digest, PermissionId};
 
 pub(super) const TABLE: Table =
     Table { name: "idempotency_keys", columns: "agent_id, key, request_hash, permission_id" };
+
+/// Ends the `SELECT` of new keys on PostgreSQL, where an insert waits for any open transaction that has the same key. It
+/// makes the insert fail with [`StoreError::LockHeld`] after about the time of a commit, and costs no round trip.
+pub(super) const WITHOUT_WAITING: &str = " WHERE set_config('lock_timeout', '20ms', true) <> ''";
 
 /// By agent and key: the hash of the request that first carried the key, and its permission.
 pub(crate) type FirstAnswers = HashMap<(String, String), (Digest, PermissionId)>;
@@ -26,6 +30,21 @@ impl NewRows {
         let is_before = |row: &Cells| row.iter().take(2).filter_map(Cell::text).lt([agent, key]);
         let row = Cells::default().with(agent).with(key).with(request_hash).with(id);
         self.idempotency_keys.insert(self.idempotency_keys.partition_point(is_before), row);
+    }
+}
+
+impl Store {
+    /// Whether an open transaction has stored this key. Only an insert can tell, so one is made and rolled back.
+    pub(crate) async fn is_key_held(&self, agent: &str, key: &str) -> Result<bool> {
+        let text = format!(
+            "INSERT INTO idempotency_keys ({}) SELECT $1, $2, '', '' \
+             WHERE set_config('lock_timeout', '1ms', true) <> '' ON CONFLICT DO NOTHING",
+            TABLE.columns
+        );
+        match self.begin().await?.execute(sql(text).bind(agent).bind(key)).await {
+            Err(StoreError::LockHeld) => Ok(true),
+            outcome => outcome.map(|_| false),
+        }
     }
 }
 

@@ -61,6 +61,12 @@ impl Job {
         }
     }
 
+    /// The agent and its `Idempotency-Key`, if it sent one.
+    fn idempotency_key(&self) -> Option<(&str, &str)> {
+        let Self::Ask(ask, _) = self else { return None };
+        Some((&ask.draft.agent_id, ask.manner.idempotency_key.as_deref()?))
+    }
+
     /// Roughly, in bytes.
     fn size(&self) -> usize {
         match self {

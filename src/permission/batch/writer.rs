@@ -1,6 +1,6 @@
 //! Commits a batch: lock, read, rule on each job in memory, and write, each step once for all.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashMap};
 use std::sync::{Arc, Weak};
 use std::time::Duration;
 
@@ -14,12 +14,13 @@ use crate::permission::change::Change;
 use crate::permission::spend::Tokens;
 use crate::permission::submit::Ask;
 use crate::permission::{Error, Permissions};
-use crate::store::{self, Conn, IfHeld, StoreError};
+use crate::store::{self, Conn, IfHeld, Store, StoreError};
 
 /// After this the pool takes the connection back, and checks it before its next use.
 const KEEP_CONNECTION: Duration = Duration::from_millis(250);
 /// A batch that loses a race for an `Idempotency-Key` finds the winner's answer on its next attempt.
 const ATTEMPTS: usize = 3;
+const HELD_KEY_INTERVAL: Duration = Duration::from_millis(100);
 
 /// A writer never waits for a lock, so that one agent whose lock is stuck holds up no other.
 pub(super) async fn run(permissions: Weak<Permissions>, queue: Arc<Queue>) {
@@ -54,8 +55,32 @@ async fn write_in_turn(permissions: Arc<Permissions>, mut jobs: Vec<Job>, mut cl
     }
 }
 
+/// Queues each job again once no open transaction has its `Idempotency-Key`. Until then it holds no turn or connection.
+async fn requeue_when_free(store: Store, queue: Arc<Queue>, mut jobs: Vec<Job>) {
+    while !jobs.is_empty() {
+        let mut held: HashMap<(String, String), bool> = HashMap::new();
+        for job in std::mem::take(&mut jobs).into_iter().filter(|job| !job.is_abandoned()) {
+            let key = job
+                .idempotency_key()
+                .map(|(agent, key)| (agent.to_owned(), key.to_owned()))
+                .unwrap_or_default();
+            let is_held = match held.get(&key) {
+                Some(&is_held) => Ok(is_held),
+                None => store.is_key_held(&key.0, &key.1).await,
+            };
+            held.extend(is_held.iter().map(|&is_held| (key.clone(), is_held)));
+            match is_held {
+                Ok(true) => jobs.push(job),
+                Ok(false) => queue.push(job).await,
+                Err(error) => job.finish(Err(error)),
+            }
+        }
+        tokio::time::sleep(HELD_KEY_INTERVAL).await;
+    }
+}
+
 impl Permissions {
-    /// Answers the jobs, except for those that it returns, whose turn has not come.
+    /// Answers the jobs, except for those that wait for a key, and those that it returns, whose turn has not come.
     async fn write(&self, kept: &mut Option<Conn>, mut jobs: Vec<Job>, if_held: IfHeld) -> Vec<Job> {
         let mut set_aside: Vec<Job> = Vec::new();
         let mut outcome: store::Result<()> = Ok(());
@@ -65,7 +90,13 @@ impl Permissions {
                 break;
             }
         }
-        if matches!(outcome, Err(StoreError::LockHeld)) {
+        let is_held = matches!(outcome, Err(StoreError::LockHeld));
+        if is_held && if_held == IfHeld::Skip && jobs.iter().any(|job| job.idempotency_key().is_some()) {
+            // Held turns were skipped, so this is a key that another node has yet to commit.
+            let keyed = jobs.extract_if(.., |job| job.idempotency_key().is_some()).collect();
+            tokio::spawn(requeue_when_free(self.store.clone(), Arc::clone(&self.batches.queue), keyed));
+            set_aside.extend(Box::pin(self.write(kept, jobs, if_held)).await);
+        } else if is_held {
             set_aside.extend(jobs);
         } else if jobs.len() > 1 && outcome.as_ref().is_err_and(StoreError::is_refusal) {
             // One row that the database refuses must not take the others with it.

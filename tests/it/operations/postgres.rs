@@ -1,9 +1,11 @@
-//! What only PostgreSQL can get wrong: late commits, encodings and schemas.
+//! What only PostgreSQL can get wrong: late commits, stalled nodes, encodings and schemas.
 
+use futures_util::future::join_all;
+use reqwest::Method;
 use serde_json::{Value, json};
 use sqlx::{Connection as _, Executor as _, PgConnection};
 
-use crate::support::{Cluster, Db, Ran, TestApp, sayso};
+use crate::support::{Cluster, Db, Ran, Reply, TestApp, sayso};
 
 #[tokio::test]
 #[ignore = "needs PostgreSQL's server binaries"]
@@ -23,6 +25,43 @@ async fn no_cursor_steps_over_a_record_that_commits_late() {
     slow.execute("COMMIT").await.unwrap();
     let actors: Vec<Value> = export(cursor).await.iter().map(|record| record["actor"].clone()).collect();
     assert!(actors.ends_with(&[json!("slow"), json!("my-agent")]), "{actors:?}");
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL's server binaries"]
+async fn a_stalled_nodes_idempotency_key_holds_up_only_its_own_retries() {
+    let policies = "
+- {name: Free, action: auto_approve, conditions: {action: free}}
+- {name: Counted, action: auto_approve, conditions: {action: counted}, limits: {count: 1000, per: 1d}}
+- {name: Ask, action: require_approval, conditions: {action: ask}}";
+    let app = TestApp::on(Db::Postgres).policies(policies).start().await;
+    let ask = async |action: &str, key: String| {
+        let call = app.agent.request(Method::POST, "/v1/permissions/request").header("idempotency-key", key);
+        Reply::to(call.json(&json!({"action": action}))).await
+    };
+    for (action, status) in [("free", 200), ("counted", 200), ("ask", 202)] {
+        let mut stalled = PgConnection::connect(&app.database_url()).await.unwrap();
+        let insert = format!("BEGIN; INSERT INTO idempotency_keys VALUES ('my-agent', '{action}', '', '')");
+        sqlx::raw_sql(sqlx::AssertSqlSafe(insert)).execute(&mut stalled).await.unwrap();
+        let retries = join_all((0..5).map(|_| ask(action, action.to_owned())));
+        // The key is held until every other call has its answer.
+        let others = async {
+            for round in 0..3 {
+                let key = |n: u32| {
+                    if n.is_multiple_of(2) { format!("{action}-{round}-{n}") } else { String::new() }
+                };
+                for reply in join_all((0..10).map(|n| ask(action, key(n)))).await {
+                    reply.expect(status);
+                }
+            }
+            stalled.execute("ROLLBACK").await.unwrap();
+        };
+        let (retries, ()) = tokio::join!(retries, others);
+        let ids: Vec<String> = retries.into_iter().map(|reply| reply.expect(status).id()).collect();
+        assert!(ids.iter().all(|id| *id == ids[0]), "{ids:?}");
+    }
+    assert_eq!(app.sql("SELECT max(total_after::int)::text FROM spending").await, ["31"]);
+    app.run(&["audit", "verify"]).await.expect(0);
 }
 
 #[tokio::test]
