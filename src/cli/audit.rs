@@ -9,12 +9,12 @@ use strum::VariantNames as _;
 
 use super::settings::Settings;
 use super::{Outcome, moment, table};
-use crate::audit::export::{self, Format};
-use crate::audit::{self, Head, Report};
-use crate::config::Config;
 use crate::model::{AuditRecord, Event, PermissionId, json};
-use crate::server::secrets::{self, NotAtHand};
-use crate::store::{AuditFilter, Order, Store};
+use crate::server::audit::export::{self, Format};
+use crate::server::audit::{self, Head, Report};
+use crate::server::config::Config;
+use crate::server::run::secrets::{self, NotAtHand};
+use crate::server::store::{AuditFilter, Order, Store};
 
 #[derive(clap::Args)]
 pub(super) struct Args {

@@ -9,12 +9,12 @@ use anyhow::{Context as _, bail, ensure};
 use super::Outcome;
 use super::audit::{outcome_of, print_report};
 use super::settings::Settings;
-use crate::audit::{self, Report};
-use crate::config::Config;
-use crate::private_file;
-use crate::server::secrets;
-use crate::server::signals::Signals;
-use crate::store::{Location, Store};
+use crate::server::audit::{self, Report};
+use crate::server::config::Config;
+use crate::server::run::secrets;
+use crate::server::store::{Location, Store};
+use crate::system::private_file;
+use crate::system::signals::Signals;
 
 #[derive(clap::Args)]
 pub(super) struct Args {

@@ -7,13 +7,13 @@ use serde::Serialize;
 
 use super::Outcome;
 use super::settings::Settings;
-use crate::config::Config;
-use crate::identity::{Provider, Workloads};
 use crate::model::json;
-use crate::notify::{self, Carriers, Failure};
-use crate::policy_files;
-use crate::server::secrets;
-use crate::store::{Location, Store};
+use crate::server::auth::identity::{Provider, Workloads};
+use crate::server::config::Config;
+use crate::server::notify::{self, Carriers, Failure};
+use crate::server::run::secrets;
+use crate::server::store::{Location, Store};
+use crate::system::policy_files;
 
 #[derive(clap::Args)]
 pub(super) struct Args {

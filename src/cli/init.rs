@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use anyhow::Context as _;
 
 use super::Outcome;
-use crate::policy_files;
+use crate::system::policy_files;
 
 /// Pairs each file's name with its text. Embed only from `packs`: people edit `policies` and `config`.
 macro_rules! embed {

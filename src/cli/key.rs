@@ -8,13 +8,13 @@ use secrecy::ExposeSecret as _;
 use super::labels::LabelArguments;
 use super::settings::Settings;
 use super::{Outcome, table};
-use crate::config::Config;
-use crate::keyring;
 use crate::model::{Actor, Key, KeyKind, Role, json};
-use crate::permission::departures;
-use crate::permission::keys::{self, NewKey};
-use crate::server::secrets;
-use crate::store::Store;
+use crate::server::auth::keyring;
+use crate::server::config::Config;
+use crate::server::permission::departures;
+use crate::server::permission::keys::{self, NewKey};
+use crate::server::run::secrets;
+use crate::server::store::Store;
 
 #[derive(clap::Args)]
 pub(super) struct Args {

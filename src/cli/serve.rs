@@ -8,8 +8,8 @@ use tracing_subscriber::util::SubscriberInitExt as _;
 
 use super::Outcome;
 use super::settings::Settings;
-use crate::config::Log;
 use crate::server;
+use crate::server::config::Log;
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -27,7 +27,7 @@ pub(super) fn run(Args { listen, policies, settings }: Args) -> anyhow::Result<O
     let config = settings.load([("listen", listen), ("policies", policies)])?;
     start_logging(&config.log);
     config.warnings.iter().for_each(|warning| tracing::warn!("{}", warning.replace("\nhelp:", ";")));
-    tokio::runtime::Runtime::new()?.block_on(server::serve(config))?;
+    tokio::runtime::Runtime::new()?.block_on(server::run::serve(config))?;
     Ok(Outcome::Success)
 }
 

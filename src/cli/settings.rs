@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
-use crate::config::Config;
-use crate::store::Store;
+use crate::server::config::Config;
+use crate::server::store::Store;
 
 #[derive(clap::Args)]
 pub(super) struct Settings {

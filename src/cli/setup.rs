@@ -13,15 +13,16 @@ use super::Outcome;
 use super::client::connection::{Connection, Profile};
 use super::client::hook;
 use super::init::{self, Pack};
-use crate::config::{self, Config, channels};
-use crate::enforce::hook::{HOSTS, Host};
+use crate::agent::hook::{HOSTS, Host};
 use crate::model::text::{shell_quoted, visible};
 use crate::model::{Actor, Request, Role, Status, encoding, json};
-use crate::notify::Telegram;
-use crate::permission::keys::{self, NewKey};
-use crate::server::{self, secrets};
-use crate::store::Store;
-use crate::{private_file, secret};
+use crate::server::config::{self, Config, channels};
+use crate::server::notify::Telegram;
+use crate::server::permission::keys::{self, NewKey};
+use crate::server::run::{secrets, serve};
+use crate::server::store::Store;
+use crate::system::private_file;
+use crate::system::random;
 
 const AGENT: &str = "coder";
 const PATIENCE: Duration = Duration::from_mins(10);
@@ -153,10 +154,11 @@ async fn pair(args: &Args, token_file: Option<&Path>) -> anyhow::Result<String> 
     let settings = channels::Telegram::polling(token.clone(), args.telegram_api_url.clone());
     let (telegram, code) = (
         Telegram::new(&settings)?,
-        hex::encode(crate::model::digest(&[secret::random_text().as_bytes()]).split_at(16).0),
+        hex::encode(crate::model::digest(&[random::text().as_bytes()]).split_at(16).0),
     );
-    let explained =
-        |failure: crate::notify::Failure| anyhow::anyhow!("{}\nhelp: {}", failure.cause, failure.cure);
+    let explained = |failure: crate::server::notify::Failure| {
+        anyhow::anyhow!("{}\nhelp: {}", failure.cause, failure.cure)
+    };
     let bot = telegram.check().await.map_err(explained)?;
     println!(
         "\nOpen this on your phone and press Start. It works once, for whoever opens it first:\n\n  https://t.me/{}?start={code}\n",
@@ -269,6 +271,6 @@ async fn test(config: Config, profile: &Profile) -> anyhow::Result<()> {
     };
     tokio::select! {
         outcome = ask => outcome,
-        outcome = server::serve(config), if !is_running => outcome.and_then(|()| bail!("the test was interrupted")),
+        outcome = serve(config), if !is_running => outcome.and_then(|()| bail!("the test was interrupted")),
     }
 }

@@ -8,9 +8,9 @@ use url::Url;
 
 use super::Outcome;
 use super::settings::Settings;
-use crate::config::{Config, http_url};
 use crate::model::{Key, Role};
-use crate::web;
+use crate::server::config::{Config, http_url};
+use crate::server::web;
 
 #[derive(clap::Args)]
 pub(super) struct Args {

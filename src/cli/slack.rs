@@ -5,8 +5,8 @@ use std::io::Write as _;
 use url::Url;
 
 use super::Outcome;
-use crate::config::http_url;
-use crate::notify::slack;
+use crate::server::config::http_url;
+use crate::server::notify::slack;
 
 #[derive(clap::Subcommand)]
 pub(super) enum Command {

@@ -8,7 +8,7 @@ use anyhow::{Context, ensure};
 
 use super::connection::Connection;
 use super::{Outcome, output, parse_duration, parse_object};
-use crate::client::Permission;
+use crate::agent::client::Permission;
 use crate::model::text::visible;
 use crate::model::{Object, Request, Status, Value, encoding, json};
 

@@ -7,8 +7,8 @@ use secrecy::SecretString;
 use serde::{Deserialize, Serialize};
 use url::Url;
 
-use crate::client::Client;
-use crate::enforce::hook::HOSTS;
+use crate::agent::client::Client;
+use crate::agent::hook::HOSTS;
 use crate::model::encoding;
 
 pub(super) const KEY_VARIABLE: &str = "SAYSO_KEY";

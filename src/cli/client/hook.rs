@@ -13,7 +13,7 @@ use futures_util::FutureExt as _;
 
 use super::connection::Connection;
 use super::{Outcome, block_on, output, parse_duration};
-use crate::enforce::hook::{self, CHECK_EVENT, HOSTS, Hook, Host, Launch, Verdict};
+use crate::agent::hook::{self, CHECK_EVENT, HOSTS, Hook, Host, Launch, Verdict};
 use crate::model::duration;
 use crate::model::text::visible;
 

@@ -12,10 +12,10 @@ use url::Url;
 
 use super::connection::{Connection, KEY_FILE_VARIABLE, KEY_VARIABLE};
 use super::{Outcome, parse_duration};
-use crate::client::Client;
-use crate::config::http_url;
-use crate::enforce::gateway::{self, Program, Remote, Rules, Upstream};
+use crate::agent::client::Client;
+use crate::agent::gateway::{self, Program, Remote, Rules, Upstream};
 use crate::model::encoding;
+use crate::server::config::http_url;
 
 const TOKEN_VARIABLE: &str = "SAYSO_UPSTREAM_TOKEN";
 

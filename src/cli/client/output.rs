@@ -5,7 +5,7 @@ use std::io::{self, Write as _};
 
 use jiff::Timestamp;
 
-use crate::client::Document;
+use crate::agent::client::Document;
 use crate::model::json;
 use crate::model::text::visible;
 

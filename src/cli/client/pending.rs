@@ -5,9 +5,9 @@ use std::time::Duration;
 use super::Outcome;
 use super::connection::Connection;
 use super::output::{self, Card};
-use crate::client::Permission;
+use crate::agent::client::Permission;
 use crate::model::{Object, Request, Tally, Value, describe_token, duration, json};
-use crate::summary;
+use crate::server::summary;
 
 #[derive(clap::Args)]
 pub(in crate::cli) struct Args {

@@ -5,7 +5,7 @@ use uuid::Uuid;
 use super::Outcome;
 use super::connection::Connection;
 use super::output::{self, Card};
-use crate::client::StandingApproval;
+use crate::agent::client::StandingApproval;
 
 #[derive(clap::Subcommand)]
 pub(in crate::cli) enum Command {

@@ -6,7 +6,7 @@ use uuid::Uuid;
 
 use super::connection::Connection;
 use super::{Outcome, output, parse_duration, parse_id, parse_object};
-use crate::client::{Ballot, ClientError, Document, Permission};
+use crate::agent::client::{Ballot, ClientError, Document, Permission};
 use crate::model::text::visible;
 use crate::model::{Object, Status, Tally};
 

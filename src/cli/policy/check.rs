@@ -9,7 +9,7 @@ use super::text::count;
 use super::{Outcome, print};
 use crate::model::json;
 use crate::policy::{Diagnostic, PolicySet, render};
-use crate::policy_files;
+use crate::system::policy_files;
 
 #[derive(clap::Args)]
 pub(in crate::cli) struct Arguments {

@@ -13,7 +13,7 @@ use std::path::Path;
 
 use super::Outcome;
 use crate::policy::PolicySet;
-use crate::policy_files::{self, PolicyError};
+use crate::system::policy_files::{self, PolicyError};
 
 /// The agent that asks when `eval` or a test names none.
 const DEFAULT_AGENT: &str = "agent";

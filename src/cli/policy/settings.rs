@@ -4,8 +4,8 @@ use std::path::{Path, PathBuf};
 
 use jiff::tz::TimeZone;
 
-use crate::config::Config;
 use crate::policy::{Roster, TokenRules};
+use crate::server::config::Config;
 
 #[derive(clap::Args)]
 pub(super) struct ConfigArgument {

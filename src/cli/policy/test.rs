@@ -13,7 +13,7 @@ use crate::model::json;
 use crate::model::text::visible;
 use crate::policy::cases::{self, Case, CaseStep, Circumstances};
 use crate::policy::{DecisionReport, Facts, History, PolicySet, Source};
-use crate::policy_files::{self, ReadError};
+use crate::system::policy_files::{self, ReadError};
 
 #[derive(clap::Args)]
 pub(in crate::cli) struct Arguments {

@@ -50,7 +50,7 @@ fn fill(route: &str, id: &str) -> String {
 #[test]
 fn the_table_has_every_route() {
     let mut routes = BTreeSet::new();
-    for file in walkdir::WalkDir::new(concat!(env!("CARGO_MANIFEST_DIR"), "/src/web")) {
+    for file in walkdir::WalkDir::new(concat!(env!("CARGO_MANIFEST_DIR"), "/src/server/web")) {
         let source = std::fs::read_to_string(file.unwrap().path()).unwrap_or_default();
         for line in find_all(&source, r"\.(?:route|route_service|nest|nest_service|merge|fallback)\((.*)") {
             let path = find_all(&line, r#"^"(.*?)""#).pop().expect("a route that this test cannot read");

@@ -1,0 +1,239 @@
+//! Recognises keys from a copy in memory, and limits how fast they may call.
+
+mod tokens;
+
+use std::collections::HashMap;
+use std::net::IpAddr;
+use std::num::NonZeroU32;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use arc_swap::ArcSwap;
+use governor::{DefaultDirectRateLimiter, Quota, RateLimiter};
+use tokio::sync::{Mutex, OwnedSemaphorePermit, Semaphore};
+
+use super::identity::IdentityError;
+use crate::model::Key;
+use crate::server::config::{Config, Limits};
+use crate::server::permission::{Permissions, keys};
+use crate::server::store::{self, Store, StoreError};
+
+/// How often the server compares its copy with the database.
+pub(crate) const REFRESH_INTERVAL: Duration = Duration::from_millis(250);
+/// An older copy is not trusted, so this is the longest that a revoked key goes on working.
+pub(crate) const MAX_AGE: Duration = Duration::from_secs(2);
+const FAILURE_WINDOW: Duration = Duration::from_secs(60);
+/// Bounds the memory that failures from ever new addresses can take.
+const MAX_ADDRESSES: usize = 100_000;
+const SMALL_BODY_BYTES: u32 = 8 << 10;
+const ROOM_BYTES: u32 = 4 << 20;
+const ROOM_PATIENCE: Duration = Duration::from_secs(10);
+
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum AuthError {
+    #[error("the key is not known, or has been revoked")]
+    Unknown,
+    #[error("too many failed sign-ins from this address; try again in a minute")]
+    TooManyFailures,
+    #[error("this key is calling faster than `limits.requests_per_second` allows")]
+    TooFast,
+    #[error("this key has too many large requests under way; try again shortly")]
+    NoRoom,
+    #[error(transparent)]
+    Token(#[from] IdentityError),
+    #[error(transparent)]
+    Store(#[from] StoreError),
+}
+
+/// A key that works.
+#[derive(Clone)]
+pub(crate) struct LiveKey {
+    pub key: Key,
+    hash: Vec<u8>,
+    pace: Option<Arc<DefaultDirectRateLimiter>>,
+    room: Arc<Semaphore>,
+}
+
+impl LiveKey {
+    /// Counts one call against the key's rate.
+    pub(crate) fn count_call(&self) -> Result<(), AuthError> {
+        if self.pace.as_ref().is_some_and(|pace| pace.check().is_err()) {
+            Err(AuthError::TooFast)
+        } else {
+            Ok(())
+        }
+    }
+
+    /// Waits until the key's other large bodies leave room for one of this size, so that no key can
+    /// fill the server's memory.
+    pub(crate) async fn make_room(&self, bytes: u32) -> Result<Option<OwnedSemaphorePermit>, AuthError> {
+        if bytes <= SMALL_BODY_BYTES {
+            return Ok(None);
+        }
+        let waiting = Arc::clone(&self.room).acquire_many_owned(bytes.min(ROOM_BYTES));
+        let room = tokio::time::timeout(ROOM_PATIENCE, waiting).await.ok().and_then(Result::ok);
+        room.map(Some).ok_or(AuthError::NoRoom)
+    }
+}
+
+struct Snapshot {
+    /// When the database was asked, which is before it answered.
+    as_of: Instant,
+    changes: u32,
+    by_hash: Arc<HashMap<Vec<u8>, Arc<LiveKey>>>,
+    /// Set while the database is out of reach, so that callers are refused at once.
+    outage: Option<StoreError>,
+}
+
+pub(crate) struct Keyring {
+    store: Store,
+    limits: Limits,
+    permissions: Arc<Permissions>,
+    tokens: tokens::Tokens,
+    copy: ArcSwap<Snapshot>,
+    refreshing: Mutex<()>,
+    failures: Mutex<(Instant, HashMap<IpAddr, u32>)>,
+}
+
+impl Keyring {
+    pub(crate) async fn load(
+        store: Store,
+        config: &Config,
+        permissions: Arc<Permissions>,
+    ) -> store::Result<Self> {
+        let empty = Snapshot { as_of: Instant::now(), changes: 0, by_hash: Arc::default(), outage: None };
+        let failures = Mutex::new((Instant::now(), HashMap::new()));
+        let keyring = Self {
+            store,
+            limits: config.limits,
+            permissions,
+            tokens: tokens::Tokens::new(&config.workloads),
+            copy: ArcSwap::from_pointee(empty),
+            refreshing: Mutex::new(()),
+            failures,
+        };
+        keyring.refresh().await.map(|()| keyring)
+    }
+
+    /// Checks a key or a workload's token that was presented from `address`, and counts the call against its rate.
+    pub(crate) async fn authenticate(
+        &self,
+        presented: &str,
+        address: IpAddr,
+    ) -> Result<Arc<LiveKey>, AuthError> {
+        let hash = keys::hash(presented);
+        let find = |copy: Arc<Snapshot>| copy.by_hash.get(hash.as_slice()).cloned();
+        let live = match find(self.trusted_copy().await?) {
+            Some(live) => live,
+            None if self.tokens.may_know(presented) => self.holder_of_token(presented, hash, address).await?,
+            // It may have been made this instant. Only this look-up is limited by address, so that
+            // one bad client behind a shared proxy cannot lock the good ones out.
+            None => {
+                self.check_failures(address, 0).await?;
+                Box::pin(self.refresh()).await?;
+                let Some(live) = find(self.copy.load_full()) else {
+                    self.check_failures(address, 1).await?;
+                    return Err(AuthError::Unknown);
+                };
+                live
+            }
+        };
+        live.count_call().map(|()| live)
+    }
+
+    pub(crate) async fn still_works(&self, live: &LiveKey) -> store::Result<bool> {
+        Ok(self.trusted_copy().await?.by_hash.contains_key(&live.hash))
+    }
+
+    /// The newest working key that `wanted` accepts.
+    pub(crate) async fn find(&self, wanted: impl Fn(&Key) -> bool) -> store::Result<Option<Arc<LiveKey>>> {
+        let copy = self.trusted_copy().await?;
+        Ok(copy
+            .by_hash
+            .values()
+            .filter(|live| wanted(&live.key))
+            .max_by_key(|live| live.key.created_at)
+            .cloned())
+    }
+
+    /// The same, for a key that may have been made this instant.
+    pub(crate) async fn find_by_id(&self, id: &str) -> store::Result<Option<Arc<LiveKey>>> {
+        if let Some(live) = self.find(|key| key.id == id).await? {
+            return Ok(Some(live));
+        }
+        self.refresh().await?;
+        self.find(|key| key.id == id).await
+    }
+
+    /// Refuses an `address` that has failed too often this minute, and otherwise adds `more` to its count.
+    async fn check_failures(&self, address: IpAddr, more: u32) -> Result<(), AuthError> {
+        let (since, counts) = &mut *self.failures.lock().await;
+        if since.elapsed() > FAILURE_WINDOW || counts.len() >= MAX_ADDRESSES {
+            (*since, *counts) = (Instant::now(), HashMap::new());
+        }
+        let (count, limit) = (counts.entry(address).or_default(), self.limits.failed_sign_ins_per_minute);
+        if limit > 0 && *count >= limit {
+            return Err(AuthError::TooManyFailures);
+        }
+        *count = count.saturating_add(more);
+        Ok(())
+    }
+
+    /// Brings the copy up to the present. Callers that arrive together share one query.
+    pub(crate) async fn refresh(&self) -> store::Result<()> {
+        let (arrived, before) = (Instant::now(), self.copy.load_full());
+        let _turn = self.refreshing.lock().await;
+        let old = self.copy.load_full();
+        if old.as_of > arrived {
+            return Ok(());
+        }
+        if let Some(error) = old.outage.as_ref().filter(|_| !Arc::ptr_eq(&before, &old)) {
+            return Err(error.clone());
+        }
+        let new = self.read_copy(&old).await.unwrap_or_else(|error| Snapshot {
+            by_hash: Arc::clone(&old.by_hash),
+            outage: Some(error),
+            ..*old
+        });
+        let outcome = new.outage.clone().map_or(Ok(()), Err);
+        self.copy.store(Arc::new(new));
+        outcome
+    }
+
+    async fn trusted_copy(&self) -> store::Result<Arc<Snapshot>> {
+        let copy = self.copy.load_full();
+        match &copy.outage {
+            _ if copy.as_of.elapsed() <= MAX_AGE => Ok(copy),
+            Some(error) => Err(error.clone()),
+            None => Box::pin(self.refresh()).await.map(|()| self.copy.load_full()),
+        }
+    }
+
+    async fn read_copy(&self, old: &Snapshot) -> store::Result<Snapshot> {
+        let as_of = Instant::now();
+        let mut conn = self.store.read().await?;
+        self.permissions.pauses.replace(conn.pauses().await?);
+        let changes = conn.key_changes().await?;
+        if changes == old.changes {
+            return Ok(Snapshot { as_of, changes, by_hash: Arc::clone(&old.by_hash), outage: None });
+        }
+        let quota = NonZeroU32::new(self.limits.requests_per_second).map(Quota::per_second);
+        let working =
+            conn.keys().await?.into_iter().filter(|(key, _)| key.revoked_at.is_none()).map(|(key, hash)| {
+                // A key that was known keeps its count of recent calls.
+                let live = old.by_hash.get(&hash).cloned();
+                (
+                    hash.clone(),
+                    live.unwrap_or_else(|| {
+                        Arc::new(LiveKey {
+                            key,
+                            hash,
+                            pace: quota.map(RateLimiter::direct).map(Arc::new),
+                            room: Arc::new(Semaphore::new(ROOM_BYTES as usize)),
+                        })
+                    }),
+                )
+            });
+        Ok(Snapshot { as_of, changes, by_hash: Arc::new(working.collect()), outage: None })
+    }
+}
