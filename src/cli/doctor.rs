@@ -10,7 +10,7 @@ use super::settings::Settings;
 use crate::model::json;
 use crate::server::auth::identity::{Provider, Workloads};
 use crate::server::config::Config;
-use crate::server::notify::{self, Carriers, Failure};
+use crate::server::notify::{self, Failure, Notifiers};
 use crate::server::run::secrets;
 use crate::server::store::{Location, Store};
 use crate::system::policy_files;
@@ -80,12 +80,12 @@ pub(super) async fn run(Args { send_test, policies, json, settings }: Args) -> a
 }
 
 async fn examine(config: &Config, send_test: bool) -> anyhow::Result<Vec<Finding>> {
-    let carriers = Carriers::open(config)?;
+    let notifiers = Notifiers::open(config)?;
     let (store, database) = open(config).await;
     let (health, identities, channels) = tokio::join!(
         OptionFuture::from(store.as_ref().map(|store| database_health(config, store))),
         identities(config),
-        carriers.examine(config, store.as_ref(), send_test),
+        notifiers.examine(config, store.as_ref(), send_test),
     );
     OptionFuture::from(store.as_ref().map(Store::close)).await;
     let channels = channels.into_iter().map(|(channel, finding)| match finding {
@@ -94,25 +94,25 @@ async fn examine(config: &Config, send_test: bool) -> anyhow::Result<Vec<Finding
             Health::Failed.of(channel.as_str(), format!("{cause}\nhelp: {cure}"))
         }
     });
-    Ok([configuration(config, &carriers), health.unwrap_or(database), policies(config), identities?]
+    Ok([configuration(config, &notifiers), health.unwrap_or(database), policies(config), identities?]
         .into_iter()
         .flatten()
         .chain(channels)
         .collect())
 }
 
-fn configuration(config: &Config, carriers: &Carriers) -> Vec<Finding> {
+fn configuration(config: &Config, notifiers: &Notifiers) -> Vec<Finding> {
     let source = config.file.as_ref().map_or_else(
         || "no file; using the defaults".to_owned(),
         |file| format!("read `{}`", file.display()),
     );
-    let has_local_links = !carriers.is_empty() && config.public_url.is_none();
+    let has_local_links = !notifiers.is_empty() && config.public_url.is_none();
     let warnings = has_local_links
         .then_some(
             "links in messages are made from `listen`, which a phone may not reach\nhelp: set `public_url`",
         )
         .into_iter()
-        .chain(notify::misfits(config))
+        .chain(notify::config_warnings(config))
         .chain(config.warnings.iter().map(String::as_str))
         .map(|text| Health::Warning.of("config", text));
     std::iter::once(Health::Ok.of("config", source)).chain(warnings).collect()

@@ -5,7 +5,7 @@ use std::io::Write as _;
 use anyhow::bail;
 use secrecy::ExposeSecret as _;
 
-use super::labels::LabelArguments;
+use super::labels::LabelArgs;
 use super::settings::Settings;
 use super::{Outcome, table};
 use crate::model::{Actor, Key, KeyKind, Role, json};
@@ -37,7 +37,7 @@ enum Command {
         #[arg(long)]
         role: Role,
         #[command(flatten)]
-        labels: LabelArguments,
+        labels: LabelArgs,
     },
     /// List the keys
     List,

@@ -3,13 +3,13 @@
 use crate::model::Labels;
 
 #[derive(clap::Args)]
-pub(super) struct LabelArguments {
+pub(super) struct LabelArgs {
     /// A label of the agent, which policies read as `agent.labels.KEY`; may be repeated
     #[arg(long = "label", value_name = "KEY=VALUE", value_parser = parse)]
     pairs: Vec<(String, String)>,
 }
 
-impl LabelArguments {
+impl LabelArgs {
     pub(super) fn collect(&self) -> anyhow::Result<Labels> {
         let mut labels = Labels::new();
         for (key, value) in &self.pairs {

@@ -25,7 +25,7 @@ use crate::system::private_file;
 use crate::system::random;
 
 const AGENT: &str = "coder";
-const PATIENCE: Duration = Duration::from_mins(10);
+const ANSWER_TIMEOUT: Duration = Duration::from_mins(10);
 /// Long enough for the server to edit its message before it stops.
 const LAST_MOMENT: Duration = Duration::from_secs(2);
 const TEST_REQUEST: &str =
@@ -164,7 +164,7 @@ async fn pair(args: &Args, token_file: Option<&Path>) -> anyhow::Result<String> 
         "\nOpen this on your phone and press Start. It works once, for whoever opens it first:\n\n  https://t.me/{}?start={code}\n",
         bot.trim_start_matches('@')
     );
-    let id = tokio::time::timeout(PATIENCE, telegram.pair(&code))
+    let id = tokio::time::timeout(ANSWER_TIMEOUT, telegram.pair(&code))
         .await
         .context("nobody pressed Start; run this again")?
         .map_err(explained)?;

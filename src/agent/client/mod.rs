@@ -1,11 +1,13 @@
 //! The HTTP client of a Sayso server.
 
+mod error;
 mod transport;
 mod types;
 
 use std::path::Path;
 use std::time::Duration;
 
+pub(crate) use error::ClientError;
 use jiff::Timestamp;
 use reqwest::{Method, StatusCode};
 use secrecy::SecretString;
@@ -13,7 +15,6 @@ use serde::Serialize;
 use serde::de::{DeserializeOwned, IgnoredAny};
 use serde_json::value::RawValue;
 use tokio::time::{Instant, sleep_until};
-pub(crate) use transport::ClientError;
 use transport::Transport;
 use types::Holder;
 pub(crate) use types::{Ballot, Document, Page, Permission, StandingApproval, TokenUse};
@@ -123,7 +124,7 @@ impl Client {
             let next_poll = Instant::now() + POLL_SPACING;
             match self.get::<Permission>(&path).await {
                 Ok(permission) if permission.status == Status::Pending => {}
-                Err(error) if error.is_passing() && give_up.is_some_and(|time| Timestamp::now() < time) => {
+                Err(error) if error.is_transient() && give_up.is_some_and(|time| Timestamp::now() < time) => {
                     tokio::time::sleep(error.retry_after()).await;
                 }
                 outcome => return outcome,

@@ -1,4 +1,4 @@
-//! One exchange with the server, and the ways in which it fails.
+//! One exchange with the server.
 
 use std::path::PathBuf;
 use std::time::Duration;
@@ -12,88 +12,18 @@ use serde::de::DeserializeOwned;
 use tokio::time::{Instant, sleep};
 use url::Url;
 
+use super::error::{ClientError, is_busy};
 use super::{Document, LONG_POLL};
 use crate::model::encoding;
-use crate::model::text::visible;
 use crate::system::outbound;
 
-const ANSWER_TIMEOUT: Duration = LONG_POLL.saturating_add(Duration::from_secs(15));
+const RESPONSE_TIMEOUT: Duration = LONG_POLL.saturating_add(Duration::from_secs(15));
 
 /// How long a call that the server did not take up is tried again: enough for a quick restart.
-const PATIENCE: Duration = Duration::from_secs(2);
-const RETRY_PAUSE: Duration = Duration::from_millis(200);
-const LONGEST_RETRY_PAUSE: Duration = Duration::from_secs(30);
+const RETRY_PERIOD: Duration = Duration::from_secs(2);
 
-#[derive(Debug, thiserror::Error)]
-pub(crate) enum ClientError {
-    #[error("{0}")]
-    Setup(String),
-    #[error(
-        "no answer from the Sayso server at {origin}: {cause}; check that it is running and that SAYSO_URL names it"
-    )]
-    NoAnswer { origin: String, cause: String, connected: bool },
-    #[error("{} ({})", visible(detail), visible(code))]
-    Refused { status: StatusCode, code: String, detail: String, retry_after: Option<Duration> },
-    #[error("the answer is not a Sayso server's ({}); check SAYSO_URL", visible(.0))]
-    Unexpected(String),
-}
-
-impl ClientError {
-    /// The problem's stable code.
-    pub(crate) fn code(&self) -> Option<&str> {
-        match self {
-            Self::Refused { code, .. } => Some(code),
-            _ => None,
-        }
-    }
-
-    /// Whether an older server refused a field or parameter that it does not have.
-    pub(super) fn is_about_unknown(&self, field: &str) -> bool {
-        matches!(self, Self::Refused { detail, .. } if detail.contains(&format!("unknown field `{field}`")))
-    }
-
-    /// Whether an approval went to an identical call or lapsed, so that asking again is right.
-    pub(crate) fn is_lost_token(&self) -> bool {
-        matches!(self.code(), Some("token_used" | "token_expired"))
-    }
-
-    pub(crate) fn is_conflict(&self) -> bool {
-        matches!(self, Self::Refused { status: StatusCode::CONFLICT, .. })
-    }
-
-    /// Whether the same call may succeed later.
-    pub(super) fn is_passing(&self) -> bool {
-        match self {
-            Self::NoAnswer { .. } => true,
-            Self::Refused { status, .. } => status.is_server_error() || is_busy(*status),
-            Self::Setup(_) | Self::Unexpected(_) => false,
-        }
-    }
-
-    pub(super) fn retry_after(&self) -> Duration {
-        match self {
-            Self::Refused { retry_after: Some(pause), .. } => {
-                (*pause).clamp(RETRY_PAUSE, LONGEST_RETRY_PAUSE)
-            }
-            _ => RETRY_PAUSE,
-        }
-    }
-
-    /// Whether the server granted nothing, so that even a vote or a token's use can be sent again.
-    fn granted_nothing(&self) -> bool {
-        match self {
-            Self::NoAnswer { connected, .. } => !connected,
-            Self::Refused { status, .. } => is_busy(*status),
-            Self::Setup(_) | Self::Unexpected(_) => false,
-        }
-    }
-}
-
-fn is_busy(status: StatusCode) -> bool {
-    matches!(status, StatusCode::TOO_MANY_REQUESTS | StatusCode::SERVICE_UNAVAILABLE)
-}
-
-pub(super) struct Answer {
+/// A response, read whole.
+pub(super) struct Response {
     pub(super) status: StatusCode,
     retry_after: Option<Duration>,
     body: String,
@@ -105,7 +35,7 @@ struct Problem {
     detail: String,
 }
 
-impl Answer {
+impl Response {
     pub(super) fn document<T: DeserializeOwned>(&self) -> Result<Document<T>, ClientError> {
         Document::parse(&self.body)
     }
@@ -132,7 +62,7 @@ pub(super) struct Transport {
 
 impl Transport {
     pub(super) fn new(url: &Url, key: &SecretString) -> Result<Self, ClientError> {
-        let http = outbound::client_for(url).timeout(ANSWER_TIMEOUT).build();
+        let http = outbound::client_for(url).timeout(RESPONSE_TIMEOUT).build();
         let http = http.map_err(|error| ClientError::Setup(outbound::root_cause(&error)))?;
         Ok(Self { http, url: url.clone(), bearer: bearer(key)?, key_file: None })
     }
@@ -142,7 +72,7 @@ impl Transport {
     }
 
     /// Calls a route below `/v1`. A server that is away or busy is given a moment to come back.
-    pub(super) async fn send(&self, method: Method, path: &str, body: &str) -> Result<Answer, ClientError> {
+    pub(super) async fn send(&self, method: Method, path: &str, body: &str) -> Result<Response, ClientError> {
         self.send_with(method, path, body, &[]).await
     }
 
@@ -153,8 +83,8 @@ impl Transport {
         path: &str,
         body: &str,
         notes: &[(&str, &str)],
-    ) -> Result<Answer, ClientError> {
-        let give_up = Instant::now() + PATIENCE;
+    ) -> Result<Response, ClientError> {
+        let give_up = Instant::now() + RETRY_PERIOD;
         loop {
             match self.send_once(method.clone(), path, body, notes).await {
                 Err(error) if error.granted_nothing() && Instant::now() + error.retry_after() < give_up => {
@@ -178,7 +108,7 @@ impl Transport {
         path: &str,
         body: &str,
         notes: &[(&str, &str)],
-    ) -> Result<Answer, ClientError> {
+    ) -> Result<Response, ClientError> {
         let no_answer = |error: reqwest::Error| ClientError::NoAnswer {
             origin: self.url.origin().ascii_serialization(),
             cause: outbound::root_cause(&error),
@@ -195,7 +125,7 @@ impl Transport {
         }
         let response = request.send().await.map_err(no_answer)?;
         let seconds = response.headers().get(RETRY_AFTER).and_then(|value| value.to_str().ok()?.parse().ok());
-        let answer = Answer {
+        let answer = Response {
             status: response.status(),
             retry_after: seconds.map(Duration::from_secs),
             body: response.text().await.map_err(no_answer)?,

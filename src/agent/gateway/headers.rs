@@ -13,15 +13,15 @@ pub(super) const VERSION: &str = "mcp-protocol-version";
 
 /// For each tool, the arguments that its schema wants as headers.
 #[derive(Default)]
-pub(super) struct Mirrored(HashMap<String, Wanted>);
+pub(super) struct HeaderArguments(HashMap<String, HeaderSchema>);
 
 /// The part of a schema that leads to headers.
-struct Wanted {
+struct HeaderSchema {
     header: Option<String>,
-    properties: Vec<(String, Wanted)>,
+    properties: Vec<(String, HeaderSchema)>,
 }
 
-impl Mirrored {
+impl HeaderArguments {
     /// Reads an answer to `tools/list`.
     pub(super) fn learn(&mut self, answer: &Object) {
         for tool in at(answer, &["result", "tools"])
@@ -30,7 +30,7 @@ impl Mirrored {
             .filter_map(Value::as_object)
         {
             let Some(name) = tool.get("name").and_then(Value::as_text) else { continue };
-            match tool.get("inputSchema").and_then(Wanted::of) {
+            match tool.get("inputSchema").and_then(HeaderSchema::of) {
                 Some(wanted) => self.0.insert(name.to_owned(), wanted),
                 None => self.0.remove(name),
             };
@@ -63,7 +63,7 @@ impl Mirrored {
     }
 }
 
-impl Wanted {
+impl HeaderSchema {
     /// `None` if the schema wants no header.
     fn of(schema: &Value) -> Option<Self> {
         let schema = schema.as_object()?;

@@ -19,7 +19,7 @@ use rmcp::model::{ErrorCode, ErrorData, ProgressToken, RequestId};
 use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};
 use url::Url;
 
-use super::headers::{Mirrored, SESSION};
+use super::headers::{HeaderArguments, SESSION};
 use super::message::{self, Envelope, FromClient, FromServer, at};
 use super::{Event, Input, Rules, Session, lock};
 use crate::agent::client::{Client, ClientError};
@@ -180,7 +180,7 @@ impl Gateway {
         let kind = message::classify(&body).map_err(|error| Refusal(StatusCode::BAD_REQUEST, error))?;
         let message = message::fields_of(body.as_bytes());
         let Envelope { id, method } = Envelope::of(line.as_bytes());
-        let repeated = Mirrored::default().headers(&message);
+        let repeated = HeaderArguments::default().headers(&message);
         if let Some((name, _)) =
             repeated.iter().find(|(name, value)| headers.get(name).is_some_and(|sent| sent != value.as_str()))
         {
@@ -320,7 +320,7 @@ impl Shared {
     }
 }
 
-/// Without sessions, a client cancels a call by closing its response.
+/// An open response. Without sessions, a client cancels a call by closing its response.
 struct Receiving {
     queue: UnboundedReceiver<Vec<u8>>,
     session: Arc<Shared>,

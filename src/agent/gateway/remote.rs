@@ -17,7 +17,7 @@ use tokio::task::{AbortHandle, JoinSet};
 use tokio_util::task::AbortOnDropHandle;
 use url::Url;
 
-use super::headers::{Mirrored, SESSION, VERSION};
+use super::headers::{HeaderArguments, SESSION, VERSION};
 use super::message::{self, Envelope, at};
 use super::{Event, Input, LONG_MESSAGE, lock};
 use crate::agent::limits::{self, MAX_MESSAGE_BYTES, TooLarge};
@@ -31,11 +31,11 @@ const MAX_LISTED_VALUES: usize = 500_000;
 pub(crate) struct Remote {
     http: reqwest::Client,
     url: Url,
-    mirrored: Mutex<Mirrored>,
+    mirrored: Mutex<HeaderArguments>,
 }
 
 /// One session with the server.
-struct Link {
+struct UpstreamSession {
     remote: Arc<Remote>,
     events: UnboundedSender<Event>,
     /// The session's id and revision, as headers, once `initialize` is answered.
@@ -64,7 +64,7 @@ impl Remote {
         mut queue: UnboundedReceiver<Vec<u8>>,
         events: UnboundedSender<Event>,
     ) {
-        let link = Arc::new(Link { remote: self, events, agreed: Mutex::default() });
+        let link = Arc::new(UpstreamSession { remote: self, events, agreed: Mutex::default() });
         let (mut calls, mut open): (JoinSet<()>, HashMap<RequestId, AbortHandle>) = Default::default();
         let mut listener = None;
         while let Some(line) = queue.recv().await {
@@ -105,7 +105,7 @@ impl Remote {
     }
 }
 
-impl Link {
+impl UpstreamSession {
     fn request(&self, method: Method) -> RequestBuilder {
         let request = self.remote.http.request(method, self.remote.url.clone());
         request.header(ACCEPT, "application/json, text/event-stream").headers(lock(&self.agreed).clone())

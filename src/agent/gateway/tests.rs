@@ -1,6 +1,6 @@
 //! The gateway's lines, under [`crate::fuzz`].
 
-use super::headers::Mirrored;
+use super::headers::HeaderArguments;
 use super::message::{self, FromClient, FromServer};
 use crate::fuzz::{self, Grammar, JSON_TOKENS};
 use crate::model::{Object, json};
@@ -20,7 +20,7 @@ fn fuzz_lines() {
         if let FromServer::Progress(_, notification) = FromServer::classify(line.as_bytes()) {
             message::advanced(notification, 3);
         }
-        let (mut mirrored, fields) = (Mirrored::default(), message::fields_of(line.as_bytes()));
+        let (mut mirrored, fields) = (HeaderArguments::default(), message::fields_of(line.as_bytes()));
         mirrored.learn(&fields);
         mirrored.headers(&fields);
         let sent = match message::classify(line) {

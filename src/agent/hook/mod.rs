@@ -1,9 +1,9 @@
 //! The hook that a coding agent's host runs before each tool call.
 
 mod hosts;
+mod machine;
 mod paths;
 mod settings;
-mod site;
 #[cfg(test)]
 mod tests;
 mod tools;
@@ -31,16 +31,17 @@ use crate::model::{Object, Order, Request, Status, Value, duration};
 /// The event with which `--check` tries an installed hook.
 pub(crate) const CHECK_EVENT: &str = "SaysoCheck";
 /// A host that has been told to stop does not wait long.
-const WITHDRAWAL_PATIENCE: Duration = Duration::from_secs(2);
+const WITHDRAWAL_TIMEOUT: Duration = Duration::from_secs(2);
 /// How much more of an event that is too large is taken from the host, and dropped.
 const MAX_SKIPPED_BYTES: u64 = 256 << 20;
 
-pub(crate) enum Verdict {
+/// What the host is told of a call, and why.
+pub(crate) enum Outcome {
     Allow(String),
     Deny(String),
 }
 
-impl Verdict {
+impl Outcome {
     fn allows(&self) -> bool {
         matches!(self, Self::Allow(_))
     }
@@ -90,7 +91,7 @@ impl Hook {
             () = stopped => {
                 let ids: Vec<Uuid> = waiting.list().iter().map(|question| question.id).collect();
                 let withdrawals = client.iter().flat_map(|client| ids.iter().map(|id| client.withdraw(*id)));
-                let _ = tokio::time::timeout(WITHDRAWAL_PATIENCE, futures_util::future::join_all(withdrawals)).await;
+                let _ = tokio::time::timeout(WITHDRAWAL_TIMEOUT, futures_util::future::join_all(withdrawals)).await;
                 bail!("it was interrupted");
             }
         };
@@ -98,7 +99,7 @@ impl Hook {
             let (limit, waiting) = (duration::format(self.wait), waiting.list());
             let Question { place, .. } =
                 waiting.last().with_context(|| format!("no decision within {limit}"))?;
-            Ok(self.host.answer(&Verdict::Deny(super::still_pending(self.wait, place)), self.keeps_prompts))
+            Ok(self.host.answer(&Outcome::Deny(super::still_pending(self.wait, place)), self.keeps_prompts))
         })
     }
 
@@ -152,14 +153,14 @@ impl Hook {
             purpose: purpose.as_deref(),
             on_pending: &on_pending,
         };
-        let verdict = match gate.clear_all(&requests).await {
-            Ok(grants) => Verdict::Allow(
+        let outcome = match gate.clear_all(&requests).await {
+            Ok(grants) => Outcome::Allow(
                 grants.into_iter().next().context("the tool call names nothing to ask about")?.outcome,
             ),
-            Err(Blocked::Refused(reason)) => Verdict::Deny(reason),
+            Err(Blocked::Refused(reason)) => Outcome::Deny(reason),
             Err(Blocked::Failed(error)) => return Err(error.into()),
         };
-        Ok(host.answer(&verdict, self.keeps_prompts))
+        Ok(host.answer(&outcome, self.keeps_prompts))
     }
 }
 

@@ -9,7 +9,6 @@ use jsonc_parser::ParseOptions;
 use jsonc_parser::cst::{CstInputValue, CstNode, CstObject, CstRootNode};
 use serde_json::{Map, Value};
 
-use super::Host;
 use crate::model::encoding;
 use crate::model::text::shell_quoted;
 
@@ -18,6 +17,15 @@ const MARGIN: Duration = Duration::from_secs(60);
 const BACKUP_EXTENSION: &str = "before-sayso";
 /// Where a handler has its command.
 const COMMAND_KEYS: [&str; 2] = ["command", "bash"];
+
+/// Where a host's settings hold Sayso's hook.
+#[derive(Clone, Copy)]
+pub(crate) struct Slot {
+    /// The host's name, as the hook's command has it.
+    pub(super) host: &'static str,
+    /// The event before a tool runs.
+    pub(super) event: &'static str,
+}
 
 /// How a host is to run the hook.
 pub(crate) struct Launch {
@@ -44,7 +52,8 @@ impl Launch {
     }
 }
 
-pub(crate) struct Setting {
+/// A file of a host's, and what Sayso puts in it.
+pub(crate) struct SettingsFile {
     pub(crate) path: PathBuf,
     content: Content,
 }
@@ -64,7 +73,7 @@ pub(crate) struct Installed {
     pub(super) handler: Map<String, Value>,
 }
 
-impl Setting {
+impl SettingsFile {
     /// Starts the line on which a script has its command.
     pub(super) const SCRIPT_COMMAND: &str = "const command = ";
 
@@ -88,11 +97,11 @@ impl Setting {
     }
 
     /// Says what it did, if anything needed doing.
-    pub(crate) fn install(&self, host: &dyn Host) -> anyhow::Result<Option<String>> {
+    pub(crate) fn install(&self, slot: Slot) -> anyhow::Result<Option<String>> {
         let (old, path) = (text_of(&self.path)?, self.path.display());
         let new = match &self.content {
             Content::Merged(settings) => {
-                edit(&old, host, settings).with_context(|| format!("cannot change `{path}`"))?
+                edit(&old, slot, settings).with_context(|| format!("cannot change `{path}`"))?
             }
             Content::Whole(text) => text.clone(),
         };
@@ -101,7 +110,7 @@ impl Setting {
         }
         let mut report = format!("wrote {path}");
         let is_all_theirs = if self.is_merged() {
-            installed(&self.path, host)?.is_empty()
+            installed(&self.path, slot)?.is_empty()
         } else {
             !old.to_lowercase().contains("sayso")
         };
@@ -115,10 +124,10 @@ impl Setting {
         Ok(Some(report))
     }
 
-    pub(crate) fn uninstall(&self, host: &dyn Host) -> anyhow::Result<Option<String>> {
+    pub(crate) fn uninstall(&self, slot: Slot) -> anyhow::Result<Option<String>> {
         let (old, path) = (text_of(&self.path)?, self.path.display());
         if self.is_merged() {
-            let new = edit(&old, host, &Value::Null).with_context(|| format!("cannot change `{path}`"))?;
+            let new = edit(&old, slot, &Value::Null).with_context(|| format!("cannot change `{path}`"))?;
             let holds_more = parse(&new)?.object_value().is_some_and(|top| {
                 top.properties().iter().any(|key| key.decoded_name().as_deref() != Some("version"))
             });
@@ -146,7 +155,7 @@ impl Setting {
     }
 
     /// The command that the file has the host run before every tool.
-    pub(crate) fn installed_command(&self, host: &dyn Host) -> anyhow::Result<Option<String>> {
+    pub(crate) fn installed_command(&self, slot: Slot) -> anyhow::Result<Option<String>> {
         if !self.is_merged() {
             let text = text_of(&self.path)?;
             let quoted =
@@ -155,7 +164,7 @@ impl Setting {
         }
         let is_for_every_tool =
             |hook: &&Installed| matches!(hook.matcher.as_str(), None | Some("" | "*" | ".*"));
-        Ok(installed(&self.path, host)?
+        Ok(installed(&self.path, slot)?
             .iter()
             .find(is_for_every_tool)
             .and_then(|hook| command_of(&hook.handler))
@@ -163,7 +172,7 @@ impl Setting {
     }
 
     /// Whether the file has the hook as this would write it, apart from the command. Any other option could weaken it.
-    pub(crate) fn is_intact(&self, host: &dyn Host) -> anyhow::Result<bool> {
+    pub(crate) fn is_intact(&self, slot: Slot) -> anyhow::Result<bool> {
         let options = |mut handler: Map<String, Value>| {
             handler.retain(|key, _| !COMMAND_KEYS.contains(&key.as_str()) && key != "statusMessage");
             handler
@@ -174,8 +183,8 @@ impl Setting {
                 text_of(&self.path)?.lines().filter(is_code).eq(wanted.lines().filter(is_code))
             }
             Content::Merged(wanted) => {
-                let wanted = handlers_in(wanted, host).pop().map(|hook| options(hook.handler));
-                installed(&self.path, host)?.into_iter().any(|hook| Some(options(hook.handler)) == wanted)
+                let wanted = handlers_in(wanted, slot).pop().map(|hook| options(hook.handler));
+                installed(&self.path, slot)?.into_iter().any(|hook| Some(options(hook.handler)) == wanted)
             }
         })
     }
@@ -207,18 +216,18 @@ pub(super) fn hooks_turned_off(files: impl IntoIterator<Item = PathBuf>) -> anyh
     Ok(steps)
 }
 
-pub(super) fn installed(path: &Path, host: &dyn Host) -> anyhow::Result<Vec<Installed>> {
-    Ok(handlers_in(&read(path)?, host))
+pub(super) fn installed(path: &Path, slot: Slot) -> anyhow::Result<Vec<Installed>> {
+    Ok(handlers_in(&read(path)?, slot))
 }
 
-fn handlers_in(settings: &Value, host: &dyn Host) -> Vec<Installed> {
+fn handlers_in(settings: &Value, slot: Slot) -> Vec<Installed> {
     let mut found: Vec<Installed> = Vec::new();
     let entries =
-        settings.get("hooks").and_then(|hooks| hooks.get(host.event())?.as_array()).into_iter().flatten();
+        settings.get("hooks").and_then(|hooks| hooks.get(slot.event)?.as_array()).into_iter().flatten();
     for (group, entry) in entries.enumerate() {
         let handlers =
             entry.get("hooks").and_then(Value::as_array).map_or(std::slice::from_ref(entry), Vec::as_slice);
-        for (position, handler) in handlers.iter().enumerate().filter(|(_, handler)| is_ours(handler, host)) {
+        for (position, handler) in handlers.iter().enumerate().filter(|(_, handler)| is_ours(handler, slot)) {
             let (matcher, handler) = (
                 entry.get("matcher").cloned().unwrap_or_default(),
                 handler.as_object().cloned().unwrap_or_default(),
@@ -233,9 +242,9 @@ fn command_of(handler: &Map<String, Value>) -> Option<&str> {
     COMMAND_KEYS.iter().find_map(|key| handler.get(*key)?.as_str())
 }
 
-fn is_ours(handler: &Value, host: &dyn Host) -> bool {
+fn is_ours(handler: &Value, slot: Slot) -> bool {
     let command = format!("{} ", handler.as_object().and_then(command_of).unwrap_or_default());
-    let parts = command.split_once(&format!(" hook {} ", host.name()));
+    let parts = command.split_once(&format!(" hook {} ", slot.host));
     let this_program = std::env::current_exe().unwrap_or_default();
     parts
         .and_then(|(program, _)| program.trim_end_matches(['\'', '"']).rsplit(['/', ' ']).next())
@@ -254,7 +263,7 @@ fn parse(text: &str) -> anyhow::Result<CstRootNode> {
 }
 
 /// The text with Sayso's handlers replaced by those in `wanted`. Each keeps its place, by which Codex knows what is trusted.
-fn edit(text: &str, host: &dyn Host, wanted: &Value) -> anyhow::Result<String> {
+fn edit(text: &str, slot: Slot, wanted: &Value) -> anyhow::Result<String> {
     let root = parse(text)?;
     let mut missing: Map<String, Value> =
         wanted.get("hooks").and_then(Value::as_object).cloned().unwrap_or_default();
@@ -267,7 +276,7 @@ fn edit(text: &str, host: &dyn Host, wanted: &Value) -> anyhow::Result<String> {
             let position = entry.element_index().unwrap_or_default();
             if new.is_some() && entry.to_serde_value().as_ref() == new {
                 missing.remove(&name);
-            } else if take_ours_from(entry, host)
+            } else if take_ours_from(entry, slot)
                 && let Some(new) = new
             {
                 entries.insert(position, input(new));
@@ -300,8 +309,8 @@ fn edit(text: &str, host: &dyn Host, wanted: &Value) -> anyhow::Result<String> {
 }
 
 /// Says whether that left nothing of the entry.
-fn take_ours_from(entry: CstNode, host: &dyn Host) -> bool {
-    let is_ours = |handler: &CstNode| handler.to_serde_value().is_some_and(|handler| is_ours(&handler, host));
+fn take_ours_from(entry: CstNode, slot: Slot) -> bool {
+    let is_ours = |handler: &CstNode| handler.to_serde_value().is_some_and(|handler| is_ours(&handler, slot));
     let handlers = entry
         .as_object()
         .and_then(|group| group.array_value("hooks"))

@@ -7,7 +7,7 @@ use anyhow::{Context, bail, ensure};
 use url::Url;
 
 use super::hosts::{self, Event, Host, Tool, text_at};
-use super::{paths, site};
+use super::{machine, paths};
 use crate::agent::call::Call;
 use crate::agent::limits::TooLarge;
 use crate::model::text::shell_quoted;
@@ -49,7 +49,7 @@ impl ToolCall {
     /// The permissions that the call needs: one for each file or address that it touches.
     pub(super) fn requests(&self, project: Option<&Path>) -> anyhow::Result<Vec<Request>> {
         let mut context =
-            site::folders(project.map(Path::to_path_buf).or_else(|| self.host.project(&self.event)))?;
+            machine::folders(project.map(Path::to_path_buf).or_else(|| self.host.project(&self.event)))?;
         context.insert("host", self.host.name().into());
         context.insert("tool", self.event.tool.as_str().into());
         context.insert("cwd", paths::resolve(&self.event.cwd)?.into());
@@ -62,7 +62,7 @@ impl ToolCall {
         if let [call] = calls.as_slice()
             && call.action == SHELL
         {
-            let links = site::links(&call.to_request(&context, &self.order)?)?;
+            let links = machine::links(&call.to_request(&context, &self.order)?)?;
             if !links.is_empty() {
                 context.insert("links", Value::Object(links));
             }
@@ -150,7 +150,7 @@ impl ToolCall {
             .unwrap_or_default();
         paths::check_length(&folder)?;
         ensure!(
-            self.host.respell(&folder, &self.event.cwd).is_empty(),
+            self.host.other_spellings(&folder, &self.event.cwd).is_empty(),
             "the host could take `{folder}` for another folder; name it plainly"
         );
         let resource = format!("cwd:{}", paths::resolve(&self.event.cwd.join(folder))?);
@@ -182,7 +182,7 @@ impl ToolCall {
         let mut calls = self.file_calls(READ, &literal, &Object::new())?;
         let is_folder = |path: &&str| {
             let mut spellings =
-                self.host.respell(path, &self.event.cwd).into_iter().chain([(*path).to_owned()]);
+                self.host.other_spellings(path, &self.event.cwd).into_iter().chain([(*path).to_owned()]);
             spellings.any(|path| self.event.cwd.join(path).is_dir())
         };
         if literal.is_empty() || literal.len() < entries.len() || literal.iter().any(is_folder) {
@@ -225,7 +225,7 @@ impl ToolCall {
         for (count, path) in named.into_iter().enumerate() {
             let path = path.as_ref();
             paths::check_length(path)?;
-            for path in std::iter::once(path.to_owned()).chain(self.host.respell(path, cwd)) {
+            for path in std::iter::once(path.to_owned()).chain(self.host.other_spellings(path, cwd)) {
                 let written = paths::as_written(cwd, &path)?;
                 files.extend(paths::readings(cwd, &path)?.into_iter().map(|file| (file, written.clone())));
             }

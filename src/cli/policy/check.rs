@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use serde::Serialize;
 
-use super::settings::{ConfigArgument, Settings};
+use super::settings::{ConfigArgs, Settings};
 use super::text::count;
 use super::{Outcome, print};
 use crate::model::json;
@@ -12,7 +12,7 @@ use crate::policy::{Diagnostic, PolicySet, render};
 use crate::system::policy_files;
 
 #[derive(clap::Args)]
-pub(in crate::cli) struct Arguments {
+pub(in crate::cli) struct Args {
     /// A policy file, or a folder of them [default: the configured policies]
     path: Option<PathBuf>,
     /// Fail on warnings too, and on finding no policies
@@ -22,7 +22,7 @@ pub(in crate::cli) struct Arguments {
     #[arg(long)]
     json: bool,
     #[command(flatten)]
-    config: ConfigArgument,
+    config: ConfigArgs,
 }
 
 #[derive(Serialize)]
@@ -35,7 +35,7 @@ struct Report<'a> {
     diagnostics: &'a [Diagnostic],
 }
 
-pub(super) fn run(arguments: &Arguments) -> anyhow::Result<Outcome> {
+pub(super) fn run(arguments: &Args) -> anyhow::Result<Outcome> {
     let Settings { path, roster, .. } = arguments.config.load(arguments.path.as_deref())?;
     let compiled = PolicySet::compile(policy_files::read(&path)?);
     let mut warnings: usize = 0;

@@ -7,15 +7,15 @@ use std::time::SystemTime;
 use anyhow::{Context, bail, ensure};
 use jiff::tz::TimeZone;
 
-use super::settings::ConfigArgument;
+use super::settings::ConfigArgs;
 use super::{DEFAULT_AGENT, Outcome, load_or_report, print, requests, text};
-use crate::cli::labels::LabelArguments;
+use crate::cli::labels::LabelArgs;
 use crate::model::text::visible;
 use crate::model::{Object, Value, encoding, json};
 use crate::policy::{DecisionReport, Facts, History, Request, cases};
 
 #[derive(clap::Args)]
-pub(in crate::cli) struct Arguments {
+pub(in crate::cli) struct Args {
     /// One JSON request, or JSON Lines [default: standard input]
     file: Option<PathBuf>,
     /// A policy file, or a folder of them [default: the configured policies]
@@ -25,7 +25,7 @@ pub(in crate::cli) struct Arguments {
     #[arg(long, value_name = "NAME", default_value = DEFAULT_AGENT)]
     agent: String,
     #[command(flatten)]
-    labels: LabelArguments,
+    labels: LabelArgs,
     /// Decide as of this time, such as 2030-01-31T18:00:00Z [default: now]
     #[arg(long, value_name = "TIME")]
     now: Option<String>,
@@ -39,10 +39,10 @@ pub(in crate::cli) struct Arguments {
     #[arg(long)]
     json: bool,
     #[command(flatten)]
-    config: ConfigArgument,
+    config: ConfigArgs,
 }
 
-pub(super) fn run(arguments: &Arguments) -> anyhow::Result<Outcome> {
+pub(super) fn run(arguments: &Args) -> anyhow::Result<Outcome> {
     let settings = arguments.config.load(arguments.policies.as_deref())?;
     let now = match &arguments.now {
         None => SystemTime::now(),

@@ -2,7 +2,6 @@
 
 mod check;
 mod eval;
-mod junit;
 mod requests;
 mod settings;
 mod test;
@@ -23,11 +22,11 @@ const SCHEMA: &str = include_str!("../../../config/policy.schema.json");
 #[derive(clap::Subcommand)]
 pub(super) enum Command {
     /// Decide requests from a file or standard input, with no server
-    Eval(eval::Arguments),
+    Eval(eval::Args),
     /// Validate policies, and warn of likely mistakes
-    Check(check::Arguments),
+    Check(check::Args),
     /// Run the policy tests in `*_test.yaml` files
-    Test(test::Arguments),
+    Test(test::Args),
     /// Print the JSON Schema of a policy file, for editors
     Schema,
 }

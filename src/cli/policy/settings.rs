@@ -8,7 +8,7 @@ use crate::policy::{Roster, TokenRules};
 use crate::server::config::Config;
 
 #[derive(clap::Args)]
-pub(super) struct ConfigArgument {
+pub(super) struct ConfigArgs {
     /// The configuration file [default: sayso.yaml or config/sayso.yaml, if there is one]
     #[arg(long, value_name = "FILE", env = "SAYSO_CONFIG")]
     config: Option<PathBuf>,
@@ -23,7 +23,7 @@ pub(super) struct Settings {
     pub(super) roster: Option<Roster>,
 }
 
-impl ConfigArgument {
+impl ConfigArgs {
     pub(super) fn load(&self, path: Option<&Path>) -> anyhow::Result<Settings> {
         match (Config::load(self.config.as_deref()), path) {
             (Ok(config), _) => Ok(Settings {

@@ -16,7 +16,7 @@ const MAX_NAME_CHARS: usize = 200;
 
 /// What makes questions alike.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Likeness<'q> {
+pub(super) enum Similarity<'q> {
     Effects(Vec<Class>),
     Call { action: &'q str, resource: Option<&'q str> },
 }
@@ -29,17 +29,17 @@ pub(super) struct Draft {
 }
 
 impl Draft {
-    pub(super) fn new(likeness: &Likeness<'_>, members: &[&Permission]) -> Option<Self> {
+    pub(super) fn new(similarity: &Similarity<'_>, members: &[&Permission]) -> Option<Self> {
         let agents: BTreeSet<&str> = members.iter().map(|member| member.agent_id.as_str()).collect();
         let mut conditions = vec![format!("agent_id: {{in: {}}}", flow(&agents))];
-        let words = match likeness {
-            Likeness::Effects(classes) => {
+        let words = match similarity {
+            Similarity::Effects(classes) => {
                 conditions.extend(["effect:".to_owned(), "  any_of:".to_owned()]);
                 conditions
                     .extend(classes.iter().map(|class| format!("    - {}", json::visible(&class.identity))));
                 classes.iter().map(|class| class.words.as_str()).collect::<Vec<&str>>().join(", and ")
             }
-            Likeness::Call { action, resource } => {
+            Similarity::Call { action, resource } => {
                 conditions.push(format!("action: {}", flow(action)));
                 conditions.push(format!(
                     "resource: {}",

@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 use jiff::tz::TimeZone;
 use serde::Serialize;
 
-use super::draft::{self, Draft, Likeness};
+use super::draft::{self, Draft, Similarity};
 use crate::model::{Action, Permission, Review, Status};
 use crate::policy::kinds::Class;
 use crate::policy::{Facts, Policy, PolicySet, Source};
@@ -54,11 +54,11 @@ pub(crate) fn suggest(
     zone: &TimeZone,
     at_least: usize,
 ) -> Vec<Suggestion> {
-    let mut groups: BTreeMap<(&str, Likeness<'_>), (&Policy, Vec<&Permission>)> = BTreeMap::new();
+    let mut groups: BTreeMap<(&str, Similarity<'_>), (&Policy, Vec<&Permission>)> = BTreeMap::new();
     let mut unsaved: Vec<&Permission> = Vec::new();
     for question in questions.iter().filter(|question| was_approved(question)) {
-        if let Some((asker, likeness)) = classify(question, policies, zone) {
-            groups.entry((&asker.name, likeness)).or_insert((asker, Vec::new())).1.push(question);
+        if let Some((asker, similarity)) = classify(question, policies, zone) {
+            groups.entry((&asker.name, similarity)).or_insert((asker, Vec::new())).1.push(question);
             unsaved.push(question);
         }
     }
@@ -67,8 +67,8 @@ pub(crate) fn suggest(
     groups.sort_by_key(|(_, (_, members))| Reverse(members.len()));
 
     let mut suggestions: Vec<Suggestion> = Vec::new();
-    for ((_, likeness), (asker, members)) in groups.into_iter().take(MAX_DRAFTS) {
-        let Some(mut draft) = Draft::new(&likeness, &members) else { continue };
+    for ((_, similarity), (asker, members)) in groups.into_iter().take(MAX_DRAFTS) {
+        let Some(mut draft) = Draft::new(&similarity, &members) else { continue };
         let is_taken = |name: &str| {
             policies.policies().iter().any(|policy| policy.name == name)
                 || suggestions.iter().any(|earlier| earlier.name == name)
@@ -111,7 +111,7 @@ fn classify<'q, 'p>(
     question: &'q Permission,
     policies: &'p PolicySet,
     zone: &TimeZone,
-) -> Option<(&'p Policy, Likeness<'q>)> {
+) -> Option<(&'p Policy, Similarity<'q>)> {
     let (request, facts) = (&question.request, facts(question, zone));
     let decision = policies.decide(request, &facts);
     let asker = decision
@@ -119,13 +119,13 @@ fn classify<'q, 'p>(
         .filter(|policy| policy.action == Action::RequireApproval && policy.only_asks_one_person())?;
     let needs = policies.needs(request, &facts, asker)?;
     if needs.iter().all(|need| need.is_a_call()) && !request.has_parts() {
-        return Some((asker, Likeness::Call { action: request.action(), resource: request.resource() }));
+        return Some((asker, Similarity::Call { action: request.action(), resource: request.resource() }));
     }
     let mut classes: Vec<Class> =
         needs.iter().map(|need| need.classes.first().cloned()).collect::<Option<_>>()?;
     classes.sort();
     classes.dedup();
-    Some((asker, Likeness::Effects(classes)))
+    Some((asker, Similarity::Effects(classes)))
 }
 
 fn with_draft(policies: &PolicySet, draft: &Draft, asker: &Policy) -> Option<PolicySet> {

@@ -138,23 +138,6 @@ pub(super) fn first_repeat<T: Ord + Copy>(mut items: impl Iterator<Item = T>) ->
     items.find(|item| !seen.insert(*item))
 }
 
-/// Reads a key that its section cannot do without, and says so if it is missing though `is_needed`.
-pub(super) fn required<T>(
-    section: &mut Section<'_>,
-    key: &'static str,
-    is_needed: bool,
-    convert: impl Fn(&str) -> Result<T, String>,
-) -> Option<T> {
-    match section.value(key, |text| Ok(convert(text))) {
-        Some(converted) => converted.map_err(|problem| section.refuse(key, &problem)).ok(),
-        None if is_needed && !section.has_refused(key) => {
-            section.refuse(key, "is required");
-            None
-        }
-        None => None,
-    }
-}
-
 fn read_telegram(telegram: &mut Section<'_>) -> Option<Telegram> {
     let chat_id = telegram.value("chat_id", |text| {
         text.parse().map_err(|_| {
@@ -169,15 +152,15 @@ fn read_telegram(telegram: &mut Section<'_>) -> Option<Telegram> {
     let mode =
         telegram.choice("mode", &[("polling", TelegramMode::Polling), ("webhook", TelegramMode::Webhook)]);
     let token =
-        required(telegram, "token", chat_id.is_some() || api_url.is_some() || mode.is_some(), bot_token)?;
+        telegram.required("token", chat_id.is_some() || api_url.is_some() || mode.is_some(), bot_token)?;
     Some(Telegram { token, chat_id, topic_id, api_url, mode: mode.unwrap_or(TelegramMode::Polling) })
 }
 
 fn read_email(email: &mut Section<'_>) -> Option<Email> {
     let username: Option<String> = email.parse("username");
-    let password = required(email, "password", username.is_some(), |text| Ok(SecretString::from(text)));
+    let password = email.required("password", username.is_some(), |text| Ok(SecretString::from(text)));
     let smtp = email.value("smtp_url", |text| smtp(text, username.clone(), password.clone()));
-    let from = required(email, "from", smtp.is_some(), mailbox);
+    let from = email.required("from", smtp.is_some(), mailbox);
     let stray =
         [("from", from.is_some()), ("password", password.is_some())].into_iter().find(|&(_, is_set)| is_set);
     if let Some((key, _)) = stray.filter(|_| smtp.is_none()) {
@@ -194,8 +177,7 @@ fn read_webhook(webhook: &mut Section<'_>, approvers: &BTreeMap<String, Approver
         }
         plain_name(text)
     });
-    let (url, key) =
-        (required(webhook, "url", true, http_url), required(webhook, "secret", true, webhook_key));
+    let (url, key) = (webhook.required("url", true, http_url), webhook.required("secret", true, webhook_key));
     Some(Webhook { name, url: url?, key: key?, approver })
 }
 

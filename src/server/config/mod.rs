@@ -5,6 +5,7 @@ mod environment;
 pub(crate) mod profile;
 mod section;
 pub(crate) mod slack;
+mod sources;
 pub(crate) mod sso;
 pub(crate) mod workloads;
 
@@ -25,7 +26,8 @@ use crate::server::store::Location;
 use crate::system::outbound::is_loopback;
 use channels::{Channels, Contact};
 use environment::Environment;
-use section::{Reader, Section};
+use section::Section;
+use sources::Sources;
 use sso::{Account, Sso};
 use workloads::Workload;
 
@@ -68,7 +70,7 @@ pub(crate) struct Approvals {
     pub email_links_need_sign_in: bool,
 }
 
-/// For the counts, zero turns the limit off.
+/// The settings under `limits`. For the counts, zero turns the limit off.
 #[derive(Clone, Copy)]
 pub(crate) struct Limits {
     pub body_bytes: u32,
@@ -119,9 +121,8 @@ impl Config {
             .map(read_file)
             .transpose()
             .map_err(|problem| ConfigError(vec![format!("{name}: {problem}")]))?;
-        let reader = Reader::new(name, text.unwrap_or_default(), environment, flags);
-        let config = reader.read(|root| Self::read(root, file));
-        config.map_err(ConfigError)
+        let sources = Sources::new(name, text.unwrap_or_default(), environment, flags);
+        section::read_root(sources, |root| Self::read(root, file)).map_err(ConfigError)
     }
 
     pub(crate) fn usual_file() -> Option<PathBuf> {

@@ -25,7 +25,7 @@ pub(crate) fn placeholder_for(key: &Key) -> Actor {
     Actor { labels, ..Actor::new(&key.holder.name, Role::Approver) }
 }
 
-/// It is kept as the labels of the person's key, so that each page is served by today's configuration.
+/// What the provider said of a person. It is kept as the labels of the person's key, so that each page is served by today's configuration.
 pub(crate) struct Profile {
     issuer: String,
     pub subject: String,

@@ -3,7 +3,6 @@
 use secrecy::SecretString;
 use url::Url;
 
-use super::channels::required;
 use super::http_url;
 use super::section::Section;
 
@@ -38,11 +37,11 @@ pub(super) fn read(slack: &mut Section<'_>) -> Option<Slack> {
         }
     };
     let is_begun = channel.is_some() || api_url.is_some() || is_http.is_some();
-    let bot_token = required(slack, "bot_token", is_begun, token("xoxb-", "Install App"));
+    let bot_token = slack.required("bot_token", is_begun, token("xoxb-", "Install App"));
     let is_http = is_http == Some(true);
     let app_token =
-        required(slack, "app_token", bot_token.is_some() && !is_http, token("xapp-", "Basic Information"));
-    let signing_secret = required(slack, "signing_secret", is_http, |text| Ok(SecretString::from(text)));
+        slack.required("app_token", bot_token.is_some() && !is_http, token("xapp-", "Basic Information"));
+    let signing_secret = slack.required("signing_secret", is_http, |text| Ok(SecretString::from(text)));
     if bot_token.is_none()
         && !slack.has_refused("bot_token")
         && (app_token.is_some() || signing_secret.is_some())

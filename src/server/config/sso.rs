@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use secrecy::SecretString;
 
-use super::channels::{first_repeat, required};
+use super::channels::first_repeat;
 use super::section::Section;
 use super::{Approver, not_empty, plain_name, secure_url};
 use crate::model::claims::Demands;
@@ -109,8 +109,8 @@ impl Sso {
 
     fn read_section(sso: &mut Section<'_>) -> Option<Self> {
         let is_begun = sso.is_written();
-        let issuer = required(sso, "issuer", is_begun, |text| secure_url(text).map(|_| text.to_owned()));
-        let client_id = required(sso, "client_id", issuer.is_some(), not_empty);
+        let issuer = sso.required("issuer", is_begun, |text| secure_url(text).map(|_| text.to_owned()));
+        let client_id = sso.required("client_id", issuer.is_some(), not_empty);
         let client_secret = sso.value("client_secret", |text| not_empty(text).map(SecretString::from));
         let scopes = Some(sso.list("scopes", not_empty)).filter(|scopes| !scopes.is_empty());
         let claims = Demands(sso.named_lists("claims", str::parse));

@@ -5,7 +5,6 @@ use std::path::PathBuf;
 
 use url::Url;
 
-use super::channels::required;
 use super::section::Section;
 use super::{not_empty, secure_url};
 use crate::model::claims::{Demands, Template, Wanted};
@@ -77,7 +76,7 @@ pub(super) fn read(workload: &mut Section<'_>) -> Option<Workload> {
             None
         }
     };
-    let audience = required(workload, "audience", true, not_empty);
+    let audience = workload.required("audience", true, not_empty);
     let claims = Demands(workload.named_lists("claims", str::parse));
     if let Err(problem) = check_owner(issuer.as_deref(), &claims) {
         workload.refuse("claims", problem);
@@ -86,7 +85,7 @@ pub(super) fn read(workload: &mut Section<'_>) -> Option<Workload> {
         workload.refuse("claims", problem);
     }
     let role = workload.choice("role", &[("agent", Role::Agent), ("service", Role::Service)]);
-    let (name, labels) = (required(workload, "name", true, name), read_labels(workload));
+    let (name, labels) = (workload.required("name", true, name), read_labels(workload));
     let keys = read_key_source(workload, issuer);
     Some(Workload {
         authority: authority?,

@@ -6,7 +6,7 @@ use crate::model::text::{clip, visible};
 use crate::server::store::StoreError;
 
 /// How long one call to a channel may take.
-pub(super) const PATIENCE: Duration = Duration::from_secs(15);
+pub(super) const CALL_TIMEOUT: Duration = Duration::from_secs(15);
 const PAUSE_AFTER_FAILURE: Duration = Duration::from_secs(2);
 const MAX_CAUSE_UNITS: usize = 300;
 
@@ -56,8 +56,8 @@ impl From<StoreError> for Failure {
 }
 
 /// Gives up on a call that hangs.
-pub(super) async fn in_time<T>(what: &str, call: impl Future<Output = T>) -> Result<T, Failure> {
-    within(PATIENCE, what, call).await
+pub(super) async fn with_timeout<T>(what: &str, call: impl Future<Output = T>) -> Result<T, Failure> {
+    within(CALL_TIMEOUT, what, call).await
 }
 
 pub(super) async fn within<T>(

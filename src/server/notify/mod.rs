@@ -4,10 +4,10 @@
 //! now is. So a change that is missed or repeated does no harm, and delivery is at least once.
 
 mod chat;
-mod courier;
 mod email;
 mod failure;
 mod message;
+mod outbox;
 mod routing;
 pub(crate) mod slack;
 mod telegram;
@@ -39,21 +39,21 @@ const TEST_TEXT: &str = "This is a test from `sayso doctor`. Requests that need 
 struct Registration {
     channel: Channel,
     /// How many calls one node makes at once to one recipient.
-    lane_width: usize,
-    open: fn(&Config) -> anyhow::Result<Opened>,
+    concurrency: usize,
+    open: fn(&Config) -> anyhow::Result<MaybeNotifier>,
     /// Whom it tells of a request.
     recipients: fn(&Audience<'_>) -> Vec<String>,
     /// The routes through which it answers.
     routes: fn() -> OpenApiRouter<Arc<App>>,
     /// A warning, if the channel and the approvers do not fit together.
-    misfit: fn(&Config) -> Option<&'static str>,
+    config_warning: fn(&Config) -> Option<&'static str>,
 }
 
-/// `None` for a channel that is not configured.
-type Opened = Option<Arc<dyn Carrier>>;
+/// A channel's notifier, or `None` if it is not configured.
+type MaybeNotifier = Option<Arc<dyn Notifier>>;
 
 /// A configured channel.
-trait Carrier: Send + Sync {
+trait Notifier: Send + Sync {
     /// Sends the permission to the claim's recipient, or brings what they have up to date.
     fn update_copy<'a>(
         &'a self,
@@ -76,17 +76,18 @@ trait Carrier: Send + Sync {
     ) -> BoxFuture<'a, Vec<Result<String, Failure>>>;
 }
 
-pub(crate) struct Carriers(Vec<(Channel, Arc<dyn Carrier>)>);
+/// Every configured channel.
+pub(crate) struct Notifiers(Vec<(Channel, Arc<dyn Notifier>)>);
 
-impl Carriers {
+impl Notifiers {
     pub(crate) fn open(config: &Config) -> anyhow::Result<Self> {
-        let mut carriers = Vec::new();
+        let mut notifiers = Vec::new();
         for Registration { channel, open, .. } in CHANNELS {
-            let carrier =
+            let notifier =
                 open(config).with_context(|| format!("cannot set up the channel `{}`", channel.as_str()))?;
-            carriers.extend(carrier.map(|carrier| (*channel, carrier)));
+            notifiers.extend(notifier.map(|notifier| (*channel, notifier)));
         }
-        Ok(Self(carriers))
+        Ok(Self(notifiers))
     }
 
     pub(crate) fn is_empty(&self) -> bool {
@@ -100,7 +101,7 @@ impl Carriers {
         send_test: bool,
     ) -> Vec<(Channel, Result<String, Failure>)> {
         let findings =
-            join_all(self.0.iter().map(|(_, carrier)| carrier.examine(config, store, send_test))).await;
+            join_all(self.0.iter().map(|(_, notifier)| notifier.examine(config, store, send_test))).await;
         self.0
             .iter()
             .zip(findings)
@@ -116,7 +117,7 @@ impl Carriers {
     ) -> Result<Progress, Failure> {
         let found = self.0.iter().find(|(channel, _)| *channel == claim.address.channel);
         match found {
-            Some((_, carrier)) => carrier.update_copy(app, claim, permission).await,
+            Some((_, notifier)) => notifier.update_copy(app, claim, permission).await,
             None if claim.is_too_late_for(permission) => Ok(Progress::TooLate),
             None => Err(Failure::unconfigured()),
         }
@@ -125,18 +126,18 @@ impl Carriers {
 
 /// Delivers and listens until the server stops.
 pub(crate) async fn run(app: Arc<App>) -> anyhow::Result<()> {
-    let carriers = Arc::new(Carriers::open(&app.config)?);
+    let notifiers = Arc::new(Notifiers::open(&app.config)?);
     let listening =
-        join_all(carriers.0.iter().map(|(_, carrier)| Arc::clone(carrier).listen(Arc::clone(&app))));
-    tokio::try_join!(courier::run(&app, &carriers), listening.map(Ok)).map(drop)
+        join_all(notifiers.0.iter().map(|(_, notifier)| Arc::clone(notifier).listen(Arc::clone(&app))));
+    tokio::try_join!(outbox::run(&app, &notifiers), listening.map(Ok)).map(drop)
 }
 
 pub(crate) fn routes() -> OpenApiRouter<Arc<App>> {
     CHANNELS.iter().fold(OpenApiRouter::new(), |router, channel| router.merge((channel.routes)()))
 }
 
-pub(crate) fn misfits(config: &Config) -> impl Iterator<Item = &str> {
-    CHANNELS.iter().filter_map(|channel| (channel.misfit)(config))
+pub(crate) fn config_warnings(config: &Config) -> impl Iterator<Item = &str> {
+    CHANNELS.iter().filter_map(|channel| (channel.config_warning)(config))
 }
 
 /// Warns of policies whose requests would reach nobody.

@@ -23,7 +23,7 @@ pub(crate) enum Masking {
     Show,
 }
 
-/// No text has a line break or anything invisible in it. None is escaped for HTML.
+/// A request as fields for a person to read. No text has a line break or anything invisible in it. None is escaped for HTML.
 pub(crate) struct Summary {
     pub agent: String,
     pub action: String,

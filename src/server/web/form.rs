@@ -6,16 +6,14 @@
 use std::sync::Arc;
 
 use axum::extract::{FromRequest, Request};
-use axum::http::StatusCode;
 
 use super::Result;
-use super::session::Session;
 use crate::model::Verdict;
 use crate::server::app::App;
 use crate::server::http::extract::Text;
 use crate::server::http::problem::Problem;
 
-/// The fields in the order sent.
+/// A form's fields, in the order sent.
 pub(super) struct Form(Vec<(String, String)>);
 
 impl Form {
@@ -50,22 +48,5 @@ impl FromRequest<Arc<App>> for Form {
         let fields = url::form_urlencoded::parse(text.as_bytes());
         // Browsers send every line break as CRLF.
         Ok(Self(fields.map(|(name, value)| (name.into_owned(), value.replace("\r\n", "\n"))).collect()))
-    }
-}
-
-/// A form that came from a page of the current session.
-pub(super) struct OwnForm(pub Form);
-
-impl FromRequest<Arc<App>> for OwnForm {
-    type Rejection = Problem;
-
-    async fn from_request(request: Request, app: &Arc<App>) -> Result<Self> {
-        let session = request.extensions().get::<Session>().cloned();
-        let form = Form::from_request(request, app).await?;
-        if session.is_some_and(|session| session.issued(app, &form)) {
-            return Ok(Self(form));
-        }
-        let detail = "this form belongs to another session; reload its page and send it again";
-        Err(Problem::new(StatusCode::FORBIDDEN, "forbidden", detail))
     }
 }

@@ -7,9 +7,9 @@ use maud::{Markup, html};
 use serde::Deserialize;
 
 use super::layout::Tab;
-use super::parts::{empty, glimpse_of};
 use super::session::Session;
-use super::{Page, Result, several, time};
+use super::widgets::{empty, glimpse_of};
+use super::{Page, Result, bulk_vote, time};
 use crate::model::text::visible;
 use crate::model::{Permission, PermissionId, Status, Verdict};
 use crate::server::app::App;
@@ -87,9 +87,9 @@ fn choices(app: &App, session: &Session, permissions: &[&Permission]) -> Markup 
             (session.csrf_field())
             ul.card.rows {
                 @for permission in permissions {
-                    @let whole = several::shown_whole(permission);
+                    @let whole = bulk_vote::shown_whole(permission);
                     li.pick {
-                        label { (several::checkbox(permission, whole.is_some())) }
+                        label { (bulk_vote::checkbox(permission, whole.is_some())) }
                         div { (row(app, permission, whole.is_none())) @if let Some(whole) = whole { div.whole { (whole) } } }
                     }
                 }

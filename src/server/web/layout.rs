@@ -4,10 +4,10 @@ use axum::http::StatusCode;
 use axum::response::{IntoResponse, Response};
 use maud::{DOCTYPE, Markup, html};
 
-use super::parts::prose;
+use super::assets;
 use super::session::Session;
-use super::{assets, pauses};
-use crate::model::Role;
+use super::widgets::prose;
+use crate::model::{Pause, Role};
 use crate::server::app::App;
 use crate::server::http::problem::Problem;
 
@@ -104,7 +104,7 @@ impl Page {
                         p #offline .notice.warn role="status" hidden {
                             "The connection is lost, so this page may be out of date. Retrying…"
                         }
-                        @if let Some(session) = session { (pauses::notices(&app.permissions.pauses.all(), session)) }
+                        @if let Some(session) = session { (pause_notices(&app.permissions.pauses.all(), session)) }
                         (self.content)
                     }
                 }
@@ -125,6 +125,24 @@ impl Page {
                 (session.csrf_field())
                 span title={ "Signed in as " (session.role) } { (session.name) }
                 button.quiet { "Sign out" }
+            }
+        }
+    }
+}
+
+/// The notices that every page shows while agents are paused.
+fn pause_notices(pauses: &[Pause], session: &Session) -> Markup {
+    html! {
+        div #pauses .stack data-live {
+            @for pause in pauses {
+                form.notice.bad.split role="status" method="post" action="resume" {
+                    strong { (prose(&pause.to_string())) }
+                    @if session.role == Role::Admin {
+                        (session.csrf_field())
+                        input type="hidden" name="paused_at" value=(pause.paused_at);
+                        button name="agent" value=(pause.agent.as_deref().unwrap_or_default()) { "Resume" }
+                    }
+                }
             }
         }
     }

@@ -3,6 +3,7 @@
 //! Links and redirects are relative to the site's root, so that a proxy can serve it under a path.
 
 mod assets;
+mod bulk_vote;
 mod cookie;
 mod email_link;
 mod fields;
@@ -13,19 +14,18 @@ mod inbox;
 mod layout;
 mod live;
 mod nodes;
-mod parts;
 mod pauses;
 mod playground;
 mod policies;
 mod reference;
 mod request;
-mod room;
 mod session;
-mod several;
 mod sign_in;
+mod size_budget;
 mod sso;
 mod standing;
 mod time;
+mod widgets;
 
 use std::sync::Arc;
 
@@ -45,7 +45,7 @@ pub(crate) fn routes(app: &Arc<App>) -> Router<Arc<App>> {
         .route("/events", get(live::events))
         .route("/requests/{id}", get(request::show).post(request::decide))
         .route("/requests/{id}/revoke", post(request::revoke))
-        .route("/decide-several", post(several::decide))
+        .route("/decide-several", post(bulk_vote::decide))
         .route("/pause", get(pauses::show).post(pauses::pause))
         .route("/resume", post(pauses::resume))
         .route("/standing", get(standing::show))

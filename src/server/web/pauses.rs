@@ -1,18 +1,16 @@
-//! The stop button, and the notice that every page shows while it is pressed.
+//! The stop button: pausing and resuming agents.
 
 use std::sync::Arc;
 
 use axum::extract::State;
 use axum::http::StatusCode;
 use axum::response::{IntoResponse as _, Redirect, Response};
-use maud::{Markup, html};
+use maud::html;
 
-use super::form::OwnForm;
 use super::layout::Tab;
-use super::parts::{prose, refusal};
-use super::session::{AdminSession, Session};
+use super::session::{AdminSession, OwnForm, Session};
+use super::widgets::refusal;
 use super::{Page, Result};
-use crate::model::{Pause, Role};
 use crate::server::app::App;
 use crate::server::http::problem::Problem;
 
@@ -82,21 +80,4 @@ async fn page(app: &App, session: &Session, reason: Option<&str>, problem: Optio
     Ok(Page::new("Pause", content)
         .under(Tab::Pause)
         .with_status(problem.map_or(StatusCode::OK, Problem::status)))
-}
-
-pub(super) fn notices(pauses: &[Pause], session: &Session) -> Markup {
-    html! {
-        div #pauses .stack data-live {
-            @for pause in pauses {
-                form.notice.bad.split role="status" method="post" action="resume" {
-                    strong { (prose(&pause.to_string())) }
-                    @if session.role == Role::Admin {
-                        (session.csrf_field())
-                        input type="hidden" name="paused_at" value=(pause.paused_at);
-                        button name="agent" value=(pause.agent.as_deref().unwrap_or_default()) { "Resume" }
-                    }
-                }
-            }
-        }
-    }
 }

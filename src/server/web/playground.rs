@@ -8,10 +8,10 @@ use axum::http::{HeaderName, StatusCode};
 use axum::response::{IntoResponse as _, Response};
 use maud::{Markup, html};
 
-use super::form::{Form, OwnForm};
+use super::form::Form;
 use super::layout::Tab;
-use super::parts::{empty, grouped, prose, refusal, suggestions};
-use super::session::{AdminSession, Session};
+use super::session::{AdminSession, OwnForm, Session};
+use super::widgets::{empty, grouped, prose, refusal, suggestions};
 use super::{Page, Result, policies};
 use crate::model::text::visible;
 use crate::model::{Request, json};

@@ -8,9 +8,9 @@ use serde::Deserialize;
 
 use super::Page;
 use super::layout::Tab;
-use super::parts::{counted, empty, prose};
 use super::session::AdminSession;
 use super::time;
+use super::widgets::{counted, empty, prose};
 use crate::model::text::visible;
 use crate::model::{Action, json};
 use crate::policy::kinds::Kind;

@@ -4,9 +4,9 @@ use std::ops::Deref;
 use std::sync::Arc;
 use std::time::Duration;
 
-use axum::extract::FromRequestParts;
-use axum::http::HeaderMap;
+use axum::extract::{FromRequest, FromRequestParts, Request};
 use axum::http::request::Parts;
+use axum::http::{HeaderMap, StatusCode};
 use axum::response::{IntoResponse as _, Redirect, Response};
 use maud::{Markup, html};
 
@@ -27,7 +27,7 @@ const SESSION_LIFETIME: Duration = Duration::from_secs(7 * 86_400);
 
 const COOKIE_NAME: &str = "sayso_session";
 
-/// By the key itself or a link. Someone who signs on must be vouched for each time.
+/// Whether its holder may sign in by the key itself or a link. Someone who signs on must be vouched for each time.
 pub(crate) fn may_sign_in(key: &Key) -> bool {
     key.revoked_at.is_none()
         && key.kind() == KeyKind::Secret
@@ -91,7 +91,7 @@ impl Session {
     }
 
     /// Whether `form` holds this session's [`Self::csrf_field`].
-    pub(super) fn issued(&self, app: &App, form: &Form) -> bool {
+    fn issued(&self, app: &App, form: &Form) -> bool {
         let token = form.get("csrf").and_then(|token| hex::decode(token).ok());
         token.is_some_and(|token| app.secret.verify(Purpose::Csrf, &[&self.hash], &token))
     }
@@ -148,7 +148,24 @@ impl FromRequestParts<Arc<App>> for AdminSession {
     }
 }
 
-/// A sign-on lapses if the configuration has come to make someone else of it.
+/// A form that came from a page of the current session.
+pub(super) struct OwnForm(pub Form);
+
+impl FromRequest<Arc<App>> for OwnForm {
+    type Rejection = Problem;
+
+    async fn from_request(request: Request, app: &Arc<App>) -> Result<Self, Problem> {
+        let session = request.extensions().get::<Session>().cloned();
+        let form = Form::from_request(request, app).await?;
+        if session.is_some_and(|session| session.issued(app, &form)) {
+            return Ok(Self(form));
+        }
+        let detail = "this form belongs to another session; reload its page and send it again";
+        Err(Problem::new(StatusCode::FORBIDDEN, "forbidden", detail))
+    }
+}
+
+/// Who the key stands for. A sign-on lapses if the configuration has come to make someone else of it.
 fn holder_today(app: &App, key: &Key) -> Option<Actor> {
     if key.kind() != KeyKind::SignOn {
         return Some(key.holder.clone());

@@ -9,9 +9,9 @@ use axum::response::{IntoResponse as _, Redirect, Response};
 use maud::html;
 use serde::Deserialize;
 
-use super::form::{Form, OwnForm};
-use super::parts::refusal;
-use super::session::{self, Session};
+use super::form::Form;
+use super::session::{self, OwnForm, Session};
+use super::widgets::refusal;
 use super::{Page, Result};
 use crate::model::{Event, Key, Labels};
 use crate::server::app::App;

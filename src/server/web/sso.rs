@@ -34,7 +34,7 @@ const LIFETIME: Duration = Duration::from_mins(10);
 const MAX_DESTINATION_BYTES: usize = 2_000;
 
 #[derive(Deserialize)]
-pub(super) struct Answer {
+pub(super) struct Callback {
     code: Option<String>,
     state: Option<String>,
     error: Option<String>,
@@ -66,7 +66,7 @@ pub(super) async fn begin(
 pub(super) async fn finish(
     State(app): State<Arc<App>>,
     headers: HeaderMap,
-    Query(answer): Query<Answer>,
+    Query(answer): Query<Callback>,
 ) -> Result<Response> {
     configured(&app)?;
     let Some((seed, next)) = own_attempt(&app, &headers, answer.state.as_deref()) else {
@@ -80,7 +80,7 @@ pub(super) async fn finish(
     Ok((AppendHeaders(cookie::set(&app, COOKIE_NAME, "", Duration::ZERO)), response).into_response())
 }
 
-async fn admit(app: &App, seed: &str, answer: Answer, next: &str) -> Result<Response> {
+async fn admit(app: &App, seed: &str, answer: Callback, next: &str) -> Result<Response> {
     let (sso, provider) = configured(app)?;
     let Some(code) = answer.code else {
         let why = clip(answer.error.as_deref().unwrap_or("no code"), 60);

@@ -6,10 +6,9 @@ use axum::extract::State;
 use axum::response::Redirect;
 use maud::{Markup, html};
 
-use super::form::OwnForm;
 use super::layout::Tab;
-use super::parts::{empty, glimpse, prose};
-use super::session::Session;
+use super::session::{OwnForm, Session};
+use super::widgets::{empty, glimpse, prose};
 use super::{Page, Result, time};
 use crate::model::text::visible;
 use crate::model::{StandingApproval, StandingId};

@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 use serde_json::{Value, json};
 
 use super::{Host, STATUS, Tool, folder_in};
-use crate::agent::hook::Verdict;
-use crate::agent::hook::settings::{self, Launch, Setting};
+use crate::agent::hook::Outcome;
+use crate::agent::hook::settings::{self, Launch, SettingsFile};
 
 pub(super) struct ClaudeCode;
 
@@ -38,13 +38,13 @@ impl Host for ClaudeCode {
         })
     }
 
-    fn answer(&self, verdict: &Verdict, keep_prompts: bool) -> Option<Value> {
-        let answer = json!({"hookEventName": self.event(), "permissionDecision": verdict.word(), "permissionDecisionReason": verdict.reason()});
-        (!keep_prompts || !verdict.allows()).then(|| json!({"hookSpecificOutput": answer}))
+    fn answer(&self, outcome: &Outcome, keep_prompts: bool) -> Option<Value> {
+        let answer = json!({"hookEventName": self.event(), "permissionDecision": outcome.word(), "permissionDecisionReason": outcome.reason()});
+        (!keep_prompts || !outcome.allows()).then(|| json!({"hookSpecificOutput": answer}))
     }
 
-    fn settings(&self, home: &Path, launch: &Launch) -> Vec<Setting> {
-        vec![Setting::merged(
+    fn settings(&self, home: &Path, launch: &Launch) -> Vec<SettingsFile> {
+        vec![SettingsFile::merged(
             settings_file(home),
             json!({"hooks": {self.event(): before_every_tool(launch)}}),
         )]

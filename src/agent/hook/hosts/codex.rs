@@ -8,8 +8,8 @@ use sha2::{Digest as _, Sha256};
 
 use super::claude_code::{ClaudeCode, before_every_tool};
 use super::{Event, Host, Tool, folder_in};
-use crate::agent::hook::Verdict;
-use crate::agent::hook::settings::{self, Launch, Setting};
+use crate::agent::hook::Outcome;
+use crate::agent::hook::settings::{self, Launch, SettingsFile};
 use crate::policy::effects;
 
 const PROMPT_EVENT: &str = "PermissionRequest";
@@ -49,8 +49,8 @@ impl Host for Codex {
     }
 
     /// It counts a plain `allow` as a failed hook.
-    fn answer(&self, verdict: &Verdict, _: bool) -> Option<Value> {
-        ClaudeCode.answer(verdict, true)
+    fn answer(&self, outcome: &Outcome, _: bool) -> Option<Value> {
+        ClaudeCode.answer(outcome, true)
     }
 
     fn kills_its_hooks(&self) -> bool {
@@ -64,14 +64,14 @@ impl Host for Codex {
         ))
     }
 
-    fn settings(&self, home: &Path, launch: &Launch) -> Vec<Setting> {
+    fn settings(&self, home: &Path, launch: &Launch) -> Vec<SettingsFile> {
         let on_prompts = json!([{"matcher": ".*", "hooks": [{"type": "command", "command": launch.line(), "timeout": 30}]}]);
         let hooks = if launch.keeps_prompts {
             json!({self.event(): before_every_tool(launch)})
         } else {
             json!({self.event(): before_every_tool(launch), PROMPT_EVENT: on_prompts})
         };
-        vec![Setting::merged(folder(home).join("hooks.json"), json!({"hooks": hooks}))]
+        vec![SettingsFile::merged(folder(home).join("hooks.json"), json!({"hooks": hooks}))]
     }
 
     fn obstacles(&self, home: &Path) -> anyhow::Result<Vec<String>> {
@@ -96,7 +96,7 @@ impl Host for Codex {
                     && state.get("trusted_hash").and_then(Value::as_str) == Some(&trust_hash(hook))
             })
         };
-        let is_trusted = settings::installed(&hooks_file, self)?.iter().any(is_trusted);
+        let is_trusted = settings::installed(&hooks_file, self.slot())?.iter().any(is_trusted);
         let step = "start `codex` and trust Sayso's hooks, on its first screen or with `/hooks`. Until then it skips them, and `codex exec` says nothing";
         Ok((!is_trusted).then(|| step.to_owned()).into_iter().collect())
     }

@@ -6,8 +6,8 @@ use std::time::Duration;
 use serde_json::json;
 
 use super::{Event, Host, Tool, folder_in, rename};
-use crate::agent::hook::Verdict;
-use crate::agent::hook::settings::{self, Launch, Setting};
+use crate::agent::hook::Outcome;
+use crate::agent::hook::settings::{self, Launch, SettingsFile};
 use crate::agent::limits::{self, MAX_VALUES};
 use crate::model::{Object, Value};
 
@@ -63,9 +63,9 @@ impl Host for Copilot {
         folder_in("COPILOT_PROJECT_DIR").or_else(|| Some(event.cwd.clone()))
     }
 
-    fn answer(&self, verdict: &Verdict, keep_prompts: bool) -> Option<serde_json::Value> {
-        (!keep_prompts || !verdict.allows()).then(
-            || json!({"permissionDecision": verdict.word(), "permissionDecisionReason": verdict.reason()}),
+    fn answer(&self, outcome: &Outcome, keep_prompts: bool) -> Option<serde_json::Value> {
+        (!keep_prompts || !outcome.allows()).then(
+            || json!({"permissionDecision": outcome.word(), "permissionDecisionReason": outcome.reason()}),
         )
     }
 
@@ -73,9 +73,9 @@ impl Host for Copilot {
         true
     }
 
-    fn settings(&self, home: &Path, launch: &Launch) -> Vec<Setting> {
+    fn settings(&self, home: &Path, launch: &Launch) -> Vec<SettingsFile> {
         let hook = json!({"type": "command", "bash": launch.blocking_line(), "timeoutSec": launch.timeout()});
-        vec![Setting::merged(
+        vec![SettingsFile::merged(
             folder(home).join("hooks/sayso.json"),
             json!({"version": 1, "hooks": {self.event(): [hook]}}),
         )]

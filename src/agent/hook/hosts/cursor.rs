@@ -6,8 +6,8 @@ use std::time::Duration;
 use serde_json::json;
 
 use super::{Event, Host, Tool, rename, text_at};
-use crate::agent::hook::Verdict;
-use crate::agent::hook::settings::{Launch, Setting};
+use crate::agent::hook::Outcome;
+use crate::agent::hook::settings::{Launch, SettingsFile};
 use crate::model::{Object, Value};
 
 pub(super) struct Cursor;
@@ -56,16 +56,16 @@ impl Host for Cursor {
     }
 
     /// With `failClosed`, no answer would block. The model reads `user_message`, and may not read the other.
-    fn answer(&self, verdict: &Verdict, _: bool) -> Option<serde_json::Value> {
+    fn answer(&self, outcome: &Outcome, _: bool) -> Option<serde_json::Value> {
         Some(
-            json!({"permission": verdict.word(), "user_message": verdict.reason(), "agent_message": verdict.reason()}),
+            json!({"permission": outcome.word(), "user_message": outcome.reason(), "agent_message": outcome.reason()}),
         )
     }
 
-    fn settings(&self, home: &Path, launch: &Launch) -> Vec<Setting> {
+    fn settings(&self, home: &Path, launch: &Launch) -> Vec<SettingsFile> {
         let hook =
             json!({"command": launch.blocking_line(), "timeout": launch.timeout(), "failClosed": true});
-        vec![Setting::merged(
+        vec![SettingsFile::merged(
             home.join(".cursor/hooks.json"),
             json!({"version": 1, "hooks": {self.event(): [hook]}}),
         )]

@@ -7,8 +7,8 @@ use percent_encoding::percent_decode_str;
 use serde_json::{Value, json};
 
 use super::{Event, Host, Tool, folder_in};
-use crate::agent::hook::Verdict;
-use crate::agent::hook::settings::{self, Launch, Setting};
+use crate::agent::hook::Outcome;
+use crate::agent::hook::settings::{self, Launch, SettingsFile};
 
 /// It shows this while the hook runs.
 const NAME: &str = "Sayso (may wait for a person)";
@@ -47,7 +47,7 @@ impl Host for Gemini {
     }
 
     /// After the hook has seen a path, it drops a leading `@` or `file://`, and percent-decodes the rest.
-    fn respell(&self, path: &str, cwd: &Path) -> Vec<String> {
+    fn other_spellings(&self, path: &str, cwd: &Path) -> Vec<String> {
         let bare = path
             .trim()
             .strip_prefix('@')
@@ -68,21 +68,21 @@ impl Host for Gemini {
         folder_in("GEMINI_PROJECT_DIR").or_else(|| folder_in("CLAUDE_PROJECT_DIR"))
     }
 
-    fn answer(&self, verdict: &Verdict, keep_prompts: bool) -> Option<Value> {
-        (!keep_prompts || !verdict.allows())
-            .then(|| json!({"decision": verdict.word(), "reason": verdict.reason()}))
+    fn answer(&self, outcome: &Outcome, keep_prompts: bool) -> Option<Value> {
+        (!keep_prompts || !outcome.allows())
+            .then(|| json!({"decision": outcome.word(), "reason": outcome.reason()}))
     }
 
     /// In an untrusted folder it runs only the hooks of extensions. Elsewhere it runs one of two that are alike.
-    fn settings(&self, home: &Path, launch: &Launch) -> Vec<Setting> {
+    fn settings(&self, home: &Path, launch: &Launch) -> Vec<SettingsFile> {
         let hook = json!({"name": NAME, "type": "command", "command": launch.blocking_line(), "timeout": launch.timeout() * 1_000});
         let hooks = json!({"hooks": {self.event(): [{"matcher": ".*", "hooks": [hook]}]}});
         let manifest = json!({"name": "sayso", "version": env!("CARGO_PKG_VERSION"), "description": "Asks Sayso before every tool call"});
         let extension = folder(home).join("extensions/sayso");
         vec![
-            Setting::merged(folder(home).join("settings.json"), hooks.clone()),
-            Setting::whole(extension.join("hooks/hooks.json"), format!("{hooks:#}\n")),
-            Setting::whole(extension.join("gemini-extension.json"), format!("{manifest:#}\n")),
+            SettingsFile::merged(folder(home).join("settings.json"), hooks.clone()),
+            SettingsFile::whole(extension.join("hooks/hooks.json"), format!("{hooks:#}\n")),
+            SettingsFile::whole(extension.join("gemini-extension.json"), format!("{manifest:#}\n")),
         ]
     }
 
@@ -103,7 +103,7 @@ impl Host for Gemini {
         let mut overrides =
             enablement.pointer("/sayso/overrides").and_then(Value::as_array).into_iter().flatten();
         let is_extended = extensions.join("sayso/gemini-extension.json").exists()
-            && !settings::installed(&extensions.join("sayso/hooks/hooks.json"), self)?.is_empty()
+            && !settings::installed(&extensions.join("sayso/hooks/hooks.json"), self.slot())?.is_empty()
             && !overrides.any(|rule| rule.as_str().is_some_and(|rule| rule.starts_with('!')));
         if !is_extended && !trusts(home, &std::env::current_dir()?)? {
             obstacles.push("trust this folder in Gemini CLI, or run `sayso hook gemini --install` and keep its extension enabled".to_owned());

@@ -12,8 +12,8 @@ use std::time::Duration;
 
 use anyhow::{Context as _, bail};
 
-use super::Verdict;
-use super::settings::{Launch, Setting};
+use super::Outcome;
+use super::settings::{Launch, SettingsFile, Slot};
 use crate::model::{Object, Value};
 
 pub(crate) const HOSTS: [&dyn Host; 6] = [
@@ -25,8 +25,8 @@ pub(crate) const HOSTS: [&dyn Host; 6] = [
     &opencode::OpenCode,
 ];
 
-/// These borrow each other's names for tools, so each one's are known under every host.
-const LENDERS: [&dyn Host; 3] = [&claude_code::ClaudeCode, &codex::Codex, &gemini::Gemini];
+/// The hosts whose names for tools are known under every host, since hosts borrow them.
+const SHARED_TOOL_NAMES: [&dyn Host; 3] = [&claude_code::ClaudeCode, &codex::Codex, &gemini::Gemini];
 
 /// Shown by the hosts that can, while the hook runs.
 const STATUS: &str = "Sayso is checking this call, and may wait for a person";
@@ -56,6 +56,7 @@ pub(crate) struct Event {
     pub(super) rest: Object,
 }
 
+/// A program that runs a coding agent, and calls the hook before each tool.
 pub(crate) trait Host: Sync {
     /// As on the command line.
     fn name(&self) -> &'static str;
@@ -71,6 +72,10 @@ pub(crate) trait Host: Sync {
     /// The `hook_event_name` before a tool runs.
     fn event(&self) -> &'static str;
 
+    fn slot(&self) -> Slot {
+        Slot { host: self.name(), event: self.event() }
+    }
+
     /// A wait that ends before the host's default time-out, after which it would run the call.
     fn default_wait(&self) -> Duration {
         Launch::USUAL_WAIT
@@ -83,7 +88,7 @@ pub(crate) trait Host: Sync {
     fn tool(&self, name: &str) -> Option<Tool>;
 
     /// The other paths that the host could take this one for.
-    fn respell(&self, _path: &str, _cwd: &Path) -> Vec<String> {
+    fn other_spellings(&self, _path: &str, _cwd: &Path) -> Vec<String> {
         Vec::new()
     }
 
@@ -98,7 +103,7 @@ pub(crate) trait Host: Sync {
     }
 
     /// What to print. Printing nothing leaves the call to the host's own rules.
-    fn answer(&self, verdict: &Verdict, keep_prompts: bool) -> Option<serde_json::Value>;
+    fn answer(&self, outcome: &Outcome, keep_prompts: bool) -> Option<serde_json::Value>;
 
     /// Whether the model never sees what a failed hook wrote to standard error.
     fn hides_errors(&self) -> bool {
@@ -116,7 +121,7 @@ pub(crate) trait Host: Sync {
     }
 
     /// What runs the hook before every tool. The first is the one to print.
-    fn settings(&self, home: &Path, launch: &Launch) -> Vec<Setting>;
+    fn settings(&self, home: &Path, launch: &Launch) -> Vec<SettingsFile>;
 
     /// Why the host would skip the installed hook, each with what the user must do.
     fn obstacles(&self, _home: &Path) -> anyhow::Result<Vec<String>> {
@@ -125,7 +130,7 @@ pub(crate) trait Host: Sync {
 }
 
 pub(super) fn tool_of(host: &dyn Host, name: &str) -> Option<Tool> {
-    std::iter::once(host).chain(LENDERS).find_map(|host| host.tool(name))
+    std::iter::once(host).chain(SHARED_TOOL_NAMES).find_map(|host| host.tool(name))
 }
 
 impl Event {

@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 use serde_json::{Value, json};
 
 use super::{Event, Host, Tool, folder_in};
-use crate::agent::hook::Verdict;
-use crate::agent::hook::settings::{Launch, Setting};
+use crate::agent::hook::Outcome;
+use crate::agent::hook::settings::{Launch, SettingsFile};
 
 /// It throws, and so blocks the call, on anything but a plain `allow`.
 const PLUGIN: &str = r#"
@@ -65,16 +65,16 @@ impl Host for OpenCode {
         Some(event.cwd.clone())
     }
 
-    fn answer(&self, verdict: &Verdict, _: bool) -> Option<Value> {
-        Some(json!({"decision": verdict.word(), "reason": verdict.reason()}))
+    fn answer(&self, outcome: &Outcome, _: bool) -> Option<Value> {
+        Some(json!({"decision": outcome.word(), "reason": outcome.reason()}))
     }
 
-    fn settings(&self, home: &Path, launch: &Launch) -> Vec<Setting> {
+    fn settings(&self, home: &Path, launch: &Launch) -> Vec<SettingsFile> {
         let folder = folder_in("XDG_CONFIG_HOME").unwrap_or_else(|| home.join(".config"));
         let start =
             "// Asks Sayso before every tool call.\nimport { execFile } from \"node:child_process\";\n";
         let text =
-            format!("{start}\n{}{};\n{PLUGIN}", Setting::SCRIPT_COMMAND, json!(launch.blocking_line()));
-        vec![Setting::whole(folder.join("opencode/plugins/sayso.js"), text)]
+            format!("{start}\n{}{};\n{PLUGIN}", SettingsFile::SCRIPT_COMMAND, json!(launch.blocking_line()));
+        vec![SettingsFile::whole(folder.join("opencode/plugins/sayso.js"), text)]
     }
 }

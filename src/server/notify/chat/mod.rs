@@ -1,7 +1,8 @@
-//! What chat services share: buttons, votes, commands and pace. Each adds only its own wire format.
+//! What chat services share: delivery, buttons, votes, commands and rate limits. Each adds only its own wire format.
 
 pub(super) mod button;
-pub(super) mod pace;
+pub(super) mod delivery;
+pub(super) mod rate_limit;
 
 use button::Button;
 
@@ -11,8 +12,10 @@ use crate::server::app::App;
 use crate::server::permission::{self, Ballot, Error};
 use crate::server::store;
 
+pub(super) const NOT_RECORDED: &str = "Sayso could not record that. Try again, or use the request's page.";
+
 /// Someone in a chat, who may be an approver.
-pub(super) struct Speaker<'a> {
+pub(super) struct ChatUser<'a> {
     pub via: Via,
     /// The service's name, as people write it.
     pub service: &'static str,
@@ -49,7 +52,7 @@ impl Feedback {
     }
 }
 
-impl Speaker<'_> {
+impl ChatUser<'_> {
     pub(super) async fn press(&self, app: &App, data: &str) -> store::Result<Feedback> {
         let Some(Button { id, verdict, remember, kind, edition }) = Button::read(data) else {
             return Ok(Feedback::refusal("Sayso does not know this button."));
@@ -64,7 +67,7 @@ impl Speaker<'_> {
     }
 
     /// Why they may not deny this request, if they may not. That is recorded as a vote would be.
-    pub(super) async fn objection(&self, app: &App, id: PermissionId) -> store::Result<Option<Feedback>> {
+    pub(super) async fn check_denial(&self, app: &App, id: PermissionId) -> store::Result<Option<Feedback>> {
         let check = async {
             let permission = app.permissions.current(id).await?;
             self.voter(app, &permission, None).await?;
@@ -78,7 +81,12 @@ impl Speaker<'_> {
     }
 
     /// `pause [AGENT [REASON]]` or `resume [AGENT]`, for an approver who also holds an admin's key under the same name.
-    pub(super) async fn brake(&self, app: &App, pauses: bool, words: &str) -> store::Result<Feedback> {
+    pub(super) async fn pause_or_resume(
+        &self,
+        app: &App,
+        pauses: bool,
+        words: &str,
+    ) -> store::Result<Feedback> {
         let (agent, reason) = words.trim().split_once(char::is_whitespace).unwrap_or((words.trim(), ""));
         let agent = Some(agent).filter(|agent| !matches!(*agent, "" | "*"));
         let Some(key) = app
@@ -119,7 +127,7 @@ impl Speaker<'_> {
         });
         let approves = ballot.verdict == Verdict::Approve && permission.status == Status::Pending;
         let voter = self.voter(app, &permission, approves.then_some(&shown)).await?;
-        Ok(standing(&app.permissions.vote(&voter, id, ballot).await?))
+        Ok(describe_vote(&app.permissions.vote(&voter, id, ballot).await?))
     }
 
     /// `approving` is what they were shown, if they approve.
@@ -150,7 +158,7 @@ impl Speaker<'_> {
     }
 }
 
-fn standing(permission: &Permission) -> String {
+fn describe_vote(permission: &Permission) -> String {
     match (permission.outcome(), &permission.review) {
         (Status::Pending, Some(review)) => format!("Counted. Approvals so far: {}.", progress(review)),
         (Status::Approved, _) => "Approved.".to_owned(),
@@ -160,7 +168,7 @@ fn standing(permission: &Permission) -> String {
 }
 
 /// The sign at the top of a message.
-pub(super) fn emblem(outcome: Status) -> &'static str {
+pub(super) fn status_emoji(outcome: Status) -> &'static str {
     match outcome {
         Status::Pending => "🔔",
         Status::Approved | Status::Used | Status::Revoked => "✅",

@@ -13,7 +13,7 @@ use utoipa_axum::router::OpenApiRouter;
 
 use super::failure::{Failure, Retry};
 use super::message::{Block, Field, Message, Note};
-use super::{Carrier, Registration, TEST_TEXT, tested};
+use super::{Notifier, Registration, TEST_TEXT, tested};
 use crate::model::text::clip;
 use crate::model::{Channel, Permission, digest};
 use crate::server::app::App;
@@ -24,7 +24,7 @@ use crate::system::random;
 
 pub(super) const CHANNEL: Registration = Registration {
     channel: Channel::Email,
-    lane_width: 2,
+    concurrency: 2,
     open: |config| {
         let Some(settings) = &config.channels.email else { return Ok(None) };
         Ok(Some(Arc::new(Mailer { server: Server::new(&settings.smtp)?, from: settings.from.clone() })))
@@ -39,7 +39,7 @@ pub(super) const CHANNEL: Registration = Registration {
             .collect()
     },
     routes: OpenApiRouter::new,
-    misfit: |config| match (
+    config_warning: |config| match (
         config.channels.email.is_some(),
         config.approvers.values().any(|approver| approver.contact.email.is_some()),
     ) {
@@ -61,7 +61,7 @@ struct Mailer {
     from: Mailbox,
 }
 
-impl Carrier for Mailer {
+impl Notifier for Mailer {
     fn update_copy<'a>(
         &'a self,
         app: &'a App,

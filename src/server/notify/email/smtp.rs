@@ -1,4 +1,4 @@
-//! One conversation with the mail server, with the patience that each of its steps deserves.
+//! One conversation with the mail server, with a time-out for each of its steps.
 
 use std::time::Duration;
 
@@ -10,12 +10,12 @@ use lettre::transport::smtp::extension::{ClientId, MailBodyParameter, MailParame
 use secrecy::ExposeSecret as _;
 
 use crate::server::config::channels::{Encryption, Smtp};
-use crate::server::notify::failure::{Failure, Retry, in_time, within};
+use crate::server::notify::failure::{Failure, Retry, with_timeout, within};
 
 const SERVER: &str = "the mail server";
 /// RFC 5321, 4.5.3.2.6. The server has the message by now, so giving up sooner would send it twice.
-const ACKNOWLEDGEMENT_PATIENCE: Duration = Duration::from_mins(10);
-const FAREWELL_PATIENCE: Duration = Duration::from_secs(1);
+const ACKNOWLEDGEMENT_TIMEOUT: Duration = Duration::from_mins(10);
+const QUIT_TIMEOUT: Duration = Duration::from_secs(1);
 
 pub(super) struct Server {
     settings: Smtp,
@@ -50,19 +50,21 @@ impl Server {
         let mut connection = self.connect().await?;
         // Up to here a refusal is about Sayso's settings, which an operator can mend.
         let sender = Mail::new(envelope.from().cloned(), options.into_iter().flatten().collect());
-        in_time(SERVER, connection.command(sender)).await?.map_err(|error| self.explain(&error, private))?;
+        with_timeout(SERVER, connection.command(sender))
+            .await?
+            .map_err(|error| self.explain(&error, private))?;
 
         let refusal = |error: smtp::Error| {
             let is_final = error.is_permanent() && !is_about_the_login(&error);
             self.explain(&error, private).retry(if is_final { Retry::Never } else { Retry::Soon })
         };
         for recipient in envelope.to() {
-            in_time(SERVER, connection.command(Rcpt::new(recipient.clone(), Vec::new())))
+            with_timeout(SERVER, connection.command(Rcpt::new(recipient.clone(), Vec::new())))
                 .await?
                 .map_err(refusal)?;
         }
-        in_time(SERVER, connection.command(Data)).await?.map_err(refusal)?;
-        within(ACKNOWLEDGEMENT_PATIENCE, SERVER, connection.message(&text)).await?.map_err(refusal)?;
+        with_timeout(SERVER, connection.command(Data)).await?.map_err(refusal)?;
+        within(ACKNOWLEDGEMENT_TIMEOUT, SERVER, connection.message(&text)).await?.map_err(refusal)?;
         take_leave(connection).await;
         Ok(())
     }
@@ -86,7 +88,7 @@ impl Server {
             }
             Ok(connection)
         };
-        in_time(SERVER, connecting).await?.map_err(|error| self.explain(&error, &[]))
+        with_timeout(SERVER, connecting).await?.map_err(|error| self.explain(&error, &[]))
     }
 
     /// A server may quote what it refuses, so the password and anything `private` are taken out.
@@ -119,5 +121,5 @@ fn is_about_the_login(error: &smtp::Error) -> bool {
 
 /// The work is done, whatever the server makes of this.
 async fn take_leave(mut connection: AsyncSmtpConnection) {
-    let _ = tokio::time::timeout(FAREWELL_PATIENCE, connection.quit()).await;
+    let _ = tokio::time::timeout(QUIT_TIMEOUT, connection.quit()).await;
 }

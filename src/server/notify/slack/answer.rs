@@ -11,21 +11,20 @@ use super::render::{self, ASK_WHY, REASON, escape};
 use super::{COMMAND, SLACK, text};
 use crate::model::Via;
 use crate::server::app::App;
-use crate::server::notify::chat::{Feedback, Speaker};
+use crate::server::notify::chat::{ChatUser, Feedback, NOT_RECORDED};
 use crate::server::store;
 
 /// Slack wants to hear within three seconds.
 const ACKNOWLEDGE_WITHIN: Duration = Duration::from_millis(2_500);
 /// Slack does not promise to send a click again, so it waits out a short outage here.
-const PATIENCE: Duration = Duration::from_mins(1);
-const NOT_RECORDED: &str = "Sayso could not record that. Try again, or use the request's page.";
+const RETRY_PERIOD: Duration = Duration::from_mins(1);
 
 /// What to acknowledge the payload with. Work that takes longer goes on afterwards.
 pub(super) async fn answer(app: Arc<App>, slack: Arc<Slack>, payload: Value) -> Option<Value> {
     let unsure =
         reply_to(&payload, &Feedback::refusal("Sayso has not recorded that yet, and is still trying."));
     let work = tokio::spawn(async move {
-        let give_up = Instant::now() + PATIENCE;
+        let give_up = Instant::now() + RETRY_PERIOD;
         let feedback = loop {
             match Box::pin(act(&app, &slack, &payload)).await {
                 Ok(feedback) => break feedback?,
@@ -49,7 +48,7 @@ async fn act(app: &App, slack: &Slack, payload: &Value) -> store::Result<Option<
     let id = [text(payload, "/user/id"), text(payload, "/user_id")].concat();
     let approver =
         app.config.approvers.iter().find(|(_, approver)| approver.contact.slack.as_ref() == Some(&id));
-    let speaker = Speaker {
+    let chat_user = ChatUser {
         via: Via::Slack,
         service: SLACK,
         id,
@@ -62,8 +61,8 @@ async fn act(app: &App, slack: &Slack, payload: &Value) -> store::Result<Option<
             if text(payload, "/actions/0/action_id") == ASK_WHY
                 && let Ok(id) = value.parse() =>
         {
-            if let Some(objection) = speaker.objection(app, id).await? {
-                return Ok(Some(objection));
+            if let Some(check_denial) = chat_user.check_denial(app, id).await? {
+                return Ok(Some(check_denial));
             }
             let opened = slack
                 .call(
@@ -76,19 +75,19 @@ async fn act(app: &App, slack: &Slack, payload: &Value) -> store::Result<Option<
                 .err()
                 .map(|_| Feedback::refusal("The dialog did not open. Try again.")))
         }
-        "block_actions" => speaker.press(app, value).await.map(Some),
+        "block_actions" => chat_user.press(app, value).await.map(Some),
         "view_submission" if let Ok(id) = text(payload, "/view/private_metadata").parse() => {
-            speaker.deny(app, id, text(payload, REASON)).await.map(Some)
+            chat_user.deny(app, id, text(payload, REASON)).await.map(Some)
         }
         _ if payload.get("command").is_some() => {
             let line = text(payload, "/text").trim();
             match line.split_once(char::is_whitespace).unwrap_or((line, "")) {
                 (verb @ ("pause" | "resume"), words) => {
-                    speaker.brake(app, verb == "pause", words).await.map(Some)
+                    chat_user.pause_or_resume(app, verb == "pause", words).await.map(Some)
                 }
                 _ => Ok(Some(Feedback::refusal(&format!(
                     "Your id is {}. An admin can type `{COMMAND} pause [AGENT [REASON]]` or `{COMMAND} resume [AGENT]`.",
-                    speaker.id
+                    chat_user.id
                 )))),
             }
         }

@@ -11,8 +11,8 @@ use url::Url;
 
 use super::{SLACK, text};
 use crate::server::config::slack::{self, Mode};
-use crate::server::notify::chat::pace::{Pace, count, too_fast};
-use crate::server::notify::failure::{Failure, Retry, in_time};
+use crate::server::notify::chat::rate_limit::{RateLimit, count, too_fast};
+use crate::server::notify::failure::{Failure, Retry, with_timeout};
 use crate::system::outbound;
 
 const PUBLIC_API: &str = "https://slack.com/api";
@@ -27,14 +27,14 @@ pub(super) struct Slack {
     pub(super) settings: slack::Slack,
     http: reqwest::Client,
     base: String,
-    posts: Pace,
-    other_calls: Pace,
+    posts: RateLimit,
+    other_calls: RateLimit,
 }
 
 impl Slack {
     pub(super) fn new(settings: &slack::Slack) -> anyhow::Result<Self> {
         let base = settings.api_url.as_ref().map_or(PUBLIC_API, Url::as_str).trim_end_matches('/').to_owned();
-        let (posts, other_calls) = (Pace::new(SLACK, POSTS), Pace::new(SLACK, OTHER_CALLS));
+        let (posts, other_calls) = (RateLimit::new(SLACK, POSTS), RateLimit::new(SLACK, OTHER_CALLS));
         Ok(Self {
             settings: settings.clone(),
             http: outbound::client_for(&base.parse()?).build()?,
@@ -64,13 +64,13 @@ impl Slack {
         } else {
             (&self.other_calls, method)
         };
-        pace.take_turn(key).await?;
+        pace.wait_for_slot(key).await?;
         let request = self.http.post(format!("{}/{method}", self.base)).bearer_auth(token.expose_secret());
         let sending = request
             .header(CONTENT_TYPE, "application/json; charset=utf-8")
             .body(arguments.to_string())
             .send();
-        let response = in_time(SLACK, sending)
+        let response = with_timeout(SLACK, sending)
             .await?
             .map_err(|error| Failure::unreachable(SLACK, &error, CHECK_THE_WAY))?;
         let status = response.status();
@@ -81,7 +81,7 @@ impl Slack {
             pace.pause(key, pause);
             return Err(too_fast(SLACK).retry(Retry::NotBefore(pause)));
         }
-        in_time(SLACK, response.json()).await?.map_err(|_| {
+        with_timeout(SLACK, response.json()).await?.map_err(|_| {
             Failure::new(format!("Slack's answer, with {status}, could not be read"), CHECK_THE_WAY)
         })
     }

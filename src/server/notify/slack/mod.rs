@@ -15,9 +15,10 @@ use url::Url;
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
+use super::chat::delivery::{ChatService, test_recipients};
 use super::failure::Failure;
-use super::{Carrier, Registration, TEST_TEXT, routing, tested};
-use crate::model::{Channel, Permission, Status};
+use super::{Notifier, Registration, TEST_TEXT, routing, tested};
+use crate::model::{Channel, Permission};
 use crate::server::app::App;
 use crate::server::config::Config;
 use crate::server::config::slack::Mode;
@@ -31,7 +32,7 @@ const OUT_OF_REACH: [&str; 4] =
 
 pub(super) const CHANNEL: Registration = Registration {
     channel: Channel::Slack,
-    lane_width: 1,
+    concurrency: 1,
     open: |config| {
         config.channels.slack.as_ref().map(|settings| Ok(Arc::new(Slack::new(settings)?) as _)).transpose()
     },
@@ -44,7 +45,7 @@ pub(super) const CHANNEL: Registration = Registration {
             .collect()
     },
     routes: || OpenApiRouter::new().routes(routes!(http::receive)),
-    misfit: |config| match (
+    config_warning: |config| match (
         config.channels.slack.is_some(),
         config.approvers.values().any(|approver| approver.contact.slack.is_some()),
     ) {
@@ -77,7 +78,7 @@ pub(crate) fn manifest(public_url: Option<&Url>) -> Value {
     })
 }
 
-impl Carrier for Slack {
+impl Notifier for Slack {
     fn update_copy<'a>(
         &'a self,
         app: &'a App,
@@ -115,15 +116,8 @@ impl Carrier for Slack {
                         )
                     }),
             });
-            let people = config
-                .approvers
-                .iter()
-                .filter_map(|(name, approver)| Some((name.as_str(), approver.contact.slack.as_ref()?)));
-            let places: Vec<(&str, &String)> = self
-                .settings
-                .channel
-                .as_ref()
-                .map_or_else(|| people.collect(), |channel| vec![("the channel", channel)]);
+            let channel = self.settings.channel.as_ref().map(|channel| ("the channel", channel));
+            let places = test_recipients(config, channel, |contact| contact.slack.as_ref());
             if send_test && findings.first().is_some_and(Result::is_ok) {
                 for (name, place) in places {
                     findings.push(tested(name, self.post(place, json!({"text": TEST_TEXT})).await.map(drop)));
@@ -134,41 +128,33 @@ impl Carrier for Slack {
     }
 }
 
-impl Slack {
+impl ChatService for Slack {
+    type Rendered = Value;
+
+    fn render(app: &App, permission: &Permission) -> Value {
+        render::request(app, permission)
+    }
+
     /// The receipt is the conversation and the message's timestamp, since an edit takes no member's id.
-    async fn send_or_edit(
-        &self,
-        app: &App,
-        claim: &Claim,
-        permission: &Permission,
-    ) -> Result<Progress, Failure> {
-        if claim.is_too_late_for(permission) {
-            return Ok(Progress::TooLate);
-        }
-        let message = render::request(app, permission);
-        if let Some(receipt) = &claim.receipt
-            && let Some((conversation, timestamp)) = receipt.split_once(':')
-        {
-            let answer = self
-                .call(
-                    "chat.update",
-                    &with(message.clone(), json!({"channel": conversation, "ts": timestamp})),
-                )
-                .await?;
-            match OUT_OF_REACH.contains(&text(&answer, "/error")) {
-                false => return api::accepted(answer).map(|_| Progress::Sent { receipt: receipt.clone() }),
-                true if permission.status != Status::Pending => return Ok(Progress::UpToDate),
-                // A request that still waits needs a message that works.
-                true => {}
-            }
-        }
-        let recipient = claim.address.recipient.as_str();
+    async fn send_to(&self, app: &App, recipient: &str, message: Value) -> Result<String, Failure> {
         let member = || app.config.approvers.get(recipient)?.contact.slack.as_ref();
         let place = if routing::is_a_group(recipient) { self.settings.channel.as_ref() } else { member() };
         let sent = self.post(place.ok_or_else(Failure::unconfigured)?, message).await?;
-        Ok(Progress::Sent { receipt: format!("{}:{}", text(&sent, "/channel"), text(&sent, "/ts")) })
+        Ok(format!("{}:{}", text(&sent, "/channel"), text(&sent, "/ts")))
     }
 
+    async fn edit(&self, receipt: &str, message: &Value) -> Result<bool, Failure> {
+        let Some((conversation, timestamp)) = receipt.split_once(':') else { return Ok(false) };
+        let update = with(message.clone(), json!({"channel": conversation, "ts": timestamp}));
+        let answer = self.call("chat.update", &update).await?;
+        if OUT_OF_REACH.contains(&text(&answer, "/error")) {
+            return Ok(false);
+        }
+        api::accepted(answer).map(|_| true)
+    }
+}
+
+impl Slack {
     async fn post(&self, place: &str, message: Value) -> Result<Value, Failure> {
         let settings =
             json!({"channel": place, "unfurl_links": false, "unfurl_media": false, "mrkdwn": false});

@@ -6,7 +6,7 @@ use crate::model::text::units;
 use crate::model::{Permission, PermissionId, Status, Verdict};
 use crate::server::app::App;
 use crate::server::notify::chat::button::Button;
-use crate::server::notify::chat::{advice, emblem};
+use crate::server::notify::chat::{advice, status_emoji};
 use crate::server::notify::message::{Block, Field, Message};
 use crate::server::permission::approval_url;
 
@@ -32,7 +32,7 @@ pub(super) fn fitted(app: &App, permission: &Permission) -> Message {
 pub(super) fn request(app: &App, permission: &Permission) -> Value {
     let (message, url) = (fitted(app, permission), approval_url(&app.base_url, permission.id));
     let verb = if permission.status == Status::Pending { "asks" } else { "asked" };
-    let title = format!("{} {}\n", emblem(permission.outcome()), message.title);
+    let title = format!("{} {}\n", status_emoji(permission.outcome()), message.title);
     let mut parts = vec![section(vec![
         bold(&title),
         bold(&message.agent),

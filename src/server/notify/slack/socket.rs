@@ -18,7 +18,7 @@ use super::api::{CHECK_THE_WAY, Slack};
 use super::{SLACK, text};
 use crate::server::app::App;
 use crate::server::config::slack::Mode;
-use crate::server::notify::failure::{Failure, Outage, in_time};
+use crate::server::notify::failure::{Failure, Outage, with_timeout};
 use crate::system::outbound;
 
 const PING_INTERVAL: Duration = Duration::from_secs(10);
@@ -75,8 +75,9 @@ async fn connect(slack: &Slack) -> Result<Socket, Failure> {
             None
         })
     };
-    let stream =
-        in_time(SLACK, upgrade).await?.map_err(|error| Failure::unreachable(SLACK, &error, CHECK_THE_WAY))?;
+    let stream = with_timeout(SLACK, upgrade)
+        .await?
+        .map_err(|error| Failure::unreachable(SLACK, &error, CHECK_THE_WAY))?;
     Ok(WebSocketStream::from_raw_socket(
         stream.ok_or_else(|| Failure::new("Slack refused the socket", CHECK_THE_WAY))?,
         Role::Client,
@@ -121,7 +122,7 @@ async fn serve(
                 continue;
             }
         };
-        if !matches!(in_time(SLACK, socket.send(outgoing)).await, Ok(Ok(()))) {
+        if !matches!(with_timeout(SLACK, socket.send(outgoing)).await, Ok(Ok(()))) {
             break;
         }
     }

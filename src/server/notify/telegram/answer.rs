@@ -17,7 +17,7 @@ use crate::model::text::clip;
 use crate::model::{Actor, Channel, Permission, PermissionId, Status, Via};
 use crate::server::app::App;
 use crate::server::notify::chat::button::Button;
-use crate::server::notify::chat::{Feedback, Speaker};
+use crate::server::notify::chat::{ChatUser, Feedback, NOT_RECORDED};
 use crate::server::permission::Error;
 use crate::server::store::{self, PermissionFilter};
 
@@ -45,7 +45,7 @@ pub(super) async fn answer(app: &App, update: &serde_json::Value) -> store::Resu
         return Ok(None);
     };
     let reaction = match (&update.callback_query, &update.message) {
-        (Some(tap), _) => speaker(app, &tap.from)
+        (Some(tap), _) => chat_user(app, &tap.from)
             .press(app, tap.data.as_deref().unwrap_or_default())
             .await
             .map(|feedback| Some(toast(tap, &feedback))),
@@ -58,9 +58,8 @@ pub(super) async fn answer(app: &App, update: &serde_json::Value) -> store::Resu
         return reaction;
     }
     tracing::error!(%error, "cannot act on a Telegram update; giving up");
-    let text = "Sayso could not record that. Try again, or use the request's page.";
-    let on_tap = update.callback_query.map(|tap| toast(&tap, &Feedback::refusal(text)));
-    Ok(on_tap.or_else(|| Some(reply(&update.message?, text))))
+    let on_tap = update.callback_query.map(|tap| toast(&tap, &Feedback::refusal(NOT_RECORDED)));
+    Ok(on_tap.or_else(|| Some(reply(&update.message?, NOT_RECORDED))))
 }
 
 /// How often this update has now failed, among the latest failures on this node.
@@ -83,7 +82,9 @@ async fn answer_message(app: &App, message: &Message) -> store::Result<Option<St
         (Some(verb @ ("/pause" | "/resume")), Some(user)) => {
             let words =
                 message.words().and_then(|text| text.split_once(char::is_whitespace)).unwrap_or_default().1;
-            return Ok(Some(escape(&speaker(app, user).brake(app, verb == "/pause", words).await?.text)));
+            return Ok(Some(escape(
+                &chat_user(app, user).pause_or_resume(app, verb == "/pause", words).await?.text,
+            )));
         }
         _ => {}
     }
@@ -99,7 +100,7 @@ async fn answer_message(app: &App, message: &Message) -> store::Result<Option<St
         app.permissions.record_refused_vote("telegram:anonymous", id, Via::Telegram, ANONYMOUS).await?;
         return Ok(Some(format!("Nothing changed: {ANONYMOUS}.")));
     };
-    Ok(Some(escape(&speaker(app, user).deny(app, id, text).await?.text)))
+    Ok(Some(escape(&chat_user(app, user).deny(app, id, text).await?.text)))
 }
 
 async fn subject_of_reply(app: &App, message: &Message) -> store::Result<Option<PermissionId>> {
@@ -117,8 +118,8 @@ fn is_own(app: &App, message: &Message) -> bool {
     message.from.as_ref().is_some_and(|sender| Some(sender.id) == bot_id)
 }
 
-fn speaker<'a>(app: &'a App, user: &User) -> Speaker<'a> {
-    Speaker {
+fn chat_user<'a>(app: &'a App, user: &User) -> ChatUser<'a> {
+    ChatUser {
         via: Via::Telegram,
         service: TELEGRAM,
         id: user.id.to_string(),

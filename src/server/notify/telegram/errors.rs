@@ -2,7 +2,7 @@
 
 use teloxide::{ApiError, RequestError};
 
-use crate::server::notify::chat::pace::too_fast;
+use crate::server::notify::chat::rate_limit::too_fast;
 use crate::server::notify::failure::{Failure, Retry};
 
 pub(super) const TELEGRAM: &str = "Telegram";

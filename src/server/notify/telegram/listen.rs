@@ -16,14 +16,14 @@ use url::Url;
 
 use super::answer::{Reaction, answer};
 use super::errors::TELEGRAM;
-use super::update::Reading;
+use super::update::TypedCall;
 use super::{Telegram, errors};
 use crate::server::app::App;
 use crate::server::config::channels::TelegramMode;
 use crate::server::http::extract::Text;
 use crate::server::http::problem::Problem;
-use crate::server::notify::courier::{LEASE, RENEWAL_INTERVAL};
-use crate::server::notify::failure::{Failure, Outage, PATIENCE};
+use crate::server::notify::failure::{CALL_TIMEOUT, Failure, Outage};
+use crate::server::notify::outbox::{LEASE, RENEWAL_INTERVAL};
 use crate::server::secret::Purpose;
 use crate::server::store;
 use crate::system::random;
@@ -119,8 +119,8 @@ pub(super) async fn fetch(telegram: &Telegram, offset: Option<i32>) -> Result<Ve
         timeout: Some(LONG_POLL_SECONDS),
         allowed_updates: Some(WANTED.into()),
     };
-    let patience = PATIENCE + Duration::from_secs(LONG_POLL_SECONDS.into());
-    match timeout(patience, JsonRequest::new(telegram.bot.clone(), Reading::new(payload)).send()).await {
+    let patience = CALL_TIMEOUT + Duration::from_secs(LONG_POLL_SECONDS.into());
+    match timeout(patience, JsonRequest::new(telegram.bot.clone(), TypedCall::new(payload)).send()).await {
         Ok(Ok(updates)) => Ok(updates),
         Ok(Err(error)) if errors::is_webhook_conflict(&error) => {
             leave_webhook_mode(telegram).await.map(|()| Vec::new())

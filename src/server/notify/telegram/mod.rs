@@ -18,15 +18,16 @@ use teloxide::payloads::{EditMessageText, SendMessage};
 use teloxide::requests::{JsonRequest, Payload, Request as _, Requester as _};
 use teloxide::types::{ChatId, MessageId, ParseMode, ThreadId};
 use teloxide::{ApiError, Bot, RequestError};
-use update::{Message, Reading};
+use update::{Message, TypedCall};
 use url::Url;
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
-use super::chat::pace::{Pace, count};
-use super::failure::{Failure, in_time};
-use super::{Carrier, Registration, TEST_TEXT, routing, tested};
-use crate::model::{Channel, Permission, Status};
+use super::chat::delivery::{ChatService, test_recipients};
+use super::chat::rate_limit::{RateLimit, count};
+use super::failure::{Failure, with_timeout};
+use super::{Notifier, Registration, TEST_TEXT, routing, tested};
+use crate::model::{Channel, Permission};
 use crate::server::app::App;
 use crate::server::config::Config;
 use crate::server::config::channels::{self, TelegramMode};
@@ -35,7 +36,7 @@ use crate::system::outbound;
 
 pub(super) const CHANNEL: Registration = Registration {
     channel: Channel::Telegram,
-    lane_width: 1,
+    concurrency: 1,
     open: |config| {
         config
             .channels
@@ -53,7 +54,7 @@ pub(super) const CHANNEL: Registration = Registration {
             .collect()
     },
     routes: || OpenApiRouter::new().routes(routes!(listen::receive)),
-    misfit: |config| match (
+    config_warning: |config| match (
         config.channels.telegram.is_some(),
         config.approvers.values().any(|approver| approver.contact.telegram.is_some()),
     ) {
@@ -73,21 +74,21 @@ const OVERALL: Quota = Quota::per_second(count(20)).allow_burst(count(10));
 
 const PUBLIC_API: &str = "https://api.telegram.org";
 
-/// Not `Debug`, which would print the token.
+/// The bot, with its rate limits. It is not `Debug`, which would print the token.
 pub(crate) struct Telegram {
     bot: Bot,
-    private: Pace,
-    groups: Pace,
-    overall: Pace,
+    private: RateLimit,
+    groups: RateLimit,
+    overall: RateLimit,
     group: Option<ChatId>,
     topic: Option<ThreadId>,
     mode: TelegramMode,
 }
 
 /// Telegram's own answer, which the caller may be able to act on.
-type Answer<T> = Result<T, RequestError>;
+type ApiResult<T> = Result<T, RequestError>;
 
-impl Carrier for Telegram {
+impl Notifier for Telegram {
     fn update_copy<'a>(
         &'a self,
         app: &'a App,
@@ -109,12 +110,8 @@ impl Carrier for Telegram {
     ) -> BoxFuture<'a, Vec<Result<String, Failure>>> {
         Box::pin(async move {
             let mut findings = vec![self.check().await.map(|name| format!("the bot is {name}"))];
-            let people = config
-                .approvers
-                .iter()
-                .filter_map(|(name, approver)| Some((name.as_str(), approver.contact.telegram?)));
-            let chats: Vec<(&str, i64)> =
-                self.group.map_or_else(|| people.collect(), |group| vec![("the group", group.0)]);
+            let group = self.group.map(|group| ("the group", group.0));
+            let chats = test_recipients(config, group, |contact| contact.telegram);
             if send_test && findings.iter().all(Result::is_ok) {
                 for (name, chat) in chats {
                     findings.push(tested(name, self.send_test(chat).await));
@@ -125,6 +122,42 @@ impl Carrier for Telegram {
     }
 }
 
+impl ChatService for Telegram {
+    type Rendered = Rendered;
+
+    fn render(app: &App, permission: &Permission) -> Rendered {
+        render::request(app, permission)
+    }
+
+    async fn send_to(&self, app: &App, recipient: &str, rendered: Rendered) -> Result<String, Failure> {
+        let chat = self.chat_of(app, recipient).await?;
+        let sent = match self.send(chat, &rendered).await? {
+            Err(RequestError::MigrateToChatId(new)) => {
+                self.follow_migration(app, new).await?;
+                self.send(new, &rendered).await?
+            }
+            sent => sent,
+        };
+        sent.map_err(|error| self.explain(&error))
+    }
+
+    /// An edit that brings no buttons removes those that were there.
+    async fn edit(&self, receipt: &str, rendered: &Rendered) -> Result<bool, Failure> {
+        let Some((chat, message)) = read_receipt(receipt) else { return Ok(false) };
+        let payload = EditMessageText {
+            parse_mode: Some(ParseMode::Html),
+            link_preview_options: Some(render::NO_PREVIEW),
+            reply_markup: rendered.buttons.clone(),
+            ..EditMessageText::new(chat, message, &rendered.text)
+        };
+        match self.call_in(chat, payload).await? {
+            Ok(_) | Err(RequestError::Api(ApiError::MessageNotModified)) => Ok(true),
+            Err(error) if errors::is_out_of_reach(&error) => Ok(false),
+            Err(error) => Err(self.explain(&error)),
+        }
+    }
+}
+
 impl Telegram {
     pub(crate) fn new(settings: &channels::Telegram) -> anyhow::Result<Self> {
         let api_url =
@@ -132,9 +165,9 @@ impl Telegram {
         Ok(Self {
             bot: Bot::with_client(settings.token.expose_secret(), outbound::client_for(&api_url).build()?)
                 .set_api_url(api_url),
-            private: Pace::new(TELEGRAM, PRIVATE),
-            groups: Pace::new(TELEGRAM, GROUP),
-            overall: Pace::new(TELEGRAM, OVERALL),
+            private: RateLimit::new(TELEGRAM, PRIVATE),
+            groups: RateLimit::new(TELEGRAM, GROUP),
+            overall: RateLimit::new(TELEGRAM, OVERALL),
             group: settings.chat_id.map(ChatId),
             topic: settings.topic_id.map(|id| ThreadId(MessageId(id))),
             mode: settings.mode,
@@ -166,38 +199,6 @@ impl Telegram {
         self.send(ChatId(chat_id), &rendered).await?.map(drop).map_err(|error| self.explain(&error))
     }
 
-    async fn send_or_edit(
-        &self,
-        app: &App,
-        claim: &Claim,
-        permission: &Permission,
-    ) -> Result<Progress, Failure> {
-        if claim.is_too_late_for(permission) {
-            return Ok(Progress::TooLate);
-        }
-        let rendered = render::request(app, permission);
-        if let Some((chat, message)) = claim.receipt.as_deref().and_then(read_receipt) {
-            match self.edit(chat, message, &rendered).await? {
-                Ok(()) | Err(RequestError::Api(ApiError::MessageNotModified)) => {
-                    return Ok(Progress::Sent { receipt: receipt(chat, message) });
-                }
-                Err(error) if !errors::is_out_of_reach(&error) => return Err(self.explain(&error)),
-                Err(_) if permission.status != Status::Pending => return Ok(Progress::UpToDate),
-                // A request that still waits needs a message that works.
-                Err(_) => {}
-            }
-        }
-        let chat = self.chat_of(app, &claim.address.recipient).await?;
-        let sent = match self.send(chat, &rendered).await? {
-            Err(RequestError::MigrateToChatId(new)) => {
-                self.follow_migration(app, new).await?;
-                self.send(new, &rendered).await?
-            }
-            sent => sent,
-        };
-        Ok(Progress::Sent { receipt: sent.map_err(|error| self.explain(&error))? })
-    }
-
     async fn chat_of(&self, app: &App, recipient: &str) -> Result<ChatId, Failure> {
         if !routing::is_a_group(recipient) {
             let user = app.config.approvers.get(recipient).and_then(|approver| approver.contact.telegram);
@@ -215,7 +216,7 @@ impl Telegram {
     }
 
     /// Returns the new message's receipt.
-    async fn send(&self, chat: ChatId, rendered: &Rendered) -> Result<Answer<String>, Failure> {
+    async fn send(&self, chat: ChatId, rendered: &Rendered) -> Result<ApiResult<String>, Failure> {
         let payload = SendMessage {
             message_thread_id: self.topic.filter(|_| !chat.is_user()),
             reply_markup: rendered.buttons.clone().map(Into::into),
@@ -224,40 +225,25 @@ impl Telegram {
         Ok(self.call_in(chat, payload).await?.map(|message| receipt(chat, MessageId(message.message_id))))
     }
 
-    /// An edit that brings no buttons removes those that were there.
-    async fn edit(
-        &self,
-        chat: ChatId,
-        message: MessageId,
-        rendered: &Rendered,
-    ) -> Result<Answer<()>, Failure> {
-        let payload = EditMessageText {
-            parse_mode: Some(ParseMode::Html),
-            link_preview_options: Some(render::NO_PREVIEW),
-            reply_markup: rendered.buttons.clone(),
-            ..EditMessageText::new(chat, message, &rendered.text)
-        };
-        Ok(self.call_in(chat, payload).await?.map(drop))
-    }
-
     /// Makes a call that counts against a chat's rate limit.
-    async fn call_in<P>(&self, chat: ChatId, payload: P) -> Result<Answer<Message>, Failure>
+    async fn call_in<P>(&self, chat: ChatId, payload: P) -> Result<ApiResult<Message>, Failure>
     where
         P: Payload + serde::Serialize + 'static,
     {
         let (pace, key) = (if chat.is_user() { &self.private } else { &self.groups }, chat.to_string());
-        pace.take_turn(&key).await?;
-        self.overall.take_turn("").await?;
+        pace.wait_for_slot(&key).await?;
+        self.overall.wait_for_slot("").await?;
         let answer =
-            in_time(TELEGRAM, JsonRequest::new(self.bot.clone(), Reading::new(payload)).send()).await?;
+            with_timeout(TELEGRAM, JsonRequest::new(self.bot.clone(), TypedCall::new(payload)).send())
+                .await?;
         if let Err(RequestError::RetryAfter(seconds)) = &answer {
             pace.pause(&key, seconds.duration());
         }
         Ok(answer)
     }
 
-    async fn call<T>(&self, call: impl Future<Output = Answer<T>>) -> Result<T, Failure> {
-        in_time(TELEGRAM, call).await?.map_err(|error| self.explain(&error))
+    async fn call<T>(&self, call: impl Future<Output = ApiResult<T>>) -> Result<T, Failure> {
+        with_timeout(TELEGRAM, call).await?.map_err(|error| self.explain(&error))
     }
 
     fn explain(&self, error: &RequestError) -> Failure {

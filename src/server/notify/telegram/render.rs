@@ -9,7 +9,7 @@ use crate::model::text::{clip, units};
 use crate::model::{Permission, Status};
 use crate::server::app::App;
 use crate::server::notify::chat::button::Button;
-use crate::server::notify::chat::{self, emblem};
+use crate::server::notify::chat::{self, status_emoji};
 use crate::server::notify::message::{self, Block, Field, Kind, MAX_FRAME_UNITS, Message, Note};
 use crate::server::permission::approval_url;
 use crate::server::summary::{Masking, Summary};
@@ -26,7 +26,8 @@ pub(super) const NO_PREVIEW: LinkPreviewOptions = LinkPreviewOptions {
     show_above_text: false,
 };
 
-pub(super) struct Rendered {
+/// A message, ready to send.
+pub(in crate::server::notify) struct Rendered {
     pub text: String,
     pub buttons: Option<InlineKeyboardMarkup>,
 }
@@ -52,7 +53,7 @@ pub(super) fn request(app: &App, permission: &Permission) -> Rendered {
     let is_crowded = message.blocks.iter().map(|block| block.fields.len()).sum::<usize>() > MAX_STYLED_FIELDS;
 
     let mut lines = vec![
-        format!("{} <b>{}</b>", emblem(permission.outcome()), message.title),
+        format!("{} <b>{}</b>", status_emoji(permission.outcome()), message.title),
         format!(
             "<b>{}</b> {}, in its own words:",
             escape(&message.agent),

@@ -85,23 +85,23 @@ impl Message {
     }
 }
 
-/// One of teloxide's calls, with its answer read as an `Answer`.
+/// One of teloxide's calls, with its answer read as an `Output`.
 #[derive(Serialize)]
 #[serde(transparent)]
-pub(super) struct Reading<Call, Answer> {
+pub(super) struct TypedCall<Call, Output> {
     call: Call,
     #[serde(skip)]
-    answer: PhantomData<Answer>,
+    answer: PhantomData<Output>,
 }
 
-impl<Call, Answer> Reading<Call, Answer> {
+impl<Call, Output> TypedCall<Call, Output> {
     pub(super) fn new(call: Call) -> Self {
         Self { call, answer: PhantomData }
     }
 }
 
-impl<Call: Payload, Answer> Payload for Reading<Call, Answer> {
-    type Output = Answer;
+impl<Call: Payload, Output> Payload for TypedCall<Call, Output> {
+    type Output = Output;
 
     const NAME: &'static str = Call::NAME;
 }

@@ -18,8 +18,8 @@ use sha2::Sha256;
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
-use super::failure::{Failure, Retry, in_time};
-use super::{Carrier, Registration, TEST_TEXT, tested};
+use super::failure::{Failure, Retry, with_timeout};
+use super::{Notifier, Registration, TEST_TEXT, tested};
 use crate::model::{Channel, Permission, Status, digest, json};
 use crate::server::app::App;
 use crate::server::config::Config;
@@ -32,7 +32,7 @@ use crate::system::random;
 
 pub(super) const CHANNEL: Registration = Registration {
     channel: Channel::Webhook,
-    lane_width: 8,
+    concurrency: 8,
     open: |config| {
         let receivers: Vec<Receiver> =
             config.channels.webhooks.iter().map(Receiver::new).collect::<Result<_, _>>()?;
@@ -46,7 +46,7 @@ pub(super) const CHANNEL: Registration = Registration {
             .collect()
     },
     routes: || OpenApiRouter::new().routes(routes!(answer::approve)).routes(routes!(answer::deny)),
-    misfit: |_| None,
+    config_warning: |_| None,
 };
 
 const RECEIVER: &str = "the receiver";
@@ -79,7 +79,7 @@ struct Offer<'a> {
     deny_url: Option<String>,
 }
 
-impl Carrier for Vec<Receiver> {
+impl Notifier for Vec<Receiver> {
     /// Unlike a person, a program wants the outcome even of a request that it never saw.
     fn update_copy<'a>(
         &'a self,
@@ -204,7 +204,7 @@ impl Receiver {
             .header("webhook-id", id)
             .header("webhook-timestamp", now)
             .header("webhook-signature", format!("v1,{}", STANDARD.encode(signature.into_bytes())));
-        let response = in_time(RECEIVER, request.body(body).send()).await?.map_err(|error| {
+        let response = with_timeout(RECEIVER, request.body(body).send()).await?.map_err(|error| {
             Failure::unreachable(
                 RECEIVER,
                 &error,

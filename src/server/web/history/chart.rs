@@ -8,7 +8,7 @@ use maud::{Markup, html};
 use crate::server::app::App;
 use crate::server::store::{Conn, Outcomes, PermissionFilter};
 use crate::server::web::Result;
-use crate::server::web::parts::grouped;
+use crate::server::web::widgets::grouped;
 
 const MAX_BARS: i64 = 64;
 const LABELS: usize = 5;

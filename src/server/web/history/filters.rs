@@ -13,7 +13,7 @@ use crate::server::app::App;
 use crate::server::http::problem::Problem;
 use crate::server::store::PermissionFilter;
 use crate::server::web::Result;
-use crate::server::web::parts::suggestions;
+use crate::server::web::widgets::suggestions;
 
 #[derive(Clone, Copy, Default, PartialEq, Serialize, Deserialize, VariantArray, strum::Display)]
 #[serde(rename_all = "lowercase")]

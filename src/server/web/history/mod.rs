@@ -13,8 +13,8 @@ use serde::Deserialize;
 use tokio::sync::Mutex;
 
 use super::layout::Tab;
-use super::parts::{empty, glimpse_of, grouped, policy_of, prose, refusal, status_badge};
 use super::session::AdminSession;
+use super::widgets::{empty, glimpse_of, grouped, policy_of, prose, refusal, status_badge};
 use super::{Page, Result, time};
 use crate::model::text::visible;
 use crate::model::{Permission, PermissionId};

@@ -12,7 +12,7 @@ use serde_json::Value;
 
 use super::Page;
 use super::layout::Tab;
-use super::parts::prose;
+use super::widgets::prose;
 use crate::server::app::App;
 use crate::server::http::Description;
 use schema::{entries, items, text};

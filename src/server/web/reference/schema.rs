@@ -3,7 +3,7 @@
 use maud::{Markup, html};
 use serde_json::Value;
 
-use crate::server::web::parts::prose;
+use crate::server::web::widgets::prose;
 
 const BOUNDS: [(&str, &str); 5] = [
     ("minimum", "from"),

@@ -1,63 +1,33 @@
-//! The form that approves or denies, and the vote that it becomes.
+//! The form that approves or denies.
 
 use std::time::Duration;
 
 use maud::{Markup, html};
 
-use super::{View, narrowing};
+use super::narrowing;
 use crate::model::text::visible;
-use crate::model::{Actor, PermissionId, RememberOption, Review, Verdict, Via, duration};
+use crate::model::{Actor, Permission, RememberOption, Review, Verdict};
 use crate::server::app::App;
-use crate::server::http::problem::Problem;
 use crate::server::permission::Ballot;
 use crate::server::web::form::Form;
-use crate::server::web::parts::prose;
-use crate::server::web::{Result, time};
+use crate::server::web::session::Session;
+use crate::server::web::time;
+use crate::server::web::widgets::prose;
 
 /// Offered where they are shorter than the policy's longest.
 const REMEMBER_SECONDS: [u64; 5] = [900, 3_600, 8 * 3_600, 86_400, 7 * 86_400];
 
-/// A vote that was not counted, kept so that nobody has to type it again.
-pub(in crate::server::web) struct Refused {
-    pub problem: Problem,
-    form: Form,
-}
-
-pub(in crate::server::web) async fn cast(
-    app: &App,
-    voter: &Actor,
-    id: PermissionId,
-    via: Via,
-    form: Form,
-) -> std::result::Result<(), Refused> {
-    try_cast(app, voter, id, via, &form).await.map_err(|problem| Refused { problem, form })
-}
-
-async fn try_cast(app: &App, voter: &Actor, id: PermissionId, via: Via, form: &Form) -> Result<()> {
-    let verdict = form.verdict()?;
-    let mut ballot = Ballot { reason: form.get("reason").map(str::to_owned), ..Ballot::new(verdict, via) };
-    if verdict == Verdict::Approve {
-        ballot.scope = narrowing::read(app, &app.permissions.get(voter, id).await?, form)?;
-        ballot.seen = form.get("seen").map(str::to_owned);
-        // A form that does not say what it showed can only mean the request as it was first put.
-        ballot.edition = ballot.seen.is_none().then_some(0);
-        ballot.remember = form.get("remember").map(duration::parse).transpose().map_err(Problem::invalid)?;
-        ballot.covering =
-            form.get("covering").filter(|&id| id != RememberOption::IDENTICAL).map(str::to_owned);
-    }
-    app.permissions.vote(voter, id, ballot).await?;
-    Ok(())
-}
-
-/// `warning` stands above the buttons if they include Approve.
+/// The form, filled in with what was `typed` before a refusal. `warning` stands above the buttons if they include Approve.
 pub(super) fn form(
-    &View { app, viewer, session, permission, refused, .. }: &View<'_>,
+    app: &App,
+    (viewer, session): (&Actor, Option<&Session>),
+    permission: &Permission,
+    typed: Option<&Form>,
     next: Option<&Markup>,
     warning: &Markup,
 ) -> Markup {
     let [approving, denying] = [Verdict::Approve, Verdict::Deny]
         .map(|verdict| app.permissions.check_voter(viewer, permission, verdict));
-    let typed = refused.map(|refused| &refused.form);
     let has_approved = !app.permissions.awaits(viewer.member(), permission);
     let pause = app.permissions.pauses.stopping(&permission.agent_id);
     let may_approve = approving.is_ok() && !has_approved && pause.is_none();

@@ -5,6 +5,7 @@ mod narrowing;
 mod progress;
 mod timeline;
 mod view;
+mod vote;
 pub(super) mod whole;
 
 use std::sync::Arc;
@@ -13,13 +14,12 @@ use axum::extract::State;
 use axum::response::{IntoResponse as _, Redirect, Response};
 
 use super::Result;
-use super::form::OwnForm;
-use super::session::{AdminSession, Session};
+use super::session::{AdminSession, OwnForm, Session};
 use crate::model::{PermissionId, Via};
 use crate::server::app::App;
 use crate::server::http::extract::{Id, Query};
-pub(super) use decision::{Refused, cast};
 pub(super) use view::View;
+pub(super) use vote::{Refused, cast};
 use whole::Extent;
 
 pub(super) async fn show(

@@ -17,8 +17,8 @@ use crate::policy::scope;
 use crate::server::app::App;
 use crate::server::http::problem::Problem;
 use crate::server::web::form::Form;
-use crate::server::web::parts::plain;
-use crate::server::web::{Result, room};
+use crate::server::web::widgets::plain;
+use crate::server::web::{Result, size_budget};
 
 const PREFIX: &str = "scope.";
 /// Past these, a form would be of no use to a person.
@@ -102,13 +102,13 @@ impl Limit<'_> {
 
     /// About how much markup its field takes.
     fn size(&self) -> usize {
-        let control = |value: &Value| CONTROL_MARKUP + room::size(&plain(value));
+        let control = |value: &Value| CONTROL_MARKUP + size_budget::size(&plain(value));
         let controls: usize = match self.control {
             Control::Number | Control::Duration => 2 * control(self.granted),
             Control::Allowed(items) => items.iter().map(control).sum(),
             Control::Forbidden(_) => 0,
         };
-        CONTROL_MARKUP + room::size(&self.label()) + controls
+        CONTROL_MARKUP + size_budget::size(&self.label()) + controls
     }
 
     fn field(&self, typed: Option<&Form>) -> Markup {

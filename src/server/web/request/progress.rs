@@ -7,8 +7,8 @@ use maud::{Markup, html};
 use crate::model::text::visible;
 use crate::model::{Delivery, Permission, Requirement, Status, Tally, Verdict, Via, Vote};
 use crate::server::app::App;
-use crate::server::web::parts::counted;
 use crate::server::web::time;
+use crate::server::web::widgets::counted;
 
 pub(super) fn votes(app: &App, permission: &Permission) -> Markup {
     let Some(review) = &permission.review else { return html! {} };

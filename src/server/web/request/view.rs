@@ -9,14 +9,17 @@ use crate::server::app::App;
 use crate::server::summary::{Masking, Summary};
 use crate::server::web::fields::{fields, quotation, resource};
 use crate::server::web::layout::Tab;
-use crate::server::web::parts::{counted, policy_of, prose, refusal, scope_to_show, state_of, status_badge};
-use crate::server::web::room::Room;
 use crate::server::web::session::Session;
+use crate::server::web::size_budget::SizeBudget;
+use crate::server::web::widgets::{
+    counted, policy_of, prose, refusal, scope_to_show, state_of, status_badge,
+};
 use crate::server::web::{Page, Result, inbox, time};
 
 /// The text of a longer request is linked to, not repeated on the page.
 const MAX_AS_SENT_BYTES: usize = 8 << 10;
 
+/// A request, and who is looking at it.
 pub(in crate::server::web) struct View<'a> {
     pub app: &'a App,
     /// The page's own address.
@@ -42,9 +45,10 @@ impl View<'_> {
             Some(session) => inbox::next_link(app, session).await?,
             None => None,
         };
-        let mut room = Room::for_request(&permission.request);
-        let (grant, context) = (self.grant(&summary, &mut room), context(&summary, &mut room));
-        let warning = html! { @if room.is_exceeded { (self.not_whole()) } };
+        let mut budget = SizeBudget::for_request(&permission.request);
+        let (grant, context) = (self.grant(&summary, &mut budget), context(&summary, &mut budget));
+        let warning = html! { @if budget.is_exceeded { (self.not_whole()) } };
+        let typed = self.refused.map(|refused| &refused.form);
         let content = html! {
             (refusal(self.refused.map(|refused| &refused.problem)))
             header #heading .heading data-live {
@@ -65,7 +69,7 @@ impl View<'_> {
                     (grant)
                 }
                 div #decision .stack data-live {
-                    @if is_pending { (decision::form(self, next.as_ref(), &warning)) } @else { (self.outcome(next.as_ref())) }
+                    @if is_pending { (decision::form(app, (self.viewer, self.session), permission, typed, next.as_ref(), &warning)) } @else { (self.outcome(next.as_ref())) }
                 }
                 div #background .stack data-live { (context) (self.origin(&summary)) }
                 div #progress .stack data-live {
@@ -80,7 +84,7 @@ impl View<'_> {
         // overflows is too large to fetch again and again.
         let is_live = self.session.is_some()
             && self.refused.is_none()
-            && !room.is_exceeded
+            && !budget.is_exceeded
             && permission.status.is_live();
         Ok(Page::new(visible(permission.request.action()), content).under(tab).live(is_live))
     }
@@ -95,7 +99,7 @@ impl View<'_> {
         }
     }
 
-    fn grant(&self, summary: &Summary, room: &mut Room) -> Markup {
+    fn grant(&self, summary: &Summary, budget: &mut SizeBudget) -> Markup {
         let Permission { status, review, ttl, max_uses, uses, .. } = self.permission;
         let outcome = self.permission.outcome();
         let is_abridged =
@@ -110,16 +114,16 @@ impl View<'_> {
                     }
                     @if review.as_ref().is_some_and(|review| review.narrowed) { span.badge.plain { "Narrowed" } }
                 }
-                @if let Some(text) = &summary.resource { div { h3 { "Resource" } (resource(text, room)) } }
+                @if let Some(text) = &summary.resource { div { h3 { "Resource" } (resource(text, budget)) } }
                 @if is_abridged {
                     p.muted { "The request was long and its agent paused, so only its size, digest and first words were kept." }
                 } @else if summary.scope.is_empty() {
                     p.muted { "The request states no scope." }
                 } @else {
-                    (fields(&summary.scope, room))
+                    (fields(&summary.scope, budget))
                 }
-                (quotation(if is_abridged { "What was kept" } else { "Other fields, in the agent’s own words" }, &summary.extras, room))
-                (quotation("Why, in the agent’s own words", &summary.purpose, room))
+                (quotation(if is_abridged { "What was kept" } else { "Other fields, in the agent’s own words" }, &summary.extras, budget))
+                (quotation("Why, in the agent’s own words", &summary.purpose, budget))
                 @if status.is_live() {
                     p.muted.small {
                         "The token is good for " (counted((*max_uses).into(), "use"))
@@ -216,13 +220,13 @@ fn doubts(summary: &Summary) -> Markup {
     }
 }
 
-fn context(summary: &Summary, room: &mut Room) -> Markup {
+fn context(summary: &Summary, budget: &mut SizeBudget) -> Markup {
     html! {
         @if !summary.context.is_empty() {
             section.card {
                 h2 { "In the agent’s own words" }
                 p.muted.small { "Sayso has not checked that any of this is true." }
-                (quotation("Context", &summary.context, room))
+                (quotation("Context", &summary.context, budget))
             }
         }
     }

@@ -5,7 +5,7 @@ use serde::Deserialize;
 
 use crate::model::{Permission, json};
 use crate::server::summary::{Body, Field, Masking, Summary};
-use crate::server::web::parts::scope_to_show;
+use crate::server::web::widgets::scope_to_show;
 
 /// Fields are laid out for reading unless that takes this many times their size as JSON.
 const MAX_GROWTH: usize = 3;

@@ -14,13 +14,13 @@ const MIN_GROUP_BYTES: usize = 16 << 10;
 const MIN_FIELD_BYTES: usize = 1 << 10;
 
 /// How much more of a request its page can show.
-pub(super) struct Room {
+pub(super) struct SizeBudget {
     left: usize,
     /// Whether anything was left out.
     pub is_exceeded: bool,
 }
 
-impl Room {
+impl SizeBudget {
     pub(super) fn for_request(request: &Request) -> Self {
         Self::of((BASE_BYTES + BYTES_PER_BYTE * request.text().len()).min(MAX_BYTES))
     }

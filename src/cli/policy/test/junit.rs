@@ -1,6 +1,6 @@
 //! Test results as JUnit XML, which CI systems display.
 
-use super::test::{Report, Tested};
+use super::report::{Report, TestResult};
 use crate::model::text::visible;
 
 pub(super) fn render(report: &Report<'_>) -> String {
@@ -19,7 +19,7 @@ pub(super) fn render(report: &Report<'_>) -> String {
     lines.join("\n")
 }
 
-fn test_case(test: &Tested<'_>, file: &str) -> String {
+fn test_case(test: &TestResult<'_>, file: &str) -> String {
     let (name, line) = (escape(test.name), test.line);
     let start = format!(r#"    <testcase name="{name}" classname="{file}" file="{file}" line="{line}""#);
     if test.passed {

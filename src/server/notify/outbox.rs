@@ -8,7 +8,7 @@ use anyhow::Context as _;
 use tokio::task::JoinSet;
 use tokio::time::sleep;
 
-use super::Carriers;
+use super::Notifiers;
 use super::failure::{Failure, Retry};
 use crate::model::{Address, Channel, Status};
 use crate::server::app::App;
@@ -29,8 +29,8 @@ const SETTLED_BACKOFF: Duration = Duration::from_mins(10);
 /// News of an outcome is given up after about two hours.
 const SETTLED_ATTEMPTS: u32 = 25;
 
-pub(super) async fn run(app: &Arc<App>, carriers: &Arc<Carriers>) -> anyhow::Result<()> {
-    let mut lanes = Lanes { app, carriers, jobs: JoinSet::new(), busy: HashMap::new() };
+pub(super) async fn run(app: &Arc<App>, notifiers: &Arc<Notifiers>) -> anyhow::Result<()> {
+    let mut lanes = Lanes { app, notifiers, jobs: JoinSet::new(), busy: HashMap::new() };
     let mut activity = app.permissions.activity();
     while let Some(filled) = app.stopping.run_until_cancelled(lanes.fill()).await {
         if let Err(error) = filled {
@@ -53,7 +53,7 @@ pub(super) async fn run(app: &Arc<App>, carriers: &Arc<Carriers>) -> anyhow::Res
 
 struct Lanes<'a> {
     app: &'a Arc<App>,
-    carriers: &'a Arc<Carriers>,
+    notifiers: &'a Arc<Notifiers>,
     jobs: JoinSet<Address>,
     busy: HashMap<Address, usize>,
 }
@@ -64,16 +64,16 @@ impl Lanes<'_> {
         let due = store.read().await?.due_addresses(store.now()).await?;
         for address in due {
             let busy = self.busy.entry(address.clone()).or_default();
-            let room = lane_width(address.channel) - *busy;
+            let room = concurrency(address.channel) - *busy;
             if room == 0 {
                 continue;
             }
             let claims = store.write().await?.claim(&address, room, store.now(), store.now() + LEASE).await?;
             *busy += claims.len();
             for claim in claims {
-                let (app, carriers) = (Arc::clone(self.app), Arc::clone(self.carriers));
+                let (app, notifiers) = (Arc::clone(self.app), Arc::clone(self.notifiers));
                 self.jobs.spawn(async move {
-                    see_through(&app, &carriers, &claim).await;
+                    see_through(&app, &notifiers, &claim).await;
                     claim.address
                 });
             }
@@ -82,14 +82,14 @@ impl Lanes<'_> {
     }
 }
 
-fn lane_width(channel: Channel) -> usize {
-    super::CHANNELS.iter().find(|known| known.channel == channel).map_or(1, |known| known.lane_width)
+fn concurrency(channel: Channel) -> usize {
+    super::CHANNELS.iter().find(|known| known.channel == channel).map_or(1, |known| known.concurrency)
 }
 
-async fn see_through(app: &App, carriers: &Carriers, claim: &Claim) {
+async fn see_through(app: &App, notifiers: &Notifiers, claim: &Claim) {
     let work = async {
         // Without the permission nothing was tried, and the lease lapses by itself.
-        if let Some(progress) = attempt(app, carriers, claim).await {
+        if let Some(progress) = attempt(app, notifiers, claim).await {
             record(app, claim, &progress).await;
         }
     };
@@ -107,11 +107,11 @@ async fn see_through(app: &App, carriers: &Carriers, claim: &Claim) {
     }
 }
 
-async fn attempt(app: &App, carriers: &Carriers, claim: &Claim) -> Option<Progress> {
+async fn attempt(app: &App, notifiers: &Notifiers, claim: &Claim) -> Option<Progress> {
     let permission = app.permissions.current(claim.id).await.ok()?;
     let (id, channel, recipient) = (claim.id, claim.address.channel.as_str(), &claim.address.recipient);
     let Failure { cause: error, cure, retry } =
-        match Box::pin(carriers.update_copy(app, claim, &permission)).await {
+        match Box::pin(notifiers.update_copy(app, claim, &permission)).await {
             Ok(progress) => {
                 if matches!(progress, Progress::Sent { .. }) {
                     app.metrics.delivery_attempted(channel, "sent");

@@ -7,25 +7,25 @@ use std::time::{Duration, Instant};
 
 use governor::{DefaultKeyedRateLimiter, Quota, RateLimiter};
 
-use crate::server::notify::failure::{Failure, PATIENCE, Retry};
+use crate::server::notify::failure::{CALL_TIMEOUT, Failure, Retry};
 
 pub(in crate::server::notify) const fn count(count: u32) -> NonZeroU32 {
     NonZeroU32::MIN.saturating_add(count - 1)
 }
 
 /// One limit, kept for each chat or method by itself.
-pub(in crate::server::notify) struct Pace {
+pub(in crate::server::notify) struct RateLimit {
     service: &'static str,
     limiter: DefaultKeyedRateLimiter<String>,
     paused_until: Mutex<HashMap<String, Instant>>,
 }
 
-impl Pace {
+impl RateLimit {
     pub(in crate::server::notify) fn new(service: &'static str, quota: Quota) -> Self {
         Self { service, limiter: RateLimiter::keyed(quota), paused_until: Mutex::default() }
     }
 
-    pub(in crate::server::notify) async fn take_turn(&self, key: &str) -> Result<(), Failure> {
+    pub(in crate::server::notify) async fn wait_for_slot(&self, key: &str) -> Result<(), Failure> {
         let (key, now) = (key.to_owned(), Instant::now());
         self.pauses().retain(|_, until| *until > now);
         if let Some(until) = self.pauses().get(&key) {
@@ -33,7 +33,7 @@ impl Pace {
         }
         // Anyone can write to a bot, so chats that have gone quiet are forgotten.
         self.limiter.retain_recent();
-        tokio::time::timeout(PATIENCE, self.limiter.until_key_ready(&key))
+        tokio::time::timeout(CALL_TIMEOUT, self.limiter.until_key_ready(&key))
             .await
             .map_err(|_| too_fast(self.service))
     }

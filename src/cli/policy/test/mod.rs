@@ -1,22 +1,22 @@
 //! `sayso test`: runs policy tests.
 
+mod junit;
+mod report;
+
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
-use serde::Serialize;
-
-use super::settings::{ConfigArgument, Settings};
-use super::text::{self, count};
-use super::{DEFAULT_AGENT, Outcome, junit, load_or_report, print};
+use self::report::{Report, TestResult};
+use super::settings::{ConfigArgs, Settings};
+use super::{DEFAULT_AGENT, Outcome, load_or_report, print};
 use crate::model::json;
-use crate::model::text::visible;
 use crate::policy::cases::{self, Case, CaseStep, Circumstances};
 use crate::policy::{DecisionReport, Facts, History, PolicySet, Source};
 use crate::system::policy_files::{self, ReadError};
 
 #[derive(clap::Args)]
-pub(in crate::cli) struct Arguments {
+pub(in crate::cli) struct Args {
     /// A folder, a test file, or a policy file with its tests beside it [default: the configured policies]
     path: Option<PathBuf>,
     /// The policies to test, if they are kept apart from the tests
@@ -29,34 +29,10 @@ pub(in crate::cli) struct Arguments {
     #[arg(long, conflicts_with = "json")]
     junit: bool,
     #[command(flatten)]
-    config: ConfigArgument,
+    config: ConfigArgs,
 }
 
-#[derive(Serialize)]
-pub(super) struct Report<'a> {
-    ok: bool,
-    passed: usize,
-    pub(super) failed: usize,
-    pub(super) tests: Vec<Tested<'a>>,
-    /// The enabled policies that decided no test.
-    unexercised: Vec<&'a str>,
-}
-
-#[derive(Serialize)]
-pub(super) struct Tested<'a> {
-    pub(super) name: &'a str,
-    pub(super) file: &'a str,
-    pub(super) line: usize,
-    pub(super) passed: bool,
-    pub(super) differences: Vec<String>,
-    /// The decision of the step that failed, with an explanation, or else of the last.
-    actual: DecisionReport,
-    /// The policies that decided or observed any step.
-    #[serde(skip)]
-    exercised: BTreeSet<String>,
-}
-
-pub(super) fn run(arguments: &Arguments) -> anyhow::Result<Outcome> {
+pub(super) fn run(arguments: &Args) -> anyhow::Result<Outcome> {
     let settings = arguments.config.load(arguments.path.as_deref())?;
     let sources = read_tests(&settings.path)?;
     let policies = arguments.policies.as_deref().unwrap_or_else(|| policies_for(&settings.path));
@@ -103,7 +79,7 @@ fn policies_for(path: &Path) -> &Path {
 }
 
 /// Stops at the first step that fails, since the rest would follow from it.
-fn run_case<'a>(case: &'a Case, set: &PolicySet, settings: &Settings) -> Option<Tested<'a>> {
+fn run_case<'a>(case: &'a Case, set: &PolicySet, settings: &Settings) -> Option<TestResult<'a>> {
     let (mut history, mut now, rules) = (History::default(), SystemTime::now(), &settings.token_rules);
     let (mut exercised, mut last): (BTreeSet<String>, Option<DecisionReport>) = Default::default();
     let mut differences: Vec<String> = Vec::new();
@@ -131,7 +107,15 @@ fn run_case<'a>(case: &'a Case, set: &PolicySet, settings: &Settings) -> Option<
         }
     }
     let (name, file, line) = (&case.name, &case.file, case.line);
-    Some(Tested { name, file, line, passed: differences.is_empty(), differences, actual: last?, exercised })
+    Some(TestResult {
+        name,
+        file,
+        line,
+        passed: differences.is_empty(),
+        differences,
+        actual: last?,
+        exercised,
+    })
 }
 
 /// Such as `step 2 (the sixth), on line 7, repeat 3 of 5`.
@@ -139,44 +123,4 @@ fn locate(step: &CaseStep, number: u32, round: u32) -> String {
     let name = step.name.as_ref().map(|name| format!(" ({name})")).unwrap_or_default();
     let repeat = if step.repeat > 1 { format!(", repeat {round} of {}", step.repeat) } else { String::new() };
     format!("step {number}{name}, on line {}{repeat}", step.line)
-}
-
-impl<'a> Report<'a> {
-    fn new(set: &'a PolicySet, tests: Vec<Tested<'a>>) -> Self {
-        let exercised: BTreeSet<&str> =
-            tests.iter().flat_map(|test| &test.exercised).map(String::as_str).collect();
-        let names = set.policies().iter().map(|policy| policy.name.as_str());
-        let unexercised = names.filter(|name| !exercised.contains(name)).collect();
-        let passed = tests.iter().filter(|test| test.passed).count();
-        let failed = tests.len() - passed;
-        Self { ok: passed > 0 && failed == 0, passed, failed, tests, unexercised }
-    }
-
-    fn to_text(&self) -> String {
-        let mut lines: Vec<String> = Vec::new();
-        for test in self.tests.iter().filter(|test| !test.passed) {
-            lines.push(format!("FAIL {}:{}: {}", test.file, test.line, test.name));
-            lines.extend(test.account().iter().map(|line| format!("  {line}")));
-            lines.push(String::new());
-        }
-        if !self.unexercised.is_empty() && !self.tests.is_empty() {
-            lines.push(format!("{} decided no test:", count(self.unexercised.len(), "policy", "policies")));
-            lines.extend(self.unexercised.iter().map(|name| format!("  {name}")));
-            lines.push(String::new());
-        }
-        let verdict = if self.ok { "ok" } else { "failed" };
-        lines.push(format!("{verdict}: {} passed, {} failed", self.passed, self.failed));
-        lines.join("\n")
-    }
-}
-
-impl Tested<'_> {
-    /// How the decision differs from the expected one, and why it came out as it did.
-    pub(super) fn account(&self) -> Vec<String> {
-        self.differences
-            .iter()
-            .map(|line| visible(line).into_owned())
-            .chain(text::decision(&self.actual))
-            .collect()
-    }
 }

@@ -8,10 +8,9 @@ use axum::response::{IntoResponse as _, Redirect, Response};
 use maud::{Markup, html};
 
 use super::fields::{fields, quotation, resource};
-use super::form::OwnForm;
-use super::parts::{counted, prose};
-use super::room::Room;
-use super::session::Session;
+use super::session::{OwnForm, Session};
+use super::size_budget::SizeBudget;
+use super::widgets::{counted, prose};
 use super::{Page, Result};
 use crate::model::{Permission, PermissionId, Verdict, Via, describe_token};
 use crate::server::app::App;
@@ -32,16 +31,16 @@ pub(super) fn shown_whole(permission: &Permission) -> Option<Markup> {
     let groups = [&summary.scope, &summary.extras, &summary.purpose, &summary.context];
     let lines: usize =
         groups.into_iter().flatten().map(|Field { body, .. }| body.text().lines().count()).sum();
-    let mut room = Room::for_request(&permission.request);
+    let mut budget = SizeBudget::for_request(&permission.request);
     let markup = (lines <= MAX_WHOLE_LINES && summary.caution.is_none()).then(|| html! {
-        @if let Some(text) = &summary.resource { (resource(text, &mut room)) }
-        (fields(&summary.scope, &mut room))
-        (quotation("Other fields, in the agent’s own words", &summary.extras, &mut room))
-        (quotation("Why, in the agent’s own words", &summary.purpose, &mut room))
-        (quotation("Context", &summary.context, &mut room))
+        @if let Some(text) = &summary.resource { (resource(text, &mut budget)) }
+        (fields(&summary.scope, &mut budget))
+        (quotation("Other fields, in the agent’s own words", &summary.extras, &mut budget))
+        (quotation("Why, in the agent’s own words", &summary.purpose, &mut budget))
+        (quotation("Context", &summary.context, &mut budget))
         p.muted.small { @if let Some(words) = &summary.description { (words) " " } "The token is " (describe_token(permission.max_uses, permission.ttl)) "." }
     });
-    markup.filter(|_| !room.is_exceeded)
+    markup.filter(|_| !budget.is_exceeded)
 }
 
 /// The box that selects a request. Its name has the id and, if the request is shown whole, the fingerprint.
