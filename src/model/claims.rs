@@ -6,8 +6,9 @@ use std::str::FromStr;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
-use super::{digest, json};
+use super::{json, short_hash};
 
+/// The payload of a signed token.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Claims(Map<String, Value>);
 
@@ -49,18 +50,19 @@ fn as_text(value: &Value) -> Option<String> {
     }
 }
 
-/// For each claim, the values of which it must have one.
+/// What a token must say: for each claim, the values of which it must have one.
 #[derive(Clone, Default)]
-pub(crate) struct Demands(pub BTreeMap<String, Vec<Wanted>>);
+pub(crate) struct RequiredClaims(pub BTreeMap<String, Vec<ClaimPattern>>);
 
+/// A value that a claim may have.
 #[derive(Clone, Serialize)]
-pub(crate) enum Wanted {
+pub(crate) enum ClaimPattern {
     Exactly(String),
     /// Ends with `:` or `/`, so that it cannot match the start of somebody else's name.
     Below(String),
 }
 
-impl FromStr for Wanted {
+impl FromStr for ClaimPattern {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
@@ -73,26 +75,26 @@ impl FromStr for Wanted {
     }
 }
 
-impl Wanted {
+impl ClaimPattern {
     pub(crate) fn start(&self) -> &str {
         let (Self::Exactly(text) | Self::Below(text)) = self;
         text
     }
 }
 
-impl Demands {
-    /// Changes whenever they do.
+impl RequiredClaims {
+    /// A hash that changes whenever the requirements do.
     pub(crate) fn fingerprint(&self) -> String {
-        hex::encode(digest(&[json::to_text(&self.0).as_bytes()]).split_at(8).0)
+        short_hash([json::to_text(&self.0).as_str()])
     }
 
     /// The first claim that does not meet its demand.
     pub(crate) fn unmet(&self, claims: &Claims) -> Option<&str> {
-        let fits = |wanted: &Wanted, value: &String| match wanted {
-            Wanted::Exactly(whole) => value == whole,
-            Wanted::Below(start) => value.starts_with(start),
+        let fits = |wanted: &ClaimPattern, value: &String| match wanted {
+            ClaimPattern::Exactly(whole) => value == whole,
+            ClaimPattern::Below(start) => value.starts_with(start),
         };
-        let is_met = |path: &str, choices: &[Wanted]| {
+        let is_met = |path: &str, choices: &[ClaimPattern]| {
             claims.all(path).iter().any(|value| choices.iter().any(|wanted| fits(wanted, value)))
         };
         self.0.iter().find(|(path, choices)| !is_met(path, choices)).map(|(path, _)| path.as_str())
@@ -139,3 +141,6 @@ impl Template {
         Ok(text + &self.end)
     }
 }
+
+// TEMPORARY
+pub(crate) use {ClaimPattern as Wanted, RequiredClaims as Demands};

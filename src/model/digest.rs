@@ -15,3 +15,9 @@ pub(crate) fn digest(parts: &[&[u8]]) -> Digest {
 pub(crate) fn length_prefix(part: &[u8]) -> [u8; 8] {
     (part.len() as u64).to_be_bytes()
 }
+
+/// The first 64 bits of a [`digest`], in hex.
+pub(crate) fn short_hash<'a>(parts: impl IntoIterator<Item = &'a str>) -> String {
+    let parts: Vec<&[u8]> = parts.into_iter().map(str::as_bytes).collect();
+    hex::encode(digest(&parts).split_at(8).0)
+}

@@ -6,9 +6,10 @@ use super::Value;
 
 const UNITS: [(char, u64); 4] = [('d', 86_400), ('h', 3_600), ('m', 60), ('s', 1)];
 
-/// Ten years. The bound keeps all date arithmetic in range.
+/// The longest duration, ten years. The bound keeps all date arithmetic in range.
 const MAX_SECONDS: u64 = 3_650 * 86_400;
 
+/// Text that is no duration.
 #[derive(Debug, thiserror::Error)]
 #[error(
     "`{0}` is not a duration; write whole seconds or text such as `90s`, `10m`, `2h` or `1d`, up to `3650d`"

@@ -2,6 +2,7 @@
 
 const REMEDY: &str = "save the file as UTF-8";
 
+/// Why a file's bytes cannot be read as text.
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
 pub(crate) enum EncodingError {
     #[error("the text is UTF-32; {REMEDY}")]

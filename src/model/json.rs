@@ -1,14 +1,20 @@
 //! Strict JSON: what two parsers could read differently is refused.
 
+use std::collections::BTreeMap;
+use std::fmt;
+
 use compact_str::CompactString;
 use jiter::{Jiter, JiterError, JiterErrorType, JsonErrorType, Peek};
-use serde::Serialize;
+use serde::de::Error as _;
+use serde::{Deserialize, Deserializer, Serialize};
+use serde_json::value::RawValue;
 
-use super::object::Entry;
+use super::value::Entry;
 use super::{Number, Object, Value};
 
 pub(crate) const MAX_DEPTH: usize = 64;
 
+/// Why some text was refused, and where.
 #[derive(Debug, thiserror::Error)]
 #[error("{problem} at line {line}, column {column}")]
 pub(crate) struct JsonError {
@@ -24,7 +30,8 @@ pub(crate) fn parse(text: &str) -> Result<Value, JsonError> {
     parse_at_most(text, usize::MAX)
 }
 
-/// The same, refusing more than `most` values at any depth. A small value takes many times its text in memory.
+/// Parses one JSON value, refusing more than `most` values at any depth. A small value takes many times its text in
+/// memory.
 pub(crate) fn parse_at_most(text: &str, most: usize) -> Result<Value, JsonError> {
     let (mut reader, mut left) = (Jiter::new(text.as_bytes()), Some(most));
     read_whole(&mut reader, &mut left).map_err(|Fault { problem, offset }| {
@@ -85,6 +92,7 @@ fn write_canonical(value: &Value, text: &mut String) {
     text.push(',');
 }
 
+/// A [`JsonError`] whose line and column are not yet worked out.
 struct Fault {
     problem: String,
     offset: usize,
@@ -111,7 +119,8 @@ impl From<JiterError> for Fault {
     }
 }
 
-/// `left` counts down the values that may still be read, and is `None` after one too many.
+/// Reads the one value that the text must be. `left` counts down the values that may still be read, and is `None`
+/// after one too many.
 fn read_whole(reader: &mut Jiter<'_>, left: &mut Option<usize>) -> Result<Value, Fault> {
     let first = reader.peek()?;
     let value = read_value(reader, first, 1, left)?;
@@ -167,6 +176,28 @@ fn read_object(reader: &mut Jiter<'_>, depth: usize, left: &mut Option<usize>) -
     entries.shrink_to_fit();
     Object::from_distinct(entries)
         .map_err(|key| Fault { problem: format!("duplicate key `{key}` in the object"), offset })
+}
+
+/// Compact JSON.
+impl fmt::Display for Value {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str(&to_text(self))
+    }
+}
+
+/// Reads from `serde_json` text only, and not inside `flatten` or an untagged enum: the digits come
+/// from the raw input.
+impl<'de> Deserialize<'de> for Value {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let raw: Box<RawValue> = Deserialize::deserialize(deserializer)?;
+        parse(raw.get()).map_err(D::Error::custom)
+    }
+}
+
+impl<'de> Deserialize<'de> for Object {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        BTreeMap::<String, Value>::deserialize(deserializer).map(Self::from_iter)
+    }
 }
 
 #[cfg(test)]

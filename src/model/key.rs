@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use jiff::Timestamp;
 use serde::Serialize;
 
+/// An agent's labels, which policies read as `agent.labels.*`.
 pub(crate) type Labels = BTreeMap<String, String>;
 
 #[derive(

@@ -9,7 +9,8 @@ use serde::ser::Error as _;
 use serde::{Serialize, Serializer};
 use serde_json::value::RawValue;
 
-/// Together these bound the cost of exact arithmetic: `1e999999999` is short but enormous.
+/// The longest spelling of a number. With [`MAX_EXPONENT`] it bounds the cost of exact arithmetic: `1e999999999` is
+/// short but enormous.
 const MAX_LENGTH: usize = 400;
 const MAX_EXPONENT: u32 = 400;
 

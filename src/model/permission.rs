@@ -43,6 +43,7 @@ impl Status {
     }
 }
 
+/// A request, its decision and, once it is approved, its token.
 #[derive(Clone, Debug)]
 pub(crate) struct Permission {
     pub id: PermissionId,
@@ -63,7 +64,7 @@ pub(crate) struct Permission {
     pub ttl: Duration,
     pub max_uses: u32,
     pub uses: u32,
-    pub terms: Terms,
+    pub terms: PermissionDetails,
     /// Present if the request was put to people.
     pub review: Option<Review>,
     /// The people who settled it; none if a policy or the clock did.
@@ -77,7 +78,7 @@ pub(crate) struct Permission {
 /// What only some permissions have. It is stored as JSON, and not at all if it is the default.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
-pub(crate) struct Terms {
+pub(crate) struct PermissionDetails {
     /// Whether every use of the token must state the whole grant.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub exact: bool,
@@ -107,7 +108,7 @@ impl Permission {
         Actor { labels, is_workload, ..Actor::new(&self.agent_id, Role::Agent) }
     }
 
-    /// Where either is a workload, the name alone does not say.
+    /// Whether this is the agent that asked. Where either is a workload, the name alone does not say.
     pub(crate) fn is_held_by(&self, agent: &Actor) -> bool {
         let goes_by_labels = self.terms.by_workload || agent.is_workload;
         agent.name == self.agent_id && (!goes_by_labels || agent.labels == self.labels)
@@ -146,7 +147,7 @@ impl Permission {
     }
 }
 
-/// Such as `good for 3 uses within 1h`.
+/// A token's limits in words, such as `good for 3 uses within 1h`.
 pub(crate) fn describe_token(max_uses: u32, ttl: Duration) -> String {
     let noun = if max_uses == 1 { "use" } else { "uses" };
     format!("good for {max_uses} {noun} within {}", super::duration::format(ttl))

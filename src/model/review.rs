@@ -5,8 +5,9 @@
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use super::{Channel, Digest, RememberOption};
+use super::{Channel, Digest, StoredRememberOption};
 
+/// What people are asked about a request, and how they have answered.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Review {
     /// Most requests have one requirement, whose fields are stored as the review's own.
@@ -18,7 +19,7 @@ pub(crate) struct Review {
     pub remember_seconds: Option<u64>,
     /// What may be remembered besides the identical request, narrowest first.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub remember_kinds: Vec<RememberOption>,
+    pub remember_kinds: Vec<StoredRememberOption>,
     /// The wider kinds that would cover it too, though they are not offered. A denial ends them.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub enclosing_kinds: Vec<Digest>,
@@ -59,7 +60,7 @@ impl Requirement {
         self.approvers.iter().chain(self.escalated_to()).map(String::as_str).chain(everyone)
     }
 
-    /// Empty until the escalation is done.
+    /// The names and groups that an escalation has added. Empty until the escalation is done.
     pub(crate) fn escalated_to(&self) -> &[String] {
         self.escalation.as_ref().filter(|escalation| escalation.done).map_or(&[], |escalation| &escalation.to)
     }
@@ -72,7 +73,7 @@ impl Requirement {
 /// Something that an approver can ask Sayso to remember.
 #[derive(Clone, Copy, Debug, Serialize, utoipa::ToSchema)]
 #[schema(as = RememberOption)]
-pub(crate) struct Offer<'a> {
+pub(crate) struct RememberOptionView<'a> {
     /// What to send as `covering`.
     pub id: &'a str,
     pub covers: &'a str,
@@ -93,7 +94,7 @@ pub(crate) struct Tally {
 }
 
 impl Tally {
-    /// Such as `1 of 2`, or among several `1 of 1 from dev, 0 of 2 from finance`.
+    /// Progress in words, such as `1 of 2`, or among several `1 of 1 from dev, 0 of 2 from finance`.
     pub(crate) fn describe(tallies: &[Self]) -> String {
         let describe = |tally: &Self| {
             let count = format!("{} of {}", tally.approved_by.len(), tally.quorum);
@@ -107,6 +108,7 @@ impl Tally {
     }
 }
 
+/// When a request goes to further approvers, and to whom.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct PlannedEscalation {
     pub at: Timestamp,
@@ -118,7 +120,7 @@ impl Review {
     /// Stands for every approver among [`Self::audiences`]. No name can be spelled this way.
     pub(crate) const EVERYONE: &str = "*";
 
-    /// Every one must be met.
+    /// The requirements, every one of which must be met.
     pub(crate) fn requirements(&self) -> impl Iterator<Item = &Requirement> {
         std::iter::once(&self.first).chain(&self.further)
     }
@@ -136,16 +138,17 @@ impl Review {
         self.requirements().any(|requirement| requirement.uses_channel(channel))
     }
 
-    /// Narrowest first. A kind is wider than a grant that someone has narrowed, so it is then no longer offered.
-    pub(crate) fn remember_options(&self) -> Vec<Offer<'_>> {
+    /// What an approver can choose to remember, narrowest first. A kind is wider than a grant that someone has
+    /// narrowed, so it is then not offered.
+    pub(crate) fn remember_options(&self) -> Vec<RememberOptionView<'_>> {
         let Some(max_seconds) = self.remember_seconds else { return Vec::new() };
         let kinds = self
             .remember_kinds
             .iter()
             .filter(|_| !self.narrowed)
             .map(|option| (&*option.id, &*option.covers));
-        let options = std::iter::once((RememberOption::IDENTICAL, "This same request")).chain(kinds);
-        options.map(|(id, covers)| Offer { id, covers, max_seconds }).collect()
+        let options = std::iter::once((StoredRememberOption::IDENTICAL, "This same request")).chain(kinds);
+        options.map(|(id, covers)| RememberOptionView { id, covers, max_seconds }).collect()
     }
 
     /// Whether it may take more than one approval.
@@ -177,7 +180,7 @@ impl Review {
         self.votes.iter().find(|vote| vote.verdict == Verdict::Deny)
     }
 
-    /// Each name holds one vote, however many keys or channels it has. A later one replaces it.
+    /// Records a vote. Each name holds one vote, however many keys or channels it has. A later one replaces it.
     pub(crate) fn cast(&mut self, vote: Vote) {
         self.votes.retain(|earlier| earlier.approver != vote.approver);
         self.votes.push(vote);

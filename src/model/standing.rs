@@ -33,20 +33,21 @@ impl StandingApproval {
 
 /// Something that an approver can choose to remember, besides the identical request.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct RememberOption {
+pub(crate) struct StoredRememberOption {
     pub id: String,
     /// Sayso's own sentence.
     pub covers: String,
     /// Each becomes a standing approval.
-    pub coverages: Vec<Coverage>,
+    pub coverages: Vec<CoveredKind>,
 }
 
-impl RememberOption {
+impl StoredRememberOption {
     pub(crate) const IDENTICAL: &str = "identical";
 }
 
+/// One kind of request that a remembered approval covers.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Coverage {
+pub(crate) struct CoveredKind {
     /// The same for every request that it covers.
     pub digest: Digest,
     pub covers: String,

@@ -7,15 +7,17 @@
 use std::collections::{BTreeMap, HashMap};
 
 use compact_str::CompactString;
-use serde::{Deserialize, Deserializer, Serialize, Serializer};
+use serde::{Serialize, Serializer};
 
 use super::Value;
 
 /// Up to this many keys, comparing for equality beats a binary search: most keys differ in length.
 const SCANNED: usize = 16;
 
-pub(super) type Entry = (CompactString, Value);
+/// A key and its value.
+pub(in crate::model) type Entry = (CompactString, Value);
 
+/// Keys and their values, in the order of the keys.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Object(Vec<Entry>);
 
@@ -24,8 +26,8 @@ impl Object {
         Self(Vec::new())
     }
 
-    /// The error is a key that appears twice.
-    pub(super) fn from_distinct(mut entries: Vec<Entry>) -> Result<Self, CompactString> {
+    /// Makes an object of entries in any order. The error is a key that appears twice.
+    pub(in crate::model) fn from_distinct(mut entries: Vec<Entry>) -> Result<Self, CompactString> {
         entries.sort_unstable_by(|(left, _), (right, _)| left.cmp(right));
         match entries.array_windows().find(|[(left, _), (right, _)]| left == right) {
             Some([(repeated, _), _]) => Err(repeated.clone()),
@@ -45,7 +47,7 @@ impl Object {
 
     /// The value of the entry at this place in key order.
     #[inline]
-    pub(super) fn value_at(&self, position: usize) -> Option<&Value> {
+    pub(in crate::model) fn value_at(&self, position: usize) -> Option<&Value> {
         self.0.get(position).map(|(_, value)| value)
     }
 
@@ -58,7 +60,7 @@ impl Object {
         self.get(key).is_some()
     }
 
-    /// Returns the value that it replaces. To build a large object, collect it instead.
+    /// Sets a key, and returns the value that it replaces. To build a large object, collect it instead.
     pub(crate) fn insert(&mut self, key: &str, value: Value) -> Option<Value> {
         match self.position(key) {
             Ok(position) => self.0.get_mut(position).map(|(_, old)| std::mem::replace(old, value)),
@@ -82,7 +84,7 @@ impl Object {
         self.0.iter().map(|(key, value)| size_of::<CompactString>() + key.len() + value.size()).sum()
     }
 
-    pub(super) fn has_dotted_key(&self) -> bool {
+    pub(in crate::model) fn has_dotted_key(&self) -> bool {
         self.0.iter().any(|(key, value)| key.contains('.') || value.has_dotted_key())
     }
 
@@ -139,12 +141,6 @@ impl<const N: usize> From<[(&str, Value); N]> for Object {
 impl Serialize for Object {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         serializer.collect_map(self)
-    }
-}
-
-impl<'de> Deserialize<'de> for Object {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        BTreeMap::<String, Value>::deserialize(deserializer).map(Self::from_iter)
     }
 }
 

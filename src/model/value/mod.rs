@@ -1,14 +1,16 @@
 //! A JSON value whose numbers are exact and whose keys are sorted.
 
-use std::fmt;
+mod object;
 
 use compact_str::CompactString;
-use serde::de::Error as _;
-use serde::{Deserialize, Deserializer, Serialize};
-use serde_json::value::RawValue;
+use serde::Serialize;
 
-use super::{Number, Object, json};
+pub(super) use object::Entry;
+pub(crate) use object::Object;
 
+use super::Number;
+
+/// Any JSON value.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
 #[serde(untagged)]
 pub(crate) enum Value {
@@ -105,21 +107,5 @@ impl From<String> for Value {
 impl From<u64> for Value {
     fn from(whole: u64) -> Self {
         Self::Number(whole.into())
-    }
-}
-
-/// Compact JSON.
-impl fmt::Display for Value {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.write_str(&json::to_text(self))
-    }
-}
-
-/// Reads from `serde_json` text only, and not inside `flatten` or an untagged enum: the digits come
-/// from the raw input.
-impl<'de> Deserialize<'de> for Value {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        let raw: Box<RawValue> = Deserialize::deserialize(deserializer)?;
-        json::parse(raw.get()).map_err(D::Error::custom)
     }
 }

@@ -6,12 +6,12 @@ use jiter::{Jiter, JiterResult, Peek};
 
 use super::{Object, Value, json};
 
-/// The items of a list share one order.
+/// The order of an object's keys, at every depth. The items of a list share one order.
 #[derive(Clone, Default)]
-pub(crate) struct Order(HashMap<String, (usize, Order)>);
+pub(crate) struct KeyOrder(HashMap<String, (usize, KeyOrder)>);
 
-impl Order {
-    /// `text` is JSON that [`json::parse`] accepts, and so of a bounded depth.
+impl KeyOrder {
+    /// The order in which `text` has its keys. It is JSON that [`json::parse`] accepts, and so of a bounded depth.
     pub(crate) fn of(text: &str) -> Self {
         let (mut order, mut reader) = (Self::default(), Jiter::new(text.as_bytes()));
         let _ = reader.peek().and_then(|first| order.read(&mut reader, first));
@@ -20,7 +20,7 @@ impl Order {
 
     /// The order inside the value of `key`.
     pub(crate) fn inside(&self, key: &str) -> &Self {
-        static NONE: std::sync::LazyLock<Order> = std::sync::LazyLock::new(Order::default);
+        static NONE: std::sync::LazyLock<KeyOrder> = std::sync::LazyLock::new(KeyOrder::default);
         self.0.get(key).map_or(&NONE, |(_, inner)| inner)
     }
 
@@ -29,7 +29,7 @@ impl Order {
         Self(HashMap::from([(key.to_owned(), (0, self))]))
     }
 
-    /// Keys that were never written come last.
+    /// An object's entries in this order. Keys that were never written come last.
     pub(crate) fn arrange<'o>(&self, object: &'o Object) -> Vec<(&'o str, &'o Value)> {
         let mut entries: Vec<(&str, &Value)> = object.iter().collect();
         entries.sort_by_cached_key(|(key, _)| self.0.get(*key).map_or(usize::MAX, |(position, _)| *position));

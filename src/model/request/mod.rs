@@ -1,5 +1,7 @@
 //! What an agent asks for.
 
+mod parts;
+
 use std::time::Duration;
 
 use sha2::{Digest as _, Sha256};
@@ -39,7 +41,7 @@ pub struct Request {
 /// Why some text is not a [`Request`].
 #[derive(Debug, thiserror::Error)]
 #[error("{0}")]
-pub struct InvalidRequest(pub(super) String);
+pub struct InvalidRequest(String);
 
 impl Request {
     /// Reads a request from JSON.
@@ -124,7 +126,7 @@ impl Request {
         &self.text
     }
 
-    /// The same for identical requests, whatever their key order, spacing and spelling of numbers.
+    /// A hash that is the same for identical requests, whatever their key order, spacing and spelling of numbers.
     pub(crate) fn hash(&self) -> Digest {
         hash_of(&self.fields)
     }
@@ -136,13 +138,13 @@ impl Request {
         Self::new(json::to_text(&fields), fields)
     }
 
-    /// `null` counts as absent.
+    /// The value of a standard field. `null` counts as absent.
     #[inline]
     pub(crate) fn standard(&self, field: StandardField) -> Option<&Value> {
         self.fields.value_at((*self.positions.get(field as usize)?)? as usize)
     }
 
-    pub(super) fn new(text: String, fields: Object) -> Self {
+    fn new(text: String, fields: Object) -> Self {
         let mut positions = [None; 5];
         for ((name, value), position) in fields.iter().zip(0..) {
             if let Some(slot) =
@@ -187,7 +189,7 @@ fn validate(fields: &Object, inherited_action: Option<&str>) -> Result<(), Inval
     Ok(())
 }
 
-pub(super) fn hash_of(fields: &Object) -> Digest {
+fn hash_of(fields: &Object) -> Digest {
     Sha256::digest(json::canonical(fields)).into()
 }
 
