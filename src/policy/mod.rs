@@ -21,62 +21,51 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
-pub(crate) mod cases;
-mod condition;
-mod decision;
-mod definition;
-mod diagnostic;
+// The stages, in order. Each imports only from those above it.
+//
+//   values      truth, the value of a field, paths, hosts and the budget of work
+//   yaml        typed values from files, and diagnostics
+//   programs    the table of what programs do
+//   shell       what a shell line would run
+//   sql         what some SQL would do
+//   effects     what a request would do
+//   subject     a request as policies see it
+//   conditions  the operators, and whether a subject meets them
+//   load        from YAML to policies
+//   scope       narrowing and comparing scopes
+//   decide      the policy set, the decision and what follows from it
+//   tools       lints, explanations, reports and tests, for authors
+mod conditions;
+mod decide;
 pub(crate) mod effects;
-mod evaluate;
-mod explain;
-mod facts;
-mod field;
-mod grant;
-mod history;
-mod index;
-pub(crate) mod kinds;
-mod limits;
-mod lint;
 mod load;
-mod operators;
-mod part;
-mod paths;
-mod pieces;
-mod possible;
-mod proxied;
-mod reason;
+mod programs;
 pub(crate) mod scope;
-mod set;
 mod shell;
 mod sql;
+mod subject;
 #[cfg(test)]
 mod tests;
-mod truth;
-mod work;
+mod tools;
+mod values;
 mod yaml;
 
-pub use decision::Decision;
-pub use diagnostic::LoadError;
-pub use facts::Facts;
-pub use set::{PolicySet, Source};
+pub use decide::{Decision, PolicySet};
+pub use subject::Facts;
+pub use yaml::{LoadError, Source};
 
 pub(crate) use self::{
-    definition::{Approval, Policy},
-    diagnostic::{Diagnostic, render},
-    explain::{Step, StepOutcome},
-    grant::{Grant, TokenRules},
-    history::History,
-    limits::{Charges, Snapshot, Window},
-    lint::Roster,
-    reason::DecisionReport,
-    work::Work,
+    decide::{Charges, Grant, History, RequestKind, Snapshot, TokenRules, UnapprovedEffect, Window},
+    load::{Approval, Policy, RememberKind},
+    tools::{DecisionReport, KnownApprovers, Step, StepOutcome, cases},
+    values::Work,
+    yaml::{Diagnostic, MAX_FILE_BYTES, render},
 };
 pub use crate::model::{Action, InvalidRequest, Request};
 
-pub(crate) const MAX_FILE_BYTES: usize = 64 << 20;
-
-/// 64 bits of a digest, in hex.
-fn short_hash<'a>(parts: impl IntoIterator<Item = &'a str>) -> String {
-    let parts: Vec<&[u8]> = parts.into_iter().map(str::as_bytes).collect();
-    hex::encode(crate::model::digest(&parts).split_at(8).0)
+// TEMPORARY
+pub(crate) use KnownApprovers as Roster;
+// TEMPORARY
+pub(crate) mod kinds {
+    pub(crate) use super::{RememberKind as Kind, RequestKind as Class, UnapprovedEffect as Need};
 }

@@ -2,45 +2,46 @@
 
 use std::collections::BTreeSet;
 
+use super::collector::Collector;
+use super::effect::{Effect, OtherReadings, Target};
 use super::guesses::guessed_commands;
-use super::possible::{Possible, spellings};
-use super::programs::{Program, Role, Table};
-use super::reading::{Reading, dangers_in_argument, is_plain_word, may_be_any_word};
+use super::invocation::{Invocation, dangers_in_argument, is_plain_word, may_be_any_word};
+use super::location::Place;
+use super::program_names::{first_operands, known_program, spellings};
 use super::variants::{launched_by, pay_for, variants};
-use super::{Does, Effect, Effects, Place};
-use crate::policy::paths::{self, MAX_PATH_BYTES};
+use crate::policy::programs::{Does, ProgramTable, Role};
 use crate::policy::shell::{Flow, MAX_WORDS_REREAD, Word, names_found_by, work_for};
+use crate::policy::values::{MAX_PATH_BYTES, paths};
 
-const SYSTEM_PROGRAMS: [&str; 5] =
-    ["/bin/", "/usr/bin/", "/usr/local/bin/", "/opt/homebrew/bin/", "/usr/sbin/"];
-/// A project's own copies of its tools.
-const PROJECT_PROGRAMS: [&str; 3] = ["node_modules/.bin/", "venv/bin/", "vendor/bin/"];
 const MAX_LAUNCHERS: usize = 4;
 /// What following a launched wrapper, which may hold a whole script, costs in words.
 const WORDS_FOR_A_WRAPPER: usize = MAX_WORDS_REREAD / 16;
 
-impl Effects<'_> {
+impl Collector<'_> {
+    /// Adds the effects of a command, with those of its other readings.
     pub(super) fn add_command(&mut self, words: &[Word], folder: Option<&str>, depth: usize) {
         if !self.spend(0) {
             return;
         }
         let others = self.apart(|apart| match variants(words, &mut apart.words_left) {
             Some(variants) => {
-                variants.iter().for_each(|variant| apart.add_as_read(variant, folder, depth, Possible::NONE));
+                variants
+                    .iter()
+                    .for_each(|variant| apart.add_as_read(variant, folder, depth, OtherReadings::NONE));
             }
             None => apart.add(Effect::UNKNOWN),
         });
-        let mut possible = Possible::NONE;
-        possible.add_effects(others);
+        let mut other_readings = OtherReadings::NONE;
+        other_readings.add_effects(others);
         for guess in guessed_commands(words) {
-            possible.add_effects(self.wrapped_effects(&guess, folder, depth));
-            possible.add_effects(self.apart(|apart| match pay_for(&guess, &mut apart.words_left) {
+            other_readings.add_effects(self.wrapped_effects(&guess, folder, depth));
+            other_readings.add_effects(self.apart(|apart| match pay_for(&guess, &mut apart.words_left) {
                 Some(()) if Flow::is_wrapper(&guess) => {}
-                Some(()) => apart.add_as_read(&guess, folder, depth, Possible::NONE),
+                Some(()) => apart.add_as_read(&guess, folder, depth, OtherReadings::NONE),
                 None => apart.add(Effect::UNKNOWN),
             }));
         }
-        self.add_as_read(words, folder, depth, possible);
+        self.add_as_read(words, folder, depth, other_readings);
     }
 
     /// The effects of a wrapper that a command launches, as in `uv run sh -c 'git push'`.
@@ -54,14 +55,21 @@ impl Effects<'_> {
         self.words_left = words_left;
         self.apart(|apart| {
             if apart.spend(work_for(launched)) {
-                let flow = Flow::of_command(launched, folder, apart.site.home);
+                let flow = Flow::of_command(launched, folder, apart.machine.home);
                 apart.spend(flow.work());
                 apart.add_flow(&flow, folder, depth + 1);
             }
         })
     }
 
-    fn add_as_read(&mut self, words: &[Word], folder: Option<&str>, depth: usize, mut possible: Possible) {
+    /// Adds the effects of a command whose words are taken in one way.
+    fn add_as_read(
+        &mut self,
+        words: &[Word],
+        folder: Option<&str>,
+        depth: usize,
+        mut other_readings: OtherReadings,
+    ) {
         let is_named =
             |first: &Word| !first.computed && !first.is_pattern && first.text.len() <= MAX_PATH_BYTES;
         let fits = depth < MAX_LAUNCHERS && self.spend(work_for(words) + folder.map_or(0, str::len));
@@ -71,59 +79,82 @@ impl Effects<'_> {
         };
         // Asking for help or a version does nothing, unless the program is a file that could be anything.
         if let [only] = arguments
-            && (matches!(only.text.as_str(), "--help" | "--version")
-                || matches!(
-                    (&*first.text, &*only.text),
-                    ("node" | "npm", "-v") | ("python" | "python3", "-V")
-                ))
+            && ProgramTable::get().only_informs(&first.text, &only.text)
             && known_program(first).is_some_and(|(_, program)| program.does < Some(Does::Admin))
             && !first.text.contains('/')
         {
-            return self.add_run([Does::Utility].into(), &first.text, folder, Possible::NONE);
+            return self.add_run([Does::Utility].into(), &first.text, folder, OtherReadings::NONE);
         }
         let Some((name, program)) = known_program(first) else {
             for launched in launched_by(words) {
-                possible.add_effects(self.wrapped_effects(&launched, folder, depth));
+                other_readings.add_effects(self.wrapped_effects(&launched, folder, depth));
             }
-            return self.add_unknown(first, arguments, folder, depth, possible);
+            return self.add_unknown(first, arguments, folder, depth, other_readings);
         };
         if name == "find" {
             return self.add_find(arguments, folder);
         }
-        let mut reading = Reading::of(name, program, arguments, folder);
-        let parts = std::mem::take(&mut reading.parts);
-        parts.iter().for_each(|(role, word)| reading.judge(*role, word));
-        if !self.spend(reading.work_for_names()) {
+        let mut invocation = Invocation::of(name, program, arguments, folder);
+        let words_by_role = std::mem::take(&mut invocation.words_by_role);
+        words_by_role.iter().for_each(|(role, word)| invocation.judge(*role, word));
+        if !self.spend(invocation.work_for_names()) {
             return;
         }
-        possible.merge(reading.take_possible());
-        let folder = reading.folder.as_deref();
-        possible.add_effects(self.wrapped_effects(&reading.launched, folder, depth));
-        let launches_a_utility = reading
+        other_readings.merge(invocation.take_other_readings());
+        let folder = invocation.folder.as_deref();
+        other_readings.add_effects(self.wrapped_effects(&invocation.launched, folder, depth));
+        let launches_a_utility = invocation
             .launched
             .first()
             .and_then(known_program)
             .is_some_and(|(_, inner)| inner.does == Some(Does::Utility));
-        let mut does = reading.does.clone();
+        let mut does = invocation.does.clone();
         // `npx cat` would fetch a package of that name.
         if launches_a_utility && does.contains(&Does::Build) {
             does.insert(Does::Program);
         }
-        self.add_run(does, &reading.command(), folder, possible);
-        if name == "git" {
+        self.add_run(does, &invocation.command(), folder, other_readings);
+        if program.reads_folder {
             self.add_file(Does::Read, &Word::literal("."), folder, false);
         }
-        parts.iter().for_each(|(role, word)| self.add_part(*role, word, &reading));
-        if !reading.launched.is_empty() {
-            self.add_command(&reading.launched, folder, depth + 1);
+        words_by_role.iter().for_each(|(role, word)| self.add_word(*role, word, &invocation));
+        if !invocation.launched.is_empty() {
+            self.add_command(&invocation.launched, folder, depth + 1);
         }
     }
 
-    fn add_part(&mut self, role: Role, word: &Word, reading: &Reading) {
-        let (folder, is_recursive) = (reading.folder.as_deref(), reading.is_recursive);
+    /// Adds one command. What is drastic in it is an effect each, and the rest of `does` stays possible.
+    pub(super) fn add_run(
+        &mut self,
+        mut does: BTreeSet<Does>,
+        command: &str,
+        folder: Option<&str>,
+        mut other_readings: OtherReadings,
+    ) {
+        let sure = does.split_off(&does.last().map_or(Does::Admin, |&worst| worst.min(Does::Admin)));
+        other_readings.does.extend(does);
+        other_readings.names.remove(command);
+        for does in sure.into_iter().rev() {
+            let target = folder
+                .and_then(|folder| self.machine.follow(folder, does))
+                .map_or(Target::Unclear, Target::At);
+            let effect = Effect { target, ..Effect::named(does, command) };
+            let mut other_readings = other_readings.clone();
+            // As effects of their own, these are doubted even below a policy that approves this one.
+            let drastic = other_readings
+                .does
+                .range(Does::Admin..)
+                .map(|&does| Effect { does: Some(does), ..effect.clone() });
+            other_readings.effects.extend(drastic);
+            self.add(Effect { other_readings, ..effect });
+        }
+    }
+
+    fn add_word(&mut self, role: Role, word: &Word, invocation: &Invocation) {
+        let (folder, is_recursive) = (invocation.folder.as_deref(), invocation.is_recursive);
         match role {
             _ if self.budget.is_spent() => {}
-            Role::Read if reading.is_in_place => {
+            Role::Read if invocation.is_in_place => {
                 self.add_file(Does::Read, word, folder, false);
                 self.add_file(Does::Write, word, folder, false);
             }
@@ -145,7 +176,7 @@ impl Effects<'_> {
                 self.add_file(Does::Read, &file, folder, is_recursive);
             }
             Role::Use | Role::Script | Role::Task => self.add_use(word, folder),
-            Role::Copy | Role::Move | Role::Link => self.add_transfer(role, word, reading),
+            Role::Copy | Role::Move | Role::Link => self.add_transfer(role, word, invocation),
             Role::Variable => self.add(if word.computed {
                 Effect::UNKNOWN
             } else {
@@ -157,7 +188,7 @@ impl Effects<'_> {
         }
     }
 
-    /// Prose is no path, and nor is a URL.
+    /// Adds the file that a word handed to a program may name. Prose is no path, and nor is a URL.
     fn add_use(&mut self, word: &Word, folder: Option<&str>) {
         let value = word
             .text
@@ -169,16 +200,17 @@ impl Effects<'_> {
         // Some programs expand a `~` themselves.
         let text = value
             .strip_prefix("~/")
-            .map_or_else(|| value.to_owned(), |rest| format!("{}/{rest}", self.site.home));
+            .map_or_else(|| value.to_owned(), |rest| format!("{}/{rest}", self.machine.home));
         if word.computed || !(value.is_empty() || is_prose || value.contains("://") || value == "/dev/null") {
             self.add_file(Does::Use, &Word { text, ..word.clone() }, folder, false);
         }
     }
 
-    /// One source of `cp`, `mv` or `ln`. The last operand is the new name, or the folder that it goes into.
-    fn add_transfer(&mut self, role: Role, source: &Word, reading: &Reading) {
-        let folder = reading.folder.as_deref();
-        let [.., _, target] = reading.operands.as_slice() else { return self.add(Effect::UNKNOWN) };
+    /// Adds the effects on one source of `cp`, `mv` or `ln`. The last operand is the new name, or the folder that
+    /// it goes into.
+    fn add_transfer(&mut self, role: Role, source: &Word, invocation: &Invocation) {
+        let folder = invocation.folder.as_deref();
+        let [.., _, target] = invocation.operands.as_slice() else { return self.add(Effect::UNKNOWN) };
         let name = source.text.trim_end_matches('/').rsplit('/').next().unwrap_or_default();
         // What is inside a folder could have any name.
         let is_contents =
@@ -188,7 +220,7 @@ impl Effects<'_> {
             computed: source.computed || target.computed || target.is_pattern || is_contents,
             ..source.clone()
         };
-        self.add_file(Does::Read, source, folder, reading.is_recursive && !source.is_pattern);
+        self.add_file(Does::Read, source, folder, invocation.is_recursive && !source.is_pattern);
         self.add_file(Does::Write, target, folder, false);
         self.add_file(Does::Write, &inside, folder, false);
         if role == Role::Link {
@@ -202,7 +234,7 @@ impl Effects<'_> {
             self.add_file(Does::Write, source, folder, false);
         }
         let place = |word: &Word| {
-            paths::absolute(&word.text, folder).map(|path| self.site.locate(&path, Does::Write).place)
+            paths::absolute(&word.text, folder).map(|path| self.machine.locate(&path, Does::Write).place)
         };
         // Moved elsewhere, it could be deleted there unasked.
         let (from, to) = (place(source), place(target));
@@ -211,7 +243,7 @@ impl Effects<'_> {
         }
     }
 
-    /// What `-exec` runs is a command of its own.
+    /// Adds the effects of `find`. What `-exec` runs is a command of its own.
     fn add_find(&mut self, arguments: &[Word], folder: Option<&str>) {
         let has = |wanted: &[&str]| arguments.iter().any(|word| wanted.contains(&word.text.as_str()));
         let is_unclear = arguments
@@ -219,7 +251,7 @@ impl Effects<'_> {
             .any(|word| word.computed || (word.is_pattern && word.text.starts_with(['*', '?', '['])))
             || has(&["-execdir", "-okdir", "-fls", "-fprint", "-fprint0", "-fprintf", "-files0-from"]);
         let does = std::iter::once(Does::Utility).chain(is_unclear.then_some(Does::Code));
-        self.add_run(does.collect(), "find", folder, Possible::NONE);
+        self.add_run(does.collect(), "find", folder, OtherReadings::NONE);
         let starts: Vec<Word> =
             arguments.iter().take_while(|word| !word.text.starts_with(['-', '(', '!'])).cloned().collect();
         starts.iter().for_each(|start| self.add_file(Does::List, start, folder, true));
@@ -233,14 +265,14 @@ impl Effects<'_> {
         }
     }
 
-    /// A program that the table does not have is known by its name and first subcommand.
+    /// Adds the effects of a program that the table does not have. It is known by its name and first subcommand.
     fn add_unknown(
         &mut self,
         program: &Word,
         arguments: &[Word],
         folder: Option<&str>,
         depth: usize,
-        mut possible: Possible,
+        mut other_readings: OtherReadings,
     ) {
         let is_file = program.text.contains('/');
         let first = first_operands(arguments).next().map(|(_, word)| word);
@@ -250,16 +282,16 @@ impl Effects<'_> {
         };
         for spelling in spellings(&program.text, folder) {
             if first.is_some_and(may_be_any_word) {
-                possible.add_any_subcommand(&spelling);
+                other_readings.add_any_subcommand(&spelling);
             }
-            possible.names.extend([named(&spelling), spelling]);
+            other_readings.names.extend([named(&spelling), spelling]);
         }
         // With no extension, the file may be any program that is named by its path.
-        possible.does.extend((is_file && !program.program().contains('.')).then_some(Does::Program));
+        other_readings.does.extend((is_file && !program.program().contains('.')).then_some(Does::Program));
         let mut does = BTreeSet::from([if is_file { Does::Script } else { Does::Program }]);
-        does.extend(Table::get().dangers_in(program.program()));
+        does.extend(ProgramTable::get().dangers_in(program.program()));
         does.extend(arguments.iter().flat_map(dangers_in_argument));
-        self.add_run(does, &named(&program.text), folder, possible);
+        self.add_run(does, &named(&program.text), folder, other_readings);
         arguments.iter().chain(is_file.then_some(program)).for_each(|word| self.add_use(word, folder));
         // It may be a wrapper, as in `retry git push`.
         let is_a_program = |word: &Word| {
@@ -271,30 +303,4 @@ impl Effects<'_> {
             self.add_command(arguments.get(position..).unwrap_or_default(), folder, depth + 1);
         }
     }
-}
-
-/// The two operands of an unknown program that may be its subcommand, or a command that it runs.
-pub(super) fn first_operands(arguments: &[Word]) -> impl Iterator<Item = (usize, &Word)> {
-    arguments.iter().enumerate().filter(|(_, word)| !word.text.starts_with('-')).take(2)
-}
-
-pub(super) fn known_program(word: &Word) -> Option<(&str, &'static Program)> {
-    let name = word.program();
-    // `python3.12` is `python3`.
-    let name = name
-        .split_once('.')
-        .filter(|(_, version)| version.parse::<u32>().is_ok())
-        .map_or(name, |(name, _)| name);
-    let program = Table::get().program(name).filter(|_| !name.contains(' '))?;
-    let folder = word.text.strip_suffix(word.program())?;
-    let is_the_projects = !folder.starts_with(['/', '~'])
-        && !folder.contains("..")
-        && PROJECT_PROGRAMS.iter().any(|own| folder.ends_with(own));
-    let is_trusted = folder.is_empty()
-        || SYSTEM_PROGRAMS.contains(&folder)
-        || (is_the_projects && program.does >= Some(Does::Build));
-    (is_trusted
-        || program.does > Some(Does::Program)
-        || (folder == "./" && name.ends_with('w') && program.does == Some(Does::Build)))
-    .then_some((name, program))
 }

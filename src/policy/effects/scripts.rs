@@ -1,6 +1,6 @@
 //! Whether a script in one of the small languages does anything but turn input into output.
 
-/// No `w`, `r` or `e`, as a command or as a flag of `s`.
+/// Whether a `sed` script has no `w`, `r` or `e`, as a command or as a flag of `s`.
 pub(super) fn sed_only_edits(script: &str) -> bool {
     let mut rest = script;
     loop {
@@ -49,7 +49,8 @@ fn after_command(rest: &str) -> Option<&str> {
     Some(rest.trim_start_matches(' ')).filter(|rest| rest.is_empty() || rest.starts_with([';', '\n', '}']))
 }
 
-/// Versions of `sed` differ on whether a delimiter inside brackets ends a pattern, so that gives `None`.
+/// What follows the next delimiter. Versions of `sed` differ on whether a delimiter inside brackets ends a pattern,
+/// so that gives `None`.
 fn after_delimiter(text: &str, delimiter: char, is_pattern: bool) -> Option<&str> {
     let mut characters = text.chars();
     loop {
@@ -80,7 +81,7 @@ fn bracket_end(inside: &str) -> Option<usize> {
     closers.find(|&position| position > 0 && !ends_a_class(position))
 }
 
-/// No command, no other file and no environment.
+/// Whether an `awk` program reaches no command, no other file and no environment.
 pub(super) fn awk_only_prints(program: &str) -> bool {
     let reaches_out = ["system", "getline", "ENVIRON", "ARGV", "SYMTAB", "@", "\\\n"]
         .iter()
@@ -95,7 +96,7 @@ pub(super) fn awk_only_prints(program: &str) -> bool {
     !reaches_out && !code.any(|code| code.contains(['>', '|']))
 }
 
-/// No environment, and no other file.
+/// Whether a `jq` filter reaches no environment, and no other file.
 pub(super) fn jq_only_filters(filter: &str) -> bool {
     let words =
         filter.split(|character: char| !character.is_ascii_alphanumeric() && !"._$".contains(character));
@@ -109,7 +110,8 @@ pub(super) fn jq_only_filters(filter: &str) -> bool {
     !words.into_iter().any(reaches_out)
 }
 
-/// `git checkout NAME` discards changes if `NAME` is a file or folder and no branch.
+/// Whether a name can only be a branch. `git checkout NAME` discards changes if `NAME` is a file or folder and no
+/// branch.
 pub(super) fn is_surely_a_branch(name: &str) -> bool {
     let prefixes =
         ["feat/", "feature/", "fix/", "bugfix/", "hotfix/", "chore/", "refactor/", "release/", "origin/"];

@@ -1,11 +1,10 @@
 //! The other ways to read a command's words, where the table of programs does not settle it.
 
-use super::command::{first_operands, known_program};
 use super::guesses::guessed_commands;
-use super::possible::bare_name;
-use super::programs::{Role, Table};
-use super::reading::{Reading, may_be_any_word};
-use crate::policy::shell::{Outline, WORK_FOR_A_WORD, Word, work_for};
+use super::invocation::{Invocation, may_be_any_word};
+use super::program_names::{bare_name, first_operands, known_program};
+use crate::policy::programs::{ProgramTable, Role};
+use crate::policy::shell::{CommandInfo, WORK_FOR_A_WORD, Word, work_for};
 
 /// The command under its program's plain name, and without each word that may be an option's value or
 /// nothing at all. Each word that is copied is taken from `words_left`, and `None` says that they ran out.
@@ -49,7 +48,7 @@ fn plain_program(word: &Word) -> Option<Word> {
 fn unsure_positions(words: &[Word]) -> Vec<usize> {
     let Some((first, arguments)) = words.split_first() else { return Vec::new() };
     let among_arguments = match known_program(first) {
-        Some((name, program)) => Reading::of(name, program, arguments, None).unsure,
+        Some((name, program)) => Invocation::of(name, program, arguments, None).unsure,
         None => {
             let follows_an_option = |position: usize| {
                 let before = position.checked_sub(1).and_then(|before| arguments.get(before));
@@ -75,7 +74,7 @@ pub(super) fn launched_by(words: &[Word]) -> Vec<Vec<Word>> {
     let Some((first, arguments)) = words.split_first() else { return Vec::new() };
     match known_program(first) {
         Some((name, program)) => {
-            let launched = Reading::of(name, program, arguments, None).launched;
+            let launched = Invocation::of(name, program, arguments, None).launched;
             if launched.is_empty() { Vec::new() } else { vec![launched] }
         }
         None => first_operands(arguments)
@@ -86,16 +85,16 @@ pub(super) fn launched_by(words: &[Word]) -> Vec<Vec<Word>> {
 }
 
 /// What the table of programs tells `any_command` about a command.
-pub(in crate::policy) fn outline(words: &[Word], words_left: &mut usize) -> Option<Outline> {
-    let Some(first) = words.first() else { return Some(Outline::default()) };
+pub(crate) fn command_info(words: &[Word], words_left: &mut usize) -> Option<CommandInfo> {
+    let Some(first) = words.first() else { return Some(CommandInfo::default()) };
     let plain = plain_program(first);
     let known = known_program(plain.as_ref().unwrap_or(first));
     let takes_a_list = known.is_some_and(|(name, program)| {
-        let bare = Reading::of(name, program, &[], None);
+        let bare = Invocation::of(name, program, &[], None);
         bare.is_a_plain_utility() || bare.role_at(usize::MAX) == Role::Task
     });
     let mut launched: Vec<Vec<Word>> = Vec::new();
-    if known.is_none_or(|(name, _)| Table::get().may_launch(name)) {
+    if known.is_none_or(|(name, _)| ProgramTable::get().may_launch(name)) {
         launched = launched_by(words);
         launched.extend(variants(words, words_left)?.iter().flat_map(|variant| launched_by(variant)));
     }
@@ -103,5 +102,5 @@ pub(in crate::policy) fn outline(words: &[Word], words_left: &mut usize) -> Opti
     for program in launched.iter_mut().filter_map(|words| words.first_mut()) {
         program.text = bare_name(&program.text).to_owned();
     }
-    Some(Outline { launched, takes_a_list })
+    Some(CommandInfo { launched, takes_a_list })
 }

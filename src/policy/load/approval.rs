@@ -2,19 +2,17 @@
 
 use strum::{IntoStaticStr, VariantArray};
 
-use super::keyword::Fields;
-use super::policy::read_names;
-use super::{Reader, Shared};
+use super::definition::{Approval, Escalation, RememberKind};
 use crate::model::Channel;
-use crate::policy::definition::{Approval, Escalation};
-use crate::policy::kinds::Kind;
-use crate::policy::yaml::{Node, Shape};
+use crate::policy::conditions::Interner;
+use crate::policy::yaml::{Fields, Node, Reader, Shape};
 
 const MAX_QUORUM: i64 = 1_000;
 
+/// The keys of `approval`.
 #[derive(Clone, Copy, PartialEq, IntoStaticStr, VariantArray)]
 #[strum(serialize_all = "snake_case")]
-pub(in crate::policy) enum ApprovalKey {
+pub(crate) enum ApprovalKey {
     Approvers,
     Quorum,
     Timeout,
@@ -24,21 +22,28 @@ pub(in crate::policy) enum ApprovalKey {
     RememberKinds,
 }
 
+/// The keys of `escalate`.
 #[derive(Clone, Copy, PartialEq, IntoStaticStr, VariantArray)]
 #[strum(serialize_all = "snake_case")]
-pub(in crate::policy) enum EscalateKey {
+pub(crate) enum EscalateKey {
     After,
     To,
 }
 
+/// The keys of a kind that names fields.
 #[derive(Clone, Copy, PartialEq, IntoStaticStr, VariantArray)]
 #[strum(serialize_all = "snake_case")]
-pub(in crate::policy) enum FieldsKey {
+pub(crate) enum FieldsKey {
     Vary,
     Same,
 }
 
-pub(super) fn read(reader: &mut Reader, shared: &mut Shared, node: &Node, what: &str) -> Option<Approval> {
+pub(super) fn read(
+    reader: &mut Reader,
+    interner: &mut Interner,
+    node: &Node,
+    what: &str,
+) -> Option<Approval> {
     let fields: Fields<ApprovalKey> = reader.fields(node, what)?;
     if let Some(kinds) =
         fields.get(ApprovalKey::RememberKinds).filter(|_| fields.get(ApprovalKey::Remember).is_none())
@@ -51,11 +56,11 @@ pub(super) fn read(reader: &mut Reader, shared: &mut Shared, node: &Node, what: 
         );
     }
     let read_kinds = |reader: &mut Reader, node: &Node, what: &str| {
-        reader.one_or_more(node, what, |reader, item| read_kind(reader, shared, item))
+        reader.one_or_more(node, what, |reader, item| read_kind(reader, interner, item))
     };
     Some(Approval {
         remember_kinds: fields.optional(reader, ApprovalKey::RememberKinds, read_kinds).unwrap_or_default(),
-        approvers: fields.optional(reader, ApprovalKey::Approvers, read_names).unwrap_or_default(),
+        approvers: fields.optional(reader, ApprovalKey::Approvers, Reader::names).unwrap_or_default(),
         quorum: fields.optional(reader, ApprovalKey::Quorum, read_quorum).unwrap_or(1),
         timeout: fields.optional(reader, ApprovalKey::Timeout, Reader::duration),
         channels: fields.optional(reader, ApprovalKey::Channels, read_channels),
@@ -64,9 +69,9 @@ pub(super) fn read(reader: &mut Reader, shared: &mut Shared, node: &Node, what: 
     })
 }
 
-fn read_kind(reader: &mut Reader, shared: &mut Shared, node: &Node) -> Option<Kind> {
+fn read_kind(reader: &mut Reader, interner: &mut Interner, node: &Node) -> Option<RememberKind> {
     if !matches!(node.shape, Shape::Map(_)) {
-        return reader.keyword(node, "kind").map(Kind::Effects);
+        return reader.keyword(node, "kind").map(RememberKind::Effects);
     }
     let fields: Fields<FieldsKey> = reader.fields(node, "kind")?;
     let (listed, are_kept) = match (fields.get(FieldsKey::Vary), fields.get(FieldsKey::Same)) {
@@ -83,7 +88,7 @@ fn read_kind(reader: &mut Reader, shared: &mut Shared, node: &Node) -> Option<Ki
     };
     let paths = reader.one_or_more(listed, "kind", |reader, item| {
         let text = reader.text(item, "field")?;
-        let path = shared.path(reader, text, item.span)?;
+        let path = interner.path(reader, text, item.span)?;
         let is_fixed = path.keys().first().is_none_or(|root| &**root == "action");
         if is_fixed {
             reader.mismatch(
@@ -96,7 +101,7 @@ fn read_kind(reader: &mut Reader, shared: &mut Shared, node: &Node) -> Option<Ki
             Some(path)
         }
     })?;
-    Some(Kind::Fields { paths, are_kept })
+    Some(RememberKind::Fields { paths, are_kept })
 }
 
 fn read_quorum(reader: &mut Reader, node: &Node, what: &str) -> Option<u32> {
@@ -115,6 +120,6 @@ fn read_escalation(reader: &mut Reader, node: &Node, what: &str) -> Option<Escal
     let help = "write `escalate: {after: 10m, to: NAME}`";
     let after =
         fields.require(reader, EscalateKey::After, help).and_then(|node| reader.duration(node, "after"));
-    let to = fields.require(reader, EscalateKey::To, help).and_then(|node| read_names(reader, node, "to"));
+    let to = fields.require(reader, EscalateKey::To, help).and_then(|node| reader.names(node, "to"));
     Some(Escalation { after: after?, to: to? })
 }

@@ -2,18 +2,18 @@
 
 use strum::{IntoStaticStr, VariantArray};
 
-use super::keyword::Fields;
-use super::{Reader, Shared};
+use super::definition::{Limit, Measure};
 use crate::model::Action;
-use crate::policy::definition::{Limit, Measure};
-use crate::policy::field::FieldPath;
-use crate::policy::yaml::Node;
+use crate::policy::conditions::Interner;
+use crate::policy::subject::FieldPath;
+use crate::policy::yaml::{Fields, Node, Reader};
 
 const FORMS: &str = "write `{count: 10, per: 1h}` or `{sum: scope.amount, max: 500, per: 1d}`";
 
+/// The keys of a limit.
 #[derive(Clone, Copy, PartialEq, IntoStaticStr, VariantArray)]
 #[strum(serialize_all = "snake_case")]
-pub(in crate::policy) enum LimitKey {
+pub(crate) enum LimitKey {
     Count,
     Sum,
     Max,
@@ -22,13 +22,13 @@ pub(in crate::policy) enum LimitKey {
     By,
 }
 
-pub(super) fn read(reader: &mut Reader, shared: &mut Shared, node: &Node) -> Option<Vec<Limit>> {
+pub(super) fn read(reader: &mut Reader, interner: &mut Interner, node: &Node) -> Option<Vec<Limit>> {
     reader.one_or_more(node, "limits", |reader, item| {
         let fields: Fields<LimitKey> = reader.fields(item, "limits")?;
         let measure =
             match (fields.get(LimitKey::Count), fields.get(LimitKey::Sum), fields.get(LimitKey::Max)) {
                 (Some(count), None, None) => read_count(reader, count),
-                (None, Some(path), _) => read_sum(reader, shared, path, &fields),
+                (None, Some(path), _) => read_sum(reader, interner, path, &fields),
                 _ => reader.fail(
                     "invalid_value",
                     item.span,
@@ -39,7 +39,7 @@ pub(super) fn read(reader: &mut Reader, shared: &mut Shared, node: &Node) -> Opt
         let per = fields.require(reader, LimitKey::Per, FORMS).and_then(|node| reader.duration(node, "per"));
         let over = fields.optional(reader, LimitKey::Over, read_over).unwrap_or(Action::RequireApproval);
         let by = fields
-            .optional(reader, LimitKey::By, |reader, node, what| read_field(reader, shared, node, what));
+            .optional(reader, LimitKey::By, |reader, node, what| read_field(reader, interner, node, what));
         Some(Limit { measure: measure?, per: per?, over, by })
     })
 }
@@ -50,11 +50,11 @@ fn read_count(reader: &mut Reader, node: &Node) -> Option<Measure> {
 
 fn read_sum(
     reader: &mut Reader,
-    shared: &mut Shared,
+    interner: &mut Interner,
     node: &Node,
     fields: &Fields<LimitKey>,
 ) -> Option<Measure> {
-    let path = read_field(reader, shared, node, "sum");
+    let path = read_field(reader, interner, node, "sum");
     let max_node = fields.require(reader, LimitKey::Max, FORMS)?;
     let (max, path) = (reader.number(max_node, "max")?, path?);
     if max.is_negative() {
@@ -63,9 +63,9 @@ fn read_sum(
     Some(Measure::Sum { path, max })
 }
 
-fn read_field(reader: &mut Reader, shared: &mut Shared, node: &Node, what: &str) -> Option<FieldPath> {
+fn read_field(reader: &mut Reader, interner: &mut Interner, node: &Node, what: &str) -> Option<FieldPath> {
     let text = reader.text(node, what)?;
-    let path = shared.path(reader, text, node.span)?;
+    let path = interner.path(reader, text, node.span)?;
     if path.keys().is_empty() {
         return reader.mismatch(
             node,

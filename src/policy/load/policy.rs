@@ -1,19 +1,24 @@
 //! One policy's top-level keys.
 
 use std::collections::hash_map::Entry;
+use std::sync::Arc;
 
+use foldhash::HashMap;
 use strum::{IntoStaticStr, VariantArray};
 
-use super::keyword::{Fields, Keyword, is_spelling_of};
-use super::{Reader, Shared, approval, conditions, limits};
+use super::definition::{MAX_USES, Policy};
+use super::{approval, conditions, limits};
 use crate::model::{Action, Number, Object, Value};
-use crate::policy::definition::Policy;
-use crate::policy::grant::MAX_USES;
-use crate::policy::yaml::{Node, Shape};
+use crate::policy::conditions::Interner;
+use crate::policy::yaml::{Fields, Keyword as _, Node, Reader, Shape, is_spelling_of};
 
+/// The file and line where each policy's name was first used.
+pub(super) type UsedNames = HashMap<String, (Arc<str>, u32)>;
+
+/// The keys of a policy.
 #[derive(Clone, Copy, PartialEq, IntoStaticStr, VariantArray)]
 #[strum(serialize_all = "snake_case")]
-pub(in crate::policy) enum PolicyKey {
+pub(crate) enum PolicyKey {
     Name,
     Description,
     Conditions,
@@ -28,8 +33,13 @@ pub(in crate::policy) enum PolicyKey {
     Observe,
 }
 
-/// `None` for a policy that is disabled or invalid. A disabled one is checked all the same.
-pub(super) fn read(reader: &mut Reader, shared: &mut Shared, node: &Node) -> Option<Policy> {
+/// Reads one policy. `None` for a policy that is disabled or invalid. A disabled one is checked all the same.
+pub(super) fn read(
+    reader: &mut Reader,
+    interner: &mut Interner,
+    names: &mut UsedNames,
+    node: &Node,
+) -> Option<Policy> {
     if !matches!(node.shape, Shape::Map(_)) {
         let message = format!("expected a policy, found {}", node.describe());
         return reader.fail(
@@ -41,10 +51,10 @@ pub(super) fn read(reader: &mut Reader, shared: &mut Shared, node: &Node) -> Opt
     }
     let fields: Fields<PolicyKey> = reader.fields(node, "policy")?;
     let name_node = fields.require(reader, PolicyKey::Name, "every policy needs a name of its own");
-    let name = name_node.and_then(|node| read_name(reader, shared, node));
+    let name = name_node.and_then(|node| read_name(reader, names, node));
     let conditions = fields
         .require(reader, PolicyKey::Conditions, conditions::MATCH_ALL_HELP)
-        .and_then(|node| conditions::read(reader, shared, node));
+        .and_then(|node| conditions::read(reader, interner, node));
     let action = fields
         .require(reader, PolicyKey::Action, "add `action:` with `auto_approve`, `require_approval` or `deny`")
         .and_then(|node| reader.keyword(node, "action"));
@@ -54,15 +64,15 @@ pub(super) fn read(reader: &mut Reader, shared: &mut Shared, node: &Node) -> Opt
         reader.integer(node, what, i64::MIN..=i64::MAX)
     });
     let scope_template = fields.optional(reader, PolicyKey::ScopeTemplate, read_template);
-    let agent_ids = fields.optional(reader, PolicyKey::AgentId, read_names);
+    let agent_ids = fields.optional(reader, PolicyKey::AgentId, Reader::names);
     let enabled = fields.optional(reader, PolicyKey::Enabled, Reader::flag);
     let is_exact = fields.optional(reader, PolicyKey::Exact, Reader::flag);
     let is_observer = fields.optional(reader, PolicyKey::Observe, Reader::flag);
     let approval = fields.optional(reader, PolicyKey::Approval, |reader, node, what| {
-        approval::read(reader, shared, node, what)
+        approval::read(reader, interner, node, what)
     });
     let limits =
-        fields.optional(reader, PolicyKey::Limits, |reader, node, _| limits::read(reader, shared, node));
+        fields.optional(reader, PolicyKey::Limits, |reader, node, _| limits::read(reader, interner, node));
 
     let action = action?;
     check_keys_apply(reader, &fields, action);
@@ -85,7 +95,8 @@ pub(super) fn read(reader: &mut Reader, shared: &mut Shared, node: &Node) -> Opt
     enabled.unwrap_or(true).then_some(policy)
 }
 
-/// Switching a policy to `deny` in a hurry must load, so there an idle key is only a warning.
+/// Reports the keys that mean nothing with this action. Switching a policy to `deny` in a hurry must load, so there
+/// an idle key is only a warning.
 fn check_keys_apply(reader: &mut Reader, fields: &Fields<PolicyKey>, action: Action) {
     for key in [PolicyKey::Approval, PolicyKey::Limits] {
         let Some(entry) = fields.entry(key) else { continue };
@@ -105,9 +116,9 @@ fn check_keys_apply(reader: &mut Reader, fields: &Fields<PolicyKey>, action: Act
     }
 }
 
-fn read_name(reader: &mut Reader, shared: &mut Shared, node: &Node) -> Option<String> {
+fn read_name(reader: &mut Reader, names: &mut UsedNames, node: &Node) -> Option<String> {
     let name = reader.name(node, "name")?;
-    match shared.names.entry(name.clone()) {
+    match names.entry(name.clone()) {
         Entry::Vacant(slot) => {
             slot.insert((reader.file.clone(), node.span.line));
             Some(name)
@@ -118,14 +129,6 @@ fn read_name(reader: &mut Reader, shared: &mut Shared, node: &Node) -> Option<St
             reader.fail("duplicate_name", node.span, &format!("two policies are named `{name}`"), &help)
         }
     }
-}
-
-/// Sorted, with no repeats.
-pub(super) fn read_names(reader: &mut Reader, node: &Node, what: &str) -> Option<Vec<String>> {
-    let mut names = reader.one_or_more(node, what, |reader, item| reader.name(item, what))?;
-    names.sort_unstable();
-    names.dedup();
-    Some(names)
 }
 
 fn read_description(reader: &mut Reader, node: &Node, what: &str) -> Option<String> {

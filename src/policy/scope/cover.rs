@@ -16,7 +16,7 @@ pub(crate) struct Uncovered {
 
 /// Whether everything that `other` states is granted.
 pub(crate) fn covers(grant: &Object, other: &Object) -> Result<(), Uncovered> {
-    compare(grant, other, Judge::Token)
+    compare(grant, other, StatedBy::Service)
 }
 
 /// Whether `other` is the whole grant and nothing else, apart from the keys that govern the token.
@@ -36,7 +36,7 @@ pub(crate) fn equals(grant: &Object, other: &Object) -> Result<(), Uncovered> {
 
 /// An approver's scope laid over the grant. A person may also lower any number but a `min_*`.
 pub(crate) fn overlay(grant: &Object, narrower: &Object, is_exact: bool) -> Result<Object, Uncovered> {
-    compare(grant, narrower, Judge::Person { is_exact })?;
+    compare(grant, narrower, StatedBy::Approver { is_exact })?;
     if let Some(Value::Number(uses)) = narrower.get("max_uses")
         && uses.as_u64().is_none_or(|uses| uses == 0)
     {
@@ -60,25 +60,26 @@ fn lay_over(scope: &mut Object, narrower: &Object) {
     }
 }
 
+/// Who states the scope that is compared with a grant.
 #[derive(Clone, Copy, PartialEq)]
-enum Judge {
-    Token,
-    Person { is_exact: bool },
+enum StatedBy {
+    Service,
+    Approver { is_exact: bool },
 }
 
-fn compare(grant: &Object, other: &Object, judge: Judge) -> Result<(), Uncovered> {
+fn compare(grant: &Object, other: &Object, stated_by: StatedBy) -> Result<(), Uncovered> {
     for (key, value) in other {
         let uncovered = |problem| Err(Uncovered { key: key.to_owned(), problem });
         match (grant.get(key), value) {
             (None, _) => return uncovered(NOT_GRANTED),
-            (Some(Value::Object(granted)), Value::Object(value)) => compare(granted, value, judge)
+            (Some(Value::Object(granted)), Value::Object(value)) => compare(granted, value, stated_by)
                 .map_err(|inner| Uncovered { key: format!("{key}.{}", inner.key), ..inner })?,
             (Some(Value::List(granted)), Value::List(chosen))
-                if judge == (Judge::Person { is_exact: true }) && chosen.len() < granted.len() =>
+                if stated_by == (StatedBy::Approver { is_exact: true }) && chosen.len() < granted.len() =>
             {
                 return uncovered("must keep every item, because the policy is `exact`");
             }
-            (Some(granted), _) if granted == value || is_narrower(key, value, granted, judge) => {}
+            (Some(granted), _) if granted == value || is_narrower(key, value, granted, stated_by) => {}
             (Some(Value::Text(_)), _) if key != "ttl" => {
                 return uncovered("is text in the grant, so only the same text is covered");
             }
@@ -88,7 +89,7 @@ fn compare(grant: &Object, other: &Object, judge: Judge) -> Result<(), Uncovered
     Ok(())
 }
 
-fn is_narrower(key: &str, value: &Value, granted: &Value, judge: Judge) -> bool {
+fn is_narrower(key: &str, value: &Value, granted: &Value, stated_by: StatedBy) -> bool {
     if key == "ttl"
         && let (Ok(value), Ok(granted)) = (duration::from_value(value), duration::from_value(granted))
     {
@@ -102,7 +103,7 @@ fn is_narrower(key: &str, value: &Value, granted: &Value, judge: Judge) -> bool 
             is_at_most(value, granted)
         }
         (Value::Number(value), Value::Number(granted)) => {
-            judge != Judge::Token && !value.is_negative() && value <= granted
+            stated_by != StatedBy::Service && !value.is_negative() && value <= granted
         }
         _ => false,
     }

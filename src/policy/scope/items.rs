@@ -8,12 +8,12 @@ use crate::model::{Object, Value, json};
 const FEW: usize = 32;
 
 /// Items that can each be taken once. Two long lists from an agent compare in linear time.
-enum Stock<'a> {
+enum Multiset<'a> {
     Few(Vec<&'a Value>),
     Many(HashMap<String, usize>),
 }
 
-impl<'a> Stock<'a> {
+impl<'a> Multiset<'a> {
     fn new(items: &'a [Value]) -> Self {
         if items.len() <= FEW {
             return Self::Few(items.iter().collect());
@@ -41,20 +41,20 @@ fn identity(item: &Value) -> String {
 
 /// Whether no item occurs in `some` more often than in `all`.
 pub(super) fn are_among(some: &[Value], all: &[Value]) -> bool {
-    let mut stock = Stock::new(all);
-    some.iter().all(|item| stock.take(item))
+    let mut left = Multiset::new(all);
+    some.iter().all(|item| left.take(item))
 }
 
 /// What both lists have, in the order of the first.
 pub(super) fn common(ordered: &[Value], other: &[Value]) -> Vec<Value> {
-    let mut stock = Stock::new(other);
-    ordered.iter().filter(|item| stock.take(item)).cloned().collect()
+    let mut left = Multiset::new(other);
+    ordered.iter().filter(|item| left.take(item)).cloned().collect()
 }
 
 /// The first list, followed by what only the second has.
 pub(super) fn joined(first: &[Value], second: &[Value]) -> Vec<Value> {
-    let mut stock = Stock::new(first);
-    first.iter().chain(second.iter().filter(|item| !stock.take(item))).cloned().collect()
+    let mut left = Multiset::new(first);
+    first.iter().chain(second.iter().filter(|item| !left.take(item))).cloned().collect()
 }
 
 /// The chosen items, in the order of `all`.

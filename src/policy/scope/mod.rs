@@ -7,7 +7,7 @@ mod template;
 
 pub(crate) use cover::{covers, equals, overlay};
 pub(crate) use quantities::{Quantities, is_named_as_quantity};
-pub(super) use template::{Effects, narrow, sparing_lists, tighten};
+pub(super) use template::{TemplateChanges, narrow, sparing_lists, tighten};
 
 use crate::model::{Number, Object, Value};
 
@@ -58,7 +58,8 @@ fn differences<'a>(before: &Object, after: &'a Object) -> Vec<Vec<&'a str>> {
     paths
 }
 
-/// A negative number often means "no limit", so it never passes for less than a real limit.
+/// Whether a number is within a limit. A negative number often means "no limit", so it never passes for less than a
+/// real limit.
 fn is_at_most(value: &Number, limit: &Number) -> bool {
     value <= limit && value.is_negative() == limit.is_negative()
 }

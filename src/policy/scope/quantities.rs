@@ -2,9 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use crate::model::{Object, Request, Value};
-use crate::policy::facts::{Facts, Subject};
-use crate::policy::set::PolicySet;
+use crate::model::{Object, Value};
 
 /// The places in a scope that policies cap, sum or compare by order.
 #[derive(Debug, Default)]
@@ -26,6 +24,20 @@ impl<'p> Quantities<'p> {
         super::differences(before, after).iter().any(|keys| is_number(keys) && !self.includes(keys))
     }
 
+    /// Takes in the numbers that a scope template caps.
+    pub(in crate::policy) fn add_template(&mut self, template: &'p Object) {
+        self.add_caps(template, &[]);
+    }
+
+    /// Takes in a field that is summed or compared by order, given as its keys from the top of the request.
+    pub(in crate::policy) fn add_field(&mut self, path: &'p [Box<str>]) {
+        if let Some((root, keys)) = path.split_first()
+            && &**root == "scope"
+        {
+            self.0.insert(keys.iter().map(|key| &**key).collect());
+        }
+    }
+
     fn add_caps(&mut self, template: &'p Object, parents: &[&'p str]) {
         for (key, value) in template {
             match value {
@@ -34,29 +46,6 @@ impl<'p> Quantities<'p> {
                 _ => {}
             }
         }
-    }
-}
-
-impl PolicySet {
-    /// What the policies for this agent and action treat as quantities.
-    pub(crate) fn quantities(&self, request: &Request, facts: &Facts<'_>) -> Quantities<'_> {
-        let subject = Subject::new(request, facts);
-        let mut quantities = Quantities::default();
-        for policy in self
-            .policies()
-            .iter()
-            .filter(|policy| !policy.is_observer && policy.is_about_the_action_of(&subject))
-        {
-            quantities.add_caps(&policy.scope_template, &[]);
-            for path in policy.measured_paths() {
-                if let Some((root, keys)) = path.keys().split_first()
-                    && &**root == "scope"
-                {
-                    quantities.0.insert(keys.iter().map(|key| &**key).collect());
-                }
-            }
-        }
-        quantities
     }
 }
 

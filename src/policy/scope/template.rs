@@ -5,6 +5,7 @@ use std::borrow::Cow;
 use super::quantities::is_named_as_quantity;
 use super::{is_at_most, is_blocklist, items};
 use crate::model::{Number, Object, Value, duration};
+use crate::policy::values::FieldValue;
 
 /// What the template makes of one requested value.
 enum Fit {
@@ -19,19 +20,19 @@ enum Fit {
 
 /// What a template does to the values that a request states, by dotted path.
 #[derive(Clone, Debug, Default)]
-pub(in crate::policy) struct Effects {
-    pub(in crate::policy) changed: Vec<String>,
+pub(crate) struct TemplateChanges {
+    pub(crate) changed: Vec<String>,
     /// The first key whose grant may be more than was asked.
-    pub(in crate::policy) raised: Option<String>,
+    pub(crate) raised: Option<String>,
     /// The first list that loses an item.
-    pub(in crate::policy) shortened: Option<String>,
+    pub(crate) shortened: Option<String>,
 }
 
-impl Effects {
-    pub(in crate::policy) fn of(requested: &Object, template: &Object) -> Self {
-        let mut effects = Self::default();
-        effects.collect(requested, template, "");
-        effects
+impl TemplateChanges {
+    pub(crate) fn of(requested: &Object, template: &Object) -> Self {
+        let mut changes = Self::default();
+        changes.collect(requested, template, "");
+        changes
     }
 
     fn collect(&mut self, requested: &Object, template: &Object, parent: &str) {
@@ -56,7 +57,7 @@ impl Effects {
 }
 
 /// The requested scope, narrowed key by key. A key that only the template has is added.
-pub(in crate::policy) fn narrow(requested: &Object, template: &Object) -> Object {
+pub(crate) fn narrow(requested: &Object, template: &Object) -> Object {
     let mut granted = requested.clone();
     for (key, limit) in template {
         let value = match (requested.get(key), limit) {
@@ -74,7 +75,7 @@ pub(in crate::policy) fn narrow(requested: &Object, template: &Object) -> Object
 }
 
 /// The template without the keys under which it would drop an item that was asked for.
-pub(in crate::policy) fn sparing_lists(template: &Object, requested: &Object) -> Object {
+pub(crate) fn sparing_lists(template: &Object, requested: &Object) -> Object {
     let spare = |(key, limit): (&str, &Value)| match (
         requested.get(key).filter(|asked| !asked.is_null()),
         limit,
@@ -91,7 +92,7 @@ pub(in crate::policy) fn sparing_lists(template: &Object, requested: &Object) ->
 }
 
 /// Takes from a template only what narrows a grant, leaf by leaf. An exact grant keeps its lists whole.
-pub(in crate::policy) fn tighten(grant: &mut Object, template: &Object, is_exact: bool) {
+pub(crate) fn tighten(grant: &mut Object, template: &Object, is_exact: bool) {
     for (key, limit) in template {
         match (grant.get_mut(key), limit) {
             (Some(Value::Object(granted)), Value::Object(limit)) => tighten(granted, limit, is_exact),
@@ -148,7 +149,7 @@ fn fit_number(key: &str, asked: &Value, limit: &Value) -> Fit {
 }
 
 fn as_number(value: &Value) -> Option<Cow<'_, Number>> {
-    crate::policy::field::Found::from(value).as_number()
+    FieldValue::from(value).as_number()
 }
 
 fn loses_items(asked: &Value, granted: &Value) -> bool {
@@ -186,9 +187,9 @@ mod tests {
             let [asked, limit, granted] =
                 [asked, limit, granted].map(|value| object(&format!(r#"{{"db": {{"{key}": {value}}}}}"#)));
             assert_eq!(narrow(&asked, &limit), granted, "{asked:?} {limit:?}");
-            let effects = Effects::of(&asked, &limit);
-            assert_eq!(effects.raised, is_raised.then(|| format!("db.{key}")), "{asked:?} {limit:?}");
-            assert_eq!(effects.changed.is_empty(), asked == granted);
+            let changes = TemplateChanges::of(&asked, &limit);
+            assert_eq!(changes.raised, is_raised.then(|| format!("db.{key}")), "{asked:?} {limit:?}");
+            assert_eq!(changes.changed.is_empty(), asked == granted);
         }
     }
 

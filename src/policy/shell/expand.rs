@@ -1,28 +1,19 @@
 //! Fills in a word's variables, substitutions and braces, as far as the line's own text tells.
 
 use super::MAX_BYTES;
-use super::flow::{Flow, Script, State, Step, unknown};
-use super::word::{Expansion, Source, Word};
-use super::work::WORK_FOR_A_WORD;
+use super::budget::WORK_FOR_A_WORD;
+use super::flow::{Flow, Operation, ScriptTokens, State};
+use super::word::{Expansion, ExpansionKind, Word};
+use crate::policy::programs::ProgramTable;
 
 const MAX_ALTERNATIVES: usize = 64;
 
-/// Commands that print one harmless word, which is neither an option nor a path out of the folder.
-const PRINTS_A_WORD: [&[&str]; 7] = [
-    &["git", "branch", "--show-current"],
-    &["git", "rev-parse", "--abbrev-ref", "HEAD"],
-    &["git", "rev-parse", "--short", "HEAD"],
-    &["git", "rev-parse", "HEAD"],
-    &["hostname"],
-    &["nproc"],
-    &["whoami"],
-];
-/// Stands for such a word.
+/// Stands for a harmless word, which is neither an option nor a path out of the folder.
 const SOME_WORD: &str = "0";
 
 impl Flow {
     /// The words that one word of a command becomes.
-    pub(super) fn expand(&mut self, script: Script<'_>, word: &Word, state: &State) -> Vec<Word> {
+    pub(super) fn expand(&mut self, script: ScriptTokens<'_>, word: &Word, state: &State) -> Vec<Word> {
         let whole = self.fill_in(script, word, state, true);
         if whole.text.is_empty() && !word.quoted {
             return Vec::new();
@@ -32,23 +23,24 @@ impl Flow {
         }
         // Which of the braces and commas were quoted is no longer known.
         let is_bare =
-            !word.quoted && word.expansions.iter().all(|expansion| expansion.source == Source::Home);
+            !word.quoted && word.expansions.iter().all(|expansion| expansion.kind == ExpansionKind::Home);
         let as_word =
             |text: String| Word { is_pattern: text.contains(['*', '?', '[']), text, ..Word::default() };
         let texts = is_bare.then(|| alternatives(&whole.text)).flatten();
         match texts.filter(|texts| self.spend(texts.len() * (whole.text.len() + WORK_FOR_A_WORD))) {
             Some(texts) => texts.into_iter().map(as_word).collect(),
-            None => vec![unknown()],
+            None => vec![Word::unknown()],
         }
     }
 
-    /// For an assignment or a here-document, which is never split or matched against files.
-    pub(super) fn expand_whole(&mut self, script: Script<'_>, word: &Word, state: &State) -> Word {
+    /// Expands an assignment or a here-document, which is never split or matched against files.
+    pub(super) fn expand_whole(&mut self, script: ScriptTokens<'_>, word: &Word, state: &State) -> Word {
         self.fill_in(script, word, state, false)
     }
 
-    /// In the result, `quoted` says that it is one word even if it is `computed`.
-    fn fill_in(&mut self, script: Script<'_>, word: &Word, state: &State, may_split: bool) -> Word {
+    /// Replaces each expansion in a word. In the result, `quoted` says that it is one word even if it is
+    /// `computed`.
+    fn fill_in(&mut self, script: ScriptTokens<'_>, word: &Word, state: &State, may_split: bool) -> Word {
         let mut whole = Word {
             quoted: true,
             assigns: word.assigns,
@@ -56,7 +48,7 @@ impl Flow {
             ..Word::default()
         };
         if !self.spend(word.text.len()) {
-            return unknown();
+            return Word::unknown();
         }
         let mut end = 0;
         for expansion in &word.expansions {
@@ -64,19 +56,19 @@ impl Flow {
             end = expansion.span.end;
             let mut value = self.value_of(script, expansion, state);
             // `~name` is another user's folder, and `~+` the present one.
-            if expansion.source == Source::Home
+            if expansion.kind == ExpansionKind::Home
                 && word.text.get(end..).is_some_and(|rest| !rest.is_empty() && !rest.starts_with('/'))
             {
-                value = unknown();
+                value = Word::unknown();
             }
             let is_bare = may_split && !expansion.is_quoted;
             if is_bare && (value.computed || value.text.contains(char::is_whitespace)) {
-                (value, whole.quoted) = (unknown(), false);
+                (value, whole.quoted) = (Word::unknown(), false);
             }
             whole.computed |= value.computed;
             whole.is_pattern |= value.is_pattern || (is_bare && value.text.contains(['*', '?', '[']));
             if !self.spend(value.text.len()) {
-                return unknown();
+                return Word::unknown();
             }
             whole.text += &value.text;
         }
@@ -84,41 +76,41 @@ impl Flow {
         whole
     }
 
-    fn value_of(&mut self, script: Script<'_>, expansion: &Expansion, state: &State) -> Word {
-        let known = |text: Option<&str>| text.map_or_else(unknown, Word::literal);
-        match &expansion.source {
-            Source::Home => Word::literal(&self.home),
-            Source::Variable(name) if let Some(value) = state.variables.get(name) => value.clone(),
-            Source::Variable(name) => match name.as_str() {
+    fn value_of(&mut self, script: ScriptTokens<'_>, expansion: &Expansion, state: &State) -> Word {
+        let known = |text: Option<&str>| text.map_or_else(Word::unknown, Word::literal);
+        match &expansion.kind {
+            ExpansionKind::Home => Word::literal(&self.home),
+            ExpansionKind::Variable(name) if let Some(value) = state.variables.get(name) => value.clone(),
+            ExpansionKind::Variable(name) => match name.as_str() {
                 "HOME" => Word::literal(&self.home),
                 "PWD" => known(state.folder.as_deref()),
                 "?" | "$" | "#" | "!" | "RANDOM" => Word::literal(SOME_WORD),
                 _ => self.inherited(name),
             },
-            Source::Derived(name) if state.variables.contains_key(name) => unknown(),
-            Source::Derived(name) => self.inherited(name),
-            Source::Output(number) => {
-                let first = self.steps.len();
+            ExpansionKind::Derived(name) if state.variables.contains_key(name) => Word::unknown(),
+            ExpansionKind::Derived(name) => self.inherited(name),
+            ExpansionKind::Output(number) => {
+                let first = self.operations.len();
                 self.nested(script, *number, state);
-                match self.steps.get(first..) {
-                    Some([Step::Run { words, .. }]) => known(printed_by(words, state).as_deref()),
-                    _ => unknown(),
+                match self.operations.get(first..) {
+                    Some([Operation::Run { words, .. }]) => known(printed_by(words, state).as_deref()),
+                    _ => Word::unknown(),
                 }
             }
-            Source::Process(number) => {
+            ExpansionKind::Process(number) => {
                 self.nested(script, *number, state);
                 Word::literal("/dev/stdin")
             }
-            Source::Other => {
+            ExpansionKind::Other => {
                 self.is_opaque = true;
-                unknown()
+                Word::unknown()
             }
         }
     }
 
     fn inherited(&mut self, name: &str) -> Word {
-        self.steps.push(Step::Expand { name: name.to_owned() });
-        unknown()
+        self.operations.push(Operation::Expand { name: name.to_owned() });
+        Word::unknown()
     }
 }
 
@@ -134,13 +126,13 @@ fn printed_by(words: &[Word], state: &State) -> Option<String> {
             Some((*template).to_owned())
         }
         ["git", "merge-base", ..] => Some(SOME_WORD.to_owned()),
-        ["date", "+%s" | "+%F" | "+%Y-%m-%d" | "+%Y%m%d"] => Some(SOME_WORD.to_owned()),
-        texts => PRINTS_A_WORD.contains(&texts).then(|| SOME_WORD.to_owned()),
+
+        texts => ProgramTable::get().prints_a_word(texts).then(|| SOME_WORD.to_owned()),
     }
 }
 
 /// What `a{b,c}d` stands for. `None` for ranges, nested braces, and too many or too much.
-pub(in crate::policy) fn alternatives(text: &str) -> Option<Vec<String>> {
+pub(crate) fn alternatives(text: &str) -> Option<Vec<String>> {
     let (mut texts, mut rest) = (vec![String::new()], text);
     while let Some((before, after)) = rest.split_once('{') {
         let (inside, after) =

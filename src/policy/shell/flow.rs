@@ -7,18 +7,18 @@ use std::collections::BTreeMap;
 
 use brush_parser::ast::{self, CommandPrefixOrSuffixItem as Item, IoFileRedirectKind, IoFileRedirectTarget};
 
+use super::budget::{Budget, MAX_WORK, WORK_FOR_A_WORD, work_for};
 use super::lexer::{Lexer, Token};
-use super::word::Word;
-use super::work::{Budget, MAX_WORK, WORK_FOR_A_WORD, work_for};
+use super::word::{Word, is_name};
 use super::wrappers::{self, Inner};
-use super::{Caveats, MAX_BYTES, MAX_DEPTH, found, grammar};
-use crate::policy::paths;
+use super::{Caveats, MAX_BYTES, MAX_DEPTH, file_names, grammar};
+use crate::policy::values::paths;
 
 const MAX_STATES: usize = 16;
 
 /// Something that a line does. Its words are expanded, and `computed` where that was not possible.
 #[derive(Debug, PartialEq)]
-pub(in crate::policy) enum Step {
+pub(crate) enum Operation {
     Run {
         words: Vec<Word>,
         folder: Option<String>,
@@ -39,6 +39,7 @@ pub(in crate::policy) enum Step {
     },
 }
 
+/// The shell's folder and variables at one point of a line.
 #[derive(Clone, PartialEq)]
 pub(super) struct State {
     pub(super) folder: Option<String>,
@@ -55,23 +56,24 @@ impl State {
 
 /// The states after a command, by whether it succeeded.
 #[derive(Default)]
-struct Ends {
-    well: Vec<State>,
-    badly: Vec<State>,
+struct Exits {
+    succeeded: Vec<State>,
+    failed: Vec<State>,
 }
 
-impl Ends {
+impl Exits {
     fn either_way(states: Vec<State>) -> Self {
-        Self { well: states.clone(), badly: states }
+        Self { succeeded: states.clone(), failed: states }
     }
 }
 
-pub(in crate::policy) struct Flow {
-    pub(in crate::policy) steps: Vec<Step>,
-    /// The line may do more than its steps.
-    pub(in crate::policy) is_opaque: bool,
+/// What a line does, in order.
+pub(crate) struct Flow {
+    pub(crate) operations: Vec<Operation>,
+    /// The line may do more than its operations.
+    pub(crate) is_opaque: bool,
     /// It changes to a folder whose path is longer than the system allows.
-    pub(in crate::policy) has_long_folder: bool,
+    pub(crate) has_long_folder: bool,
     pub(super) home: String,
     budget: Budget,
     depth: usize,
@@ -84,44 +86,44 @@ type Round<'w> = Option<(&'w str, &'w Word)>;
 
 /// The tokens of one script, among those of the substitutions that were read with it.
 #[derive(Clone, Copy)]
-pub(super) struct Script<'t> {
+pub(super) struct ScriptTokens<'t> {
     all: &'t [Vec<Token>],
     own: &'t [Token],
 }
 
-impl Script<'_> {
+impl ScriptTokens<'_> {
     fn word(self, stand_in: &ast::Word) -> Word {
         grammar::word_for(&stand_in.value, self.own)
     }
 }
 
 impl Flow {
-    pub(in crate::policy) fn of(line: &str, folder: Option<&str>, home: &str) -> Self {
+    pub(crate) fn of(line: &str, folder: Option<&str>, home: &str) -> Self {
         let (mut flow, state) = Self::start(folder, home);
         flow.text(line, &state);
         flow
     }
 
     /// The flow of one command whose words are already expanded.
-    pub(in crate::policy) fn of_command(words: &[Word], folder: Option<&str>, home: &str) -> Self {
+    pub(crate) fn of_command(words: &[Word], folder: Option<&str>, home: &str) -> Self {
         let (mut flow, state) = Self::start(folder, home);
         flow.run_program(words.to_vec(), None, &state, None);
         flow
     }
 
     /// What following the line has cost.
-    pub(in crate::policy) fn work(&self) -> usize {
+    pub(crate) fn work(&self) -> usize {
         MAX_WORK - self.budget.0
     }
 
     /// Whether the command starts another.
-    pub(in crate::policy) fn is_wrapper(words: &[Word]) -> bool {
+    pub(crate) fn is_wrapper(words: &[Word]) -> bool {
         !wrappers::unwrap(words, None, &mut Caveats::default()).inner.is_empty()
     }
 
     fn start(folder: Option<&str>, home: &str) -> (Self, State) {
         let flow = Self {
-            steps: Vec::new(),
+            operations: Vec::new(),
             is_opaque: false,
             has_long_folder: false,
             home: home.to_owned(),
@@ -143,14 +145,21 @@ impl Flow {
         let mut caveats = Caveats::default();
         let fits = text.len() <= MAX_BYTES && self.spend(text.len());
         match fits.then(|| Lexer::tokenize(text, self.depth, &mut caveats).ok()).flatten() {
-            Some(all) => self.nested(Script { all: &all, own: &[] }, all.len().saturating_sub(1), state),
+            Some(all) => {
+                self.nested(ScriptTokens { all: &all, own: &[] }, all.len().saturating_sub(1), state)
+            }
             None => self.is_opaque = true,
         }
         self.is_opaque |= caveats.opaque || caveats.odd_descriptor;
     }
 
     /// Runs the script of this number in a shell of its own.
-    pub(super) fn nested(&mut self, Script { all, .. }: Script<'_>, number: usize, state: &State) {
+    pub(super) fn nested(
+        &mut self,
+        ScriptTokens { all, .. }: ScriptTokens<'_>,
+        number: usize,
+        state: &State,
+    ) {
         let own = all.get(number).map_or(&[][..], Vec::as_slice);
         let fits = self.depth < MAX_DEPTH && self.spend(grammar::work_to_parse(own) + state.work());
         let Some(program) = fits.then(|| grammar::parse(own).ok()).flatten() else {
@@ -161,53 +170,61 @@ impl Flow {
         program
             .complete_commands
             .iter()
-            .fold(vec![state.clone()], |states, list| self.list(Script { all, own }, list, states));
+            .fold(vec![state.clone()], |states, list| self.list(ScriptTokens { all, own }, list, states));
         self.depth -= 1;
         self.piped = piped;
     }
 
-    fn list(&mut self, script: Script<'_>, list: &ast::CompoundList, mut states: Vec<State>) -> Vec<State> {
+    fn list(
+        &mut self,
+        script: ScriptTokens<'_>,
+        list: &ast::CompoundList,
+        mut states: Vec<State>,
+    ) -> Vec<State> {
         for ast::CompoundListItem(chain, separator) in &list.0 {
             if self.budget.is_spent() {
                 return Vec::new();
             }
-            let mut ends = self.pipeline(script, &chain.first, states.clone());
+            let mut exits = self.pipeline(script, &chain.first, states.clone());
             for link in &chain.additional {
                 let (pipeline, reached) = match link {
-                    ast::AndOr::And(pipeline) => (pipeline, std::mem::take(&mut ends.well)),
-                    ast::AndOr::Or(pipeline) => (pipeline, std::mem::take(&mut ends.badly)),
+                    ast::AndOr::And(pipeline) => (pipeline, std::mem::take(&mut exits.succeeded)),
+                    ast::AndOr::Or(pipeline) => (pipeline, std::mem::take(&mut exits.failed)),
                 };
                 let next = self.pipeline(script, pipeline, reached);
-                ends = Ends {
-                    well: self.merge(ends.well, next.well),
-                    badly: self.merge(ends.badly, next.badly),
+                exits = Exits {
+                    succeeded: self.merge(exits.succeeded, next.succeeded),
+                    failed: self.merge(exits.failed, next.failed),
                 };
             }
             if !matches!(separator, ast::SeparatorOperator::Async) {
-                states = self.merge(ends.well, ends.badly);
+                states = self.merge(exits.succeeded, exits.failed);
             }
         }
         states
     }
 
-    fn pipeline(&mut self, script: Script<'_>, pipeline: &ast::Pipeline, states: Vec<State>) -> Ends {
-        let mut ends = Ends::default();
+    fn pipeline(&mut self, script: ScriptTokens<'_>, pipeline: &ast::Pipeline, states: Vec<State>) -> Exits {
+        let mut exits = Exits::default();
         for state in states {
-            let mut last = Ends::default();
+            let mut last = Exits::default();
             self.piped = None;
             for command in &pipeline.seq {
                 if !self.spend(state.work()) {
-                    return Ends::default();
+                    return Exits::default();
                 }
                 last = self.command(script, command, state.clone());
             }
             if pipeline.seq.len() > 1 || pipeline.bang {
                 // Shells differ on whether the last command of a pipeline runs in this one.
-                last = Ends::either_way([last.well, last.badly, vec![state]].concat());
+                last = Exits::either_way([last.succeeded, last.failed, vec![state]].concat());
             }
-            ends = Ends { well: self.merge(ends.well, last.well), badly: self.merge(ends.badly, last.badly) };
+            exits = Exits {
+                succeeded: self.merge(exits.succeeded, last.succeeded),
+                failed: self.merge(exits.failed, last.failed),
+            };
         }
-        ends
+        exits
     }
 
     fn merge(&mut self, mut states: Vec<State>, more: Vec<State>) -> Vec<State> {
@@ -221,7 +238,7 @@ impl Flow {
         states
     }
 
-    fn command(&mut self, script: Script<'_>, command: &ast::Command, state: State) -> Ends {
+    fn command(&mut self, script: ScriptTokens<'_>, command: &ast::Command, state: State) -> Exits {
         match command {
             ast::Command::Simple(simple) => self.simple(script, simple, state),
             ast::Command::Compound(compound, redirects) => {
@@ -231,16 +248,21 @@ impl Flow {
                     .for_each(|redirect| drop(self.redirect(script, redirect, &state)));
                 let states = self.compound(script, compound, state);
                 self.piped = None;
-                Ends::either_way(states)
+                Exits::either_way(states)
             }
             ast::Command::Function(_) | ast::Command::ExtendedTest(..) => {
                 self.is_opaque = true;
-                Ends::either_way(vec![state])
+                Exits::either_way(vec![state])
             }
         }
     }
 
-    fn compound(&mut self, script: Script<'_>, compound: &ast::CompoundCommand, state: State) -> Vec<State> {
+    fn compound(
+        &mut self,
+        script: ScriptTokens<'_>,
+        compound: &ast::CompoundCommand,
+        state: State,
+    ) -> Vec<State> {
         use ast::CompoundCommand as Compound;
         let states = vec![state.clone()];
         match compound {
@@ -251,7 +273,7 @@ impl Flow {
             }
             Compound::ForClause(clause) if let Some(values) = &clause.values => {
                 let name = grammar::word_for(&clause.variable_name, script.own).text;
-                self.steps.push(Step::Set { name: name.clone(), is_exported: false });
+                self.operations.push(Operation::Set { name: name.clone(), is_exported: false });
                 let values: Vec<Word> = values
                     .iter()
                     .flat_map(|value| self.expand(script, &script.word(value), &state))
@@ -284,7 +306,7 @@ impl Flow {
     /// Walks a loop. What it assigns is unknown to the next round and afterwards, and it must not change folder.
     fn repeat(
         &mut self,
-        script: Script<'_>,
+        script: ScriptTokens<'_>,
         body: &[&ast::CompoundList],
         mut state: State,
         rounds: &[Round<'_>],
@@ -303,7 +325,7 @@ impl Flow {
                         .variables
                         .into_iter()
                         .filter(|(name, value)| before.variables.get(name) != Some(value));
-                    state.variables.extend(assigned.map(|(name, _)| (name, unknown())));
+                    state.variables.extend(assigned.map(|(name, _)| (name, Word::unknown())));
                 }
             }
             if state == before || !self.spend(0) {
@@ -312,7 +334,7 @@ impl Flow {
         }
     }
 
-    fn simple(&mut self, script: Script<'_>, simple: &ast::SimpleCommand, mut state: State) -> Ends {
+    fn simple(&mut self, script: ScriptTokens<'_>, simple: &ast::SimpleCommand, mut state: State) -> Exits {
         let (mut words, mut input): (Vec<Word>, Option<Word>) = (Vec::new(), None);
         for item in simple.prefix.iter().flat_map(|prefix| &prefix.0) {
             match item {
@@ -357,16 +379,17 @@ impl Flow {
     fn assign(&mut self, assignment: &Word, is_exported: bool, state: Option<&mut State>) {
         let (name, value) = assignment.text.split_once('=').unwrap_or((&assignment.text, "$"));
         let is_known = assignment.text.contains('=') && !name.ends_with('+') && !assignment.computed;
-        let value = if is_known { Word { text: value.to_owned(), ..assignment.clone() } } else { unknown() };
+        let value =
+            if is_known { Word { text: value.to_owned(), ..assignment.clone() } } else { Word::unknown() };
         let name = name.trim_end_matches('+');
-        self.is_opaque |= !super::word::is_name(name);
-        self.steps.push(Step::Set { name: name.to_owned(), is_exported });
+        self.is_opaque |= !is_name(name);
+        self.operations.push(Operation::Set { name: name.to_owned(), is_exported });
         state.into_iter().for_each(|state| drop(state.variables.insert(name.to_owned(), value.clone())));
     }
 
-    fn run(&mut self, words: Vec<Word>, input: Option<&Word>, mut state: State) -> Ends {
+    fn run(&mut self, words: Vec<Word>, input: Option<&Word>, mut state: State) -> Exits {
         let piped = self.piped.take();
-        let Some((program, arguments)) = words.split_first() else { return Ends::either_way(vec![state]) };
+        let Some((program, arguments)) = words.split_first() else { return Exits::either_way(vec![state]) };
         let operands = || arguments.iter().filter(|word| !word.text.starts_with('-'));
         match program.text.as_str() {
             "cd" => {
@@ -380,19 +403,20 @@ impl Flow {
                 let folder = target.and_then(|target| paths::absolute(target, state.folder.as_deref()));
                 self.has_long_folder |= folder.is_none()
                     && target.is_some_and(|target| target.starts_with('/') || state.folder.is_some());
-                self.steps.push(Step::Run { words: vec![Word::literal("cd")], folder: state.folder.clone() });
-                return Ends { well: vec![State { folder, ..state.clone() }], badly: vec![state] };
+                self.operations
+                    .push(Operation::Run { words: vec![Word::literal("cd")], folder: state.folder.clone() });
+                return Exits { succeeded: vec![State { folder, ..state.clone() }], failed: vec![state] };
             }
-            "exit" => return Ends::default(),
+            "exit" => return Exits::default(),
             "export" if operands().next().is_some() && operands().count() == arguments.len() => {
                 operands().for_each(|word| self.assign(word, true, Some(&mut state)));
             }
-            "read" if arguments.iter().all(|word| word.text == "-r" || super::word::is_name(&word.text)) => {
+            "read" if arguments.iter().all(|word| word.text == "-r" || is_name(&word.text)) => {
                 operands().for_each(|word| self.assign(word, false, Some(&mut state)));
             }
             _ => self.run_program(words, input, &state, piped),
         }
-        Ends::either_way(vec![state])
+        Exits::either_way(vec![state])
     }
 
     fn run_program(
@@ -409,9 +433,9 @@ impl Flow {
             wrappers::unwrap(&words.iter().map(as_written).collect::<Vec<Word>>(), input, &mut caveats);
         self.is_opaque |= caveats.opaque || self.depth >= MAX_DEPTH;
         let program = words.first().map_or("", Word::program);
-        let names = found::names_printed_by(&words, piped.as_deref());
+        let names = file_names::names_printed_by(&words, piped.as_deref());
         let supplied = match program {
-            "find" => found::names_found_by(&words),
+            "find" => file_names::names_found_by(&words),
             "xargs" => piped,
             _ => None,
         };
@@ -429,14 +453,14 @@ impl Flow {
             own.iter().filter(|word| word.assigns).for_each(|word| self.assign(word, true, None));
         }
         if !wrapped.transparent || wrapped.inner.is_empty() {
-            self.steps.push(Step::Run { words: own, folder: state.folder.clone() });
+            self.operations.push(Operation::Run { words: own, folder: state.folder.clone() });
         }
         // What `ssh` runs is about another machine's files.
         let is_followed = program != "ssh" && self.depth < MAX_DEPTH;
         for inner in wrapped.inner.into_iter().filter(|_| is_followed) {
             let copied = match &inner {
                 Inner::Script(_) => work_for(input),
-                Inner::Words { words, .. } => found::work_to_fill(words, supplied.as_deref()),
+                Inner::Words { words, .. } => file_names::work_to_fill(words, supplied.as_deref()),
             };
             if !self.spend(copied + state.work()) {
                 break;
@@ -447,11 +471,14 @@ impl Flow {
                 Inner::Script(script) => self
                     .text(&script.text, &State { folder: state.folder.clone(), variables: BTreeMap::new() }),
                 Inner::Words { offset, words: inner } => {
-                    let inner =
-                        found::fill(&inner, words.get(offset..).unwrap_or_default(), supplied.as_deref());
-                    let ends = self.run(inner, input, state.clone());
+                    let inner = file_names::fill(
+                        &inner,
+                        words.get(offset..).unwrap_or_default(),
+                        supplied.as_deref(),
+                    );
+                    let exits = self.run(inner, input, state.clone());
                     // As in `command cd`, which may or may not move this shell.
-                    self.is_opaque |= ends.well != [state.clone()];
+                    self.is_opaque |= exits.succeeded != [state.clone()];
                 }
             }
             self.depth -= 1;
@@ -460,7 +487,12 @@ impl Flow {
     }
 
     /// Returns what the command is given as its input, if that is no longer the pipe.
-    fn redirect(&mut self, script: Script<'_>, redirect: &ast::IoRedirect, state: &State) -> Option<Word> {
+    fn redirect(
+        &mut self,
+        script: ScriptTokens<'_>,
+        redirect: &ast::IoRedirect,
+        state: &State,
+    ) -> Option<Word> {
         let (file, writes) = match redirect {
             ast::IoRedirect::HereString(_, text) => {
                 return Some(self.expand_whole(script, &script.word(text), state));
@@ -488,13 +520,9 @@ impl Flow {
         };
         for file in self.expand(script, &script.word(file), state) {
             if self.spend(state.folder.as_ref().map_or(0, String::len)) {
-                self.steps.push(Step::Redirect { file, writes, folder: state.folder.clone() });
+                self.operations.push(Operation::Redirect { file, writes, folder: state.folder.clone() });
             }
         }
-        (!writes).then(unknown)
+        (!writes).then(Word::unknown)
     }
-}
-
-pub(super) fn unknown() -> Word {
-    Word { text: "$".to_owned(), computed: true, ..Word::default() }
 }

@@ -5,24 +5,25 @@
 use brush_parser::ast::{self, CommandPrefixOrSuffixItem as Item, IoFileRedirectKind as Redirect};
 use brush_parser::{ParserOptions, SourceSpan};
 
+use super::budget::WORK_FOR_A_TOKEN;
 use super::lexer::Token;
 use super::word::Word;
-use super::work::WORK_FOR_A_TOKEN;
 use super::{Caveats, Unreadable};
 
 const OPENERS: [&str; 7] = ["(", "{", "case", "for", "if", "until", "while"];
 const OTHER_KEYWORDS: [&str; 11] =
     ["!", "}", "do", "done", "elif", "else", "esac", "fi", "function", "in", "then"];
 
-/// The grammar recurses once for each compound command, so their number bounds its stack.
+/// The most compound commands in a script. The grammar recurses once for each, so their number bounds its stack.
 const MAX_COMPOUNDS: usize = 32;
-/// It reads the last arm of a `case` twice, so each one may double its time.
+/// The most `case` commands in a script. The grammar reads the last arm of each twice, so each may double its time.
 const MAX_CASES: usize = 4;
 const MAX_TOKENS: usize = 8_192;
 
 /// Writing to these changes no file.
 const SINKS: [&str; 3] = ["/dev/null", "/dev/stdout", "/dev/stderr"];
 
+/// A program and its arguments.
 #[derive(Default)]
 pub(super) struct SimpleCommand {
     pub(super) words: Vec<Word>,
@@ -46,7 +47,7 @@ pub(super) fn work_to_parse(tokens: &[Token]) -> usize {
         << tokens.iter().filter(is_case).take(MAX_CASES).count()
 }
 
-/// The tree holds stand-ins, which [`word_for`] turns back into words.
+/// Parses a script. The tree holds stand-ins, which [`word_for`] turns back into words.
 pub(super) fn parse(tokens: &[Token]) -> Result<ast::Program, Unreadable> {
     if tokens.len() > MAX_TOKENS {
         return Err(Unreadable);
@@ -95,6 +96,7 @@ fn stand_in(word: &Word, index: usize) -> String {
     }
 }
 
+/// Collects the simple commands in a tree.
 struct Walker<'a> {
     tokens: &'a [Token],
     caveats: &'a mut Caveats,

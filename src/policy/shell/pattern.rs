@@ -6,7 +6,7 @@ use super::lexer::{Lexer, Token};
 use super::word::Word;
 use super::{Caveats, all};
 
-/// `-rf` is two options, but `-delete` is one.
+/// The most letters after a dash that count as several options. `-rf` is two options, but `-delete` is one.
 const MAX_CLUSTERED_OPTIONS: usize = 3;
 
 /// A program and the words that follow it.
@@ -92,8 +92,9 @@ impl CommandPattern {
         all(others.into_iter().chain([self.has_subcommands(arguments, &subcommands, may_come_later)]))
     }
 
-    /// Another operand in the place of the first makes another command, as in `git stash push`, unless that
-    /// `may_come_later`. Past any other operand that the entry lacks, finding the rest is unknown.
+    /// Whether the arguments have these subcommands, in order. Another operand in the place of the first makes
+    /// another command, as in `git stash push`, unless that `may_come_later`. Past any other operand that the entry
+    /// lacks, finding the rest is unknown.
     fn has_subcommands(&self, arguments: &[Word], wanted: &[&str], may_come_later: bool) -> Option<bool> {
         let mut rest = wanted.iter().peekable();
         let (mut found, mut absent) = (Some(true), Some(false));
@@ -133,7 +134,7 @@ fn has_value(arguments: &[Word], option: &str, value: &str) -> bool {
         || arguments.array_windows().any(|[name, given]| is_option(&name.text) && is_value(&given.text))
 }
 
-/// Most programs accept any unambiguous start of a long option.
+/// Whether `given` is the option `wanted`. Most programs accept any unambiguous start of a long option.
 fn is_long_option(given: &str, wanted: &str) -> bool {
     given == wanted || (given.len() > 2 && given.starts_with("--") && wanted.starts_with(given))
 }

@@ -1,36 +1,35 @@
-//! One word of a script: its quoting is removed and its expansions are noted.
+//! One word of a command, without its quoting and with its expansions.
 
 use std::ops::Range;
 
-use super::Unreadable;
-use super::lexer::Lexer;
-
+/// A program's name, or one of its arguments.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub(in crate::policy) struct Word {
+pub(crate) struct Word {
     /// The word without its quoting. Expansions stay as they were written.
-    pub(in crate::policy) text: String,
+    pub(crate) text: String,
     /// Only running the line tells what it becomes, which may be several words or none.
-    pub(in crate::policy) computed: bool,
+    pub(crate) computed: bool,
     /// Some of it was quoted, so it is no keyword.
-    pub(in crate::policy) quoted: bool,
+    pub(crate) quoted: bool,
     /// It has the form `NAME=value`.
-    pub(in crate::policy) assigns: bool,
+    pub(crate) assigns: bool,
     /// It has a wildcard or braces outside its quotes.
-    pub(in crate::policy) is_pattern: bool,
+    pub(crate) is_pattern: bool,
     /// In the order of the text.
-    pub(in crate::policy) expansions: Vec<Expansion>,
+    pub(crate) expansions: Vec<Expansion>,
 }
 
 /// A part of a word that the shell replaces.
 #[derive(Clone, Debug, PartialEq)]
-pub(in crate::policy) struct Expansion {
+pub(crate) struct Expansion {
     pub(super) span: Range<usize>,
-    pub(super) source: Source,
+    pub(super) kind: ExpansionKind,
     pub(super) is_quoted: bool,
 }
 
+/// What the shell puts in place of an expansion.
 #[derive(Clone, Debug, PartialEq)]
-pub(in crate::policy) enum Source {
+pub(crate) enum ExpansionKind {
     Home,
     Variable(String),
     /// What the script of this number prints.
@@ -44,24 +43,30 @@ pub(in crate::policy) enum Source {
 }
 
 impl Word {
-    pub(in crate::policy) fn literal(text: &str) -> Self {
+    pub(crate) fn literal(text: &str) -> Self {
         Self { text: text.to_owned(), quoted: true, ..Self::default() }
     }
 
+    /// A word of which nothing is known until the line runs.
+    pub(super) fn unknown() -> Self {
+        Self { text: "$".to_owned(), computed: true, ..Self::default() }
+    }
+
     /// The word as a program's name, without its folder.
-    pub(in crate::policy) fn program(&self) -> &str {
+    pub(crate) fn program(&self) -> &str {
         self.text.rsplit('/').next().unwrap_or_default()
     }
 
-    fn push_expansion(&mut self, written: &[&str], source: Source, is_quoted: bool) {
+    pub(super) fn push_expansion(&mut self, written: &[&str], kind: ExpansionKind, is_quoted: bool) {
         let start = self.text.len();
         self.text.extend(written.iter().copied());
-        self.computed |= source != Source::Home;
-        self.expansions.push(Expansion { span: start..self.text.len(), source, is_quoted });
+        self.computed |= kind != ExpansionKind::Home;
+        self.expansions.push(Expansion { span: start..self.text.len(), kind, is_quoted });
     }
 
-    /// Bash runs the substitution in `a[$(…)]` wherever it expects a variable or a number, even if quoted.
-    fn hides_a_subscript(&self) -> bool {
+    /// Whether it has a substitution in a subscript. Bash runs the substitution in `a[$(…)]` wherever it expects a
+    /// variable or a number, even if quoted.
+    pub(super) fn hides_a_subscript(&self) -> bool {
         let mut pieces = self.text.split('[');
         let before_subscript = pieces.any(|piece| piece.ends_with(is_name_character));
         before_subscript && pieces.any(|piece| piece.contains("$(") || piece.contains('`'))
@@ -72,253 +77,6 @@ pub(super) fn is_name(text: &str) -> bool {
     text.starts_with(|first: char| !first.is_ascii_digit()) && text.chars().all(is_name_character)
 }
 
-fn is_name_character(character: char) -> bool {
+pub(super) fn is_name_character(character: char) -> bool {
     character.is_ascii_alphanumeric() || character == '_'
-}
-
-/// Whether a word's unquoted characters make it a file-name pattern or a brace expansion.
-fn is_pattern(unquoted: &str) -> bool {
-    let between = |open: char, close: char| Some(unquoted.split_once(open)?.1.rsplit_once(close)?.0);
-    unquoted.contains(['*', '?'])
-        || between('[', ']').is_some()
-        || between('{', '}').is_some_and(|inside| inside.contains(',') || inside.contains(".."))
-}
-
-/// What `{name}`, `{name:-text}`, `{name%text}` and the like stand for.
-fn parameter(written: &str) -> Source {
-    let inside = written.trim_start_matches('{').strip_suffix('}').unwrap_or_default();
-    let (name, operation) =
-        inside.split_at(inside.find(|next| !is_name_character(next)).unwrap_or(inside.len()));
-    let only_reads = [":-", ":+", "-", "+", "#", "%", "/"].iter().any(|sign| operation.starts_with(sign));
-    match operation {
-        _ if !is_name(name) || operation.contains(['$', '`']) => Source::Other,
-        "" => Source::Variable(name.to_owned()),
-        _ if only_reads => Source::Derived(name.to_owned()),
-        _ => Source::Other,
-    }
-}
-
-impl Lexer<'_> {
-    pub(super) fn word(&mut self) -> Result<Word, Unreadable> {
-        let mut word = Word::default();
-        let mut unquoted = String::new();
-        let mut seen_equals = false;
-        while let Some(next) = self.peek() {
-            if self.at_process_substitution() {
-                self.take();
-                self.take();
-                self.nested(|lexer| lexer.script(true))?;
-                word.push_expansion(&["<(…)"], Source::Process(self.latest_script()), true);
-                continue;
-            }
-            if " \t\n&|;()<>".contains(next) {
-                break;
-            }
-            self.take();
-            match next {
-                '\\' => word.text.push(self.take_raw().ok_or(Unreadable)?),
-                '\'' => self.single_quoted(&mut word)?,
-                '"' => self.expanding_text(&mut word, Some('"'))?,
-                '`' => self.backquoted(&mut word, false)?,
-                '$' if self.take_if('\'') => self.ansi_c_quoted(&mut word)?,
-                // A string for translation, which some shells do not know.
-                '$' if self.peek() == Some('"') => word.push_expansion(&[], Source::Other, false),
-                '$' => self.expansion(&mut word, false)?,
-                '~' if !word.quoted
-                    && (word.text.is_empty() || (word.assigns && word.text.ends_with('='))) =>
-                {
-                    word.push_expansion(&["~"], Source::Home, true);
-                }
-                _ => {
-                    if next == '=' && !std::mem::replace(&mut seen_equals, true) {
-                        word.assigns =
-                            !word.quoted && is_name(word.text.strip_suffix('+').unwrap_or(&word.text));
-                    }
-                    word.text.push(next);
-                    unquoted.push(next);
-                }
-            }
-            word.quoted |= matches!(next, '\\' | '\'' | '"');
-        }
-        if word.text.is_empty() && !word.quoted {
-            return Err(Unreadable);
-        }
-        // Bash reads `a[b c]=d` as one word, so an open subscript hides where the command starts.
-        let has_subscript = unquoted.split_once('[').is_some_and(|(name, _)| is_name(name));
-        word.is_pattern = has_subscript || is_pattern(&unquoted);
-        word.computed |= word.is_pattern;
-        self.caveats.effects |= word.computed;
-        self.caveats.subscript |= word.hides_a_subscript();
-        Ok(word)
-    }
-
-    /// Reads the inside of double quotes or, with no `closing` quote, the body of a here-document.
-    pub(super) fn expanding_text(
-        &mut self,
-        word: &mut Word,
-        closing: Option<char>,
-    ) -> Result<(), Unreadable> {
-        loop {
-            match self.take() {
-                next if next == closing => break,
-                None => return Err(Unreadable),
-                Some('\\') => {
-                    let escaped = self.take_raw().ok_or(Unreadable)?;
-                    if !matches!(escaped, '$' | '`' | '\\') && Some(escaped) != closing {
-                        word.text.push('\\');
-                    }
-                    word.text.push(escaped);
-                }
-                Some('`') => self.backquoted(word, true)?,
-                Some('$') => self.expansion(word, true)?,
-                Some(other) => word.text.push(other),
-            }
-        }
-        self.caveats.effects |= word.computed;
-        Ok(())
-    }
-
-    fn single_quoted(&mut self, word: &mut Word) -> Result<(), Unreadable> {
-        let (inside, rest) = self.rest.split_once('\'').ok_or(Unreadable)?;
-        word.text.push_str(inside);
-        self.rest = rest;
-        Ok(())
-    }
-
-    /// Reads the rest of `$'…'`.
-    fn ansi_c_quoted(&mut self, word: &mut Word) -> Result<(), Unreadable> {
-        word.quoted = true;
-        loop {
-            match self.take_raw().ok_or(Unreadable)? {
-                '\'' => return Ok(()),
-                '\\' => match self.ansi_c_escape() {
-                    Some(character) => word.text.push(character),
-                    None => word.push_expansion(&[], Source::Other, true),
-                },
-                other => word.text.push(other),
-            }
-        }
-    }
-
-    fn ansi_c_escape(&mut self) -> Option<char> {
-        if self.rest.starts_with(|first: char| first.is_digit(8)) {
-            return self.character_code(8, 3);
-        }
-        match self.take_raw()? {
-            'n' => Some('\n'),
-            'r' => Some('\r'),
-            't' => Some('\t'),
-            'x' => self.character_code(16, 2),
-            'u' => self.character_code(16, 4),
-            'U' => self.character_code(16, 8),
-            '\'' => {
-                // A shell without `$'…'` ends the string here and reads on as code.
-                self.caveats.opaque = true;
-                Some('\'')
-            }
-            same @ ('\\' | '"') => Some(same),
-            _ => None,
-        }
-    }
-
-    fn character_code(&mut self, radix: u32, max_digits: usize) -> Option<char> {
-        let length = self.rest.chars().take(max_digits).take_while(|digit| digit.is_digit(radix)).count();
-        let (digits, rest) = self.rest.split_at(length);
-        self.rest = rest;
-        u8::from_str_radix(digits, radix).ok().filter(|code| (1..128).contains(code)).map(char::from)
-    }
-
-    fn backquoted(&mut self, word: &mut Word, is_quoted: bool) -> Result<(), Unreadable> {
-        let mut script = String::new();
-        loop {
-            match self.take_raw().ok_or(Unreadable)? {
-                '`' => break,
-                '\\' => {
-                    let escaped = self.take_raw().ok_or(Unreadable)?;
-                    // What `\"` means here depends on the shell and on the quotes around it.
-                    self.caveats.opaque |= escaped == '"';
-                    if !matches!(escaped, '$' | '`' | '\\') {
-                        script.push('\\');
-                    }
-                    script.push(escaped);
-                }
-                other => script.push(other),
-            }
-        }
-        self.nested(|lexer| lexer.over(&script).script(false))?;
-        word.push_expansion(&["`", &script, "`"], Source::Output(self.latest_script()), is_quoted);
-        Ok(())
-    }
-
-    /// Reads what follows a `$`.
-    fn expansion(&mut self, word: &mut Word, is_quoted: bool) -> Result<(), Unreadable> {
-        self.count()?;
-        let (start, mut source) = (self.rest, Source::Other);
-        if self.take_if('(') {
-            if self.take_if('(') {
-                self.nested(|lexer| lexer.expression(Some('('), ')'))?;
-                // Without its second parenthesis, this was a substitution that starts with a subshell.
-                self.take_if(')').then_some(()).ok_or(Unreadable)?;
-            } else {
-                self.nested(|lexer| lexer.script(true))?;
-                if is_quoted && let Some(document) = self.take_printed_document() {
-                    word.text.push_str(document.trim_end_matches('\n'));
-                    return Ok(());
-                }
-                source = Source::Output(self.latest_script());
-            }
-        } else if self.take_if('{') {
-            // `${ …; }`, `${|…; }` and zsh's `${(e)…}` run commands.
-            self.caveats.opaque |= matches!(self.peek(), Some(' ' | '\t' | '\n' | '|' | '('));
-            self.nested(|lexer| lexer.expression(None, '}'))?;
-            source = parameter(start.strip_suffix(self.rest).unwrap_or_default());
-        } else if self.take_if('[') {
-            self.nested(|lexer| lexer.expression(Some('['), ']'))?;
-        } else if let Some(name) = self.variable_name() {
-            source = Source::Variable(name);
-        } else if self
-            .peek()
-            .is_none_or(|next| " \t\n\"/|)".contains(next) || (is_quoted && "\\',.;]} ".contains(next)))
-        {
-            word.text.push('$');
-            return Ok(());
-        }
-        let written = start.strip_suffix(self.rest).unwrap_or_default();
-        // `${name@P}` runs the substitutions in the variable's value.
-        self.caveats.opaque |= written.ends_with("@P}");
-        word.push_expansion(&["$", written], source, is_quoted);
-        Ok(())
-    }
-
-    fn variable_name(&mut self) -> Option<String> {
-        if self.peek().is_some_and(|next| next.is_ascii_digit() || "$?#@*!-".contains(next)) {
-            return self.take().map(String::from);
-        }
-        let name: String = std::iter::from_fn(|| {
-            self.peek().filter(|&next| is_name_character(next)).and_then(|_| self.take())
-        })
-        .collect();
-        Some(name).filter(|name| !name.is_empty())
-    }
-
-    /// Reads through the `close` of an arithmetic or parameter expansion, for the substitutions in it.
-    fn expression(&mut self, open: Option<char>, close: char) -> Result<(), Unreadable> {
-        let mut ignored = Word::default();
-        let mut unclosed: usize = 1;
-        while unclosed > 0 {
-            match self.take().ok_or(Unreadable)? {
-                '\\' => drop(self.take_raw()),
-                '"' => self.expanding_text(&mut ignored, Some('"'))?,
-                '`' => self.backquoted(&mut ignored, false)?,
-                '$' => self.expansion(&mut ignored, false)?,
-                // Whether these quote, or start a process, depends on the operator and the quotes outside.
-                '\'' => self.caveats.opaque = true,
-                '<' | '>' => self.caveats.opaque |= self.peek() == Some('('),
-                next if next == close => unclosed -= 1,
-                next if Some(next) == open => unclosed += 1,
-                _ => {}
-            }
-        }
-        Ok(())
-    }
 }

@@ -41,7 +41,7 @@ const SQLITE: &str = "datetime glob group_concat hex ifnull iif instr json json_
     json_group_array json_group_object json_tree json_type json_valid julianday like log2 pragma_table_info printf quote \
     random sqlite_version strftime string_agg timediff total trunc typeof unhex unicode unixepoch";
 
-/// `name` is in lower case.
+/// Whether a function, named in lower case, is on the list for this dialect.
 pub(super) fn is_harmless(name: &str, dialect: Dialect) -> bool {
     let own: &[&str] = match dialect {
         Dialect::Postgres => &[POSTGRES_AND_MYSQL, POSTGRES],

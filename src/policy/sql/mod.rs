@@ -15,9 +15,11 @@ use sqlparser::tokenizer::{Token, Tokenizer, Whitespace};
 use strum::{IntoStaticStr, VariantArray};
 
 const MAX_BYTES: usize = 256 << 10;
-/// For one statement, not counting literals and commas. Each can deepen the tree, which is dropped by recursion.
+/// The most words in one statement, not counting literals and commas. Each can deepen the tree, which is dropped by
+/// recursion.
 const MAX_WORDS: usize = 2_048;
 
+/// The database whose SQL it is.
 #[derive(Clone, Copy, Debug, PartialEq, IntoStaticStr, VariantArray)]
 #[strum(serialize_all = "lowercase")]
 pub(super) enum Dialect {
@@ -26,9 +28,10 @@ pub(super) enum Dialect {
     Sqlite,
 }
 
+/// One thing that a statement does.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, IntoStaticStr, VariantArray)]
 #[strum(serialize_all = "lowercase")]
-pub(super) enum Kind {
+pub(super) enum StatementKind {
     Select,
     Insert,
     Update,
@@ -46,10 +49,11 @@ pub(super) enum Kind {
     Transaction,
 }
 
+/// What one or more statements would do.
 #[derive(Default)]
 pub(super) struct Script {
     /// Everything that it is seen to do.
-    pub(super) kinds: BTreeSet<Kind>,
+    pub(super) kinds: BTreeSet<StatementKind>,
     /// It may do more.
     pub(super) is_opaque: bool,
 }
@@ -89,12 +93,15 @@ impl Script {
             matches!(first, Keyword::CREATE | Keyword::ALTER | Keyword::GRANT | Keyword::REVOKE);
         let is_query = !is_definition && !adds_rows;
         for (kind, applies) in [
-            (Kind::Create, is_query && has(Keyword::INTO)),
-            (Kind::Update, !is_definition && adds_rows && has(Keyword::UPDATE)),
-            (Kind::Insert, !is_definition && has(Keyword::MERGE) && has(Keyword::INSERT)),
-            (Kind::Delete, !is_definition && (replaces || first == Keyword::REPLACE || has(Keyword::DELETE))),
-            (Kind::Drop, is_definition && (has(Keyword::DROP) || (replaces && has(Keyword::TABLE)))),
-            (Kind::Truncate, first == Keyword::ALTER && has(Keyword::TRUNCATE)),
+            (StatementKind::Create, is_query && has(Keyword::INTO)),
+            (StatementKind::Update, !is_definition && adds_rows && has(Keyword::UPDATE)),
+            (StatementKind::Insert, !is_definition && has(Keyword::MERGE) && has(Keyword::INSERT)),
+            (
+                StatementKind::Delete,
+                !is_definition && (replaces || first == Keyword::REPLACE || has(Keyword::DELETE)),
+            ),
+            (StatementKind::Drop, is_definition && (has(Keyword::DROP) || (replaces && has(Keyword::TABLE)))),
+            (StatementKind::Truncate, first == Keyword::ALTER && has(Keyword::TRUNCATE)),
         ] {
             self.kinds.extend(applies.then_some(kind));
         }
@@ -126,25 +133,25 @@ impl Script {
 }
 
 /// The kind of statement that starts with this word.
-fn kind_of(first: Keyword) -> Option<Kind> {
+fn kind_of(first: Keyword) -> Option<StatementKind> {
     Some(match first {
-        Keyword::INSERT | Keyword::REPLACE => Kind::Insert,
-        Keyword::UPDATE => Kind::Update,
-        Keyword::DELETE => Kind::Delete,
-        Keyword::MERGE => Kind::Merge,
-        Keyword::CREATE => Kind::Create,
-        Keyword::ALTER | Keyword::RENAME => Kind::Alter,
-        Keyword::DROP => Kind::Drop,
-        Keyword::TRUNCATE => Kind::Truncate,
-        Keyword::GRANT => Kind::Grant,
-        Keyword::REVOKE => Kind::Revoke,
-        Keyword::SHOW => Kind::Show,
-        Keyword::SET | Keyword::USE => Kind::Set,
-        Keyword::LOCK | Keyword::UNLOCK => Kind::Lock,
+        Keyword::INSERT | Keyword::REPLACE => StatementKind::Insert,
+        Keyword::UPDATE => StatementKind::Update,
+        Keyword::DELETE => StatementKind::Delete,
+        Keyword::MERGE => StatementKind::Merge,
+        Keyword::CREATE => StatementKind::Create,
+        Keyword::ALTER | Keyword::RENAME => StatementKind::Alter,
+        Keyword::DROP => StatementKind::Drop,
+        Keyword::TRUNCATE => StatementKind::Truncate,
+        Keyword::GRANT => StatementKind::Grant,
+        Keyword::REVOKE => StatementKind::Revoke,
+        Keyword::SHOW => StatementKind::Show,
+        Keyword::SET | Keyword::USE => StatementKind::Set,
+        Keyword::LOCK | Keyword::UNLOCK => StatementKind::Lock,
         Keyword::BEGIN | Keyword::START | Keyword::COMMIT | Keyword::END | Keyword::ROLLBACK => {
-            Kind::Transaction
+            StatementKind::Transaction
         }
-        Keyword::SAVEPOINT | Keyword::RELEASE => Kind::Transaction,
+        Keyword::SAVEPOINT | Keyword::RELEASE => StatementKind::Transaction,
         _ => return None,
     })
 }

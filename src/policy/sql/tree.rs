@@ -8,7 +8,7 @@ use sqlparser::ast::{
 };
 use sqlparser::keywords::{ALL_KEYWORDS, ALL_KEYWORDS_INDEX};
 
-use super::{Dialect, Kind, Script, functions, kind_of};
+use super::{Dialect, Script, StatementKind, functions, kind_of};
 
 const BARE_FUNCTIONS: [&str; 12] = [
     "current_catalog",
@@ -37,6 +37,7 @@ pub(super) fn walk(statement: &Statement, dialect: Dialect, script: &mut Script)
     walker.script.is_opaque |= dialect == Dialect::Postgres && walker.selected.iter().any(is_a_call);
 }
 
+/// Adds to a script what it finds in a statement's tree.
 struct Walker<'s> {
     script: &'s mut Script,
     dialect: Dialect,
@@ -80,9 +81,9 @@ impl Visitor for Walker<'_> {
                 SetExpr::Insert(_) | SetExpr::Update(_) | SetExpr::Delete(_) | SetExpr::Merge(_) => {
                     return ControlFlow::Continue(());
                 }
-                _ => Some(Kind::Select),
+                _ => Some(StatementKind::Select),
             },
-            Statement::ExplainTable { .. } => Some(Kind::Show),
+            Statement::ExplainTable { .. } => Some(StatementKind::Show),
             // What these define runs later.
             Statement::CreateFunction(_)
             | Statement::CreateProcedure { .. }
@@ -100,7 +101,7 @@ impl Visitor for Walker<'_> {
     }
 
     fn pre_visit_query(&mut self, query: &Query) -> ControlFlow<()> {
-        self.script.kinds.extend((!query.locks.is_empty()).then_some(Kind::Lock));
+        self.script.kinds.extend((!query.locks.is_empty()).then_some(StatementKind::Lock));
         ControlFlow::Continue(())
     }
 

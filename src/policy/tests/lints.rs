@@ -7,12 +7,12 @@ use proptest::collection::vec;
 
 use super::{compile, for_all, generate, source};
 use crate::model::Request;
-use crate::policy::evaluate::Verdict;
-use crate::policy::facts::Subject;
-use crate::policy::{Facts, Policy, PolicySet, Roster};
+use crate::policy::decide::Evaluation;
+use crate::policy::subject::Subject;
+use crate::policy::{Facts, KnownApprovers, Policy, PolicySet};
 
 fn matches(policy: &Policy, (request, agent): &(Request, &str)) -> bool {
-    matches!(policy.evaluate(&Subject::new(request, &Facts::new(agent, UNIX_EPOCH))), Verdict::Matched)
+    matches!(policy.evaluate(&Subject::new(request, &Facts::new(agent, UNIX_EPOCH))), Evaluation::Matched)
 }
 
 /// The policies that a message names in backticks.
@@ -99,7 +99,7 @@ fn shadowing_and_ties_are_found_among_thousands() {
 #[test]
 fn a_roster_counts_each_person_once() {
     let people = [("ops-lead", vec!["ops".to_owned()]), ("on-call", vec!["ops".to_owned()]), ("cfo", vec![])];
-    let roster = Roster {
+    let approvers = KnownApprovers {
         open_groups: Default::default(),
         people: people.into_iter().map(|(name, groups)| (name.to_owned(), groups)).collect(),
         default_timeout: Duration::from_secs(900),
@@ -116,7 +116,7 @@ fn a_roster_counts_each_person_once() {
         let set = compile(&format!(
             "{{name: p, action: require_approval, conditions: {{}}, approval: {approval}}}"
         ));
-        let found: Vec<&str> = set.lint_approvers(&roster).iter().map(|warning| warning.code).collect();
+        let found: Vec<&str> = set.lint_approvers(&approvers).iter().map(|warning| warning.code).collect();
         assert_eq!(found, codes, "{approval}");
     }
 }

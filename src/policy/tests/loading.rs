@@ -12,9 +12,10 @@ use serde_json::Value;
 
 use super::{compile, for_all, source};
 use crate::model::{Action, Channel, Request};
-use crate::policy::load::{ApprovalKey, EscalateKey, Keyword, LimitKey, Modifier, PolicyKey};
-use crate::policy::operators::Operator;
-use crate::policy::sql::{Dialect, Kind};
+use crate::policy::conditions::{Modifier, Operator};
+use crate::policy::load::{ApprovalKey, EscalateKey, LimitKey, PolicyKey};
+use crate::policy::sql::{Dialect, StatementKind};
+use crate::policy::yaml::Keyword;
 use crate::policy::{Facts, PolicySet, cases, render};
 
 const SAMPLE: &str = r#"- &base
@@ -121,7 +122,7 @@ fn the_schema_has_the_keywords_of_the_loader() {
     let listed = |list: &Value| serde_json::from_value::<BTreeSet<String>>(list.clone()).unwrap();
     assert!(listed(&definitions["policy"]["properties"]["action"]["enum"]).iter().eq(spellings::<Action>()));
     assert!(listed(&definitions["channel"]["enum"]).iter().eq(spellings::<Channel>()));
-    assert!(listed(&definitions["statement"]["enum"]).iter().eq(spellings::<Kind>()));
+    assert!(listed(&definitions["statement"]["enum"]).iter().eq(spellings::<StatementKind>()));
     assert!(
         listed(&definitions["operators"]["properties"]["dialect"]["enum"]).iter().eq(spellings::<Dialect>())
     );

@@ -115,7 +115,7 @@ fn a_template_grants_more_than_was_asked_only_through_a_person() {
     let (changed, raised) = (Cell::new(0), Cell::new(0));
     for_all(5_000, (scopes(), scopes()), |(requested, template)| {
         let (requested, template) = (object(&requested), object(&template));
-        let effects = scope::Effects::of(&requested, &template);
+        let effects = scope::TemplateChanges::of(&requested, &template);
         if effects.raised.is_none() {
             assert_no_more(&scope::narrow(&requested, &template), &requested, true);
             changed.set(changed.get() + effects.changed.len());

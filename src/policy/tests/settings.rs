@@ -6,8 +6,7 @@ use jiff::tz::TimeZone;
 
 use super::compile;
 use crate::model::{Action, Channel, Request};
-use crate::policy::definition::Escalation;
-use crate::policy::definition::Measure;
+use crate::policy::load::{Escalation, Measure};
 use crate::policy::{Approval, Facts, History, TokenRules};
 
 fn request(text: &str) -> Request {

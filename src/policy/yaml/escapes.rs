@@ -6,6 +6,7 @@
 
 use std::borrow::Cow;
 
+/// Text whose unknown escapes are hidden from the parser.
 pub(super) struct Masked<'a> {
     pub(super) text: Cow<'a, str>,
     /// What stands for a backslash, if any was swapped.

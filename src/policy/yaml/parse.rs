@@ -5,9 +5,10 @@ use std::rc::Rc;
 use foldhash::{HashMap, HashSet};
 use serde_saphyr::granit_parser::{self as granit, Event, Parser, ScalarStyle, StrInput, Tag};
 
-use super::{Entry, Node, Quoting, Shape, escapes};
-use crate::policy::MAX_FILE_BYTES;
-use crate::policy::diagnostic::{Diagnostic, Span};
+use super::diagnostic::Diagnostic;
+use super::escapes;
+use super::node::{Entry, Node, Quoting, Shape};
+use super::source::{MAX_FILE_BYTES, Span};
 
 const MAX_DEPTH: usize = 32;
 
@@ -18,7 +19,7 @@ const NODE_WEIGHT: usize = 16;
 const START: Span = Span { line: 1, column: 1, width: 1 };
 
 /// The file's documents. After a fault that stops the parser, those that came before it.
-pub(in crate::policy) fn parse(file: &str, text: &str, diagnostics: &mut Vec<Diagnostic>) -> Vec<Node> {
+pub(super) fn documents(file: &str, text: &str, diagnostics: &mut Vec<Diagnostic>) -> Vec<Node> {
     if text.len() > MAX_FILE_BYTES {
         let message = format!("the file is larger than {} MiB", MAX_FILE_BYTES >> 20);
         diagnostics.push(Diagnostic::error("too_large", file, START, &message).with_help("split it"));
@@ -48,6 +49,7 @@ pub(in crate::policy) fn parse(file: &str, text: &str, diagnostics: &mut Vec<Dia
     documents
 }
 
+/// A result whose error stops the parser.
 type Fallible<T> = Result<T, Box<Diagnostic>>;
 
 /// A node and the size that it would have with every alias written out.
@@ -58,6 +60,7 @@ struct Measured {
     height: usize,
 }
 
+/// Reads one file's events.
 struct Builder<'a> {
     file: &'a str,
     events: Parser<'a, StrInput<'a>>,
@@ -235,7 +238,7 @@ fn between(start: granit::Marker, end: granit::Marker) -> Span {
     Span { line: small(start.line()), column: small(start.col() + 1), width }
 }
 
-/// The parser trips some way after what a paste from a web page or a chat left behind.
+/// The help for what a paste from a web page or a chat left behind. The parser trips some way after it.
 fn pasted_text_help(text: &str) -> Option<String> {
     text.lines().zip(1_usize..).find_map(|(line, number)| {
         if line.starts_with("```") {

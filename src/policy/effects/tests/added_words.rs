@@ -9,8 +9,9 @@ use serde_json::json;
 
 use super::shell_request;
 use crate::model::Action::{self, AutoApprove, Deny, RequireApproval};
-use crate::policy::effects::programs::{Program, Role, Table};
-use crate::policy::effects::{self, Does};
+use crate::policy::effects;
+use crate::policy::programs::{Does, Program, ProgramTable, Role};
+use crate::policy::shell::{Flow, Word};
 use crate::policy::tests::{compile, for_all};
 use crate::policy::{Facts, PolicySet};
 
@@ -71,11 +72,11 @@ fn options_of(program: &Program) -> Vec<String> {
 
 /// A command, and the same with words added.
 fn commands() -> impl Strategy<Value = (String, String)> {
-    let entries = Table::get().entries();
+    let entries = ProgramTable::get().entries();
     // The shell reads these itself, or they run their operands, which are then no subcommand.
     let is_a_program = |name: &str| {
         !matches!(name, "[[" | "cd" | "export" | "read")
-            && !crate::policy::shell::Flow::is_wrapper(&[name, "a", "b"].map(effects::Word::literal))
+            && !Flow::is_wrapper(&[name, "a", "b"].map(Word::literal))
     };
     let known: Vec<(&str, Vec<String>)> = (entries.into_iter())
         .filter(|(name, _)| is_a_program(name))

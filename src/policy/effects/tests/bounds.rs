@@ -3,6 +3,7 @@
 use serde_json::json;
 
 use super::*;
+use crate::policy::effects::collector::MAX_WORK;
 
 fn numbered(start: &str, count: usize) -> String {
     (0..count).map(|number| format!(" {start}{number}")).collect()
@@ -80,7 +81,9 @@ fn a_long_real_line_is_read_in_full() {
 fn prose_that_starts_with_a_dash_costs_no_more_than_other_prose() {
     let line = format!("tracker create{} --notes '- {}'", " --field value".repeat(8), "words ".repeat(200));
     let effects = of(&shell_request(&line));
-    assert!(effects.iter().flat_map(|effect| &effect.possible.effects).all(|other| other.does.is_some()));
+    assert!(
+        effects.iter().flat_map(|effect| &effect.other_readings.effects).all(|other| other.does.is_some())
+    );
 }
 
 #[test]

@@ -130,7 +130,7 @@ fn no_home_folder_counts_as_the_project() {
     ] {
         let request = json!({"action": "a", "context": {"project": project, "home": "/home/me"}});
         let request = Request::parse(&request.to_string()).unwrap();
-        assert_eq!(Site::of(&request).locate("/home/me/app/a", Does::Write).place, expected, "{project}");
+        assert_eq!(Machine::of(&request).locate("/home/me/app/a", Does::Write).place, expected, "{project}");
     }
 }
 

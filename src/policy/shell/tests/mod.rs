@@ -10,7 +10,7 @@ const FORBIDDEN: [&str; 7] =
 
 impl Line {
     fn parse(text: &str) -> Self {
-        Self::parse_with(text, crate::policy::effects::outline)
+        Self::parse_with(text, crate::policy::effects::command_info)
     }
 }
 

@@ -1,0 +1,141 @@
+//! Finds the fields of the one request, part or effect that is being decided.
+
+use std::any::{Any, TypeId};
+use std::cell::{Cell, RefCell};
+use std::collections::BTreeMap;
+use std::rc::Rc;
+
+use jiff::tz::TimeZone;
+
+use super::facts::Facts;
+use super::field::{FieldPath, Origin};
+use super::unseen_body;
+use crate::model::{Object, Request, Value};
+use crate::policy::effects::Effect;
+use crate::policy::values::{FieldValue, Unknown, Work, cost};
+
+const CACHED_FIELDS: usize = 8;
+
+/// What operators have parsed for one subject.
+type Parsed = BTreeMap<(TypeId, usize), BTreeMap<Box<str>, Rc<dyn Any>>>;
+
+/// One request under decision. It caches each field that it has looked up.
+pub(crate) struct Subject<'a> {
+    pub(crate) request: &'a Request,
+    facts: &'a Facts<'a>,
+    work: Option<&'a Work>,
+    /// The one effect of the request that is being judged.
+    pub(crate) effect: Cell<Option<&'a Effect>>,
+    /// Values in the body, by path id. No path into the body has the id 0.
+    fields: [Cell<(u32, Option<&'a Value>)>; CACHED_FIELDS],
+    /// What operators have parsed, by its type, a number of their own and the text.
+    parsed: RefCell<Option<Box<Parsed>>>,
+    mistrusts_dotted_keys: Cell<bool>,
+}
+
+impl<'a> Subject<'a> {
+    pub(crate) fn new(request: &'a Request, facts: &'a Facts<'a>) -> Self {
+        let fields = [const { Cell::new((0, None)) }; CACHED_FIELDS];
+        Self {
+            request,
+            facts,
+            work: None,
+            effect: Cell::new(None),
+            fields,
+            parsed: RefCell::new(None),
+            mistrusts_dotted_keys: Cell::new(false),
+        }
+    }
+
+    #[inline]
+    pub(crate) fn paying_from(mut self, work: &'a Work) -> Self {
+        self.work = Some(work);
+        self
+    }
+
+    /// Pays for a step before it is taken. False if it must not be.
+    #[inline]
+    pub(crate) fn spend(&self, units: usize) -> bool {
+        self.work.is_none_or(|work| work.spend(units))
+    }
+
+    pub(crate) fn agent_id(&self) -> &str {
+        self.facts.agent_id
+    }
+
+    #[inline]
+    pub(crate) fn find(&self, path: &FieldPath) -> FieldValue<'a> {
+        match path.standard {
+            Some(field) => self.request.standard(field).map_or(FieldValue::Absent, FieldValue::from),
+            None => self.recall(path),
+        }
+    }
+
+    pub(crate) fn zone(&self) -> &TimeZone {
+        self.facts.zone()
+    }
+
+    /// Parses each text once, however many policies read it.
+    pub(crate) fn cached<T: Any>(
+        &self,
+        variant: usize,
+        text: &str,
+        parse: impl FnOnce() -> T,
+    ) -> Result<Rc<T>, Unknown> {
+        let mut parsed = self.parsed.borrow_mut();
+        let known = parsed.get_or_insert_default().entry((TypeId::of::<T>(), variant)).or_default();
+        if let Some(value) = known.get(text).and_then(|value| Rc::clone(value).downcast().ok()) {
+            return Ok(value);
+        }
+        if !self.spend(text.len().min(cost::MAX_PARSED_BYTES) * cost::PARSED_BYTE) {
+            return Err(Unknown::TOO_LARGE);
+        }
+        let value = Rc::new(parse());
+        known.insert(text.into(), value.clone());
+        Ok(value)
+    }
+
+    #[inline]
+    pub(crate) fn has_dotted_keys(&self) -> bool {
+        self.request.has_dotted_key()
+    }
+
+    /// While `evaluate` runs, a path that spells a key with a dot in it is unknown.
+    pub(crate) fn mistrusting_dotted_keys<T>(&self, evaluate: impl FnOnce() -> T) -> T {
+        self.mistrusts_dotted_keys.set(true);
+        let outcome = evaluate();
+        self.mistrusts_dotted_keys.set(false);
+        outcome
+    }
+
+    #[inline]
+    pub(crate) fn mistrusts(&self, path: &FieldPath, item: Option<&Object>) -> bool {
+        self.mistrusts_dotted_keys.get() && path.spells_a_dotted_key_in(item.unwrap_or(self.request.fields()))
+    }
+
+    fn recall(&self, path: &FieldPath) -> FieldValue<'a> {
+        let value = match (self.fields.get(path.id as usize % CACHED_FIELDS), path.origin()) {
+            (Some(slot), Origin::Body(_)) if slot.get().0 == path.id => slot.get().1,
+            (Some(slot), Origin::Body(body)) => {
+                let value = body.value_in(self.request);
+                slot.set((path.id, value));
+                value
+            }
+            (_, origin) => return self.look_up(origin).unwrap_or(FieldValue::Absent),
+        };
+        value.map_or_else(|| unseen_body::missing(self.request, path), FieldValue::from)
+    }
+
+    fn look_up(&self, origin: &Origin) -> Option<FieldValue<'a>> {
+        Some(match origin {
+            Origin::Body(body) => body.value_in(self.request)?.into(),
+            Origin::Effect(field) => self.effect.get()?.find(*field),
+            Origin::AgentId => FieldValue::Text(self.facts.agent_id),
+            Origin::Label(name) => FieldValue::Text(self.facts.labels?.get(&**name)?),
+            Origin::Hour => FieldValue::Number(&self.facts.calendar()?.hour),
+            Origin::Weekday => FieldValue::Text(self.facts.calendar()?.weekday),
+            Origin::Time => FieldValue::Text(&self.facts.calendar()?.time),
+            Origin::Date => FieldValue::Text(&self.facts.calendar()?.date),
+        })
+    }
+}
