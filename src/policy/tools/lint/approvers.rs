@@ -42,7 +42,7 @@ impl KnownApprovers {
 }
 
 impl PolicySet {
-    /// Warnings about approvers, quorums and escalations that the roster cannot meet.
+    /// Warnings about approvers, quorums and escalations that the known approvers cannot meet.
     pub(crate) fn lint_approvers(&self, approvers: &KnownApprovers) -> Vec<Diagnostic> {
         let mut warnings: Vec<Diagnostic> = Vec::new();
         for policy in self.policies().iter().filter(|policy| policy.action != Action::Deny) {
