@@ -21,6 +21,7 @@ const MAX_LITERALS: usize = 32;
 pub(crate) struct Regex {
     compiled: regex::Regex,
     ignore_case: bool,
+    has_word_boundary: bool,
 }
 
 impl Regex {
@@ -31,7 +32,11 @@ impl Regex {
             return reader.fail("too_large", span, &message, "for a list of exact values, use `in`");
         }
         match RegexBuilder::new(text).case_insensitive(ignore_case).size_limit(MAX_PATTERN_MEMORY).build() {
-            Ok(compiled) => Some(Self { compiled, ignore_case }),
+            Ok(compiled) => {
+                let has_word_boundary =
+                    [r"\b", r"\B", r"\<", r"\>"].iter().any(|escape| text.contains(escape));
+                Some(Self { compiled, ignore_case, has_word_boundary })
+            }
             Err(regex::Error::CompiledTooBig(_)) => {
                 let message = format!("the pattern compiles to more than {} MiB", MAX_PATTERN_MEMORY >> 20);
                 reader.fail("too_large", span, &message, "use smaller counts in `{…}`")
@@ -45,6 +50,11 @@ impl Regex {
 
     pub(super) fn is_found_in(&self, text: &str) -> bool {
         self.compiled.is_match(text)
+    }
+
+    /// Whether the text takes the regex crate's slowest engine, as a word boundary among other scripts does.
+    pub(super) fn is_slow_on(&self, text: &str) -> bool {
+        self.has_word_boundary && !text.is_ascii()
     }
 
     /// Sets of literals, such that every match has one literal from each set at that set's anchor.

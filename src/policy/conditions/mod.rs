@@ -77,8 +77,13 @@ impl Conditions {
             }
             let found =
                 item.map_or_else(|| subject.find(&condition.path), |item| condition.path.find_in(item));
+            let is_kept = subject.keeps_answers_on(&condition.path) && item.is_none();
             for test in &condition.tests {
-                match test.run(found, subject) {
+                let answer = match is_kept {
+                    true => subject.answer_once(test, || test.run(found, subject)),
+                    false => test.run(found, subject),
+                };
+                match answer {
                     Ok(true) => {}
                     Ok(false) => return Outcome::FailsTest(condition, test),
                     Err(cause) => unknown = unknown.or(Some((&condition.path, cause))),

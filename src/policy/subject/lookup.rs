@@ -12,12 +12,15 @@ use super::field::{FieldPath, Origin};
 use super::unseen_body;
 use crate::model::{Object, Request, Value};
 use crate::policy::effects::Effect;
-use crate::policy::values::{FieldValue, Unknown, Work, cost};
+use crate::policy::values::{FieldValue, Truth, Unknown, Work, cost};
 
 const CACHED_FIELDS: usize = 8;
 
 /// What operators have parsed for one subject.
 type Parsed = BTreeMap<(TypeId, usize), BTreeMap<Box<str>, Rc<dyn Any>>>;
+
+/// By the test's address, and whether dotted keys were mistrusted.
+type Answers = BTreeMap<(usize, bool), Truth>;
 
 /// One request under decision. It caches each field that it has looked up.
 pub(crate) struct Subject<'a> {
@@ -31,6 +34,8 @@ pub(crate) struct Subject<'a> {
     /// What operators have parsed, by its type, a number of their own and the text.
     parsed: RefCell<Option<Box<Parsed>>>,
     mistrusts_dotted_keys: Cell<bool>,
+    /// What tests on the body have answered, if there are many effects to ask them for.
+    answers: Option<RefCell<Answers>>,
 }
 
 impl<'a> Subject<'a> {
@@ -44,6 +49,7 @@ impl<'a> Subject<'a> {
             fields,
             parsed: RefCell::new(None),
             mistrusts_dotted_keys: Cell::new(false),
+            answers: None,
         }
     }
 
@@ -51,6 +57,29 @@ impl<'a> Subject<'a> {
     pub(crate) fn paying_from(mut self, work: &'a Work) -> Self {
         self.work = Some(work);
         self
+    }
+
+    /// Has each test on the body run once, however many effects are judged.
+    pub(super) fn keep_answers(&mut self) {
+        self.answers = Some(RefCell::default());
+    }
+
+    #[inline]
+    pub(crate) fn keeps_answers_on(&self, path: &FieldPath) -> bool {
+        self.answers.is_some() && matches!(path.origin(), Origin::Body(_))
+    }
+
+    /// What `run` answered for this test the first time.
+    #[inline(never)]
+    pub(crate) fn answer_once<T>(&self, test: &T, run: impl FnOnce() -> Truth) -> Truth {
+        let Some(answers) = &self.answers else { return run() };
+        let key = (std::ptr::from_ref(test).addr(), self.mistrusts_dotted_keys.get());
+        if let Some(&known) = answers.borrow().get(&key) {
+            return if self.spend(cost::TEST) { known } else { Err(Unknown::TOO_LARGE) };
+        }
+        let answer = run();
+        answers.borrow_mut().insert(key, answer);
+        answer
     }
 
     /// Pays for a step before it is taken. False if it must not be.

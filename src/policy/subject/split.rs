@@ -8,6 +8,9 @@ use crate::model::{Request, Value};
 use crate::policy::effects::{self, Effect, Target};
 use crate::policy::values::{Work, cost};
 
+/// Up to here, running a test again costs less than keeping its answer.
+const FEW_EFFECTS: usize = 4;
+
 /// The parts of a request, if there is work enough to make them all.
 pub(crate) fn parts<'r>(request: &'r Request, work: &Work) -> impl Iterator<Item = Cow<'r, Request>> {
     work.spend(request.size_of_parts().saturating_mul(cost::COPIED_BYTE));
@@ -27,7 +30,10 @@ pub(crate) fn for_each_subject(
         (Vec::new(), 0)
     };
     work.spend(handled * cost::HANDLED_BYTE);
-    let subject = Subject::new(part, facts).paying_from(work);
+    let mut subject = Subject::new(part, facts).paying_from(work);
+    if effects.len() > FEW_EFFECTS {
+        subject.keep_answers();
+    }
     if effects.is_empty() && !work.is_spent() {
         visit(&subject);
     }

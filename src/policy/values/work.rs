@@ -28,6 +28,8 @@ pub(crate) mod cost {
     pub(crate) const MAX_PARSED_BYTES: usize = 256 << 10;
     /// For each byte of a path, host or address, each time.
     pub(crate) const RESOLVED_BYTE: usize = 8;
+    /// For each byte that a pattern's slowest engine reads.
+    pub(crate) const SLOW_MATCH_BYTE: usize = 32;
     pub(crate) const EFFECT: usize = 4_000;
     pub(crate) const TEST: usize = 32;
 }

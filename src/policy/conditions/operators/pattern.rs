@@ -7,7 +7,7 @@ use super::operand::Operand;
 use crate::policy::conditions::compiled_regex::Regex;
 use crate::policy::conditions::index_hint::{IndexHint, View};
 use crate::policy::subject::Subject;
-use crate::policy::values::{FieldValue, Truth};
+use crate::policy::values::{FieldValue, Truth, Unknown, cost};
 use crate::policy::yaml::{Node, Quoting, Reader, Shape};
 
 /// Escapes that are valid in both YAML and patterns, with different meanings.
@@ -40,8 +40,12 @@ impl Family for Pattern {
         operand.regex(text).map(Self)
     }
 
-    fn run(&self, found: FieldValue<'_>, _: &Subject<'_>) -> Truth {
-        Ok(self.0.is_found_in(found.as_text()?))
+    fn run(&self, found: FieldValue<'_>, subject: &Subject<'_>) -> Truth {
+        let text = found.as_text()?;
+        if self.0.is_slow_on(text) && !subject.spend(text.len() * cost::SLOW_MATCH_BYTE) {
+            return Err(Unknown::TOO_LARGE);
+        }
+        Ok(self.0.is_found_in(text))
     }
 
     fn index_hints(&self) -> Vec<IndexHint<'_>> {
