@@ -4,7 +4,6 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 use strum::{IntoStaticStr, VariantArray};
-use utoipa::ToSchema;
 
 /// What happens to a request.
 #[derive(
@@ -18,10 +17,10 @@ use utoipa::ToSchema;
     Hash,
     Serialize,
     Deserialize,
-    ToSchema,
     IntoStaticStr,
     VariantArray,
 )]
+#[cfg_attr(feature = "server", derive(utoipa::ToSchema))]
 #[serde(rename_all = "snake_case")]
 #[strum(serialize_all = "snake_case")]
 pub enum Action {
@@ -47,7 +46,8 @@ impl fmt::Display for Action {
 }
 
 /// A restrictive policy that might apply, but could not be checked.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "server", derive(utoipa::ToSchema))]
 pub(crate) struct Doubt {
     pub(crate) policy: String,
     /// The path of the field that could not be checked.
@@ -63,7 +63,8 @@ impl fmt::Display for Doubt {
 }
 
 /// What a policy with `observe: true` would have done.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, ToSchema)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[cfg_attr(feature = "server", derive(utoipa::ToSchema))]
 pub(crate) struct Observation {
     pub(crate) policy: String,
     /// The policy's action.

@@ -14,10 +14,10 @@ use serde::Serialize;
     Hash,
     Serialize,
     serde::Deserialize,
-    utoipa::ToSchema,
     strum::IntoStaticStr,
     strum::VariantArray,
 )]
+#[cfg_attr(feature = "server", derive(utoipa::ToSchema))]
 #[serde(rename_all = "lowercase")]
 #[strum(serialize_all = "lowercase")]
 pub(crate) enum Channel {
@@ -43,9 +43,10 @@ pub(crate) struct Address {
 }
 
 /// How far one notification has got.
-#[derive(Clone, Debug, Serialize, utoipa::ToSchema)]
+#[derive(Clone, Debug, Serialize)]
+#[cfg_attr(feature = "server", derive(utoipa::ToSchema))]
 pub(crate) struct Delivery {
-    #[schema(value_type = Channel)]
+    #[cfg_attr(feature = "server", schema(value_type = Channel))]
     pub channel: &'static str,
     /// An approver's name, a group chat or a webhook's name.
     pub recipient: String,
@@ -53,22 +54,14 @@ pub(crate) struct Delivery {
     pub attempts: u32,
     /// Why the last attempt failed, if it did.
     pub error: Option<String>,
-    #[schema(value_type = Option<String>, format = DateTime)]
+    #[cfg_attr(feature = "server", schema(value_type = Option<String>, format = DateTime))]
     pub sent_at: Option<Timestamp>,
 }
 
 #[derive(
-    Clone,
-    Copy,
-    Debug,
-    PartialEq,
-    Eq,
-    Serialize,
-    utoipa::ToSchema,
-    strum::Display,
-    strum::EnumString,
-    strum::IntoStaticStr,
+    Clone, Copy, Debug, PartialEq, Eq, Serialize, strum::Display, strum::EnumString, strum::IntoStaticStr,
 )]
+#[cfg_attr(feature = "server", derive(utoipa::ToSchema))]
 #[serde(rename_all = "snake_case")]
 #[strum(serialize_all = "snake_case")]
 pub(crate) enum DeliveryState {

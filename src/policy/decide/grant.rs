@@ -4,7 +4,9 @@ use std::time::Duration;
 
 use super::decision::Decision;
 use super::part::PartDecision;
-use crate::model::{Object, Permission, Request, Value, duration, parts};
+#[cfg(feature = "server")]
+use crate::model::Permission;
+use crate::model::{Object, Request, Value, duration, parts};
 use crate::policy::load::{MAX_USES, Policy};
 use crate::policy::scope::{self, TOKEN_KEYS, TemplateChanges};
 
@@ -122,6 +124,7 @@ impl<'a> Decision<'a> {
 
 impl Grant {
     /// What a permission grants, or would, as it stands.
+    #[cfg(feature = "server")]
     pub(crate) fn of(permission: &Permission) -> Self {
         let Permission { scope, ttl, max_uses, terms, .. } = permission;
         let kept_parts = terms.kept_parts.clone();
@@ -129,6 +132,7 @@ impl Grant {
     }
 
     /// Makes this what the permission grants.
+    #[cfg(feature = "server")]
     pub(crate) fn store_in(self, permission: &mut Permission) {
         (permission.scope, permission.ttl, permission.max_uses) = (self.scope, self.ttl, self.max_uses);
         (permission.terms.exact, permission.terms.kept_parts) = (self.is_exact, self.kept_parts);

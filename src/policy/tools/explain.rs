@@ -1,7 +1,6 @@
 //! A decision, policy by policy.
 
 use serde::Serialize;
-use utoipa::ToSchema;
 
 use crate::model::{Action, Request, json};
 use crate::policy::conditions::{Condition, Group, Outcome, Test};
@@ -16,7 +15,8 @@ const MAX_QUOTED_CHARS: usize = 120;
 const MAX_REASONS: usize = 4;
 
 /// What became of one policy.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, ToSchema)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[cfg_attr(feature = "server", derive(utoipa::ToSchema))]
 pub(crate) struct Step {
     pub(crate) policy: String,
     pub(crate) priority: i64,
@@ -26,7 +26,8 @@ pub(crate) struct Step {
     pub(crate) detail: String,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, ToSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[cfg_attr(feature = "server", derive(utoipa::ToSchema))]
 #[serde(rename_all = "snake_case")]
 pub(crate) enum StepOutcome {
     Skipped,

@@ -4,7 +4,6 @@ use std::collections::BTreeMap;
 use std::fmt;
 
 use serde::Serialize;
-use utoipa::ToSchema;
 
 use super::source::{Source, Span};
 use crate::model::text::visible;
@@ -13,7 +12,8 @@ use crate::model::text::visible;
 const EXCERPT_LEAD: usize = 80;
 const EXCERPT_CHARS: usize = 160;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, ToSchema, strum::Display)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, strum::Display)]
+#[cfg_attr(feature = "server", derive(utoipa::ToSchema))]
 #[serde(rename_all = "lowercase")]
 #[strum(serialize_all = "lowercase")]
 pub(crate) enum Severity {
@@ -23,7 +23,8 @@ pub(crate) enum Severity {
 }
 
 /// Something wrong or suspicious in a policy file.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, ToSchema)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[cfg_attr(feature = "server", derive(utoipa::ToSchema))]
 pub(crate) struct Diagnostic {
     pub(crate) severity: Severity,
     /// A stable name for the kind of problem.

@@ -4,7 +4,7 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 
-use super::PermissionId;
+use crate::model::PermissionId;
 
 // `tt`, because utoipa does not see a name that is passed as a `literal`.
 macro_rules! events {

@@ -6,7 +6,7 @@ use std::str::FromStr;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
-use super::{json, short_hash};
+use crate::model::{json, short_hash};
 
 /// The payload of a signed token.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]

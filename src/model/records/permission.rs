@@ -5,7 +5,7 @@ use std::time::Duration;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use super::{Action, Actor, Doubt, Labels, Object, Observation, PermissionId, Request, Review, Role};
+use crate::model::{Action, Actor, Doubt, Labels, Object, Observation, PermissionId, Request, Review, Role};
 
 #[derive(
     Clone,

@@ -5,7 +5,7 @@
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use super::{Channel, Digest, StoredRememberOption};
+use crate::model::{Channel, Digest, StoredRememberOption};
 
 /// What people are asked about a request, and how they have answered.
 #[derive(Clone, Debug, Serialize, Deserialize)]

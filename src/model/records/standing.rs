@@ -3,7 +3,7 @@
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use super::{Digest, Object, PermissionId, StandingId};
+use crate::model::{Digest, Object, PermissionId, StandingId};
 
 #[derive(Clone, Debug, Serialize, utoipa::ToSchema)]
 pub(crate) struct StandingApproval {
