@@ -13,7 +13,7 @@ use crate::model::{AuditRecord, Event, PermissionId, json};
 use crate::server::audit::export::{self, Format};
 use crate::server::audit::{self, Head, Report};
 use crate::server::config::Config;
-use crate::server::run::secrets::{self, NotAtHand};
+use crate::server::run::secrets::{self, SecretUnavailable};
 use crate::server::store::{AuditFilter, Order, Store};
 
 #[derive(clap::Args)]
@@ -97,7 +97,12 @@ async fn list(store: &Store, filter: &AuditFilter, limit: u32, as_json: bool) ->
     let mut filter = store.read().await?.settle(filter.clone()).await?;
     loop {
         let wanted = limit - records.len() as u32;
-        let page = store.read().await?.patient().audit_records(&filter, Order::NewestFirst, wanted).await?;
+        let page = store
+            .read()
+            .await?
+            .with_long_timeout()
+            .audit_records(&filter, Order::NewestFirst, wanted)
+            .await?;
         filter.cursor = page.cursor().map(|record| record.seq);
         records.extend(page.items);
         if !page.has_more || records.len() == limit as usize {
@@ -131,7 +136,7 @@ async fn verify(
     as_json: bool,
 ) -> anyhow::Result<Outcome> {
     let secret = match secrets::in_use(config, store).await? {
-        Err(cause @ NotAtHand::NeverServed) => bail!("there is nothing to verify: {cause}"),
+        Err(cause @ SecretUnavailable::NeverServed) => bail!("there is nothing to verify: {cause}"),
         secret => secret?,
     };
     let report = audit::verify(store, &secrets::with_previous(config, secret), kept).await?;

@@ -163,7 +163,7 @@ async fn database_health(config: &Config, store: &Store) -> Vec<Finding> {
     };
     findings.push(match secrets::in_use(config, store).await {
         Ok(Ok(_)) => Health::Ok.of("secret", "it is the one that this database is used with"),
-        Ok(Err(problem @ secrets::NotAtHand::NeverServed)) => {
+        Ok(Err(problem @ secrets::SecretUnavailable::NeverServed)) => {
             Health::Warning.of("secret", problem.to_string())
         }
         Ok(Err(problem)) => Health::Failed.of("secret", problem.to_string()),

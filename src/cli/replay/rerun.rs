@@ -27,8 +27,13 @@ pub(super) async fn replay(
     let mut replay = Replay { config, policies, history: History::default(), approvals: BTreeMap::new() };
     let (mut report, mut after) = (Report::default(), None);
     loop {
-        let page =
-            store.read().await?.patient().permissions_after(after, &filter, PAGE, store.now()).await?.items;
+        let page = store
+            .read()
+            .await?
+            .with_long_timeout()
+            .permissions_after(after, &filter, PAGE, store.now())
+            .await?
+            .items;
         let Some(last) = page.last() else { return Ok(report) };
         after = Some(last.id);
         for permission in page.iter().filter(|permission| was_left_to_policies(permission)) {

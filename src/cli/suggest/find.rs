@@ -30,7 +30,8 @@ pub(crate) struct Suggestion {
 pub(crate) async fn questions(store: &Store, mut filter: PermissionFilter) -> store::Result<Vec<Permission>> {
     let mut questions: Vec<Permission> = Vec::new();
     loop {
-        let page = store.read().await?.patient().permissions(&filter, PAGE, store.now()).await?.items;
+        let page =
+            store.read().await?.with_long_timeout().permissions(&filter, PAGE, store.now()).await?.items;
         let Some(last) = page.last() else { return Ok(questions) };
         filter.cursor = Some(last.id);
         questions.extend(page.into_iter().filter(|permission| permission.review.is_some()));

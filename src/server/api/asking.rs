@@ -27,10 +27,10 @@ pub(super) async fn ask(
     }
     app.metrics.requested(permission.status);
     let id = permission.id;
-    let permission = match hold(app, caller, permission, wait).await {
+    let permission = match wait_if_asked(app, caller, permission, wait).await {
         // The request is stored by now, so the agent must learn its id.
         Err(Error::TooManyWaiters) => Box::pin(app.permissions.current(id)).await?,
-        held => held?,
+        waited => waited?,
     };
     match spending {
         // One that is `used` already is refused here.
@@ -42,7 +42,7 @@ pub(super) async fn ask(
 }
 
 /// Waits if the caller asked to and there is anything to wait for.
-pub(super) async fn hold(
+pub(super) async fn wait_if_asked(
     app: &App,
     caller: &mut Caller,
     permission: Permission,
@@ -52,7 +52,7 @@ pub(super) async fn hold(
         return Ok(permission);
     };
     let id = permission.id;
-    drop((permission, caller.room.take()));
+    drop((permission, caller.body_memory.take()));
     let later = Box::pin(app.permissions.wait(id, Duration::from_secs(seconds.into()))).await?;
     // A key that was revoked during the wait must not collect the token.
     if later.status == Status::Approved && !app.keyring.still_works(&caller.key).await? {
@@ -62,7 +62,7 @@ pub(super) async fn hold(
 }
 
 /// Asks for a caller that can only let a call through whole, or stop it. It may go ahead if the status is `used`.
-pub(super) async fn ask_to_pass(
+pub(super) async fn ask_and_use(
     app: &App,
     caller: &mut Caller,
     request: Request,
@@ -83,7 +83,7 @@ pub(super) async fn ask_to_pass(
 }
 
 /// A code and a reason, for such a caller that may not go ahead.
-pub(super) fn obstacle(permission: &Permission) -> (&'static str, String) {
+pub(super) fn why_stopped(permission: &Permission) -> (&'static str, String) {
     match permission.status {
         Status::Pending => {
             ("pending", "waiting for a person; send the same call again once it is approved".to_owned())

@@ -47,7 +47,7 @@ macro_rules! audit_query {
     };
 }
 
-audit_query!(Listing {
+audit_query!(ListParams {
     #[param(minimum = 1, maximum = 500, default = 50)]
     limit: Option<u32>,
 });
@@ -61,17 +61,17 @@ audit_query!(Export {
 ///
 /// For admins.
 #[utoipa::path(
-    get, path = "/v1/audit", tag = "audit", operation_id = "list_audit_records", params(Listing),
+    get, path = "/v1/audit", tag = "audit", operation_id = "list_audit_records", params(ListParams),
     responses((status = 200, description = "One page", body = List<AuditRecord>)),
 )]
 pub(super) async fn list(
     State(app): State<Arc<App>>,
     _: Admin,
-    Query(listing): Query<Listing>,
+    Query(params): Query<ListParams>,
 ) -> Result<Json<List<AuditRecord>>, Problem> {
-    let size = page_size(listing.limit)?;
-    let mut conn = app.store.read().await?.patient();
-    let filter = conn.settle(listing.filter()).await?;
+    let size = page_size(params.limit)?;
+    let mut conn = app.store.read().await?.with_long_timeout();
+    let filter = conn.settle(params.filter()).await?;
     let page = conn.audit_records(&filter, Order::NewestFirst, size).await?;
     Ok(Json(List::of(page, |record| record.seq.to_string())))
 }

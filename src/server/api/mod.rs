@@ -7,10 +7,10 @@ mod forward_auth;
 mod me;
 mod observe;
 mod openapi;
-mod operations;
 mod pauses;
 mod permissions;
 mod policies;
+mod probes;
 mod standing;
 mod tokens;
 
@@ -74,9 +74,9 @@ pub(crate) fn router(app: Arc<App>, channels: OpenApiRouter<Arc<App>>, pages: Ro
         .routes(routes!(me::get))
         .merge(forward_auth::routes())
         .merge(authzen::routes())
-        .routes(routes!(operations::health))
-        .routes(routes!(operations::readiness))
-        .routes(routes!(operations::metrics))
+        .routes(routes!(probes::health))
+        .routes(routes!(probes::readiness))
+        .routes(routes!(probes::metrics))
         .merge(channels)
         .split_for_parts();
     let description = Arc::new(openapi::complete(description, &app));

@@ -34,7 +34,7 @@ const FIRST_TAGS: [&str; 7] =
 
 /// Which operations can give a problem.
 #[derive(Clone, Copy)]
-enum Takes {
+enum AppliesTo {
     Input,
     Credential,
     Id,
@@ -42,15 +42,19 @@ enum Takes {
 }
 
 /// The problems that the extractors give, so that no handler has to list them.
-const SHARED_PROBLEMS: [(Takes, &str, &str); 8] = [
-    (Takes::Input, "400", "The query, a header or the body is not valid"),
-    (Takes::Credential, "401", "The credential is missing, unknown or revoked"),
-    (Takes::Credential, "403", "The caller may not do this"),
-    (Takes::Id, "404", "Nothing that the caller may see has this id"),
-    (Takes::Body, "408", "The body did not arrive within `limits.read_timeout`"),
-    (Takes::Body, "413", "The body is over `limits.body_bytes`"),
-    (Takes::Credential, "429", "A limit was reached; see `Retry-After`"),
-    (Takes::Credential, "503", "The database could not be used, so nothing is granted; see `Retry-After`"),
+const SHARED_PROBLEMS: [(AppliesTo, &str, &str); 8] = [
+    (AppliesTo::Input, "400", "The query, a header or the body is not valid"),
+    (AppliesTo::Credential, "401", "The credential is missing, unknown or revoked"),
+    (AppliesTo::Credential, "403", "The caller may not do this"),
+    (AppliesTo::Id, "404", "Nothing that the caller may see has this id"),
+    (AppliesTo::Body, "408", "The body did not arrive within `limits.read_timeout`"),
+    (AppliesTo::Body, "413", "The body is over `limits.body_bytes`"),
+    (AppliesTo::Credential, "429", "A limit was reached; see `Retry-After`"),
+    (
+        AppliesTo::Credential,
+        "503",
+        "The database could not be used, so nothing is granted; see `Retry-After`",
+    ),
 ];
 
 /// What an agent asks for. Any other field may be added, for policies to read.
@@ -152,13 +156,13 @@ fn add_problems(operation: &mut Value) {
     let parameters = || operation.get("parameters").and_then(Value::as_array).into_iter().flatten();
     let in_path = |parameter: &Value| parameter.get("in").is_some_and(|place| place == "path");
     let has_body = operation.get("requestBody").is_some();
-    let applies = |takes: Takes| match takes {
-        Takes::Input => has_body || !parameters().all(in_path),
-        Takes::Credential => operation.pointer("/tags/0").is_none_or(|tag| tag != "operations"),
-        Takes::Id => parameters().any(in_path),
-        Takes::Body => has_body,
+    let applies = |takes: AppliesTo| match takes {
+        AppliesTo::Input => has_body || !parameters().all(in_path),
+        AppliesTo::Credential => operation.pointer("/tags/0").is_none_or(|tag| tag != "operations"),
+        AppliesTo::Id => parameters().any(in_path),
+        AppliesTo::Body => has_body,
     };
-    let shared: Vec<(Takes, &str, &str)> =
+    let shared: Vec<(AppliesTo, &str, &str)> =
         SHARED_PROBLEMS.into_iter().filter(|&(takes, ..)| applies(takes)).collect();
     let (media_type, schema) = if operation.pointer("/tags/0").is_some_and(|tag| tag == "authzen") {
         ("text/plain", json!({"type": "string"}))

@@ -10,7 +10,7 @@ use jiff::Timestamp;
 use serde::Deserialize;
 use utoipa::IntoParams;
 
-use super::asking::{ask, hold};
+use super::asking::{ask, wait_if_asked};
 use super::openapi::RequestSchema;
 use super::{List, page_size};
 use crate::model::{Permission, PermissionId, Request, Status, Via};
@@ -24,7 +24,7 @@ use crate::server::store::PermissionFilter;
 #[derive(Deserialize, IntoParams)]
 #[serde(deny_unknown_fields)]
 #[into_params(parameter_in = Query)]
-pub(super) struct Wait {
+pub(super) struct WaitParams {
     /// Hold the answer until the request is decided, for up to this many seconds.
     #[param(maximum = 4294967295_u32)]
     wait: Option<u32>,
@@ -33,7 +33,7 @@ pub(super) struct Wait {
 #[derive(Deserialize, IntoParams)]
 #[serde(deny_unknown_fields)]
 #[into_params(parameter_in = Query)]
-pub(super) struct Asking {
+pub(super) struct RequestParams {
     /// Hold the answer until the request is decided, for up to this many seconds.
     #[param(maximum = 4294967295_u32)]
     wait: Option<u32>,
@@ -51,7 +51,7 @@ pub(super) struct Asking {
 /// For agents. A request that is identical to a pending one joins it, and troubles nobody again.
 #[utoipa::path(
     post, path = "/v1/permissions/request", tag = "permissions", operation_id = "request_permission",
-    params(Asking, ("Idempotency-Key" = Option<String>, Header, nullable = false, max_length = 255, pattern = "^[\\t -~]*$", description = "Makes a retry return the first answer"),
+    params(RequestParams, ("Idempotency-Key" = Option<String>, Header, nullable = false, max_length = 255, pattern = "^[\\t -~]*$", description = "Makes a retry return the first answer"),
         ("Sayso-Purpose" = Option<String>, Header, nullable = false, description = "Why, in a line for approvers, percent-encoded. It is no part of the request, so a retry may word it anew"),
         ("Sayso-Details" = Option<String>, Header, nullable = false, description = "With `use`: JSON to keep in the audit trail, percent-encoded")),
     request_body = RequestSchema,
@@ -65,7 +65,7 @@ pub(super) struct Asking {
 pub(super) async fn request(
     State(app): State<Arc<App>>,
     mut caller: Caller,
-    Query(Asking { wait, defer, spends }): Query<Asking>,
+    Query(RequestParams { wait, defer, spends }): Query<RequestParams>,
     IdempotencyKey(key): IdempotencyKey,
     Purpose(purpose): Purpose,
     Details(details): Details,
@@ -91,24 +91,24 @@ pub(super) async fn request(
 /// For the agent that asked, which alone gets the token, and for its approvers and admins.
 #[utoipa::path(
     get, path = "/v1/permissions/{id}", tag = "permissions", operation_id = "get_permission",
-    params(("id" = PermissionId, Path), Wait),
+    params(("id" = PermissionId, Path), WaitParams),
     responses((status = 200, description = "The permission", body = PermissionView)),
 )]
 pub(super) async fn get(
     State(app): State<Arc<App>>,
     mut caller: Caller,
     Id(id): Id<PermissionId>,
-    Query(Wait { wait }): Query<Wait>,
+    Query(WaitParams { wait }): Query<WaitParams>,
 ) -> Result<Response, Problem> {
     let permission = Box::pin(app.permissions.get(&caller, id)).await?;
-    let permission = hold(&app, &mut caller, permission, wait).await?;
+    let permission = wait_if_asked(&app, &mut caller, permission, wait).await?;
     Ok(show(&app, &caller, &permission).await)
 }
 
 #[derive(Deserialize, IntoParams)]
 #[serde(deny_unknown_fields)]
 #[into_params(parameter_in = Query)]
-pub(super) struct Listing {
+pub(super) struct ListParams {
     #[param(inline)]
     status: Option<Status>,
     agent_id: Option<String>,
@@ -131,15 +131,15 @@ pub(super) struct Listing {
 ///
 /// An agent sees its own, an approver those routed to them, and an admin all.
 #[utoipa::path(
-    get, path = "/v1/permissions", tag = "permissions", operation_id = "list_permissions", params(Listing),
+    get, path = "/v1/permissions", tag = "permissions", operation_id = "list_permissions", params(ListParams),
     responses((status = 200, description = "Those that the caller may see", body = List<PermissionView>)),
 )]
 pub(super) async fn list(
     State(app): State<Arc<App>>,
     caller: Caller,
-    Query(listing): Query<Listing>,
+    Query(listing): Query<ListParams>,
 ) -> Result<Response, Problem> {
-    let Listing { status, agent_id, action, policy, observed, since, until, limit, cursor } = listing;
+    let ListParams { status, agent_id, action, policy, observed, since, until, limit, cursor } = listing;
     let filter = PermissionFilter {
         status,
         agent_id,

@@ -19,7 +19,7 @@ use crate::server::store::Revision;
 #[derive(Deserialize, utoipa::IntoParams)]
 #[serde(deny_unknown_fields)]
 #[into_params(parameter_in = Query)]
-pub(super) struct Trial {
+pub(super) struct EvaluateParams {
     /// Decide as this agent, with the labels of its newest key.
     agent_id: Option<String>,
     /// Add what each policy made of the request.
@@ -30,13 +30,13 @@ pub(super) struct Trial {
 ///
 /// For admins.
 #[utoipa::path(
-    post, path = "/v1/evaluate", tag = "policies", operation_id = "evaluate", params(Trial), request_body = RequestSchema,
+    post, path = "/v1/evaluate", tag = "policies", operation_id = "evaluate", params(EvaluateParams), request_body = RequestSchema,
     responses((status = 200, description = "What the policies alone decide, and in `real_call` what the agent would get", body = DecisionReport)),
 )]
 pub(super) async fn evaluate(
     State(app): State<Arc<App>>,
     _: Admin,
-    Query(Trial { agent_id, explain }): Query<Trial>,
+    Query(EvaluateParams { agent_id, explain }): Query<EvaluateParams>,
     request: Request,
 ) -> Result<Json<Evaluation>, Problem> {
     Ok(Json(app.evaluate(&request, agent_id.as_deref(), explain == Some(true)).await?))

@@ -1,4 +1,4 @@
-//! Listing and revoking standing approvals.
+//! ListParams and revoking standing approvals.
 
 use std::sync::Arc;
 
@@ -16,7 +16,7 @@ use crate::server::store::Page;
 #[derive(Deserialize, utoipa::IntoParams)]
 #[serde(deny_unknown_fields)]
 #[into_params(parameter_in = Query)]
-pub(super) struct Listing {
+pub(super) struct ListParams {
     #[param(minimum = 1, maximum = 500, default = 50)]
     limit: Option<u32>,
     cursor: Option<StandingId>,
@@ -24,13 +24,13 @@ pub(super) struct Listing {
 
 /// List the standing approvals in force, newest first
 #[utoipa::path(
-    get, path = "/v1/standing-approvals", tag = "standing approvals", operation_id = "list_standing_approvals", params(Listing),
+    get, path = "/v1/standing-approvals", tag = "standing approvals", operation_id = "list_standing_approvals", params(ListParams),
     responses((status = 200, description = "Those that the caller may see", body = List<StandingApproval>)),
 )]
 pub(super) async fn list(
     State(app): State<Arc<App>>,
     caller: Caller,
-    Query(Listing { limit, cursor }): Query<Listing>,
+    Query(ListParams { limit, cursor }): Query<ListParams>,
 ) -> Result<Json<List<StandingApproval>>, Problem> {
     let size = page_size(limit)?;
     let mut data = app.permissions.standing_approvals(&caller).await?;

@@ -17,14 +17,14 @@ const LATENCY_BUCKETS: [f64; 12] =
 type Labels<const N: usize> = [(&'static str, &'static str); N];
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash, prometheus_client::encoding::EncodeLabelSet)]
-struct Answer {
+struct ResponseLabels {
     route: String,
     status: u16,
 }
 
 pub(crate) struct Metrics {
     registry: Registry,
-    answers: Family<Answer, Histogram, fn() -> Histogram>,
+    responses: Family<ResponseLabels, Histogram, fn() -> Histogram>,
     requests: Family<Labels<1>, Counter>,
     token_uses: Family<Labels<1>, Counter>,
     deliveries: Family<Labels<2>, Counter>,
@@ -49,7 +49,7 @@ impl Metrics {
         let all = &mut registry;
         let latency: fn() -> Histogram = || Histogram::new(LATENCY_BUCKETS);
         Self {
-            answers: add(
+            responses: add(
                 all,
                 "http_request_duration_seconds",
                 "Time to answer",
@@ -103,7 +103,9 @@ impl Metrics {
 
     /// `route` is the route's pattern, not the path that was asked for.
     pub(crate) fn answered(&self, route: &str, status: u16, took: Duration) {
-        self.answers.get_or_create(&Answer { route: route.to_owned(), status }).observe(took.as_secs_f64());
+        self.responses
+            .get_or_create(&ResponseLabels { route: route.to_owned(), status })
+            .observe(took.as_secs_f64());
     }
 
     pub(crate) fn requested(&self, status: Status) {

@@ -106,10 +106,7 @@ impl App {
     /// The agent as its newest working key has it, even if that was made this instant.
     async fn agent_named(&self, name: &str) -> store::Result<Option<Actor>> {
         let is_its_key = |key: &Key| key.holder.role == Role::Agent && key.holder.name == name;
-        if self.keyring.find(is_its_key).await?.is_none() {
-            Box::pin(self.keyring.refresh()).await?;
-        }
-        let live = self.keyring.find(is_its_key).await?;
+        let live = self.keyring.find_or_refresh(is_its_key).await?;
         Ok(live.map(|live| Actor {
             is_workload: live.key.kind() == KeyKind::Workload,
             ..live.key.holder.clone()

@@ -28,7 +28,7 @@ pub(crate) fn stream(
 ) -> impl Stream<Item = store::Result<Vec<u8>>> {
     let header = matches!(format, Format::Csv).then(|| Ok(Vec::from(CSV_HEADER)));
     let pages = stream::try_unfold((store, filter), move |(store, mut filter)| async move {
-        let mut conn = store.read().await?.patient();
+        let mut conn = store.read().await?.with_long_timeout();
         if filter.through.is_none() {
             filter = conn.settle(filter).await?;
         }
@@ -66,13 +66,15 @@ fn csv_rows(records: &[AuditRecord]) -> Vec<u8> {
             record.detail.get().to_owned(),
             record.request.as_ref().map(ToString::to_string).unwrap_or_default(),
         ];
-        writer.write_record(cells.iter().map(|cell| inert(cell).into_owned())).expect("a write to memory");
+        writer
+            .write_record(cells.iter().map(|cell| escape_formula(cell).into_owned()))
+            .expect("a write to memory");
     }
     writer.into_inner().expect("a write to memory")
 }
 
 /// Puts an apostrophe before a cell that a spreadsheet would run as a formula.
-fn inert(cell: &str) -> Cow<'_, str> {
+fn escape_formula(cell: &str) -> Cow<'_, str> {
     if cell.trim_start().starts_with(['=', '+', '-', '@', '＝', '＋', '－', '＠']) {
         format!("'{cell}").into()
     } else {

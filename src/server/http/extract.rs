@@ -31,7 +31,7 @@ pub(crate) struct Peer(pub IpAddr);
 pub(crate) struct Caller {
     pub key: Arc<LiveKey>,
     /// This request's share of the memory that the key's large bodies may take.
-    pub room: Option<OwnedSemaphorePermit>,
+    pub body_memory: Option<OwnedSemaphorePermit>,
 }
 
 impl Deref for Caller {
@@ -65,7 +65,7 @@ impl Caller {
         } else {
             declared.unwrap_or(0)
         };
-        Ok(Self { room: key.make_room(bytes).await?, key })
+        Ok(Self { body_memory: key.reserve_body_memory(bytes).await?, key })
     }
 }
 

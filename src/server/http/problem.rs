@@ -131,7 +131,7 @@ impl From<AuthError> for Problem {
                 let detail = "the keys of the token's issuer could not be read; the server's log says why";
                 Self::new(StatusCode::SERVICE_UNAVAILABLE, "unavailable", detail).retry_after(2)
             }
-            AuthError::TooFast | AuthError::NoRoom => {
+            AuthError::TooFast | AuthError::TooManyLargeBodies => {
                 Self::new(StatusCode::TOO_MANY_REQUESTS, "rate_limited", error).retry_after(1)
             }
             AuthError::TooManyFailures => {

@@ -16,7 +16,7 @@ use crate::server::store::{self, Conn, IfHeld, NewRows, PermissionRow, Store, St
 /// The most permissions that one statement ends.
 pub(super) const SWEEP_SIZE: u32 = 500;
 const TURN_STRIPES: usize = 64;
-const TURN_PATIENCE: Duration = Duration::from_secs(10);
+const TURN_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// Dropping it without [`Change::commit`] undoes everything.
 pub(super) struct Change<'a> {
@@ -134,7 +134,7 @@ impl Turns {
     #[expect(clippy::indexing_slicing, reason = "the index is taken modulo the length")]
     async fn take(&self, agent: &str) -> store::Result<MutexGuard<'_, ()>> {
         let stripe = &self.stripes[self.hasher.hash_one(agent) as usize % TURN_STRIPES];
-        tokio::time::timeout(TURN_PATIENCE, stripe.lock()).await.map_err(|_| StoreError::Busy)
+        tokio::time::timeout(TURN_TIMEOUT, stripe.lock()).await.map_err(|_| StoreError::Busy)
     }
 }
 

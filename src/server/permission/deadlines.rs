@@ -33,7 +33,7 @@ impl Permissions {
         let (store, mut has_found) = (&self.store, false);
         let (set_back_at, now) = (store.clock_steady_since(), store.now());
         for status in [Status::Pending, Status::Approved] {
-            let mut more = store.read().await?.patient().any_postdated(status, now).await?;
+            let mut more = store.read().await?.with_long_timeout().any_postdated(status, now).await?;
             has_found |= more;
             while more {
                 more = self.expire(Sweep::Postdated { set_back_at }, status).await? == SWEEP_SIZE as usize;
@@ -49,7 +49,7 @@ impl Permissions {
                 self.commit(change).await?;
             }
         }
-        Ok(store.redate_revocations().await? || has_found)
+        Ok(store.correct_revocation_dates().await? || has_found)
     }
 
     /// Widens the audience of each request that has waited past its `escalate.after`.

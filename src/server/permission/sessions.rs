@@ -7,7 +7,7 @@ use serde_json::json;
 use super::{Permissions, keys};
 use crate::model::{Digest, Event, Key};
 use crate::server::audit::Entry;
-use crate::server::store::{self, Pass};
+use crate::server::store::{self, Credential};
 use crate::system::random;
 
 impl Permissions {
@@ -20,8 +20,11 @@ impl Permissions {
     ) -> store::Result<String> {
         let (text, mut change) = (random::text(), self.begin().await?);
         let now = change.now();
-        change.conn.delete_expired_passes(now).await?;
-        change.conn.insert_pass(Pass::Session, keys::hash(&text), &key.id, now + lifetime).await?;
+        change.conn.delete_expired_credentials(now).await?;
+        change
+            .conn
+            .insert_credential(Credential::Session, keys::hash(&text), &key.id, now + lifetime)
+            .await?;
         let detail =
             json!({"via": via, "key_id": key.id, "role": key.holder.role, "labels": key.holder.labels});
         change.record(Entry::new(Event::SignedIn, &key.holder.name).with(&detail));
@@ -30,7 +33,7 @@ impl Permissions {
 
     pub(crate) async fn end_session(&self, name: &str, hash: Digest) -> store::Result<()> {
         let mut change = self.begin().await?;
-        if change.conn.end_pass(Pass::Session, hash, self.store.now()).await? {
+        if change.conn.end_credential(Credential::Session, hash, self.store.now()).await? {
             change.record(Entry::new(Event::SignedOut, name));
         }
         self.commit(change).await

@@ -11,7 +11,7 @@ use super::{Permissions, Presentation, Refusal, Result, TokenCheck, access, stor
 use crate::model::text::clip;
 use crate::model::{Actor, Event, PermissionId, Role, Status, Value, json};
 use crate::server::audit::Entry;
-use crate::server::store::{self, Conn, IfHeld, KeySpan, Locked, NewRows};
+use crate::server::store::{self, Conn, IfHeld, KeySpan, LockedPermission, NewRows};
 
 /// A refusal may quote the caller.
 const MAX_REASON_UNITS: usize = 1_000;
@@ -44,7 +44,7 @@ impl Use {
 
 /// The permissions that a batch has locked in order to spend their tokens.
 pub(super) struct Tokens {
-    locked: HashMap<PermissionId, Locked>,
+    locked: HashMap<PermissionId, LockedPermission>,
     /// Only for agents that have had a key revoked.
     key_spans: HashMap<String, Vec<KeySpan>>,
     spent: BTreeSet<PermissionId>,
@@ -74,7 +74,7 @@ impl Tokens {
     }
 
     pub(super) fn close(self, rows: &mut NewRows) {
-        for Locked { permission, .. } in self.spent.iter().filter_map(|id| self.locked.get(id)) {
+        for LockedPermission { permission, .. } in self.spent.iter().filter_map(|id| self.locked.get(id)) {
             rows.set_uses(permission.id, permission.status, permission.uses);
         }
     }
@@ -118,7 +118,7 @@ impl Permissions {
         let presented = if let Claim::OneUse(presented) = claim { Some(presented) } else { None };
         let check = match id.and_then(|id| tokens.locked.get_mut(&id)) {
             None => TokenCheck::Refused(Refusal::Unknown, None),
-            Some(Locked { permission, stored, .. }) => {
+            Some(LockedPermission { permission, stored, .. }) => {
                 let spans = tokens.key_spans.get(&permission.agent_id).map(Vec::as_slice);
                 let refusal = self.refusal(presenter, presented, permission, spans);
                 if refusal.is_none() {

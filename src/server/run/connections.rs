@@ -16,7 +16,7 @@ use tokio::time::timeout;
 use tokio_util::task::TaskTracker;
 use tower::ServiceExt as _;
 
-use super::repoll::repolled;
+use super::self_wake::absorbing_self_wakes;
 use crate::model::json;
 use crate::server::app::App;
 use crate::server::http::extract::Peer;
@@ -25,8 +25,8 @@ use crate::server::http::problem::{self, Problem};
 const BACKLOG: u32 = 4_096;
 /// Also the most that one connection buffers of a body at a time.
 const MAX_HEADER_BYTES: usize = 64 * 1024;
-const DRAIN_PATIENCE: Duration = Duration::from_secs(15);
-const VITAL_PATHS: [&str; 5] = ["/healthz", "/readyz", "/metrics", "/v1/pause", "/pause"];
+const DRAIN_TIMEOUT: Duration = Duration::from_secs(15);
+const ALWAYS_SERVED: [&str; 5] = ["/healthz", "/readyz", "/metrics", "/v1/pause", "/pause"];
 const LINGER: Duration = Duration::from_secs(1);
 /// Accepting fails when file descriptors run out, and would fail again at once.
 const ACCEPT_PAUSE: Duration = Duration::from_millis(100);
@@ -61,9 +61,9 @@ pub(super) async fn serve(listener: TcpListener, router: Router, app: Arc<App>) 
             Ok((stream, peer)) => {
                 let (peer, router, app) = (Peer(peer.ip()), router.clone(), Arc::clone(&app));
                 if limit > 0 && connections.len() >= limit {
-                    tokio::spawn(serve_if_vital(stream, peer, router, app));
+                    tokio::spawn(serve_over_limit(stream, peer, router, app));
                 } else {
-                    connections.spawn(converse(stream, peer, router, app, true));
+                    connections.spawn(serve_http(stream, peer, router, app, true));
                 }
             }
             Err(error) => {
@@ -74,12 +74,12 @@ pub(super) async fn serve(listener: TcpListener, router: Router, app: Arc<App>) 
     }
     drop(listener);
     connections.close();
-    if timeout(DRAIN_PATIENCE, connections.wait()).await.is_err() {
+    if timeout(DRAIN_TIMEOUT, connections.wait()).await.is_err() {
         tracing::warn!(connections = connections.len(), "cutting off connections that did not finish");
     }
 }
 
-async fn converse(mut stream: TcpStream, peer: Peer, router: Router, app: Arc<App>, keeps_alive: bool) {
+async fn serve_http(mut stream: TcpStream, peer: Peer, router: Router, app: Arc<App>, keeps_alive: bool) {
     // Only slower without it.
     let _ = stream.set_nodelay(true);
     let service = hyper::service::service_fn(|mut request: hyper::Request<hyper::body::Incoming>| {
@@ -98,7 +98,7 @@ async fn converse(mut stream: TcpStream, peer: Peer, router: Router, app: Arc<Ap
         let stopping = app.stopping.child_token();
         let outcome = tokio::select! {
             biased;
-            outcome = repolled(connection.as_mut()) => outcome,
+            outcome = absorbing_self_wakes(connection.as_mut()) => outcome,
             () = stopping.cancelled() => {
                 connection.as_mut().graceful_shutdown();
                 connection.await
@@ -112,19 +112,19 @@ async fn converse(mut stream: TcpStream, peer: Peer, router: Router, app: Arc<Ap
 }
 
 /// Beyond the limit, a connection gets one answer: a real one if it probes the node or pauses an agent.
-async fn serve_if_vital(stream: TcpStream, peer: Peer, router: Router, app: Arc<App>) {
+async fn serve_over_limit(stream: TcpStream, peer: Peer, router: Router, app: Arc<App>) {
     let mut start = [0; 32];
     // A client takes an answer that comes before its request for a broken connection.
     let length = timeout(LINGER, stream.peek(&mut start)).await.ok().and_then(Result::ok).unwrap_or(0);
     let path = start.get(..length).and_then(|line| line.split(|byte| b" ?".contains(byte)).nth(1));
-    if VITAL_PATHS.iter().any(|vital| path == Some(vital.as_bytes())) {
-        let _ = timeout(DRAIN_PATIENCE, Box::pin(converse(stream, peer, router, app, false))).await;
+    if ALWAYS_SERVED.iter().any(|vital| path == Some(vital.as_bytes())) {
+        let _ = timeout(DRAIN_TIMEOUT, Box::pin(serve_http(stream, peer, router, app, false))).await;
     } else {
-        turn_away(stream).await;
+        refuse(stream).await;
     }
 }
 
-async fn turn_away(mut stream: TcpStream) {
+async fn refuse(mut stream: TcpStream) {
     let body = json::to_text(&Problem::new(
         StatusCode::SERVICE_UNAVAILABLE,
         "too_many_connections",

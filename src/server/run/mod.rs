@@ -1,12 +1,12 @@
 //! Starts the server, runs it and stops it.
 
-mod chores;
+mod background;
 mod connections;
 mod first_run;
 mod peers;
 mod reload;
-mod repoll;
 pub(crate) mod secrets;
+mod self_wake;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -29,7 +29,7 @@ use crate::server::{api, audit, notify, web};
 use crate::system::signals::Signals;
 
 /// How long background work may take to finish once the connections have drained.
-const WIND_DOWN: Duration = Duration::from_secs(5);
+const SHUTDOWN_TIMEOUT: Duration = Duration::from_secs(5);
 
 /// Runs until SIGTERM or Ctrl-C.
 pub(crate) async fn serve(config: Config) -> anyhow::Result<()> {
@@ -39,15 +39,15 @@ pub(crate) async fn serve(config: Config) -> anyhow::Result<()> {
     let app = Arc::new(assemble(config, policies, &listener).await?);
     let first_keys = first_run::create_keys(&app).await?;
     app.permissions.renew_people().await?;
-    reload::go_live(&app, app.permissions.policies()).await?;
+    reload::activate(&app, app.permissions.policies()).await?;
 
-    let mut background: JoinSet<anyhow::Result<()>> = JoinSet::new();
+    let mut tasks: JoinSet<anyhow::Result<()>> = JoinSet::new();
     let address = listener.local_addr()?;
     // SQLite has one node.
     let peers = app.store.is_postgres().then(|| peers::Peers::new(address.port()));
-    chores::start(&app, peers.clone(), &mut background);
-    background.spawn(notify::run(Arc::clone(&app)));
-    background.spawn(watcher.run(Arc::clone(&app), signals.hangups));
+    background::start(&app, peers.clone(), &mut tasks);
+    tasks.spawn(notify::run(Arc::clone(&app)));
+    tasks.spawn(watcher.run(Arc::clone(&app), signals.hangups));
     let router = api::router(Arc::clone(&app), notify::routes(), web::routes(&app));
     let serving = tokio::spawn(connections::serve(listener, router, Arc::clone(&app)));
     tracing::info!(database = %app.config.database, "listening on http://{address}");
@@ -58,23 +58,23 @@ pub(crate) async fn serve(config: Config) -> anyhow::Result<()> {
     let outcome = tokio::select! {
         () = signals.stop => Ok(()),
         // A server that had stopped expiring or notifying would look healthy, so it stops altogether.
-        error = first_failure(&mut background) => Err(error),
+        error = first_failure(&mut tasks) => Err(error),
     };
     tracing::info!("stopping");
     app.stopping.cancel();
     serving.await?;
-    let winding_down = async {
-        while background.join_next().await.is_some() {}
+    let shutdown = async {
+        while tasks.join_next().await.is_some() {}
         let sealed = audit::seal_new_records(&app.store, &app.secret).await;
         if let (Ok(()), Some(peers)) = (&sealed, peers) {
             peers.leave(&app).await;
         }
         sealed
     };
-    if !matches!(tokio::time::timeout(WIND_DOWN, winding_down).await, Ok(Ok(()))) {
+    if !matches!(tokio::time::timeout(SHUTDOWN_TIMEOUT, shutdown).await, Ok(Ok(()))) {
         tracing::warn!("the newest audit records are left for the next node to seal");
     }
-    drop(background);
+    drop(tasks);
     app.store.close().await;
     outcome
 }
@@ -108,9 +108,9 @@ async fn assemble(config: Config, policies: PolicySet, listener: &TcpListener) -
     })
 }
 
-async fn first_failure(background: &mut JoinSet<anyhow::Result<()>>) -> anyhow::Error {
+async fn first_failure(tasks: &mut JoinSet<anyhow::Result<()>>) -> anyhow::Error {
     loop {
-        match background.join_next().await {
+        match tasks.join_next().await {
             Some(Ok(Ok(()))) => {}
             Some(Ok(Err(error))) => return error,
             Some(Err(panic)) => return anyhow!(panic).context("background work failed"),

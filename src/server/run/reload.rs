@@ -110,7 +110,7 @@ impl Watcher {
         let (problem, is_done) = match loaded {
             Err(problem) => (Some(problem), true),
             Ok(None) => (None, true),
-            Ok(Some(policies)) => match go_live(app, Arc::new(policies)).await {
+            Ok(Some(policies)) => match activate(app, Arc::new(policies)).await {
                 Ok(()) => {
                     app.metrics.policy_reloads.inc();
                     (None, true)
@@ -151,12 +151,12 @@ fn load_edit(root: &Path, live: &PolicySet) -> Result<Option<PolicySet>, String>
 }
 
 /// Stores the set's text before any decision can name its revision, then makes it the live set.
-pub(super) async fn go_live(app: &App, policies: Arc<PolicySet>) -> store::Result<()> {
+pub(super) async fn activate(app: &App, policies: Arc<PolicySet>) -> store::Result<()> {
     let (revision, count) = (policies.revision(), policies.policies().len());
     let files = policies.sources().iter().map(|source| (source.name.clone(), source.text.clone())).collect();
     let entry = Entry::new(Event::PoliciesLoaded, audit::SERVER)
         .with(&serde_json::json!({"revision": revision, "policies": count}));
-    let mut transaction = app.store.begin().await?.patient();
+    let mut transaction = app.store.begin().await?.with_long_timeout();
     transaction
         .insert_revision(&Revision { revision: revision.to_owned(), loaded_at: app.store.now(), files })
         .await?;

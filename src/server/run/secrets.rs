@@ -16,7 +16,7 @@ use crate::system::random;
 const FINGERPRINT_SETTING: &str = "secret_fingerprint";
 
 #[derive(Debug, thiserror::Error)]
-pub(crate) enum NotAtHand {
+pub(crate) enum SecretUnavailable {
     #[error("no server has run on this database yet\nhelp: start one with `sayso serve`")]
     NeverServed,
     #[error(
@@ -46,12 +46,12 @@ pub(super) async fn establish(config: &Config, store: &Store) -> anyhow::Result<
     let secret = match (found, &expected) {
         (Some(secret), _) => secret,
         (None, None) => generate(config)?,
-        (None, Some(_)) => bail!(NotAtHand::Missing(file(config))),
+        (None, Some(_)) => bail!(SecretUnavailable::Missing(file(config))),
     };
     let replaced = expected.filter(|expected| *expected != secret.fingerprint());
     if let Some(expected) = &replaced {
         if !config.previous_secrets.iter().any(|previous| Secret::new(previous).fingerprint() == *expected) {
-            bail!(NotAtHand::Different);
+            bail!(SecretUnavailable::Different);
         }
         let record = Entry::new(Event::SecretRotated, audit::SERVER).sign(store.now(), Some(&secret));
         transaction.insert_audit(&record).await?;
@@ -64,14 +64,17 @@ pub(super) async fn establish(config: &Config, store: &Store) -> anyhow::Result<
     Ok(secret)
 }
 
-/// The secret that the servers on this database use, or why it is not at hand. Changes nothing.
-pub(crate) async fn in_use(config: &Config, store: &Store) -> anyhow::Result<Result<Secret, NotAtHand>> {
+/// The secret that the servers on this database use, or why it is not available. Changes nothing.
+pub(crate) async fn in_use(
+    config: &Config,
+    store: &Store,
+) -> anyhow::Result<Result<Secret, SecretUnavailable>> {
     let expected = store.read().await?.setting(FINGERPRINT_SETTING).await?;
     Ok(match (find(config)?, expected) {
-        (_, None) => Err(NotAtHand::NeverServed),
-        (None, Some(_)) => Err(NotAtHand::Missing(file(config))),
+        (_, None) => Err(SecretUnavailable::NeverServed),
+        (None, Some(_)) => Err(SecretUnavailable::Missing(file(config))),
         (Some(secret), Some(expected)) if secret.fingerprint() == expected => Ok(secret),
-        (Some(_), Some(_)) => Err(NotAtHand::Different),
+        (Some(_), Some(_)) => Err(SecretUnavailable::Different),
     })
 }
 

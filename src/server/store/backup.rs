@@ -8,14 +8,14 @@ use sqlx::sqlite::{SqliteConnectOptions, SqlitePoolOptions};
 use sqlx::{ConnectOptions as _, Connection as _};
 
 use super::clock::Clock;
-use super::conn::SQLITE_PATIENCE;
+use super::conn::SQLITE_TIMEOUT;
 use super::{Pools, Store, StoreError};
 
 impl Store {
     /// Writes the database at `source`, of any version, into the empty file `target` as it was at one moment.
     /// Returns the copy, open for reading, once SQLite has checked its every page and index.
     pub(crate) async fn copy(source: &Path, target: &Path) -> anyhow::Result<Self> {
-        let options = SqliteConnectOptions::new().busy_timeout(SQLITE_PATIENCE).disable_statement_logging();
+        let options = SqliteConnectOptions::new().busy_timeout(SQLITE_TIMEOUT).disable_statement_logging();
         // SQLite would take a relative name that starts with `file:` for a URL.
         let target = std::path::absolute(target)?;
         let name = target.to_str().context("its name is not UTF-8")?;

@@ -7,8 +7,10 @@ use sqlx::postgres::{PgArguments, PgBindIterExt as _};
 use sqlx::sqlite::SqliteArguments;
 
 use super::cells::{Cell, Cells};
+use super::new_rows::{NewRows, Table};
 use super::query::{Values, add_for_postgres, sqlite_arguments};
-use super::{Conn, Result, Store, audit, idempotency, permission_row, spending};
+use super::tables::{audit, idempotency, permission_row, spending};
+use super::{AuditRow, Conn, Result, Store};
 
 /// On SQLite each number of rows is a statement of its own to prepare and keep, so there should be few.
 const SQLITE_REQUESTS: usize = 64;
@@ -17,13 +19,7 @@ const POSTGRES_REQUESTS: usize = 512;
 const ROWS_PER_REQUEST: usize = 2;
 const PAIR_VIEW: &str = "pairs";
 
-#[derive(Clone, Copy)]
-pub(super) struct Table {
-    pub name: &'static str,
-    pub columns: &'static str,
-}
-
-/// The one part that changes rows instead of adding them.
+/// The one statement that changes rows instead of adding them.
 const USES: Table = Table { name: "spent", columns: "token, new_status, new_uses" };
 
 impl Table {
@@ -46,27 +42,9 @@ impl Table {
     }
 }
 
-/// What requests and uses write.
-#[derive(Default)]
-pub(crate) struct NewRows {
-    pub(super) permissions: Vec<Cells>,
-    pub(super) idempotency_keys: Vec<Cells>,
-    pub(super) spending: Vec<Cells>,
-    pub(super) uses: Vec<Cells>,
-    pub(super) audit: Vec<Cells>,
-}
-
 impl NewRows {
-    pub(crate) fn extend(&mut self, other: &Self) {
-        self.permissions.extend_from_slice(&other.permissions);
-        self.idempotency_keys.extend_from_slice(&other.idempotency_keys);
-        self.spending.extend_from_slice(&other.spending);
-        self.uses.extend_from_slice(&other.uses);
-        self.audit.extend_from_slice(&other.audit);
-    }
-
-    /// Each table comes after those that it refers to.
-    fn parts(&self) -> Vec<Part<'_>> {
+    /// The rows by table. Each table comes after those that it refers to.
+    fn tables(&self) -> Vec<TableRows<'_>> {
         [
             (permission_row::TABLE, &self.permissions),
             (idempotency::TABLE, &self.idempotency_keys),
@@ -76,7 +54,7 @@ impl NewRows {
         ]
         .into_iter()
         .filter(|(_, rows)| !rows.is_empty())
-        .map(|(table, rows)| Part { table, rows })
+        .map(|(table, rows)| TableRows { table, rows })
         .collect()
     }
 
@@ -92,12 +70,12 @@ impl NewRows {
 
 /// At least one row for one table.
 #[derive(Clone, Copy)]
-struct Part<'a> {
+struct TableRows<'a> {
     table: Table,
     rows: &'a [Cells],
 }
 
-impl Part<'_> {
+impl TableRows<'_> {
     fn width(self) -> usize {
         self.rows.first().map_or(0, Cells::len)
     }
@@ -159,70 +137,78 @@ impl Store {
 impl Conn {
     /// Inserts all or none, whether or not a transaction is open.
     pub(crate) async fn insert(&mut self, rows: &NewRows) -> Result<()> {
-        let (parts, most) = (rows.parts(), ROWS_PER_REQUEST * requests_per_commit(self.is_postgres()));
-        if parts.is_empty() {
+        let (tables, most) = (rows.tables(), ROWS_PER_REQUEST * requests_per_commit(self.is_postgres()));
+        if tables.is_empty() {
             return Ok(());
         }
-        if parts.iter().all(|part| part.rows.len() <= most) {
+        if tables.iter().all(|group| group.rows.len() <= most) {
             if self.is_postgres() {
-                return self.insert_at_once(&parts).await;
+                return self.insert_at_once(&tables).await;
             }
             if rows.is_regular() && !self.is_in_transaction() {
-                return self.commit_on_sqlite(&parts).await;
+                return self.commit_on_sqlite(&tables).await;
             }
         }
         let is_own_transaction = !self.is_in_transaction();
         if is_own_transaction {
             self.begin().await?;
         }
-        for part in parts {
-            for rows in part.rows.chunks(most) {
-                self.insert_at_once(&[Part { rows, ..part }]).await?;
+        for group in tables {
+            for rows in group.rows.chunks(most) {
+                self.insert_at_once(&[TableRows { rows, ..group }]).await?;
             }
         }
         if is_own_transaction { self.commit().await } else { Ok(()) }
     }
 
-    /// One statement, which on SQLite takes only one part.
-    async fn insert_at_once(&mut self, parts: &[Part<'_>]) -> Result<()> {
-        let Some((last, earlier)) = parts.split_last() else { return Ok(()) };
-        let (mut text, mut placeholders) = (String::new(), 0);
-        for part in earlier {
-            let opening = if placeholders == 0 { "WITH" } else { "," };
-            text += &format!("{opening} new_{} AS ({}) ", part.table.name, part.for_postgres(placeholders));
-            placeholders += part.width();
-        }
-        text += &if self.is_postgres() { last.for_postgres(placeholders) } else { last.for_sqlite() };
-        self.execute_with(text.into(), &Parts(parts)).await.map(drop)
+    /// Inserts one audit record.
+    pub(crate) async fn insert_audit(&mut self, record: &AuditRow) -> Result<()> {
+        let mut rows = NewRows::default();
+        rows.add_record(record);
+        self.insert(&rows).await
     }
 
-    async fn commit_on_sqlite(&mut self, parts: &[Part<'_>]) -> Result<()> {
-        // With more rows, the view's copying of every value would cost more than it saves.
-        if parts.iter().all(|part| part.rows.len() == 1) {
-            let row = sqlite_row(parts.iter().map(|part| part.width()).sum());
-            let text = format!("INSERT INTO {PAIR_VIEW} VALUES {row}");
-            return self.execute_with(text.into(), &Parts(parts)).await.map(drop);
+    /// Inserts in one statement, which on SQLite takes only one table's rows.
+    async fn insert_at_once(&mut self, tables: &[TableRows<'_>]) -> Result<()> {
+        let Some((last, earlier)) = tables.split_last() else { return Ok(()) };
+        let (mut text, mut placeholders) = (String::new(), 0);
+        for group in earlier {
+            let opening = if placeholders == 0 { "WITH" } else { "," };
+            text += &format!("{opening} new_{} AS ({}) ", group.table.name, group.for_postgres(placeholders));
+            placeholders += group.width();
         }
-        let inserts: Vec<String> = parts.iter().map(|part| part.for_sqlite()).collect();
+        text += &if self.is_postgres() { last.for_postgres(placeholders) } else { last.for_sqlite() };
+        self.execute_with(text.into(), &AllValues(tables)).await.map(drop)
+    }
+
+    async fn commit_on_sqlite(&mut self, tables: &[TableRows<'_>]) -> Result<()> {
+        // With more rows, the view's copying of every value would cost more than it saves.
+        if tables.iter().all(|group| group.rows.len() == 1) {
+            let row = sqlite_row(tables.iter().map(|group| group.width()).sum());
+            let text = format!("INSERT INTO {PAIR_VIEW} VALUES {row}");
+            return self.execute_with(text.into(), &AllValues(tables)).await.map(drop);
+        }
+        let inserts: Vec<String> = tables.iter().map(|group| group.for_sqlite()).collect();
         let text = format!("BEGIN IMMEDIATE; {}; COMMIT", inserts.join("; "));
-        self.execute_whole(text.into(), &Parts(parts)).await
+        self.execute_whole(text.into(), &AllValues(tables)).await
     }
 }
 
-struct Parts<'a>(&'a [Part<'a>]);
+/// The values of one statement.
+struct AllValues<'a>(&'a [TableRows<'a>]);
 
-impl Values for Parts<'_> {
+impl Values for AllValues<'_> {
     fn for_postgres(&self) -> sqlx::Result<PgArguments> {
         let mut arguments = PgArguments::default();
-        let bytes = self.0.iter().flat_map(|part| part.rows).map(Cells::size).sum();
-        arguments.reserve(self.0.iter().map(|part| part.width()).sum(), bytes);
-        for part in self.0 {
-            match part.rows {
+        let bytes = self.0.iter().flat_map(|group| group.rows).map(Cells::size).sum();
+        arguments.reserve(self.0.iter().map(|group| group.width()).sum(), bytes);
+        for group in self.0 {
+            match group.rows {
                 [] => {}
                 [only] => add_for_postgres(only, &mut arguments)?,
                 [shape, ..] => {
                     for (position, kind) in shape.iter().enumerate() {
-                        let column = part.rows.iter().map(|row| row.get(position));
+                        let column = group.rows.iter().map(|row| row.get(position));
                         match kind {
                             Cell::Int(_) => arguments.add(column.map(|cell| cell?.int()).bind_iter()),
                             Cell::Text(_) => arguments.add(column.map(|cell| cell?.text()).bind_iter()),
@@ -237,7 +223,7 @@ impl Values for Parts<'_> {
     }
 
     fn for_sqlite(&self) -> sqlx::Result<SqliteArguments> {
-        let rows = self.0.iter().flat_map(|part| part.rows);
+        let rows = self.0.iter().flat_map(|group| group.rows);
         sqlite_arguments(rows.clone().flat_map(Cells::iter), rows.map(Cells::len).sum())
     }
 }

@@ -15,11 +15,11 @@ use super::query::{Query, Row, Values};
 use super::{Page, Pools, Result, Store, StoreError};
 
 /// How long a request waits for a connection, and for each statement, before it is answered 503.
-pub(super) const POSTGRES_PATIENCE: Duration = Duration::from_secs(3);
+pub(super) const POSTGRES_TIMEOUT: Duration = Duration::from_secs(3);
 /// Longer, because there is no network to stall and every write queues behind one disk.
-pub(super) const SQLITE_PATIENCE: Duration = Duration::from_secs(10);
+pub(super) const SQLITE_TIMEOUT: Duration = Duration::from_secs(10);
 const PAGE_BYTES: usize = 2 << 20;
-const OPERATOR_PATIENCE: Duration = Duration::from_secs(300);
+const LONG_TIMEOUT: Duration = Duration::from_secs(300);
 
 /// The time-out frees the locks of a node whose link dies in mid-transaction.
 const POSTGRES_BEGIN: &str =
@@ -30,22 +30,22 @@ pub(super) trait Read<T>: Fn(&Row) -> Result<T> + Send + Sync {}
 
 impl<T, F: Fn(&Row) -> Result<T> + Send + Sync> Read<T> for F {}
 
-pub(super) enum Link {
+pub(super) enum RawConn {
     Postgres(PoolConnection<Postgres>),
     Sqlite(PoolConnection<Sqlite>),
 }
 
-/// Runs the same code on whichever connection a [`Link`] holds.
+/// Runs the same code on whichever connection a [`RawConn`] holds.
 macro_rules! on_either {
-    ($link:expr, |$connection:ident| $work:expr) => {
-        match $link {
-            Link::Postgres($connection) => $work,
-            Link::Sqlite($connection) => $work,
+    ($raw:expr, |$connection:ident| $work:expr) => {
+        match $raw {
+            RawConn::Postgres($connection) => $work,
+            RawConn::Sqlite($connection) => $work,
         }
     };
 }
 
-impl Link {
+impl RawConn {
     async fn run_plain(&mut self, statements: &'static str) -> sqlx::Result<()> {
         on_either!(self, |connection| sqlx::raw_sql(statements).execute(&mut **connection).await.map(drop))
     }
@@ -58,11 +58,11 @@ impl Link {
 
 /// One connection. Dropping it inside a transaction rolls the transaction back.
 pub(crate) struct Conn {
-    link: Option<Link>,
-    /// The turn at SQLite's writing connection, which goes back into it.
-    turn: Option<OwnedMutexGuard<Option<Link>>>,
+    raw: Option<RawConn>,
+    /// The place where SQLite's one writing connection rests, locked while this has it.
+    writer_slot: Option<OwnedMutexGuard<Option<RawConn>>>,
     is_full: Arc<AtomicBool>,
-    patience: Duration,
+    timeout: Duration,
     is_postgres: bool,
     in_transaction: bool,
     in_statement: bool,
@@ -74,8 +74,8 @@ impl Store {
         Ok(Conn::new(
             self,
             match &self.pools {
-                Pools::Postgres(pool) => Link::Postgres(pool.acquire().await?),
-                Pools::Sqlite { readers, .. } => Link::Sqlite(readers.acquire().await?),
+                Pools::Postgres(pool) => RawConn::Postgres(pool.acquire().await?),
+                Pools::Sqlite { readers, .. } => RawConn::Sqlite(readers.acquire().await?),
             },
         ))
     }
@@ -83,16 +83,16 @@ impl Store {
     /// A connection on which each statement commits by itself.
     pub(crate) async fn write(&self) -> Result<Conn> {
         let Pools::Sqlite { writer, parked, .. } = &self.pools else { return self.read().await };
-        let waiting = tokio::time::timeout(SQLITE_PATIENCE, Arc::clone(parked).lock_owned());
-        let mut turn = waiting.await.map_err(|_| StoreError::TimedOut)?;
+        let waiting = tokio::time::timeout(SQLITE_TIMEOUT, Arc::clone(parked).lock_owned());
+        let mut writer_slot = waiting.await.map_err(|_| StoreError::TimedOut)?;
         let mut conn = Conn::new(
             self,
-            match turn.take() {
-                Some(link) => link,
-                None => Link::Sqlite(writer.acquire().await?),
+            match writer_slot.take() {
+                Some(raw) => raw,
+                None => RawConn::Sqlite(writer.acquire().await?),
             },
         );
-        conn.turn = Some(turn);
+        conn.writer_slot = Some(writer_slot);
         Ok(conn)
     }
 
@@ -102,29 +102,29 @@ impl Store {
         conn.begin().await.map(|()| conn)
     }
 
-    /// A patient reader that sees the database as it was at one moment.
+    /// A reader with the long timeout that sees the database as it was at one moment.
     pub(crate) async fn snapshot(&self) -> Result<Conn> {
-        let mut conn = self.read().await?.patient();
+        let mut conn = self.read().await?.with_long_timeout();
         conn.start("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY", "BEGIN").await.map(|()| conn)
     }
 
-    /// A patient reader for counts over much of the history, which are quicker without an index.
-    pub(crate) async fn survey(&self) -> Result<Conn> {
+    /// A reader with the long timeout, for counts over much of the history, which are quicker without an index.
+    pub(crate) async fn read_with_scans(&self) -> Result<Conn> {
         let postgres = "BEGIN READ ONLY; SET LOCAL enable_bitmapscan = on; SET LOCAL enable_seqscan = on";
-        let mut conn = self.read().await?.patient();
+        let mut conn = self.read().await?.with_long_timeout();
         conn.start(postgres, "BEGIN").await.map(|()| conn)
     }
 }
 
 impl Conn {
-    fn new(store: &Store, link: Link) -> Self {
-        let is_postgres = matches!(link, Link::Postgres(_));
-        let patience = if is_postgres { POSTGRES_PATIENCE } else { SQLITE_PATIENCE };
+    fn new(store: &Store, raw: RawConn) -> Self {
+        let is_postgres = matches!(raw, RawConn::Postgres(_));
+        let timeout = if is_postgres { POSTGRES_TIMEOUT } else { SQLITE_TIMEOUT };
         Self {
-            link: Some(link),
-            turn: None,
+            raw: Some(raw),
+            writer_slot: None,
             is_full: Arc::clone(&store.is_full),
-            patience,
+            timeout,
             is_postgres,
             in_transaction: false,
             in_statement: false,
@@ -132,8 +132,8 @@ impl Conn {
     }
 
     /// Allows the long statements of reports and operators' tools.
-    pub(crate) fn patient(mut self) -> Self {
-        self.patience = OPERATOR_PATIENCE;
+    pub(crate) fn with_long_timeout(mut self) -> Self {
+        self.timeout = LONG_TIMEOUT;
         self
     }
 
@@ -164,21 +164,21 @@ impl Conn {
     }
 
     pub(super) async fn execute_with(&mut self, text: Cow<'static, str>, cells: &dyn Values) -> Result<u64> {
-        let (text, patience) = (AssertSqlSafe(text), self.patience);
-        let link = self.enter()?;
+        let (text, timeout) = (AssertSqlSafe(text), self.timeout);
+        let raw = self.enter()?;
         let work = async {
-            Ok::<_, StoreError>(match link {
-                Link::Postgres(connection) => sqlx::query_with(text, cells.for_postgres()?)
+            Ok::<_, StoreError>(match raw {
+                RawConn::Postgres(connection) => sqlx::query_with(text, cells.for_postgres()?)
                     .execute(&mut **connection)
                     .await?
                     .rows_affected(),
-                Link::Sqlite(connection) => sqlx::query_with(text, cells.for_sqlite()?)
+                RawConn::Sqlite(connection) => sqlx::query_with(text, cells.for_sqlite()?)
                     .execute(&mut **connection)
                     .await?
                     .rows_affected(),
             })
         };
-        let result = tokio::time::timeout(patience, Box::pin(work)).await;
+        let result = tokio::time::timeout(timeout, Box::pin(work)).await;
         self.leave(result)
     }
 
@@ -212,15 +212,15 @@ impl Conn {
         read: impl Read<T>,
         bytes: fn(&T) -> usize,
     ) -> Result<Page<T>> {
-        let (text, patience) = (AssertSqlSafe(text), self.patience);
-        let link = self.enter()?;
+        let (text, timeout) = (AssertSqlSafe(text), self.timeout);
+        let raw = self.enter()?;
         let work = async {
-            let mut rows = match link {
-                Link::Postgres(connection) => {
+            let mut rows = match raw {
+                RawConn::Postgres(connection) => {
                     let query = sqlx::query_with(text, cells.for_postgres()?).persistent(is_prepared);
                     query.fetch(&mut **connection).map_ok(Row::Postgres).left_stream()
                 }
-                Link::Sqlite(connection) => {
+                RawConn::Sqlite(connection) => {
                     let query = sqlx::query_with(text, cells.for_sqlite()?);
                     query.fetch(&mut **connection).map_ok(Row::Sqlite).right_stream()
                 }
@@ -236,7 +236,7 @@ impl Conn {
             }
             Ok::<_, StoreError>(Page::first(items, limit))
         };
-        let result = tokio::time::timeout(patience, Box::pin(work)).await;
+        let result = tokio::time::timeout(timeout, Box::pin(work)).await;
         self.leave(result)
     }
 
@@ -246,13 +246,13 @@ impl Conn {
     }
 
     async fn run_plain(&mut self, statements: &'static str) -> Result<()> {
-        let result = tokio::time::timeout(self.patience, self.enter()?.run_plain(statements)).await;
+        let result = tokio::time::timeout(self.timeout, self.enter()?.run_plain(statements)).await;
         self.leave(result)
     }
 
-    fn enter(&mut self) -> Result<&mut Link> {
+    fn enter(&mut self) -> Result<&mut RawConn> {
         self.in_statement = true;
-        self.link.as_mut().ok_or(StoreError::TimedOut)
+        self.raw.as_mut().ok_or(StoreError::TimedOut)
     }
 
     /// Ends a statement. A connection that has stalled or cannot write is never used again.
@@ -271,27 +271,27 @@ impl Conn {
     }
 
     pub(super) fn discard(&mut self) {
-        self.link.take().into_iter().for_each(Link::discard);
+        self.raw.take().into_iter().for_each(RawConn::discard);
     }
 }
 
 impl Drop for Conn {
     fn drop(&mut self) {
-        let Some(mut link) = self.link.take() else { return };
-        let (turn, patience) = (self.turn.take(), self.patience);
-        let give_back = move |link: Link| {
-            if let Some(mut turn) = turn {
-                *turn = Some(link);
+        let Some(mut raw) = self.raw.take() else { return };
+        let (writer_slot, timeout) = (self.writer_slot.take(), self.timeout);
+        let give_back = move |raw: RawConn| {
+            if let Some(mut writer_slot) = writer_slot {
+                *writer_slot = Some(raw);
             }
         };
         if !self.in_transaction && !self.in_statement {
-            return give_back(link);
+            return give_back(raw);
         }
-        let Ok(runtime) = tokio::runtime::Handle::try_current() else { return link.discard() };
+        let Ok(runtime) = tokio::runtime::Handle::try_current() else { return raw.discard() };
         runtime.spawn(async move {
-            match tokio::time::timeout(patience, link.run_plain("ROLLBACK")).await {
-                Ok(Ok(())) => give_back(link),
-                _ => link.discard(),
+            match tokio::time::timeout(timeout, raw.run_plain("ROLLBACK")).await {
+                Ok(Ok(())) => give_back(raw),
+                _ => raw.discard(),
             }
         });
     }

@@ -1,10 +1,8 @@
 //! SQL, for PostgreSQL and SQLite alike.
 //!
-//! Each query is written once, as a method on [`Conn`]. The dialects differ only in `dialect`, `conn`,
-//! `backup`, `bulk`, `clock`, `locks`, `open`, `wakeups`, the start of `seals`, and lists by action.
+//! Each query is written once, in `tables`, as a method on [`Conn`]. The dialects differ only in `dialect`, `conn`,
+//! `backup`, `bulk`, `clock`, `locks`, `open`, `wakeups`, the start of `tables/seals`, and lists by action.
 
-mod actions;
-mod audit;
 mod backup;
 mod bulk;
 mod cells;
@@ -12,29 +10,12 @@ mod clock;
 mod conn;
 mod dialect;
 mod durability;
-mod idempotency;
-mod keys;
-mod leases;
 mod locks;
-mod nodes;
+mod new_rows;
 mod open;
-mod outbox;
 mod page;
-mod passes;
-mod pauses;
-mod permission_lists;
-mod permission_row;
-mod permissions;
 mod query;
-mod redating;
-mod retention;
-mod revisions;
-mod revoked_approvers;
-mod seals;
-mod settings;
-mod spending;
-mod standing;
-mod stats;
+mod tables;
 mod wakeups;
 
 use std::sync::Arc;
@@ -45,24 +26,24 @@ use sqlx::sqlite::SqliteError;
 use sqlx::{PgPool, SqlitePool};
 use tokio::sync::Mutex;
 
-pub(crate) use audit::{AuditFilter, AuditRow, Order};
-pub(crate) use bulk::NewRows;
 pub(crate) use conn::Conn;
-pub(crate) use idempotency::FirstAnswers;
-pub(crate) use keys::KeySpan;
 pub(crate) use locks::IfHeld;
-pub(crate) use nodes::{Node, Nodes};
+pub(crate) use new_rows::NewRows;
 pub(crate) use open::Location;
-pub(crate) use outbox::{Claim, Progress};
 pub(crate) use page::Page;
-pub(crate) use passes::Pass;
-pub(crate) use permission_lists::PermissionFilter;
-pub(crate) use permission_row::PermissionRow;
-pub(crate) use permissions::{Locked, Sweep};
-pub(crate) use revisions::Revision;
-pub(crate) use seals::{Seal, StoredRecord};
-pub(crate) use spending::{Balance, Total};
-pub(crate) use stats::{Outcomes, PolicyLoad};
+pub(crate) use tables::audit::{AuditFilter, AuditRow, Order};
+pub(crate) use tables::credentials::Credential;
+pub(crate) use tables::idempotency::FirstAnswers;
+pub(crate) use tables::keys::KeySpan;
+pub(crate) use tables::nodes::{Node, Nodes};
+pub(crate) use tables::outbox::{Claim, Progress};
+pub(crate) use tables::permission_lists::PermissionFilter;
+pub(crate) use tables::permission_row::PermissionRow;
+pub(crate) use tables::permissions::{LockedPermission, Sweep};
+pub(crate) use tables::revisions::Revision;
+pub(crate) use tables::seals::{Seal, StoredRecord};
+pub(crate) use tables::spending::{Balance, Total};
+pub(crate) use tables::stats::{Outcomes, PolicyLoad};
 pub(crate) use wakeups::Wakeup;
 
 /// PostgreSQL's code for a write that a read-only server refuses.
@@ -155,7 +136,7 @@ enum Pools {
         readers: SqlitePool,
         writer: SqlitePool,
         /// The writer rests here between uses, since a pool would ping it after each one.
-        parked: Arc<Mutex<Option<conn::Link>>>,
+        parked: Arc<Mutex<Option<conn::RawConn>>>,
     },
 }
 
@@ -185,7 +166,7 @@ impl Store {
                 }
             }
         };
-        if tokio::time::timeout(conn::POSTGRES_PATIENCE, closing).await.is_err() {
+        if tokio::time::timeout(conn::POSTGRES_TIMEOUT, closing).await.is_err() {
             tracing::warn!("some database connections did not close");
         }
     }

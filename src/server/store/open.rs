@@ -12,7 +12,7 @@ use sqlx::{AssertSqlSafe, ConnectOptions as _, Connection as _};
 
 use super::bulk::create_pair_view;
 use super::clock::Clock;
-use super::conn::{POSTGRES_PATIENCE, SQLITE_PATIENCE};
+use super::conn::{POSTGRES_TIMEOUT, SQLITE_TIMEOUT};
 use super::durability::IS_READ_ONLY;
 use super::query::sql;
 use super::{Pools, Store, StoreError, sqlite_code};
@@ -36,11 +36,11 @@ const SQLITE_WRITER_SETTINGS: [(&str, &str); 2] = [("wal_autocheckpoint", "8000"
 /// with these methods it would then read a whole backlog for each batch. A scan that it cannot avoid now
 /// looks costly enough to compile, so that is off too.
 const POSTGRES_SETTINGS: &str = "SET enable_bitmapscan = off; SET enable_seqscan = off; SET jit = off";
-const FIRST_CONNECTION_PATIENCE: Duration = Duration::from_secs(10);
+const FIRST_CONNECTION_TIMEOUT: Duration = Duration::from_secs(10);
 /// A connection that has been idle this long is pinged before use. A busy one has just proved itself.
 const TRUSTED_IDLE: Duration = Duration::from_millis(250);
 /// Short enough that one request can get past a dead connection or two.
-const PING_PATIENCE: Duration = Duration::from_secs(1);
+const PING_TIMEOUT: Duration = Duration::from_secs(1);
 
 #[derive(Clone)]
 pub(crate) enum Location {
@@ -180,7 +180,7 @@ impl Store {
 
 async fn open_postgres(options: &PgConnectOptions, schema: Schema) -> anyhow::Result<Store> {
     // The pool would hide a refused connection behind a time-out.
-    let connecting = tokio::time::timeout(FIRST_CONNECTION_PATIENCE, options.connect());
+    let connecting = tokio::time::timeout(FIRST_CONNECTION_TIMEOUT, options.connect());
     let mut connection = connecting.await.map_err(|_| StoreError::TimedOut)??;
     if schema == Schema::Migrate {
         let encoding: String = sqlx::query_scalar("SHOW server_encoding").fetch_one(&mut connection).await?;
@@ -191,7 +191,7 @@ async fn open_postgres(options: &PgConnectOptions, schema: Schema) -> anyhow::Re
 
     let pool = PgPoolOptions::new()
         .max_connections(POSTGRES_CONNECTIONS)
-        .acquire_timeout(POSTGRES_PATIENCE)
+        .acquire_timeout(POSTGRES_TIMEOUT)
         .test_before_acquire(false)
         .after_connect(move |connection, _| {
             Box::pin(async move {
@@ -207,7 +207,7 @@ async fn open_postgres(options: &PgConnectOptions, schema: Schema) -> anyhow::Re
         .before_acquire(|connection, age| {
             Box::pin(async move {
                 if age.idle_for > TRUSTED_IDLE {
-                    tokio::time::timeout(PING_PATIENCE, connection.ping())
+                    tokio::time::timeout(PING_TIMEOUT, connection.ping())
                         .await
                         .map_err(|_| sqlx::Error::PoolTimedOut)??;
                 }
@@ -228,8 +228,8 @@ fn has_log(database: &Path) -> bool {
 
 async fn open_sqlite(path: &Path, schema: Schema) -> anyhow::Result<Store> {
     // SQLite has no lock for migrations, so processes that start together take turns by this file.
-    let turn = private_file::open(&path.with_added_extension("lock"))?;
-    let turn = tokio::task::spawn_blocking(move || turn.lock().map(|()| turn)).await??;
+    let lock_file = private_file::open(&path.with_added_extension("lock"))?;
+    let lock_file = tokio::task::spawn_blocking(move || lock_file.lock().map(|()| lock_file)).await??;
     let is_new = !path.exists();
     if is_new {
         // SQLite gives its log the main file's permissions.
@@ -246,9 +246,9 @@ async fn open_sqlite(path: &Path, schema: Schema) -> anyhow::Result<Store> {
         .statement_cache_capacity(STATEMENTS_KEPT)
         // Otherwise an insert of many rows keeps its undo log in a file.
         .pragma("temp_store", "memory")
-        .busy_timeout(SQLITE_PATIENCE / 2)
+        .busy_timeout(SQLITE_TIMEOUT / 2)
         .disable_statement_logging();
-    let pool = || SqlitePoolOptions::new().acquire_timeout(SQLITE_PATIENCE).test_before_acquire(false);
+    let pool = || SqlitePoolOptions::new().acquire_timeout(SQLITE_TIMEOUT).test_before_acquire(false);
     let mut first = options.connect().await?;
     let tables: i64 = sqlx::query_scalar("SELECT count(*) FROM sqlite_schema").fetch_one(&mut first).await?;
     if tables == 0 && !is_new {
@@ -259,7 +259,7 @@ async fn open_sqlite(path: &Path, schema: Schema) -> anyhow::Result<Store> {
         SQLITE_MIGRATIONS.run_direct(None, &mut first, false).await?;
     }
     first.close().await?;
-    drop(turn);
+    drop(lock_file);
 
     let writing = SQLITE_WRITER_SETTINGS
         .into_iter()

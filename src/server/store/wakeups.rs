@@ -6,7 +6,7 @@ use sqlx::postgres::{PgListener, PgPoolOptions};
 use sqlx::{Executor as _, PgPool};
 use tokio::time::timeout;
 
-use super::conn::POSTGRES_PATIENCE;
+use super::conn::POSTGRES_TIMEOUT;
 use super::query::sql;
 use super::{Conn, Pools, Result, Store, StoreError};
 use crate::model::PermissionId;
@@ -43,7 +43,7 @@ impl Store {
         let Pools::Postgres(pool) = &self.pools else { return };
         loop {
             // A pool of its own each time, so that a dead link holds nothing that requests need.
-            let options = PgPoolOptions::new().max_connections(1).acquire_timeout(POSTGRES_PATIENCE);
+            let options = PgPoolOptions::new().max_connections(1).acquire_timeout(POSTGRES_TIMEOUT);
             let own = options.connect_lazy_with((*pool.connect_options()).clone());
             if let Err(error) = listen_until_lost(&own, &on_wakeup).await {
                 tracing::debug!(%error, "lost the connection that listens for other nodes");
@@ -56,11 +56,11 @@ impl Store {
 async fn listen_until_lost(pool: &PgPool, on_wakeup: &impl Fn(Wakeup)) -> Result<()> {
     let mut listener = PgListener::connect_with(pool).await?;
     listener.eager_reconnect(false);
-    timeout(POSTGRES_PATIENCE, listener.listen(CHANNEL)).await.map_err(|_| StoreError::TimedOut)??;
+    timeout(POSTGRES_TIMEOUT, listener.listen(CHANNEL)).await.map_err(|_| StoreError::TimedOut)??;
     on_wakeup(Wakeup::Gap);
     loop {
         let Ok(received) = timeout(HEARTBEAT, listener.try_recv()).await else {
-            timeout(POSTGRES_PATIENCE, listener.execute("SELECT 1"))
+            timeout(POSTGRES_TIMEOUT, listener.execute("SELECT 1"))
                 .await
                 .map_err(|_| StoreError::TimedOut)??;
             continue;

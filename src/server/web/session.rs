@@ -19,7 +19,7 @@ use crate::server::config::profile::Profile;
 use crate::server::http::problem::Problem;
 use crate::server::permission::{self, keys};
 use crate::server::secret::Purpose;
-use crate::server::store::{self, Pass, Store};
+use crate::server::store::{self, Credential, Store};
 use crate::system::random;
 
 pub(crate) const LINK_LIFETIME: Duration = Duration::from_secs(15 * 60);
@@ -40,14 +40,20 @@ pub(crate) async fn sign_in_link(store: &Store, base_url: &str, key: &Key) -> st
     store
         .write()
         .await?
-        .insert_pass(Pass::SignInLink, keys::hash(&text), &key.id, now + LINK_LIFETIME)
+        .insert_credential(Credential::SignInLink, keys::hash(&text), &key.id, now + LINK_LIFETIME)
         .await?;
     Ok(format!("{base_url}/sign-in/{text}"))
 }
 
 /// The working key behind a pass.
-pub(super) async fn key_behind(app: &App, kind: Pass, hash: Digest) -> store::Result<Option<Arc<LiveKey>>> {
-    let Some(id) = app.store.read().await?.pass(kind, hash, app.store.now()).await? else { return Ok(None) };
+pub(super) async fn key_behind(
+    app: &App,
+    kind: Credential,
+    hash: Digest,
+) -> store::Result<Option<Arc<LiveKey>>> {
+    let Some(id) = app.store.read().await?.credential_key_id(kind, hash, app.store.now()).await? else {
+        return Ok(None);
+    };
     app.keyring.find_by_id(&id).await
 }
 
@@ -73,12 +79,12 @@ impl Session {
         let Some(hash) = cookie::get(app, COOKIE_NAME, headers).map(keys::hash) else { return Ok(None) };
         let csrf_token = hex::encode(app.secret.sign(Purpose::Csrf, &[&hash]));
         let holder =
-            key_behind(app, Pass::Session, hash).await?.and_then(|live| holder_today(app, &live.key));
+            key_behind(app, Credential::Session, hash).await?.and_then(|live| holder_today(app, &live.key));
         Ok(holder.map(|holder| Self { hash, holder: Arc::new(holder), csrf_token }))
     }
 
     pub(super) async fn is_current(&self, app: &App) -> store::Result<bool> {
-        Ok(key_behind(app, Pass::Session, self.hash).await?.is_some())
+        Ok(key_behind(app, Credential::Session, self.hash).await?.is_some())
     }
 
     pub(super) async fn end(self, app: &App) -> store::Result<SetCookie> {

@@ -20,7 +20,7 @@ use crate::server::auth::keyring::LiveKey;
 use crate::server::http::extract::{Id, Peer, Query};
 use crate::server::http::problem::Problem;
 use crate::server::permission::keys;
-use crate::server::store::Pass;
+use crate::server::store::Credential;
 
 #[derive(Deserialize)]
 pub(super) struct Destination {
@@ -60,7 +60,7 @@ pub(super) async fn with_key(
 
 /// Only shows a button, since chat programs and browsers fetch links that nobody has clicked.
 pub(super) async fn offer_link(State(app): State<Arc<App>>, Id(link): Id<String>) -> Result {
-    let Some(live) = session::key_behind(&app, Pass::SignInLink, keys::hash(&link)).await? else {
+    let Some(live) = session::key_behind(&app, Credential::SignInLink, keys::hash(&link)).await? else {
         return Ok(dead_link(&app));
     };
     let holder = &live.key.holder;
@@ -76,8 +76,8 @@ pub(super) async fn offer_link(State(app): State<Arc<App>>, Id(link): Id<String>
 
 pub(super) async fn with_link(State(app): State<Arc<App>>, Id(link): Id<String>) -> Result<Response> {
     let hash = keys::hash(&link);
-    if let Some(live) = session::key_behind(&app, Pass::SignInLink, hash).await?
-        && app.store.write().await?.end_pass(Pass::SignInLink, hash, app.store.now()).await?
+    if let Some(live) = session::key_behind(&app, Credential::SignInLink, hash).await?
+        && app.store.write().await?.end_credential(Credential::SignInLink, hash, app.store.now()).await?
     {
         return enter(&app, &live.key, "link", None).await;
     }

@@ -52,7 +52,7 @@ pub(super) async fn begin(
         random::text(),
         URL_SAFE_NO_PAD.encode(next.as_deref().unwrap_or_default())
     );
-    Ok(match provider.entrance(sso, attempt(&app, &seed)).await {
+    Ok(match provider.authorization_url(sso, attempt(&app, &seed)).await {
         Ok(url) => (
             cookie::set(&app, COOKIE_NAME, &seed, LIFETIME),
             Extension(ToAnotherSite),

@@ -17,7 +17,7 @@ use utoipa::ToSchema;
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
-use super::asking::{ask_to_pass, obstacle};
+use super::asking::{ask_and_use, why_stopped};
 use super::observe::REQUEST_ID;
 use crate::model::{self, Object, PermissionId, Role, Status};
 use crate::server::app::App;
@@ -34,7 +34,7 @@ pub(super) fn routes() -> OpenApiRouter<Arc<App>> {
         .routes(routes!(evaluations))
         .routes(routes!(discovery))
         .route(&format!("{DISCOVERY}/{{*base}}"), get(discovery))
-        .layer(axum::middleware::from_fn(speak_the_standard))
+        .layer(axum::middleware::from_fn(conform_to_authzen))
 }
 
 #[derive(Serialize, ToSchema)]
@@ -161,9 +161,9 @@ async fn discovery(State(app): State<Arc<App>>, uri: Uri) -> Result<Json<Decisio
 
 async fn decide(app: &App, caller: &Caller, request: model::Request) -> Result<Evaluation, Problem> {
     let mut caller = Caller { key: Arc::clone(&caller.key), room: None };
-    let permission = ask_to_pass(app, &mut caller, request, ("authzen", None), None).await?;
+    let permission = ask_and_use(app, &mut caller, request, ("authzen", None), None).await?;
     let (id, decision) = (permission.id, permission.status == Status::Used);
-    let (code, reason) = obstacle(&permission);
+    let (code, reason) = why_stopped(&permission);
     let approval_url = (permission.status == Status::Pending).then(|| approval_url(&app.base_url, id));
     Ok(Evaluation {
         decision,
@@ -181,7 +181,7 @@ async fn decide_item(app: &App, caller: &Caller, request: Result<model::Request,
 }
 
 /// An error is a bare message, and the caller's request id comes back whatever its form.
-async fn speak_the_standard(request: Request, next: Next) -> Response {
+async fn conform_to_authzen(request: Request, next: Next) -> Response {
     let id = request.headers().get(REQUEST_ID).cloned();
     let mut response = next.run(request).await;
     if let Some(Problem { detail, .. }) = response.extensions_mut().remove() {

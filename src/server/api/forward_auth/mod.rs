@@ -18,7 +18,7 @@ use serde_json::json;
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
-use super::asking::{ask_to_pass, obstacle};
+use super::asking::{ask_and_use, why_stopped};
 use crate::model::text::clip;
 use crate::model::{Permission, Status};
 use crate::server::app::App;
@@ -84,7 +84,7 @@ async fn decide(app: &Arc<App>, proxy: Proxy, request: Request) -> Result<Permis
     let Bytes(body) = Bytes::from_request(Request::new(body), app).await?;
     let request = call::describe(proxy, &parts, &body).map_err(Problem::invalid)?;
     drop(body);
-    ask_to_pass(app, &mut caller, request, (proxy.into(), purpose), wait(proxy, &parts)?).await
+    ask_and_use(app, &mut caller, request, (proxy.into(), purpose), wait(proxy, &parts)?).await
 }
 
 fn wait(proxy: Proxy, parts: &Parts) -> Result<Option<u32>, Problem> {
@@ -103,7 +103,7 @@ fn answer(app: &App, permission: &Permission) -> Response {
     if permission.status == Status::Used {
         return (id, "allowed\n").into_response();
     }
-    let (code, reason) = obstacle(permission);
+    let (code, reason) = why_stopped(permission);
     let link = (permission.status == Status::Pending).then(|| approval_url(&app.base_url, permission.id));
     let body = json!({
         "type": "about:blank", "title": "Forbidden", "status": 403, "code": code, "detail": reason,

@@ -13,7 +13,7 @@ use serde_json::Value;
 use tokio::sync::Mutex;
 use url::Url;
 
-use super::{ANSWER_TIMEOUT, IdentityError};
+use super::{IdentityError, RESPONSE_TIMEOUT};
 use crate::model::encoding;
 use crate::server::config::secure_url;
 use crate::server::config::workloads::{KeyPlace, KeySource};
@@ -24,7 +24,7 @@ const FRESH: Duration = Duration::from_mins(5);
 /// The same, while the issuer cannot be reached.
 const STALE: Duration = Duration::from_hours(1);
 /// However many tokens name unknown keys, the issuer is asked no more often than this.
-const SPACING: Duration = Duration::from_secs(2);
+const MIN_READ_INTERVAL: Duration = Duration::from_secs(2);
 const MAX_DOCUMENT_BYTES: usize = 1 << 20;
 
 pub(super) struct KeySet {
@@ -49,7 +49,7 @@ impl KeySet {
     pub(super) async fn candidates(
         &self,
         header: &Header,
-        is_suspect: bool,
+        must_refresh: bool,
     ) -> Result<Vec<DecodingKey>, IdentityError> {
         let fitting = |max_age: Duration| -> Vec<DecodingKey> {
             let copy = self.copy.load_full().filter(|copy| copy.0.elapsed() < max_age);
@@ -58,7 +58,7 @@ impl KeySet {
         };
         let (fresh, stale) = (fitting(FRESH), fitting(STALE));
         // While one caller waits for the issuer, the others make do.
-        if !is_suspect && (!fresh.is_empty() || (!stale.is_empty() && self.attempt.try_lock().is_err())) {
+        if !must_refresh && (!fresh.is_empty() || (!stale.is_empty() && self.attempt.try_lock().is_err())) {
             return Ok(stale);
         }
         match (self.refresh().await, fitting(STALE)) {
@@ -69,7 +69,7 @@ impl KeySet {
 
     async fn refresh(&self) -> Result<(), String> {
         let mut attempt = self.attempt.lock().await;
-        if let Some((_, outcome)) = attempt.as_ref().filter(|(at, _)| at.elapsed() < SPACING) {
+        if let Some((_, outcome)) = attempt.as_ref().filter(|(at, _)| at.elapsed() < MIN_READ_INTERVAL) {
             return outcome.clone();
         }
         // Set now as well, in case the caller hangs up.
@@ -119,7 +119,7 @@ impl KeySet {
     async fn get<T: DeserializeOwned>(&self, url: &Url) -> anyhow::Result<T> {
         let read = async |path| tokio::fs::read(path).await.with_context(|| format!("cannot read {path:?}"));
         let fetch = async {
-            let mut client = outbound::client_for(url).timeout(ANSWER_TIMEOUT);
+            let mut client = outbound::client_for(url).timeout(RESPONSE_TIMEOUT);
             if let Some(path) = &self.source.ca_file {
                 let authorities = reqwest::Certificate::from_pem_bundle(&read(path).await?)?;
                 client = authorities.into_iter().fold(client, reqwest::ClientBuilder::add_root_certificate);

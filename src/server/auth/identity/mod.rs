@@ -8,9 +8,9 @@ use std::error::Error;
 use std::time::Duration;
 
 pub(crate) use provider::{Attempt, Provider};
-pub(crate) use workloads::{Vouched, Workloads};
+pub(crate) use workloads::{VerifiedWorkload, Workloads};
 
-const ANSWER_TIMEOUT: Duration = Duration::from_secs(8);
+const RESPONSE_TIMEOUT: Duration = Duration::from_secs(8);
 
 #[derive(Clone, Debug, thiserror::Error)]
 pub(crate) enum IdentityError {

@@ -17,7 +17,7 @@ use secrecy::ExposeSecret as _;
 use url::Url;
 
 use super::IdentityError::{self, Refused, Unavailable};
-use super::{ANSWER_TIMEOUT, with_causes};
+use super::{RESPONSE_TIMEOUT, with_causes};
 use crate::model::claims::Claims;
 use crate::server::config::profile::Profile;
 use crate::server::config::sso::Sso;
@@ -58,7 +58,7 @@ impl Provider {
         let http = outbound::client_for(issuer.url()).https_only(issuer.url().scheme() == "https");
         let callback = RedirectUrl::new(format!("{base_url}/sso/callback"))?;
         Ok(Self {
-            http: http.timeout(ANSWER_TIMEOUT).build()?,
+            http: http.timeout(RESPONSE_TIMEOUT).build()?,
             issuer,
             callback,
             discovered: ArcSwapOption::empty(),
@@ -66,7 +66,7 @@ impl Provider {
     }
 
     /// Where to send the browser.
-    pub(crate) async fn entrance(&self, sso: &Sso, attempt: Attempt) -> Result<Url, IdentityError> {
+    pub(crate) async fn authorization_url(&self, sso: &Sso, attempt: Attempt) -> Result<Url, IdentityError> {
         let (client, Attempt { state, nonce, verifier }) = (self.client(sso, FRESH).await?, attempt);
         let request = client
             .authorize_url(
@@ -142,8 +142,8 @@ impl Provider {
         let client =
             self.client(sso, Duration::ZERO).await.map_err(|error| format!("{error}\nhelp: {help}"))?;
         // The provider checks the client before it finds that the code is made up.
-        if let Ok(trial) = client.exchange_code(AuthorizationCode::new("sayso-doctor".to_owned()))
-            && let Err(RequestTokenError::ServerResponse(why)) = trial.request_async(&self.http).await
+        if let Ok(exchange) = client.exchange_code(AuthorizationCode::new("sayso-doctor".to_owned()))
+            && let Err(RequestTokenError::ServerResponse(why)) = exchange.request_async(&self.http).await
             && matches!(
                 why.error(),
                 CoreErrorResponseType::InvalidClient | CoreErrorResponseType::UnauthorizedClient

@@ -18,7 +18,7 @@ const LEEWAY_SECONDS: u64 = 30;
 
 pub(crate) struct Workloads(Vec<(Workload, Arc<KeySet>)>);
 
-pub(crate) struct Vouched {
+pub(crate) struct VerifiedWorkload {
     pub holder: Actor,
     /// The earliest that it can have been issued, by this server's clock.
     pub issued_at: Option<Timestamp>,
@@ -27,7 +27,7 @@ pub(crate) struct Vouched {
 
 /// Why a token does not meet a rule, in the order of the checks.
 #[derive(PartialEq, Eq, PartialOrd, Ord, Debug, thiserror::Error)]
-enum Miss<'a> {
+enum Mismatch<'a> {
     #[error("the token's issuer is not under `workloads`")]
     Issuer,
     #[error("the token's `aud` is not an audience under `workloads`")]
@@ -54,28 +54,32 @@ impl Workloads {
     }
 
     /// The first rule whose audience, keys and claims the token meets decides who it is, or that it is nobody.
-    pub(crate) async fn verify(&self, token: &str, now: Timestamp) -> Result<Vouched, IdentityError> {
+    pub(crate) async fn verify(
+        &self,
+        token: &str,
+        now: Timestamp,
+    ) -> Result<VerifiedWorkload, IdentityError> {
         let unchecked = jsonwebtoken::dangerous::insecure_decode::<Claims>(token).map_err(|_| {
             Refused("the token is not a JWT that is signed with RS, PS, ES256, ES384 or EdDSA".to_owned())
         })?;
         // That of the rule which it came closest to meeting.
-        let mut miss = Miss::Issuer;
+        let mut mismatch = Mismatch::Issuer;
         for (rule, keys) in self.0.iter().filter(|(rule, _)| is_from(&rule.authority, &unchecked.claims)) {
             if !unchecked.claims.all("aud").contains(&rule.audience) {
-                miss = miss.max(Miss::Audience);
+                mismatch = mismatch.max(Mismatch::Audience);
                 continue;
             }
             // A rule that cannot be checked stops the search, since a later one may give more.
             let Some(claims) = verified_claims(token, &unchecked.header, rule, keys).await? else {
-                miss = miss.max(Miss::Signature);
+                mismatch = mismatch.max(Mismatch::Signature);
                 continue;
             };
             match rule.claims.unmet(&claims) {
-                Some(claim) => miss = miss.max(Miss::Claim(claim)),
-                None => return vouch(rule, &claims, now).map_err(Refused),
+                Some(claim) => mismatch = mismatch.max(Mismatch::Claim(claim)),
+                None => return identify(rule, &claims, now).map_err(Refused),
             }
         }
-        Err(Refused(miss.to_string()))
+        Err(Refused(mismatch.to_string()))
     }
 
     /// For each rule, what `doctor` finds.
@@ -112,8 +116,8 @@ async fn verified_claims(
     validation.set_required_spec_claims(&["aud", "exp", "sub"]);
     (validation.validate_nbf, validation.leeway) = (true, LEEWAY_SECONDS);
     // A new key shows in no other way if it has no id, or its predecessor's.
-    for is_suspect in [false, true] {
-        for key in keys.candidates(header, is_suspect).await? {
+    for must_refresh in [false, true] {
+        for key in keys.candidates(header, must_refresh).await? {
             let why = match jsonwebtoken::decode::<Claims>(token, &key, &validation)
                 .map_err(|error| error.into_kind())
             {
@@ -131,7 +135,7 @@ async fn verified_claims(
     Ok(None)
 }
 
-fn vouch(rule: &Workload, claims: &Claims, now: Timestamp) -> Result<Vouched, String> {
+fn identify(rule: &Workload, claims: &Claims, now: Timestamp) -> Result<VerifiedWorkload, String> {
     let time = |name: &str| claims.seconds(name).and_then(|seconds| Timestamp::from_second(seconds).ok());
     let expires_at = time("exp").filter(|&end| end > now).ok_or("the token has expired")?;
     let issued_at = time("iat").and_then(|at| at.checked_sub(Duration::from_secs(LEEWAY_SECONDS)).ok());
@@ -158,5 +162,5 @@ fn vouch(rule: &Workload, claims: &Claims, now: Timestamp) -> Result<Vouched, St
     }
     tracing::info!(name, sub = ?claims.one("sub"), jti = ?claims.one("jti"), "verified a workload's token");
     let holder = Actor { labels, is_workload: true, ..Actor::new(&name, rule.role) };
-    Ok(Vouched { holder, issued_at, expires_at })
+    Ok(VerifiedWorkload { holder, issued_at, expires_at })
 }

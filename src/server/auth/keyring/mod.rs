@@ -1,4 +1,4 @@
-//! Recognises keys from a copy in memory, and limits how fast they may call.
+//! Recognises keys from a cache in memory, and limits how fast they may call.
 
 mod tokens;
 
@@ -18,16 +18,16 @@ use crate::server::config::{Config, Limits};
 use crate::server::permission::{Permissions, keys};
 use crate::server::store::{self, Store, StoreError};
 
-/// How often the server compares its copy with the database.
+/// How often the server compares its cache with the database.
 pub(crate) const REFRESH_INTERVAL: Duration = Duration::from_millis(250);
-/// An older copy is not trusted, so this is the longest that a revoked key goes on working.
+/// An older cache is not trusted, so this is the longest that a revoked key goes on working.
 pub(crate) const MAX_AGE: Duration = Duration::from_secs(2);
 const FAILURE_WINDOW: Duration = Duration::from_secs(60);
 /// Bounds the memory that failures from ever new addresses can take.
 const MAX_ADDRESSES: usize = 100_000;
 const SMALL_BODY_BYTES: u32 = 8 << 10;
-const ROOM_BYTES: u32 = 4 << 20;
-const ROOM_PATIENCE: Duration = Duration::from_secs(10);
+const BODY_MEMORY_BYTES: u32 = 4 << 20;
+const BODY_MEMORY_TIMEOUT: Duration = Duration::from_secs(10);
 
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum AuthError {
@@ -38,7 +38,7 @@ pub(crate) enum AuthError {
     #[error("this key is calling faster than `limits.requests_per_second` allows")]
     TooFast,
     #[error("this key has too many large requests under way; try again shortly")]
-    NoRoom,
+    TooManyLargeBodies,
     #[error(transparent)]
     Token(#[from] IdentityError),
     #[error(transparent)]
@@ -50,14 +50,14 @@ pub(crate) enum AuthError {
 pub(crate) struct LiveKey {
     pub key: Key,
     hash: Vec<u8>,
-    pace: Option<Arc<DefaultDirectRateLimiter>>,
-    room: Arc<Semaphore>,
+    rate_limiter: Option<Arc<DefaultDirectRateLimiter>>,
+    body_memory: Arc<Semaphore>,
 }
 
 impl LiveKey {
     /// Counts one call against the key's rate.
     pub(crate) fn count_call(&self) -> Result<(), AuthError> {
-        if self.pace.as_ref().is_some_and(|pace| pace.check().is_err()) {
+        if self.rate_limiter.as_ref().is_some_and(|rate_limiter| rate_limiter.check().is_err()) {
             Err(AuthError::TooFast)
         } else {
             Ok(())
@@ -66,17 +66,20 @@ impl LiveKey {
 
     /// Waits until the key's other large bodies leave room for one of this size, so that no key can
     /// fill the server's memory.
-    pub(crate) async fn make_room(&self, bytes: u32) -> Result<Option<OwnedSemaphorePermit>, AuthError> {
+    pub(crate) async fn reserve_body_memory(
+        &self,
+        bytes: u32,
+    ) -> Result<Option<OwnedSemaphorePermit>, AuthError> {
         if bytes <= SMALL_BODY_BYTES {
             return Ok(None);
         }
-        let waiting = Arc::clone(&self.room).acquire_many_owned(bytes.min(ROOM_BYTES));
-        let room = tokio::time::timeout(ROOM_PATIENCE, waiting).await.ok().and_then(Result::ok);
-        room.map(Some).ok_or(AuthError::NoRoom)
+        let waiting = Arc::clone(&self.body_memory).acquire_many_owned(bytes.min(BODY_MEMORY_BYTES));
+        let permit = tokio::time::timeout(BODY_MEMORY_TIMEOUT, waiting).await.ok().and_then(Result::ok);
+        permit.map(Some).ok_or(AuthError::TooManyLargeBodies)
     }
 }
 
-struct Snapshot {
+struct KeyCache {
     /// When the database was asked, which is before it answered.
     as_of: Instant,
     changes: u32,
@@ -89,8 +92,8 @@ pub(crate) struct Keyring {
     store: Store,
     limits: Limits,
     permissions: Arc<Permissions>,
-    tokens: tokens::Tokens,
-    copy: ArcSwap<Snapshot>,
+    tokens: tokens::WorkloadTokens,
+    cache: ArcSwap<KeyCache>,
     refreshing: Mutex<()>,
     failures: Mutex<(Instant, HashMap<IpAddr, u32>)>,
 }
@@ -101,14 +104,14 @@ impl Keyring {
         config: &Config,
         permissions: Arc<Permissions>,
     ) -> store::Result<Self> {
-        let empty = Snapshot { as_of: Instant::now(), changes: 0, by_hash: Arc::default(), outage: None };
+        let empty = KeyCache { as_of: Instant::now(), changes: 0, by_hash: Arc::default(), outage: None };
         let failures = Mutex::new((Instant::now(), HashMap::new()));
         let keyring = Self {
             store,
             limits: config.limits,
             permissions,
-            tokens: tokens::Tokens::new(&config.workloads),
-            copy: ArcSwap::from_pointee(empty),
+            tokens: tokens::WorkloadTokens::new(&config.workloads),
+            cache: ArcSwap::from_pointee(empty),
             refreshing: Mutex::new(()),
             failures,
         };
@@ -122,8 +125,8 @@ impl Keyring {
         address: IpAddr,
     ) -> Result<Arc<LiveKey>, AuthError> {
         let hash = keys::hash(presented);
-        let find = |copy: Arc<Snapshot>| copy.by_hash.get(hash.as_slice()).cloned();
-        let live = match find(self.trusted_copy().await?) {
+        let find = |cache: Arc<KeyCache>| cache.by_hash.get(hash.as_slice()).cloned();
+        let live = match find(self.trusted_cache().await?) {
             Some(live) => live,
             None if self.tokens.may_know(presented) => self.holder_of_token(presented, hash, address).await?,
             // It may have been made this instant. Only this look-up is limited by address, so that
@@ -131,7 +134,7 @@ impl Keyring {
             None => {
                 self.check_failures(address, 0).await?;
                 Box::pin(self.refresh()).await?;
-                let Some(live) = find(self.copy.load_full()) else {
+                let Some(live) = find(self.cache.load_full()) else {
                     self.check_failures(address, 1).await?;
                     return Err(AuthError::Unknown);
                 };
@@ -142,13 +145,13 @@ impl Keyring {
     }
 
     pub(crate) async fn still_works(&self, live: &LiveKey) -> store::Result<bool> {
-        Ok(self.trusted_copy().await?.by_hash.contains_key(&live.hash))
+        Ok(self.trusted_cache().await?.by_hash.contains_key(&live.hash))
     }
 
     /// The newest working key that `wanted` accepts.
     pub(crate) async fn find(&self, wanted: impl Fn(&Key) -> bool) -> store::Result<Option<Arc<LiveKey>>> {
-        let copy = self.trusted_copy().await?;
-        Ok(copy
+        let cache = self.trusted_cache().await?;
+        Ok(cache
             .by_hash
             .values()
             .filter(|live| wanted(&live.key))
@@ -156,13 +159,21 @@ impl Keyring {
             .cloned())
     }
 
-    /// The same, for a key that may have been made this instant.
-    pub(crate) async fn find_by_id(&self, id: &str) -> store::Result<Option<Arc<LiveKey>>> {
-        if let Some(live) = self.find(|key| key.id == id).await? {
+    /// Like [`Self::find`], for a key that may have been made this instant.
+    pub(crate) async fn find_or_refresh(
+        &self,
+        wanted: impl Fn(&Key) -> bool,
+    ) -> store::Result<Option<Arc<LiveKey>>> {
+        if let Some(live) = self.find(&wanted).await? {
             return Ok(Some(live));
         }
-        self.refresh().await?;
-        self.find(|key| key.id == id).await
+        Box::pin(self.refresh()).await?;
+        self.find(&wanted).await
+    }
+
+    /// The working key with this id, even if it was made this instant.
+    pub(crate) async fn find_by_id(&self, id: &str) -> store::Result<Option<Arc<LiveKey>>> {
+        self.find_or_refresh(|key| key.id == id).await
     }
 
     /// Refuses an `address` that has failed too often this minute, and otherwise adds `more` to its count.
@@ -179,43 +190,43 @@ impl Keyring {
         Ok(())
     }
 
-    /// Brings the copy up to the present. Callers that arrive together share one query.
+    /// Brings the cache up to the present. Callers that arrive together share one query.
     pub(crate) async fn refresh(&self) -> store::Result<()> {
-        let (arrived, before) = (Instant::now(), self.copy.load_full());
-        let _turn = self.refreshing.lock().await;
-        let old = self.copy.load_full();
+        let (arrived, before) = (Instant::now(), self.cache.load_full());
+        let _refreshing = self.refreshing.lock().await;
+        let old = self.cache.load_full();
         if old.as_of > arrived {
             return Ok(());
         }
         if let Some(error) = old.outage.as_ref().filter(|_| !Arc::ptr_eq(&before, &old)) {
             return Err(error.clone());
         }
-        let new = self.read_copy(&old).await.unwrap_or_else(|error| Snapshot {
+        let new = self.read_cache(&old).await.unwrap_or_else(|error| KeyCache {
             by_hash: Arc::clone(&old.by_hash),
             outage: Some(error),
             ..*old
         });
         let outcome = new.outage.clone().map_or(Ok(()), Err);
-        self.copy.store(Arc::new(new));
+        self.cache.store(Arc::new(new));
         outcome
     }
 
-    async fn trusted_copy(&self) -> store::Result<Arc<Snapshot>> {
-        let copy = self.copy.load_full();
-        match &copy.outage {
-            _ if copy.as_of.elapsed() <= MAX_AGE => Ok(copy),
+    async fn trusted_cache(&self) -> store::Result<Arc<KeyCache>> {
+        let cache = self.cache.load_full();
+        match &cache.outage {
+            _ if cache.as_of.elapsed() <= MAX_AGE => Ok(cache),
             Some(error) => Err(error.clone()),
-            None => Box::pin(self.refresh()).await.map(|()| self.copy.load_full()),
+            None => Box::pin(self.refresh()).await.map(|()| self.cache.load_full()),
         }
     }
 
-    async fn read_copy(&self, old: &Snapshot) -> store::Result<Snapshot> {
+    async fn read_cache(&self, old: &KeyCache) -> store::Result<KeyCache> {
         let as_of = Instant::now();
         let mut conn = self.store.read().await?;
         self.permissions.pauses.replace(conn.pauses().await?);
         let changes = conn.key_changes().await?;
         if changes == old.changes {
-            return Ok(Snapshot { as_of, changes, by_hash: Arc::clone(&old.by_hash), outage: None });
+            return Ok(KeyCache { as_of, changes, by_hash: Arc::clone(&old.by_hash), outage: None });
         }
         let quota = NonZeroU32::new(self.limits.requests_per_second).map(Quota::per_second);
         let working =
@@ -228,12 +239,12 @@ impl Keyring {
                         Arc::new(LiveKey {
                             key,
                             hash,
-                            pace: quota.map(RateLimiter::direct).map(Arc::new),
-                            room: Arc::new(Semaphore::new(ROOM_BYTES as usize)),
+                            rate_limiter: quota.map(RateLimiter::direct).map(Arc::new),
+                            body_memory: Arc::new(Semaphore::new(BODY_MEMORY_BYTES as usize)),
                         })
                     }),
                 )
             });
-        Ok(Snapshot { as_of, changes, by_hash: Arc::new(working.collect()), outage: None })
+        Ok(KeyCache { as_of, changes, by_hash: Arc::new(working.collect()), outage: None })
     }
 }

@@ -9,20 +9,20 @@ use jiff::Timestamp;
 
 use super::{AuthError, Keyring, LiveKey};
 use crate::model::{Digest, Key};
-use crate::server::auth::identity::{IdentityError, Vouched, Workloads};
+use crate::server::auth::identity::{IdentityError, VerifiedWorkload, Workloads};
 use crate::server::config::workloads::Workload;
 
 /// After this, the signature is checked again, in case the issuer has withdrawn its key.
 const REMEMBERED: Duration = Duration::from_mins(1);
 const MAX_REMEMBERED: usize = 20_000;
 
-pub(super) struct Tokens {
+pub(super) struct WorkloadTokens {
     workloads: Workloads,
     /// By the token's hash: its holder, and until when.
     verified: RwLock<HashMap<Digest, (Arc<LiveKey>, Timestamp)>>,
 }
 
-impl Tokens {
+impl WorkloadTokens {
     pub(super) fn new(rules: &[Workload]) -> Self {
         Self { workloads: Workloads::new(rules), verified: RwLock::default() }
     }
@@ -66,7 +66,8 @@ impl Keyring {
 
     async fn verify_token(&self, token: &str, hash: Digest) -> Result<Arc<LiveKey>, AuthError> {
         let now = self.store.now();
-        let Vouched { holder, issued_at, expires_at } = self.tokens.workloads.verify(token, now).await?;
+        let VerifiedWorkload { holder, issued_at, expires_at } =
+            self.tokens.workloads.verify(token, now).await?;
         let when = issued_at.map_or(
             ", and this token has no `iat` to show that it is newer",
             |_| ", and this token's `iat` is too early to show that it is newer",

@@ -20,7 +20,7 @@ use super::submit::Ask;
 use crate::model::PermissionId;
 use crate::server::store::{self, Store, StoreError};
 
-const PATIENCE: Duration = Duration::from_secs(10);
+const COMMIT_TIMEOUT: Duration = Duration::from_secs(10);
 /// With two, PostgreSQL works on one batch while it syncs the other.
 const POSTGRES_WRITERS: usize = 2;
 
@@ -110,6 +110,9 @@ impl Batches {
             self.queue.push(job).await;
             answer.0.await
         };
-        timeout(PATIENCE, queued).await.map_err(|_| StoreError::TimedOut)?.map_err(|_| StoreError::Busy)?
+        timeout(COMMIT_TIMEOUT, queued)
+            .await
+            .map_err(|_| StoreError::TimedOut)?
+            .map_err(|_| StoreError::Busy)?
     }
 }

@@ -43,10 +43,11 @@ pub(super) async fn show(
         Err(problem) => return Ok(refused(&app, &filters, &problem)),
     };
     let _turn = TURN.lock().await;
-    let page = app.store.read().await?.patient().permissions(&filter, PAGE_SIZE, app.store.now()).await?;
+    let page =
+        app.store.read().await?.with_long_timeout().permissions(&filter, PAGE_SIZE, app.store.now()).await?;
     // The overview counts every status, so it would contradict a list of one.
     let overview = if filter.cursor.is_none() && filter.status.is_none() && !page.items.is_empty() {
-        let mut conn = app.store.survey().await?;
+        let mut conn = app.store.read_with_scans().await?;
         let chart = Chart::load(&app, &mut conn, &filter).await?;
         Some((chart, conn.busiest_policies(&filter, BUSIEST_POLICIES).await?))
     } else {

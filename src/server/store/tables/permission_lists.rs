@@ -4,10 +4,11 @@ use std::time::Duration;
 
 use jiff::Timestamp;
 
+use super::actions;
 use super::permission_row::{COLUMNS, read_permission};
-use super::query::{Query, sql};
-use super::{Conn, Page, Result, actions};
 use crate::model::{Permission, PermissionId, Status, json};
+use crate::server::store::query::{Query, sql};
+use crate::server::store::{Conn, Page, Result};
 
 /// How far an id's time may stray from `created_at`, as when a clock is corrected.
 const ID_SLACK: Duration = Duration::from_secs(60);
@@ -47,7 +48,7 @@ impl Conn {
             let query = query.push(&format!("SELECT {COLUMNS} FROM {source} WHERE true"));
             self.newest(with_filter(query, filter, now), filter, status).push(&format!(" LIMIT {wanted}"))
         };
-        let query = match self.halves(filter) {
+        let query = match self.sources(filter) {
             None => select(sql(""), "permissions", filter.status),
             Some([(one, its_status), (other, status)]) => {
                 // Only SQLite's sources overlap, and comparing whole rows is not free.
@@ -84,7 +85,7 @@ impl Conn {
     }
 
     /// Each database's index by action leaves some permissions out, so such a list has two sources, each with its status.
-    fn halves(&self, filter: &PermissionFilter) -> Option<[(&'static str, Option<Status>); 2]> {
+    fn sources(&self, filter: &PermissionFilter) -> Option<[(&'static str, Option<Status>); 2]> {
         filter.action.as_ref()?;
         if self.is_postgres() {
             return filter

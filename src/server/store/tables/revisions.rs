@@ -5,9 +5,9 @@ use std::collections::BTreeMap;
 use jiff::Timestamp;
 use serde::Serialize;
 
-use super::query::sql;
-use super::{Conn, Result};
 use crate::model::json;
+use crate::server::store::query::sql;
+use crate::server::store::{Conn, Result};
 
 #[derive(Serialize, utoipa::ToSchema)]
 pub(crate) struct Revision {

@@ -5,9 +5,9 @@ use std::time::Duration;
 use jiff::Timestamp;
 
 use super::permission_row::COLUMNS;
-use super::query::{Row, sql};
-use super::{AuditRow, Conn, PermissionRow, Result, StoreError};
 use crate::model::Digest;
+use crate::server::store::query::{Row, sql};
+use crate::server::store::{AuditRow, Conn, PermissionRow, Result, StoreError};
 
 const WRITER_CHECKS: u32 = 100;
 const WRITER_CHECK_INTERVAL: Duration = Duration::from_millis(10);

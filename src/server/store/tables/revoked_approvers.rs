@@ -2,14 +2,14 @@
 
 use jiff::Timestamp;
 
-use super::clock::TOLERANCE;
-use super::query::sql;
-use super::{Conn, Result, Store};
+use crate::server::store::clock::TOLERANCE;
+use crate::server::store::query::sql;
+use crate::server::store::{Conn, Result, Store};
 
 impl Store {
     /// Moves revocations that are dated in the future to now, since they would void every vote until then. Each first
     /// waits to be wound up. Says whether it found any.
-    pub(crate) async fn redate_revocations(&self) -> Result<bool> {
+    pub(crate) async fn correct_revocation_dates(&self) -> Result<bool> {
         let now = self.now();
         let any =
             sql("SELECT name FROM revoked_approvers WHERE revoked_at > $1 LIMIT 1").bind(now + TOLERANCE);

@@ -3,9 +3,9 @@
 use jiff::Timestamp;
 use strum::VariantArray as _;
 
-use super::query::{Query, Row, readable, sql};
-use super::{Conn, Result};
 use crate::model::{Address, Channel, Delivery, DeliveryState, Permission, PermissionId, Status};
+use crate::server::store::query::{Query, Row, readable, sql};
+use crate::server::store::{Conn, Result};
 use crate::system::random;
 
 /// A row that one worker holds by lease.

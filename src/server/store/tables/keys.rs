@@ -4,10 +4,10 @@ use std::collections::HashMap;
 
 use jiff::Timestamp;
 
-use super::cells::Cells;
-use super::query::{Row, sql};
-use super::{Conn, Result};
 use crate::model::{Actor, Digest, Key, KeyKind, Role, json};
+use crate::server::store::cells::Cells;
+use crate::server::store::query::{Row, sql};
+use crate::server::store::{Conn, Result};
 
 /// When a key was made, and when it was revoked.
 pub(crate) type KeySpan = (Timestamp, Option<Timestamp>);

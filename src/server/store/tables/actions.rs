@@ -2,8 +2,8 @@
 //!
 //! The audit trail says which permissions it still lacks, so lists are whole at every moment.
 
-use super::query::sql;
-use super::{Result, Store};
+use crate::server::store::query::sql;
+use crate::server::store::{Result, Store};
 
 /// Requests wait while one step is written.
 const RECORDS_PER_STEP: i64 = 32_000;

@@ -2,8 +2,8 @@
 
 use jiff::Timestamp;
 
-use super::query::sql;
-use super::{Conn, Result, Seal};
+use crate::server::store::query::sql;
+use crate::server::store::{Conn, Result, Seal};
 
 impl Conn {
     /// Whether the records up to `seq` concern a request, token or standing approval that is in force.

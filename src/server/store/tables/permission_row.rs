@@ -7,11 +7,11 @@ use serde::de::IntoDeserializer as _;
 use serde::de::value::{Error as TextError, StrDeserializer};
 use sha2::{Digest as _, Sha256};
 
-use super::bulk::Table;
-use super::cells::{Cell, Cells};
-use super::query::{Row, readable};
-use super::{NewRows, Result};
 use crate::model::{Action, Digest, Permission, PermissionId, Request, Status, Terms, json, length_prefix};
+use crate::server::store::cells::{Cell, Cells};
+use crate::server::store::new_rows::Table;
+use crate::server::store::query::{Row, readable};
+use crate::server::store::{NewRows, Result};
 
 /// The audit trail hashes these columns in this order. A new one goes last, and is hashed only where it
 /// is set, so that earlier hashes still hold.
@@ -20,7 +20,7 @@ pub(super) const COLUMNS: &str = "id, status, agent_id, labels, action, request,
     escalate_at, decided_by, created_at, decided_at, expires_at, terms";
 const ALWAYS_HASHED: usize = 22;
 
-pub(super) const TABLE: Table = Table { name: "permissions", columns: COLUMNS };
+pub(crate) const TABLE: Table = Table { name: "permissions", columns: COLUMNS };
 
 /// The stored form, value for value.
 pub(crate) struct PermissionRow {

@@ -4,12 +4,12 @@ use std::cmp::Reverse;
 
 use jiff::Timestamp;
 
-use super::cells::Cells;
-use super::clock::TOLERANCE;
 use super::permission_row::{COLUMNS, read_permission};
-use super::query::{Query, Row, sql};
-use super::{Conn, IfHeld, Page, PermissionRow, Result};
 use crate::model::{Digest, Permission, PermissionId, Review, Status};
+use crate::server::store::cells::Cells;
+use crate::server::store::clock::TOLERANCE;
+use crate::server::store::query::{Query, Row, sql};
+use crate::server::store::{Conn, IfHeld, Page, PermissionRow, Result};
 
 const MUTABLE_COLUMNS: [&str; 12] = [
     "status",
@@ -32,7 +32,7 @@ const BY_DEADLINE: &str = "ORDER BY status, expires_at";
 /// When the time of a pending request, or of a token, began to run.
 const STARTED_AT: &str = "coalesce(decided_at, created_at)";
 /// Policies that name other approvers open a request of their own, so several identical ones can stand at once.
-const REVIEWS_READ: u32 = 8;
+const MAX_REVIEWS_READ: u32 = 8;
 
 /// Which live permissions to end.
 #[derive(Clone, Copy)]
@@ -49,7 +49,7 @@ pub(crate) enum Sweep<'a> {
     },
 }
 
-pub(crate) struct Locked {
+pub(crate) struct LockedPermission {
     pub permission: Permission,
     pub stored: PermissionRow,
     /// Whether any key under its agent's name has been revoked.
@@ -77,7 +77,7 @@ impl Conn {
         &mut self,
         ids: &[PermissionId],
         if_held: IfHeld,
-    ) -> Result<Page<Locked>> {
+    ) -> Result<Page<LockedPermission>> {
         if ids.is_empty() {
             return Ok(Page { items: Vec::new(), has_more: false });
         }
@@ -90,7 +90,7 @@ impl Conn {
         ));
         let read = |row: &Row| {
             let (permission, stored) = (read_permission(row)?, PermissionRow::read(row)?);
-            Ok(Locked { permission, stored, has_revoked_keys: row.get("has_revoked_keys")? })
+            Ok(LockedPermission { permission, stored, has_revoked_keys: row.get("has_revoked_keys")? })
         };
         self.page(query, u32::MAX, read, |locked| locked.stored.cells.size()).await
     }
@@ -187,7 +187,7 @@ impl Conn {
             requests.iter().map(|(agent, hash)| Cells::default().with(agent).with(hash)).collect();
         let [open, close] = self.among();
         let latest = self.for_each_given(&format!(
-            "SELECT id FROM permissions WHERE agent_id = agent AND request_hash = hash ORDER BY created_at DESC LIMIT {REVIEWS_READ}"
+            "SELECT id FROM permissions WHERE agent_id = agent AND request_hash = hash ORDER BY created_at DESC LIMIT {MAX_REVIEWS_READ}"
         ));
         let text = format!(
             "SELECT {COLUMNS} FROM permissions WHERE id{open}{latest}{close} AND status || '' IN ('pending', 'approved', 'denied')"

@@ -9,10 +9,10 @@ use std::time::Duration;
 use jiff::{SignedDuration, Timestamp};
 use serde::{Deserialize, Serialize};
 
-use super::clock::TOLERANCE;
-use super::query::{Row, readable, sql};
-use super::{Conn, Result, Store};
 use crate::model::{Digest, json};
+use crate::server::store::clock::TOLERANCE;
+use crate::server::store::query::{Row, readable, sql};
+use crate::server::store::{Conn, Result, Store};
 
 pub(super) const SETTING: &str = "clock_set_back";
 const LONGEST_UNSEEN: SignedDuration = SignedDuration::from_secs(60);
@@ -46,23 +46,23 @@ struct Span {
 impl Store {
     /// Keeps the note of a step up to date. With `search`, it also looks for postdated entries, so that
     /// their window starts now and not when their budget is next read.
-    pub(crate) async fn redate_spending(&self, search: bool) -> Result<()> {
-        let (mut reader, now) = (self.read().await?.patient(), self.now());
+    pub(crate) async fn correct_spending_dates(&self, search: bool) -> Result<()> {
+        let (mut reader, now) = (self.read().await?.with_long_timeout(), self.now());
         let is_due = reader.step_back().await?.is_some_and(|step| step.is_stale(now))
             || search && !reader.spans(now + TOLERANCE, now).await?.is_empty();
         drop(reader);
         if !is_due {
             return Ok(());
         }
-        let mut transaction = self.begin().await?.patient();
-        transaction.redate_spending(self.now()).await?;
+        let mut transaction = self.begin().await?.with_long_timeout();
+        transaction.correct_spending_dates(self.now()).await?;
         transaction.commit().await
     }
 }
 
 impl Conn {
     /// Must run in a transaction.
-    pub(super) async fn redate_spending(&mut self, now: Timestamp) -> Result<()> {
+    pub(super) async fn correct_spending_dates(&mut self, now: Timestamp) -> Result<()> {
         self.lock(&[SETTING]).await?;
         let mut step = self.step_back().await?;
         if let Some(undone) = step.take_if(|step| step.is_undone(now)) {

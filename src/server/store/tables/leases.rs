@@ -2,9 +2,9 @@
 
 use jiff::Timestamp;
 
-use super::clock::TOLERANCE;
-use super::query::sql;
-use super::{Conn, Result};
+use crate::server::store::clock::TOLERANCE;
+use crate::server::store::query::sql;
+use crate::server::store::{Conn, Result};
 
 impl Conn {
     /// Takes or extends a lease, unless another holder has it. One that outlasts a new one was taken before the clock was set back.

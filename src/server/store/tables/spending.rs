@@ -7,15 +7,15 @@ use std::time::Duration;
 use bigdecimal::BigDecimal;
 use jiff::Timestamp;
 
-use super::bulk::Table;
-use super::cells::Cells;
-use super::clock::TOLERANCE;
-use super::query::{Row, readable};
-use super::redating::{self, StepBack};
-use super::{Conn, NewRows, Result};
+use super::clock_steps::{self, StepBack};
 use crate::model::Digest;
+use crate::server::store::cells::Cells;
+use crate::server::store::clock::TOLERANCE;
+use crate::server::store::new_rows::Table;
+use crate::server::store::query::{Row, readable};
+use crate::server::store::{Conn, NewRows, Result};
 
-pub(super) const TABLE: Table =
+pub(crate) const TABLE: Table =
     Table { name: "spending", columns: "budget, at, total_before, total_after, needed_until" };
 
 /// A budget's newest entry.
@@ -66,7 +66,7 @@ impl Conn {
             balance.total.at > now + TOLERANCE || step.is_some_and(|step| step.is_undone(now))
         };
         if found.iter().any(is_misdated) {
-            Box::pin(self.redate_spending(now)).await?;
+            Box::pin(self.correct_spending_dates(now)).await?;
             found = self.read_balances(wanted, end).await?;
         }
         Ok(found.into_iter().map(|(balance, _)| balance).collect())
@@ -88,7 +88,7 @@ impl Conn {
              (SELECT total_before FROM spending WHERE budget = name AND at > since ORDER BY at LIMIT 1) AS opening",
         );
         let query = query
-            .push_bind(", (SELECT value FROM settings WHERE settings.name = ", redating::SETTING)
+            .push_bind(", (SELECT value FROM settings WHERE settings.name = ", clock_steps::SETTING)
             .push(") AS step FROM given");
         self.all(query, |row| {
             let place = wanted.get(row.count("place")? as usize);

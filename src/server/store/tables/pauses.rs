@@ -2,9 +2,9 @@
 
 use jiff::Timestamp;
 
-use super::query::sql;
-use super::{Conn, Result};
 use crate::model::Pause;
+use crate::server::store::query::sql;
+use crate::server::store::{Conn, Result};
 
 /// No name can be spelled this way.
 const EVERY_AGENT: &str = "*";

@@ -7,9 +7,9 @@ use std::time::Duration;
 use jiff::{SignedDuration, Timestamp};
 use serde::{Deserialize, Serialize};
 
-use super::query::{Query, Row, sql};
-use super::{Result, Store};
 use crate::model::json;
+use crate::server::store::query::{Query, Row, sql};
+use crate::server::store::{Result, Store};
 
 const LEASE: Duration = Duration::from_secs(6);
 /// Nodes that differ for less than this are taken to be in the middle of a reload.

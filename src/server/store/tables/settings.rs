@@ -1,7 +1,7 @@
 //! Single values that every node shares.
 
-use super::query::sql;
-use super::{Conn, Result};
+use crate::server::store::query::sql;
+use crate::server::store::{Conn, Result};
 
 impl Conn {
     pub(crate) async fn setting(&mut self, name: &str) -> Result<Option<String>> {

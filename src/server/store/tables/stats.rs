@@ -6,9 +6,9 @@
 use std::time::Duration;
 
 use super::permission_lists::with_observer;
-use super::query::{Query, Row, sql};
-use super::{Conn, PermissionFilter, Result};
 use crate::model::PermissionId;
+use crate::server::store::query::{Query, Row, sql};
+use crate::server::store::{Conn, PermissionFilter, Result};
 
 const REVIEWED: &str = "request_hash IS NOT NULL";
 /// A token's later fate does not undo its approval; see `Permission::outcome`.

@@ -16,12 +16,12 @@ const POLLING: u8 = 1;
 const WOKEN_WHILE_POLLING: u8 = 2;
 
 #[derive(Default)]
-struct Relay {
+struct RelayWaker {
     phase: AtomicU8,
     task: AtomicWaker,
 }
 
-impl Wake for Relay {
+impl Wake for RelayWaker {
     fn wake(self: Arc<Self>) {
         self.wake_by_ref();
     }
@@ -34,8 +34,8 @@ impl Wake for Relay {
     }
 }
 
-pub(super) async fn repolled<F: Future>(future: F) -> F::Output {
-    let (mut future, relay): (_, Arc<Relay>) = (pin!(future), Arc::default());
+pub(super) async fn absorbing_self_wakes<F: Future>(future: F) -> F::Output {
+    let (mut future, relay): (_, Arc<RelayWaker>) = (pin!(future), Arc::default());
     let waker = Waker::from(Arc::clone(&relay));
     poll_fn(|task| {
         relay.task.register(task.waker());
@@ -77,7 +77,8 @@ mod tests {
             Poll::Pending
         });
         let wakes = Arc::new(Wakes::default());
-        let outcome = pin!(repolled(restless)).poll(&mut Context::from_waker(&Arc::clone(&wakes).into()));
+        let outcome =
+            pin!(absorbing_self_wakes(restless)).poll(&mut Context::from_waker(&Arc::clone(&wakes).into()));
         (outcome.is_ready(), wakes.0.load(Ordering::Relaxed))
     }
 
@@ -90,7 +91,7 @@ mod tests {
     fn passes_on_a_wake_from_elsewhere() {
         let (sender, receiver) = tokio::sync::oneshot::channel();
         let wakes = Arc::new(Wakes::default());
-        let (waker, mut future) = (Waker::from(Arc::clone(&wakes)), pin!(repolled(receiver)));
+        let (waker, mut future) = (Waker::from(Arc::clone(&wakes)), pin!(absorbing_self_wakes(receiver)));
         assert!(future.as_mut().poll(&mut Context::from_waker(&waker)).is_pending());
         sender.send(7).unwrap();
         assert_eq!(wakes.0.load(Ordering::Relaxed), 1);

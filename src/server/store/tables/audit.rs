@@ -2,14 +2,14 @@
 
 use jiff::Timestamp;
 
-use super::bulk::Table;
-use super::cells::Cells;
 use super::permission_lists::with_whole_filter;
-use super::query::{Query, Row, sql};
-use super::{Conn, NewRows, Page, PermissionFilter, Result, StoreError};
 use crate::model::{AuditRecord, Event, PermissionId, json};
+use crate::server::store::cells::Cells;
+use crate::server::store::new_rows::Table;
+use crate::server::store::query::{Query, Row, sql};
+use crate::server::store::{Conn, NewRows, Page, PermissionFilter, Result, StoreError};
 
-pub(super) const TABLE: Table =
+pub(crate) const TABLE: Table =
     Table { name: "audit", columns: "at, event, actor, permission_id, detail, state, signature" };
 
 /// The stored form of a record, value for value.
@@ -68,12 +68,6 @@ pub(crate) enum Order {
 }
 
 impl Conn {
-    pub(crate) async fn insert_audit(&mut self, record: &AuditRow) -> Result<()> {
-        let mut rows = NewRows::default();
-        rows.add_record(record);
-        self.insert(&rows).await
-    }
-
     /// Ends the filter where no record can still appear, so that no cursor steps over one that commits late.
     pub(crate) async fn settle(&mut self, filter: AuditFilter) -> Result<AuditFilter> {
         let through = match self.settled_seq(0).await {

@@ -21,82 +21,68 @@ const SLOW_INTERVAL: Duration = Duration::from_secs(1);
 const POLL_INTERVAL: Duration = Duration::from_secs(2);
 const PRUNE_INTERVAL: Duration = Duration::from_secs(60);
 
-type Background = JoinSet<anyhow::Result<()>>;
+type Tasks = JoinSet<anyhow::Result<()>>;
 
-pub(super) fn start(app: &Arc<App>, peers: Option<Arc<Peers>>, background: &mut Background) {
-    repeat(
-        app,
-        background,
-        "checking the database and its keys",
-        keyring::REFRESH_INTERVAL,
-        |app| async move {
-            let check = async {
-                app.keyring.refresh().await?;
-                app.store.check_writable().await
-            };
-            let outcome = check.await;
-            app.metrics.database_up.set(outcome.is_ok().into());
-            outcome
-        },
-    );
-    repeat(app, background, "reading the database's clock", POLL_INTERVAL, |app| async move {
+pub(super) fn start(app: &Arc<App>, peers: Option<Arc<Peers>>, tasks: &mut Tasks) {
+    repeat(app, tasks, "checking the database and its keys", keyring::REFRESH_INTERVAL, |app| async move {
+        let check = async {
+            app.keyring.refresh().await?;
+            app.store.check_writable().await
+        };
+        let outcome = check.await;
+        app.metrics.database_up.set(outcome.is_ok().into());
+        outcome
+    });
+    repeat(app, tasks, "reading the database's clock", POLL_INTERVAL, |app| async move {
         app.store.synchronize_clock().await
     });
     let searched: Arc<Mutex<Option<Timestamp>>> = Arc::default();
-    repeat(app, background, "following the clock's steps", SLOW_INTERVAL, move |app| {
+    repeat(app, tasks, "following the clock's steps", SLOW_INTERVAL, move |app| {
         let searched = Arc::clone(&searched);
         async move { follow_clock(&app, &mut *searched.lock().await).await }
     });
-    repeat(app, background, "expiring and escalating requests", DEADLINE_INTERVAL, |app| async move {
+    repeat(app, tasks, "expiring and escalating requests", DEADLINE_INTERVAL, |app| async move {
         app.permissions.expire_overdue(Status::Pending).await?;
         app.permissions.escalate_overdue().await
     });
     // Apart from requests, so that a flood of unused tokens cannot delay a waiting agent's answer.
-    repeat(app, background, "expiring tokens", SLOW_INTERVAL, |app| async move {
+    repeat(app, tasks, "expiring tokens", SLOW_INTERVAL, |app| async move {
         app.permissions.expire_overdue(Status::Approved).await
     });
-    repeat(app, background, "winding up revoked agents", SLOW_INTERVAL, |app| async move {
+    repeat(app, tasks, "winding up revoked agents", SLOW_INTERVAL, |app| async move {
         keys::wind_up(&app.store, &app.secret).await
     });
-    repeat(app, background, "winding up revoked approvers", SLOW_INTERVAL, |app| async move {
+    repeat(app, tasks, "winding up revoked approvers", SLOW_INTERVAL, |app| async move {
         departures::wind_up(&app.store, &app.secret).await
     });
-    repeat(app, background, "polling for waiters", POLL_INTERVAL, |app| async move {
+    repeat(app, tasks, "polling for waiters", POLL_INTERVAL, |app| async move {
         app.permissions.wake_the_missed().await.map(|count| {
             app.metrics.polled_wakeups.inc_by(count as u64);
         })
     });
-    repeat(app, background, "sealing the audit trail", SLOW_INTERVAL, |app| async move {
+    repeat(app, tasks, "sealing the audit trail", SLOW_INTERVAL, |app| async move {
         audit::seal_new_records(&app.store, &app.secret).await
     });
-    repeat(app, background, "indexing requests by action", SLOW_INTERVAL, |app| async move {
+    repeat(app, tasks, "indexing requests by action", SLOW_INTERVAL, |app| async move {
         app.store.index_actions().await
     });
     match peers {
-        Some(peers) => {
-            repeat(app, background, "comparing policies with other nodes", SLOW_INTERVAL, move |app| {
-                let peers = Arc::clone(&peers);
-                async move { peers.compare(&app).await }
-            })
-        }
+        Some(peers) => repeat(app, tasks, "comparing policies with other nodes", SLOW_INTERVAL, move |app| {
+            let peers = Arc::clone(&peers);
+            async move { peers.compare(&app).await }
+        }),
         None => {
             app.metrics.nodes.set(1);
         }
     }
     if let Some(retention) = app.config.audit_retention {
-        repeat(
-            app,
-            background,
-            "pruning the audit trail",
-            PRUNE_INTERVAL.min(retention),
-            move |app| async move {
-                audit::prune(&app.store, &secrets::with_previous(&app.config, app.secret.clone()), retention)
-                    .await
-            },
-        );
+        repeat(app, tasks, "pruning the audit trail", PRUNE_INTERVAL.min(retention), move |app| async move {
+            audit::prune(&app.store, &secrets::with_previous(&app.config, app.secret.clone()), retention)
+                .await
+        });
     }
     let app = Arc::clone(app);
-    background.spawn(async move {
+    tasks.spawn(async move {
         app.stopping.run_until_cancelled(app.permissions.follow_other_nodes()).await;
         Ok(())
     });
@@ -106,7 +92,7 @@ pub(super) fn start(app: &Arc<App>, peers: Option<Arc<Peers>>, background: &mut 
 /// `searched` is the step for which that is done.
 async fn follow_clock(app: &App, searched: &mut Option<Timestamp>) -> permission::Result<()> {
     let step = Some(app.store.clock_steady_since());
-    app.store.redate_spending(*searched != step).await?;
+    app.store.correct_spending_dates(*searched != step).await?;
     if *searched != step && !app.permissions.expire_postdated().await? {
         *searched = step;
     }
@@ -116,25 +102,25 @@ async fn follow_clock(app: &App, searched: &mut Option<Timestamp>) -> permission
 /// Logs only the first failure of a run, and the recovery.
 fn repeat<Work, Failure: Display>(
     app: &Arc<App>,
-    background: &mut Background,
-    chore: &'static str,
+    tasks: &mut Tasks,
+    name: &'static str,
     pause: Duration,
     work: impl Fn(Arc<App>) -> Work + Send + Sync + 'static,
 ) where
     Work: Future<Output = Result<(), Failure>> + Send,
 {
     let app = Arc::clone(app);
-    background.spawn(async move {
+    tasks.spawn(async move {
         let for_ever = async {
             let mut is_failing = false;
             loop {
                 match (work(Arc::clone(&app)).await, is_failing) {
                     (Err(error), false) => {
-                        tracing::error!(%error, "{chore} fails; retrying");
+                        tracing::error!(%error, "{name} fails; retrying");
                         is_failing = true;
                     }
                     (Ok(()), true) => {
-                        tracing::info!("{chore} works again");
+                        tracing::info!("{name} works again");
                         is_failing = false;
                     }
                     _ => {}

@@ -2,18 +2,18 @@
 
 use std::collections::HashMap;
 
-use super::bulk::Table;
-use super::cells::{Cell, Cells};
-use super::query::{Row, sql};
-use super::{Conn, NewRows, Result, Store, StoreError};
 use crate::model::{Digest, PermissionId};
+use crate::server::store::cells::{Cell, Cells};
+use crate::server::store::new_rows::Table;
+use crate::server::store::query::{Row, sql};
+use crate::server::store::{Conn, NewRows, Result, Store, StoreError};
 
-pub(super) const TABLE: Table =
+pub(crate) const TABLE: Table =
     Table { name: "idempotency_keys", columns: "agent_id, key, request_hash, permission_id" };
 
 /// Ends the `SELECT` of new keys on PostgreSQL, where an insert waits for any open transaction that has the same key. It
 /// makes the insert fail with [`StoreError::LockHeld`] after about the time of a commit, and costs no round trip.
-pub(super) const WITHOUT_WAITING: &str = " WHERE set_config('lock_timeout', '20ms', true) <> ''";
+pub(crate) const WITHOUT_WAITING: &str = " WHERE set_config('lock_timeout', '20ms', true) <> ''";
 
 /// By agent and key: the hash of the request that first carried the key, and its permission.
 pub(crate) type FirstAnswers = HashMap<(String, String), (Digest, PermissionId)>;

@@ -4,9 +4,9 @@ use jiff::Timestamp;
 
 use super::permission_lists::with_audiences;
 use super::permissions::OF_AGENT;
-use super::query::{Query, Row, readable, sql};
-use super::{Conn, PermissionFilter, Result};
 use crate::model::{Digest, PermissionId, Request, StandingApproval, StandingId};
+use crate::server::store::query::{Query, Row, readable, sql};
+use crate::server::store::{Conn, PermissionFilter, Result};
 
 impl Conn {
     pub(crate) async fn insert_standing(
