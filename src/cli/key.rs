@@ -9,10 +9,11 @@ use super::labels::LabelArguments;
 use super::settings::Settings;
 use super::{Outcome, table};
 use crate::model::{Actor, Key, KeyKind, Role, json};
+use crate::server::auth::approvers;
 use crate::server::auth::keyring;
+use crate::server::auth::keys::{self, NewKey};
 use crate::server::config::Config;
-use crate::server::permission::departures;
-use crate::server::permission::keys::{self, NewKey};
+use crate::server::permission::wind_up;
 use crate::server::run::secrets;
 use crate::server::store::Store;
 
@@ -97,13 +98,13 @@ async fn revoke(settings: Settings, target: &str, as_json: bool) -> anyhow::Resu
         keys::revoke(&store, secret.as_ref(), key).await?;
     }
     if is_person {
-        departures::revoke(&store, secret.as_ref(), target).await?;
+        approvers::revoke(&store, secret.as_ref(), target).await?;
     }
     tokio::time::sleep(keyring::MAX_AGE).await;
     // A running server has done this by now; otherwise the next one to start will.
     if let Some(secret) = &secret {
-        keys::wind_up(&store, secret).await?;
-        departures::wind_up(&store, secret).await?;
+        wind_up::revoked_agents(&store, secret).await?;
+        wind_up::revoked_approvers(&store, secret).await?;
     }
     if is_person {
         eprintln!("the votes and standing approvals of `{target}` count no more");

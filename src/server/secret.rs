@@ -13,7 +13,7 @@ use crate::model::{Digest, PermissionId, length_prefix};
 
 const TOKEN_PREFIX: &str = "sayso_token_";
 
-/// A signature made for one purpose is worthless for any other.
+/// What a signature is for. One made for one purpose is worthless for any other.
 #[derive(Clone, Copy, strum::IntoStaticStr)]
 #[strum(serialize_all = "snake_case")]
 pub(crate) enum Purpose {
@@ -29,6 +29,7 @@ pub(crate) enum Purpose {
     Fingerprint,
 }
 
+/// The key that signs tokens, links and the audit trail.
 #[derive(Clone)]
 pub(crate) struct Secret(Hmac<Sha256>);
 
@@ -44,12 +45,12 @@ impl Secret {
         self.mac(purpose, parts).finalize().into_bytes().into()
     }
 
-    /// Compares in constant time.
+    /// Checks a signature, in constant time.
     pub(crate) fn verify(&self, purpose: Purpose, parts: &[&[u8]], signature: &[u8]) -> bool {
         self.mac(purpose, parts).verify_slice(signature).is_ok()
     }
 
-    /// Tells secrets apart without revealing them.
+    /// A value that tells secrets apart without revealing them.
     pub(crate) fn fingerprint(&self) -> String {
         hex::encode(self.sign(Purpose::Fingerprint, &[]))
     }

@@ -5,22 +5,24 @@ use std::time::Duration;
 use super::tokens;
 use crate::model::{Permission, Request, Status, Value, json};
 use crate::server::app::App;
+use crate::server::error::{self, Error};
 use crate::server::http::extract::Caller;
 use crate::server::http::problem::Problem;
 use crate::server::permission::{
-    self, Error, Manner, Refusal, Spending, Submitted, TokenCheck, is_spendable_as_asked,
+    ImmediateUse, Refusal, SubmitOptions, Submitted, TokenCheck, is_spendable_as_asked,
 };
 
-/// With `manner.spending`, the status is `used` only for the caller that spent the approval.
+/// Submits a request, waits if the caller asked to, and spends the approval if it asked for that. With
+/// `options.immediate_use`, the status is `used` only for the caller that spent the approval.
 pub(super) async fn ask(
     app: &App,
     caller: &mut Caller,
     request: Request,
-    manner: Manner,
+    options: SubmitOptions,
     wait: Option<u32>,
 ) -> Result<Permission, Problem> {
-    let spending = manner.spending.clone();
-    let Submitted { permission, is_new } = app.permissions.submit(caller, request, manner).await?;
+    let immediate_use = options.immediate_use.clone();
+    let Submitted { permission, is_new } = app.permissions.submit(caller, request, options).await?;
     if is_new && permission.status == Status::Used {
         app.metrics.requested(Status::Approved);
         return tokens::spent(app, TokenCheck::Valid(permission));
@@ -32,10 +34,10 @@ pub(super) async fn ask(
         Err(Error::TooManyWaiters) => Box::pin(app.permissions.current(id)).await?,
         waited => waited?,
     };
-    match spending {
+    match immediate_use {
         // One that is `used` already is refused here.
-        Some(spending) if permission.status == Status::Used || is_spendable_as_asked(&permission) => {
-            tokens::spent(app, Box::pin(app.permissions.use_approval(caller, id, spending)).await?)
+        Some(immediate_use) if permission.status == Status::Used || is_spendable_as_asked(&permission) => {
+            tokens::spent(app, Box::pin(app.permissions.use_approval(caller, id, immediate_use)).await?)
         }
         _ => Ok(permission),
     }
@@ -47,7 +49,7 @@ pub(super) async fn wait_if_asked(
     caller: &mut Caller,
     permission: Permission,
     wait: Option<u32>,
-) -> permission::Result<Permission> {
+) -> error::Result<Permission> {
     let Some(seconds) = wait.filter(|&seconds| seconds > 0 && permission.status == Status::Pending) else {
         return Ok(permission);
     };
@@ -69,14 +71,18 @@ pub(super) async fn ask_and_use(
     (via, purpose): (&str, Option<String>),
     wait: Option<u32>,
 ) -> Result<Permission, Problem> {
-    let manner = || {
+    let options = || {
         let details = Some(Value::Object([("via", via.into())].into()));
-        Manner { purpose: purpose.clone(), spending: Some(Spending { details }), ..Manner::default() }
+        SubmitOptions {
+            purpose: purpose.clone(),
+            immediate_use: Some(ImmediateUse { details }),
+            ..SubmitOptions::default()
+        }
     };
-    match ask(app, caller, request.clone(), manner(), wait).await {
+    match ask(app, caller, request.clone(), options(), wait).await {
         // An identical call got the approval, so this one needs its own.
         Err(problem) if problem.code == Refusal::Used.code() => {
-            Box::pin(ask(app, caller, request, manner(), None)).await
+            Box::pin(ask(app, caller, request, options(), None)).await
         }
         answer => answer,
     }

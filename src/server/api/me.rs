@@ -28,7 +28,7 @@ pub(super) struct Holder {
     responses((status = 200, description = "The key's holder", body = Holder)),
 )]
 pub(super) async fn get(State(app): State<Arc<App>>, caller: Caller) -> Json<Holder> {
-    let pause = app.permissions.pauses.stopping(&caller.name).filter(|_| caller.role == Role::Agent);
+    let pause = app.pauses.stopping(&caller.name).filter(|_| caller.role == Role::Agent);
     Json(Holder {
         name: caller.name.clone(),
         role: caller.role.to_string(),

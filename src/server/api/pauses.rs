@@ -39,7 +39,7 @@ pub(super) struct Resuming {
     responses((status = 200, description = "All of them", body = List<Pause>)),
 )]
 pub(super) async fn list(State(app): State<Arc<App>>, _: Admin) -> Result<Json<List<Pause>>, Problem> {
-    Ok(Json(List { data: app.pauses().await?, next_cursor: None }))
+    Ok(Json(List { data: app.current_pauses().await?, next_cursor: None }))
 }
 
 /// Pause one agent, or all
@@ -55,7 +55,7 @@ pub(super) async fn pause(
     caller: Caller,
     Body(Pausing { agent, reason }): Body<Pausing>,
 ) -> Result<Json<List<Pause>>, Problem> {
-    app.permissions.pause(&caller, agent.as_deref(), reason.as_deref()).await?;
+    app.pauses.pause(&caller, agent.as_deref(), reason.as_deref()).await?;
     list(app, Admin).await
 }
 
@@ -71,6 +71,6 @@ pub(super) async fn resume(
     caller: Caller,
     Body(Resuming { agent }): Body<Resuming>,
 ) -> Result<Json<List<Pause>>, Problem> {
-    app.permissions.resume(&caller, agent.as_deref(), None).await?;
+    app.pauses.resume(&caller, agent.as_deref(), None).await?;
     list(app, Admin).await
 }

@@ -18,7 +18,7 @@ use crate::server::app::App;
 use crate::server::http::ballots::{Approval, Denial};
 use crate::server::http::extract::{Body, Caller, Details, Id, IdempotencyKey, Purpose, Query};
 use crate::server::http::problem::Problem;
-use crate::server::permission::{Manner, PermissionView, Spending};
+use crate::server::permission::{ImmediateUse, PermissionView, SubmitOptions};
 use crate::server::store::PermissionFilter;
 
 #[derive(Deserialize, IntoParams)]
@@ -74,9 +74,9 @@ pub(super) async fn request(
     if details.is_some() && !spends {
         return Err(Problem::invalid("`Sayso-Details` is kept with a use, so it needs `use=true`"));
     }
-    let spending = spends.then_some(Spending { details });
-    let manner = Manner { idempotency_key: key, defers: defer, purpose, spending };
-    let permission = ask(&app, &mut caller, request, manner, wait).await?;
+    let immediate_use = spends.then_some(ImmediateUse { details });
+    let options = SubmitOptions { idempotency_key: key, defers: defer, purpose, immediate_use };
+    let permission = ask(&app, &mut caller, request, options, wait).await?;
     let status = match (permission.status, spends) {
         (Status::Approved, false) | (Status::Used, true) => StatusCode::OK,
         (Status::Approved, true) => StatusCode::CONFLICT,

@@ -1,4 +1,4 @@
-//! The live policies, past revisions, and trial decisions.
+//! The live policies, past revisions, and evaluating a request without storing it.
 
 use std::sync::Arc;
 
@@ -11,9 +11,9 @@ use super::openapi::RequestSchema;
 use crate::model::{Action, Request};
 use crate::policy::{DecisionReport, Diagnostic};
 use crate::server::app::{App, Evaluation, ReloadError};
+use crate::server::error::Error;
 use crate::server::http::extract::{Admin, Id, Query};
 use crate::server::http::problem::Problem;
-use crate::server::permission::Error;
 use crate::server::store::Revision;
 
 #[derive(Deserialize, utoipa::IntoParams)]

@@ -78,6 +78,6 @@ pub(super) async fn metrics(State(app): State<Arc<App>>) -> impl IntoResponse {
     if app.store.is_full() {
         app.metrics.database_up.set(0);
     }
-    app.metrics.waiters.set(app.permissions.waiter_count() as i64);
+    app.metrics.waiters.set(app.permissions.waiters.count() as i64);
     ([(CONTENT_TYPE, "application/openmetrics-text; version=1.0.0; charset=utf-8")], app.metrics.render())
 }

@@ -16,12 +16,14 @@ const LATENCY_BUCKETS: [f64; 12] =
 
 type Labels<const N: usize> = [(&'static str, &'static str); N];
 
+/// The labels of the histogram of response times.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, prometheus_client::encoding::EncodeLabelSet)]
 struct ResponseLabels {
     route: String,
     status: u16,
 }
 
+/// Everything that `/metrics` reports.
 pub(crate) struct Metrics {
     registry: Registry,
     responses: Family<ResponseLabels, Histogram, fn() -> Histogram>,
@@ -101,7 +103,7 @@ impl Metrics {
         }
     }
 
-    /// `route` is the route's pattern, not the path that was asked for.
+    /// Counts a response. `route` is the route's pattern, not the path that was asked for.
     pub(crate) fn answered(&self, route: &str, status: u16, took: Duration) {
         self.responses
             .get_or_create(&ResponseLabels { route: route.to_owned(), status })

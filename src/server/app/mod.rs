@@ -16,20 +16,25 @@ use crate::policy::{DecisionReport, Diagnostic, PolicySet};
 use crate::server::auth::identity::Provider;
 use crate::server::auth::keyring::Keyring;
 use crate::server::config::Config;
-use crate::server::permission::{Permissions, RealCall, in_place};
+use crate::server::pause::Pauses;
+use crate::server::permission::{Permissions, RealCall, run_inline};
 use crate::server::secret::Secret;
 use crate::server::store::{self, Store};
+use crate::server::transaction::Transactions;
 
+/// The state that every handler is given.
 pub(crate) struct App {
     pub config: Arc<Config>,
     /// The start of every link, with no final slash.
     pub base_url: String,
     pub store: Store,
     pub secret: Secret,
+    pub transactions: Transactions,
     pub keyring: Keyring,
     /// Present if `sso` is configured.
     pub provider: Option<Provider>,
     pub permissions: Arc<Permissions>,
+    pub pauses: Arc<Pauses>,
     pub metrics: Metrics,
     /// Set while the policy files differ from the live set because they do not load.
     pub reload_error: ArcSwapOption<ReloadError>,
@@ -55,8 +60,8 @@ pub(crate) struct Evaluation {
 
 impl App {
     /// The pauses in force, once this node has caught up with any change to them.
-    pub(crate) async fn pauses(&self) -> store::Result<Vec<Pause>> {
-        self.keyring.refresh().await.map(|()| self.permissions.pauses.all())
+    pub(crate) async fn current_pauses(&self) -> store::Result<Vec<Pause>> {
+        self.keyring.refresh().await.map(|()| self.pauses.all())
     }
 
     /// The agents that have a working key.
@@ -86,18 +91,20 @@ impl App {
 
         let labels = holder.as_ref().map_or(&no_labels, |holder| &holder.labels);
         let facts = self.permissions.facts(agent.unwrap_or("agent"), labels, now);
-        let (report, trial) = in_place(&facts, |facts| {
+        let (report, prepared) = run_inline(&facts, |facts| {
             let decision = policies.decide(request, facts);
             let mut report = decision.report(request, &self.config.tokens);
             report.explanation = explain.then(|| policies.explain(request, facts));
-            let trial = |holder| self.permissions.trial(holder, request, (&policies, decision), (facts, now));
-            (report, holder.as_ref().map(trial))
+            let prepare = |holder| {
+                self.permissions.prepare_evaluation(holder, request, (&policies, decision), (facts, now))
+            };
+            (report, holder.as_ref().map(prepare))
         });
-        let real_call = match (trial, agent) {
-            (Some(trial), _) => Some(Box::pin(self.permissions.real_call(trial)).await?),
+        let real_call = match (prepared, agent) {
+            (Some(prepared), _) => Some(Box::pin(self.permissions.real_call(prepared)).await?),
             (None, Some(name)) => Some(RealCall::without_key(name, Box::pin(self.agent_names()).await?)),
             (None, None) => {
-                self.permissions.pauses.all().iter().find(|pause| pause.agent.is_none()).map(RealCall::paused)
+                self.pauses.all().iter().find(|pause| pause.agent.is_none()).map(RealCall::paused)
             }
         };
         Ok(Evaluation { report, real_call })

@@ -20,7 +20,8 @@ pub(crate) enum Format {
     Csv,
 }
 
-/// Oldest first. No connection is held between pages, so a slow reader costs the database nothing.
+/// The records that match, oldest first. No connection is held between pages, so a slow reader costs the database
+/// nothing.
 pub(crate) fn stream(
     store: Store,
     filter: AuditFilter,

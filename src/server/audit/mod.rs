@@ -38,7 +38,7 @@ impl Entry {
         Self { event, actor: actor.to_owned(), detail: "{}".to_owned(), permission_id: None, state: None }
     }
 
-    /// `detail` must serialize as an object.
+    /// Sets the detail, which must serialize as an object.
     pub(crate) fn with(self, detail: &impl Serialize) -> Self {
         self.with_text(json::to_text(detail))
     }
@@ -47,7 +47,7 @@ impl Entry {
         Self { detail, ..self }
     }
 
-    /// Concerns a permission that it does not change.
+    /// Names a permission that the event concerns and does not change.
     pub(crate) fn about(self, id: PermissionId) -> Self {
         Self { permission_id: Some(id), ..self }
     }
@@ -61,7 +61,7 @@ impl Entry {
         Self { state: Some(state), ..self.about(id) }
     }
 
-    /// `sayso key` may run where the secret is not known. Its records then carry a plain hash.
+    /// Makes the record. `sayso key` may run where the secret is not known. Its records then carry a plain hash.
     pub(crate) fn sign(self, at: Timestamp, secret: Option<&Secret>) -> AuditRow {
         let mut row = AuditRow {
             at: at.as_microsecond(),

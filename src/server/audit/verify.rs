@@ -16,6 +16,7 @@ const SEALS_PER_PAGE: u32 = 100;
 /// All that `sayso key` writes, which is all that may lack a keyed signature.
 const KEY_COMMAND_EVENTS: [Event; 3] = [Event::KeyCreated, Event::KeyRevoked, Event::ApproverRevoked];
 
+/// What a check of the trail found.
 #[derive(Default, Serialize)]
 pub(crate) struct Report {
     pub records: u64,
@@ -33,13 +34,15 @@ pub(crate) struct Report {
     pub problems: Vec<String>,
 }
 
+/// A check under way.
 struct Checker<'a> {
     conn: Conn,
     secrets: &'a [Secret],
     report: Report,
 }
 
-/// `secrets` are the current secret and any previous ones. `kept` is a head from an earlier run.
+/// Checks the whole trail. `secrets` are the current secret and any previous ones. `kept` is a head from an earlier
+/// run.
 pub(crate) async fn verify(store: &Store, secrets: &[Secret], kept: Option<&Head>) -> store::Result<Report> {
     let report = Report { is_unused: true, ..Report::default() };
     let mut checker = Checker { conn: store.snapshot().await?, secrets, report };
@@ -52,7 +55,7 @@ pub(crate) async fn verify(store: &Store, secrets: &[Secret], kept: Option<&Head
 }
 
 impl Checker<'_> {
-    /// Returns the last record that is sealed.
+    /// Checks each seal and its records, and returns the last record that is sealed.
     async fn check_seals(&mut self, kept: Option<&Head>) -> store::Result<i64> {
         let anchor = Anchor::load(&mut self.conn).await?;
         if anchor
@@ -100,7 +103,7 @@ impl Checker<'_> {
         Ok(sealed_through)
     }
 
-    /// `sealed` is what a seal lists for this range of records.
+    /// Checks a range of records against `sealed`, which is what a seal lists for it.
     async fn check_records(
         &mut self,
         mut after: i64,

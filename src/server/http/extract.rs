@@ -18,7 +18,7 @@ use super::problem::Problem;
 use crate::model::{self, Actor, Role, encoding, json};
 use crate::server::app::App;
 use crate::server::auth::keyring::LiveKey;
-use crate::server::permission;
+use crate::server::error::require_role;
 
 const MAX_PURPOSE_UNITS: usize = 300;
 const MAX_IDEMPOTENCY_KEY_BYTES: usize = 255;
@@ -77,7 +77,7 @@ impl FromRequestParts<Arc<App>> for Admin {
 
     async fn from_request_parts(parts: &mut Parts, app: &Arc<App>) -> Result<Self, Problem> {
         let caller = Caller::from_request_parts(parts, app).await?;
-        permission::require(&caller, &[Role::Admin], "use this route")?;
+        require_role(&caller, &[Role::Admin], "use this route")?;
         Ok(Self)
     }
 }
@@ -118,6 +118,7 @@ impl FromRequestParts<Arc<App>> for Details {
     }
 }
 
+/// The `Idempotency-Key` header.
 pub(crate) struct IdempotencyKey(pub Option<String>);
 
 impl FromRequestParts<Arc<App>> for IdempotencyKey {
@@ -205,7 +206,7 @@ impl FromRequest<Arc<App>> for Bytes {
     }
 }
 
-/// The same, as text.
+/// The body as text, within the same limits.
 pub(crate) struct Text(pub String);
 
 impl FromRequest<Arc<App>> for Text {

@@ -8,7 +8,7 @@ use serde::Serialize;
 use crate::model::json;
 use crate::server::auth::identity::IdentityError;
 use crate::server::auth::keyring::AuthError;
-use crate::server::permission::Error;
+use crate::server::error::Error;
 use crate::server::store::StoreError;
 
 pub(crate) const MEDIA_TYPE: &str = "application/problem+json";

@@ -31,7 +31,7 @@ const SETTLED_ATTEMPTS: u32 = 25;
 
 pub(super) async fn run(app: &Arc<App>, carriers: &Arc<Carriers>) -> anyhow::Result<()> {
     let mut lanes = Lanes { app, carriers, jobs: JoinSet::new(), busy: HashMap::new() };
-    let mut activity = app.permissions.activity();
+    let mut activity = app.permissions.waiters.activity();
     while let Some(filled) = app.stopping.run_until_cancelled(lanes.fill()).await {
         if let Err(error) = filled {
             tracing::debug!(%error, "cannot read the outbox");

@@ -1,107 +1,95 @@
 //! The life of a request: submit, wait, vote, expire, and spend the token.
 //!
-//! Locks are always taken in one order: the agent's, then the permission's row.
+//! `operations` has the methods of [`Permissions`]. Requests and uses of tokens go on to `batch`, which commits them.
+//! The other modules are the steps that those two share, and none of them knows `Permissions`.
 
-mod access;
-mod admit;
-mod attention;
 mod batch;
-mod budget;
-mod change;
-mod coverage;
-mod deadlines;
-pub(crate) mod departures;
-mod enrolment;
-mod error;
-pub(crate) mod keys;
-mod pauses;
-mod recheck;
-mod requirements;
-mod sessions;
-mod spend;
+mod draft;
+mod limits;
+mod operations;
+mod prepared;
+mod routing;
+mod rules;
 mod standing;
-mod storage;
-mod submit;
-mod tokens;
-mod trial;
 mod view;
-mod vote;
-mod waiting;
-mod withdraw;
-mod workers;
+mod waiters;
+pub(crate) mod wind_up;
 
 use std::sync::Arc;
 
 use arc_swap::ArcSwap;
 use jiff::Timestamp;
-use tokio::sync::watch;
 use tokio_util::sync::CancellationToken;
 
-use crate::model::{Address, Labels, Permission, Request};
+use self::batch::{Admission, Batches};
+use self::limits::storage::StorageLimit;
+use self::limits::workers::Workers;
+use self::waiters::Waiters;
+use crate::model::{Labels, Permission};
 use crate::policy::scope::Quantities;
-use crate::policy::{Decision, Facts, PolicySet};
+use crate::policy::{Facts, PolicySet};
 use crate::server::config::Config;
+use crate::server::pause::Pauses;
 use crate::server::secret::Secret;
-use crate::server::store::Store;
+use crate::server::store::{self, Store};
+use crate::server::transaction::{Transaction, Transactions};
 
-pub(crate) use access::require;
-pub(crate) use error::{Error, Result};
-pub(crate) use pauses::Pauses;
-pub(crate) use submit::{Manner, Spending, Submitted};
-pub(crate) use tokens::{Presentation, Refusal, TokenCheck, is_spendable_as_asked};
-pub(crate) use trial::{Circumstance, RealCall};
+pub(crate) use limits::workers::run_inline;
+pub(crate) use operations::{Circumstance, RealCall};
+pub(crate) use prepared::{ImmediateUse, SubmitOptions, Submitted};
+pub(crate) use routing::AddressBook;
+pub(crate) use rules::ballot::Ballot;
+pub(crate) use rules::tokens::{Presentation, Refusal, TokenCheck, is_spendable_as_asked};
 pub(crate) use view::{PermissionView, approval_url};
-pub(crate) use vote::Ballot;
-pub(crate) use workers::in_place;
 
-/// Knows where the people who may decide a request can be reached.
-pub(crate) trait AddressBook: Send + Sync {
-    /// Called when a request is put to people, and again when it is escalated.
-    fn addresses(&self, permission: &Permission) -> Vec<Address>;
-}
-
-/// Every route, page and channel acts on permissions through this.
+/// The service that holds the live policies. Every route, page and channel acts on permissions through it.
 pub(crate) struct Permissions {
     store: Store,
     secret: Secret,
+    transactions: Transactions,
     config: Arc<Config>,
     policies: ArcSwap<PolicySet>,
     address_book: Arc<dyn AddressBook>,
-    pub(crate) pauses: Pauses,
-    batches: batch::Batches,
-    turns: change::Turns,
-    workers: workers::Workers,
-    credits: storage::Credits,
-    waiters: waiting::Waiters,
-    activity: watch::Sender<()>,
+    pauses: Arc<Pauses>,
+    batches: Batches,
+    workers: Workers,
+    storage: StorageLimit,
+    pub waiters: Arc<Waiters>,
     stopping: CancellationToken,
 }
 
 impl Permissions {
-    /// Waiters are answered with their current state once `stopping` is cancelled.
+    /// Starts the batch writers. Waiters are answered with their current state once `stopping` is cancelled.
     pub(crate) fn new(
-        store: Store,
-        secret: Secret,
+        transactions: Transactions,
         config: Arc<Config>,
         policies: PolicySet,
         address_book: Arc<dyn AddressBook>,
+        pauses: Arc<Pauses>,
         stopping: CancellationToken,
-    ) -> Arc<Self> {
-        Arc::new_cyclic(|this| Self {
-            pauses: Pauses::default(),
-            batches: batch::Batches::start(&store, this),
-            turns: change::Turns::default(),
-            workers: workers::Workers::default(),
-            credits: storage::Credits::default(),
-            waiters: waiting::Waiters::new(config.limits.waiters),
-            activity: watch::Sender::new(()),
+    ) -> Self {
+        let (store, secret) = (transactions.store.clone(), transactions.secret.clone());
+        let waiters = Arc::new(Waiters::new(config.limits.waiters));
+        let admission = Admission {
+            store: store.clone(),
+            secret: secret.clone(),
+            config: Arc::clone(&config),
+            address_book: Arc::clone(&address_book),
+        };
+        Self {
+            batches: Batches::start(admission, Arc::clone(&pauses), Arc::clone(&waiters)),
+            workers: Workers::default(),
+            storage: StorageLimit::new(transactions.clone(), config.limits.stored_bytes_per_day),
             policies: ArcSwap::from_pointee(policies),
             store,
             secret,
+            transactions,
             config,
             address_book,
+            pauses,
+            waiters,
             stopping,
-        })
+        }
     }
 
     /// The live set. Hold it for the whole of a decision, so that a reload cannot mix two sets.
@@ -118,11 +106,6 @@ impl Permissions {
         Facts::new(agent, now.into()).with_labels(labels).in_zone(&self.config.timezone)
     }
 
-    /// Signals after any change, on any node, to a request that was put to people.
-    pub(crate) fn activity(&self) -> watch::Receiver<()> {
-        self.activity.subscribe()
-    }
-
     /// The numbers in a pending grant of which less is narrower.
     pub(crate) fn quantities<'p>(&self, policies: &'p PolicySet, permission: &Permission) -> Quantities<'p> {
         policies.quantities(
@@ -131,14 +114,9 @@ impl Permissions {
         )
     }
 
-    /// What `policies` say today of a request by the agent of `permission`.
-    fn decide_again<'p>(
-        &self,
-        policies: &'p PolicySet,
-        permission: &Permission,
-        request: &Request,
-    ) -> Decision<'p> {
-        let facts = self.facts(&permission.agent_id, &permission.labels, self.store.now());
-        workers::in_place(&facts, |facts| policies.decide(request, facts))
+    /// Commits, and wakes whoever waits for a request that the transaction changed.
+    async fn commit(&self, mut transaction: Transaction<'_>) -> store::Result<()> {
+        transaction.commit().await?.into_iter().for_each(|id| self.waiters.wake(id));
+        Ok(())
     }
 }

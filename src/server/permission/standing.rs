@@ -1,192 +1,158 @@
-//! Approvals that people asked Sayso to remember.
+//! Approvals that people asked Sayso to remember: starting, ending and applying them.
 
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use super::change::Change;
-use super::coverage::{self, Kinds};
-use super::{Error, Permissions, Result, access};
+use super::rules::coverage::{self, Kinds};
+use super::rules::requirements::is_named_by;
 use crate::model::{
-    Actor, Digest, Event, Permission, RememberOption, Review, StandingApproval, StandingId, Status, Vote,
+    Digest, Event, Permission, RememberOption, Review, StandingApproval, StandingId, Status, Vote,
 };
 use crate::policy::{Decision, Policy};
 use crate::server::audit::Entry;
-use crate::server::store::{self, PermissionFilter};
+use crate::server::config::Config;
+use crate::server::store;
+use crate::server::transaction::Transaction;
 
-impl Change<'_> {
-    /// After a vote: a denial ends the standing approvals that would cover the request, and an
-    /// approval starts one if every voter asked for it, for the shortest time asked. Unless all chose the same
-    /// kind, it covers the identical request.
-    pub(super) async fn update_standing_approvals(
-        &mut self,
-        permission: &Permission,
-        voter: &str,
-    ) -> store::Result<()> {
-        let Some(review) = permission.review.as_ref().filter(|review| review.remember_seconds.is_some())
-        else {
-            return Ok(());
-        };
-        let (identical, now) = (coverage::identical(permission, &review.policy_fingerprint), self.now());
-        let shortest: Option<u64> = review.approvals().map(|vote| vote.remember_seconds).min().flatten();
-        match (permission.status, shortest) {
-            (Status::Denied, _) => {
-                let kinds = review.remember_kinds.iter().flat_map(|option| &option.coverages);
-                let digests: Vec<Digest> = kinds
-                    .map(|coverage| coverage.digest)
-                    .chain(review.enclosing_kinds.iter().copied())
-                    .chain([identical])
-                    .collect();
-                for standing in self.conn.standing_covering(&digests, now).await? {
-                    self.end_standing(&standing, voter).await?;
-                }
+/// Brings standing approvals up to date with a vote. A denial ends those that would cover the request, and an
+/// approval starts one if every voter asked for it, for the shortest time asked. Unless all chose the same
+/// kind, it covers the identical request.
+pub(super) async fn update_after_vote(
+    transaction: &mut Transaction<'_>,
+    permission: &Permission,
+    voter: &str,
+) -> store::Result<()> {
+    let Some(review) = permission.review.as_ref().filter(|review| review.remember_seconds.is_some()) else {
+        return Ok(());
+    };
+    let (identical, now) = (coverage::identical(permission, &review.policy_fingerprint), transaction.now());
+    let shortest: Option<u64> = review.approvals().map(|vote| vote.remember_seconds).min().flatten();
+    match (permission.status, shortest) {
+        (Status::Denied, _) => {
+            let kinds = review.remember_kinds.iter().flat_map(|option| &option.coverages);
+            let digests: Vec<Digest> = kinds
+                .map(|coverage| coverage.digest)
+                .chain(review.enclosing_kinds.iter().copied())
+                .chain([identical])
+                .collect();
+            for standing in transaction.conn.standing_covering(&digests, now).await? {
+                end(transaction, &standing, voter).await?;
             }
-            (Status::Approved, Some(seconds)) => {
-                let is_agreed = |option: &&RememberOption| {
-                    !review.narrowed
-                        && review.approvals().all(|vote| vote.covering.as_ref() == Some(&option.id))
-                };
-                let coverages: Vec<(Digest, Option<&str>)> =
-                    match review.remember_kinds.iter().find(is_agreed) {
-                        Some(option) => option
-                            .coverages
-                            .iter()
-                            .map(|coverage| (coverage.digest, Some(&*coverage.covers)))
-                            .collect(),
-                        None => vec![(identical, None)],
-                    };
-                for (digest, covers) in coverages {
-                    let (id, until) = (StandingId::new(now), now + Duration::from_secs(seconds));
-                    self.conn.insert_standing(id, (digest, covers), permission.id, (now, until)).await?;
-                    let detail =
-                        serde_json::json!({"standing_id": id, "expires_at": until, "covers": covers});
-                    self.record(Entry::new(Event::StandingCreated, voter).about(permission.id).with(&detail));
-                }
+        }
+        (Status::Approved, Some(seconds)) => {
+            let is_agreed = |option: &&RememberOption| {
+                !review.narrowed && review.approvals().all(|vote| vote.covering.as_ref() == Some(&option.id))
+            };
+            let coverages: Vec<(Digest, Option<&str>)> = match review.remember_kinds.iter().find(is_agreed) {
+                Some(option) => option
+                    .coverages
+                    .iter()
+                    .map(|coverage| (coverage.digest, Some(&*coverage.covers)))
+                    .collect(),
+                None => vec![(identical, None)],
+            };
+            for (digest, covers) in coverages {
+                let (id, until) = (StandingId::new(now), now + Duration::from_secs(seconds));
+                transaction.conn.insert_standing(id, (digest, covers), permission.id, (now, until)).await?;
+                let detail = serde_json::json!({"standing_id": id, "expires_at": until, "covers": covers});
+                transaction
+                    .record(Entry::new(Event::StandingCreated, voter).about(permission.id).with(&detail));
             }
-            _ => {}
         }
-        Ok(())
+        _ => {}
     }
-
-    pub(super) async fn end_standing(
-        &mut self,
-        standing: &StandingApproval,
-        actor: &str,
-    ) -> store::Result<()> {
-        let now = self.now();
-        if self.conn.end_standing(standing.id, now).await? {
-            let detail = serde_json::json!({"standing_id": standing.id});
-            self.record(
-                Entry::new(Event::StandingRevoked, actor).about(standing.permission_id).with(&detail),
-            );
-        }
-        Ok(())
-    }
+    Ok(())
 }
 
-impl Permissions {
-    /// Approves the request if standing approvals cover all that it needs.
-    pub(super) async fn apply_standing_approvals(
-        &self,
-        change: &mut Change<'_>,
-        permission: &mut Permission,
-        decision: &Decision<'_>,
-        kinds: &Kinds,
-    ) -> store::Result<bool> {
-        let Some(policy) = decision.policy().filter(|_| decision.longest_memory().is_some()) else {
-            return Ok(false);
-        };
-        let identical = vec![vec![coverage::identical(permission, &policy.fingerprint())]];
-        'ways: for demands in std::iter::once(identical).chain(kinds.ways()) {
-            let mut covering: BTreeMap<StandingId, StandingApproval> = BTreeMap::new();
-            for digests in demands {
-                let Some(standing) = self.standing_among(change, &digests, permission, decision).await?
-                else {
-                    continue 'ways;
-                };
-                covering.insert(standing.id, standing);
-            }
-            let sources = covering
-                .values()
-                .map(|standing| format!("standing approval {} from {}", standing.id, standing.granted_by));
-            permission.reason = format!("covered by {}", sources.collect::<Vec<String>>().join(" and "));
-            let mut names: Vec<&str> =
-                covering.values().map(|standing| standing.granted_by.as_str()).collect();
-            names.sort_unstable();
-            names.dedup();
-            permission.decided_by = Some(names.join(", "));
-            permission.approve(change.now());
-            return Ok(true);
+/// Ends a standing approval, and records that if it was in force.
+pub(super) async fn end(
+    transaction: &mut Transaction<'_>,
+    standing: &StandingApproval,
+    actor: &str,
+) -> store::Result<()> {
+    let now = transaction.now();
+    if transaction.conn.end_standing(standing.id, now).await? {
+        let detail = serde_json::json!({"standing_id": standing.id});
+        transaction
+            .record(Entry::new(Event::StandingRevoked, actor).about(standing.permission_id).with(&detail));
+    }
+    Ok(())
+}
+
+/// Approves the request if standing approvals cover all that it needs.
+pub(super) async fn apply(
+    config: &Config,
+    transaction: &mut Transaction<'_>,
+    permission: &mut Permission,
+    decision: &Decision<'_>,
+    kinds: &Kinds,
+) -> store::Result<bool> {
+    let Some(policy) = decision.policy().filter(|_| decision.longest_memory().is_some()) else {
+        return Ok(false);
+    };
+    let identical = vec![vec![coverage::identical(permission, &policy.fingerprint())]];
+    'ways: for demands in std::iter::once(identical).chain(kinds.ways()) {
+        let mut covering: BTreeMap<StandingId, StandingApproval> = BTreeMap::new();
+        for digests in demands {
+            let Some(standing) = find_covering(config, transaction, &digests, permission, decision).await?
+            else {
+                continue 'ways;
+            };
+            covering.insert(standing.id, standing);
         }
-        Ok(false)
+        let sources = covering
+            .values()
+            .map(|standing| format!("standing approval {} from {}", standing.id, standing.granted_by));
+        permission.reason = format!("covered by {}", sources.collect::<Vec<String>>().join(" and "));
+        let mut names: Vec<&str> = covering.values().map(|standing| standing.granted_by.as_str()).collect();
+        names.sort_unstable();
+        names.dedup();
+        permission.decided_by = Some(names.join(", "));
+        permission.approve(transaction.now());
+        return Ok(true);
     }
+    Ok(false)
+}
 
-    /// One that is in force, that answered every policy which asks today, and that all who gave it still could.
-    async fn standing_among(
-        &self,
-        change: &mut Change<'_>,
-        digests: &[Digest],
-        permission: &Permission,
-        decision: &Decision<'_>,
-    ) -> store::Result<Option<StandingApproval>> {
-        let now = change.now();
-        for standing in change.conn.standing_covering(digests, now).await? {
-            let Some(origin) = change.conn.permission(standing.permission_id).await? else { continue };
-            let mut holds = origin.is_held_by(&permission.holder())
-                && decision.longest_memory().is_some_and(|longest| now < standing.created_at + longest)
-                && origin.review.as_ref().is_some_and(|review| self.answers(review, decision));
-            for name in standing.grantors() {
-                holds &= !change.conn.is_revoked_since(name, standing.created_at).await?;
-            }
-            if holds {
-                return Ok(Some(standing));
-            }
+/// A standing approval that is in force, that answered every policy which asks today, and that all who gave it still could.
+async fn find_covering(
+    config: &Config,
+    transaction: &mut Transaction<'_>,
+    digests: &[Digest],
+    permission: &Permission,
+    decision: &Decision<'_>,
+) -> store::Result<Option<StandingApproval>> {
+    let now = transaction.now();
+    for standing in transaction.conn.standing_covering(digests, now).await? {
+        let Some(origin) = transaction.conn.permission(standing.permission_id).await? else { continue };
+        let mut holds = origin.is_held_by(&permission.holder())
+            && decision.longest_memory().is_some_and(|longest| now < standing.created_at + longest)
+            && origin.review.as_ref().is_some_and(|review| answers(config, review, decision));
+        for name in standing.grantors() {
+            holds &= !transaction.conn.is_revoked_since(name, standing.created_at).await?;
         }
-        Ok(None)
+        if holds {
+            return Ok(Some(standing));
+        }
     }
+    Ok(None)
+}
 
-    /// Whether each policy that asks today asked then, and is still met by those votes.
-    fn answers(&self, review: &Review, decision: &Decision<'_>) -> bool {
-        let askers = decision.askers();
-        let asked_then = |policy: &&Policy| match review.asker_fingerprints.as_slice() {
-            // An older review has only its requirements, each of which stands for the policies that ask alike.
-            [] => askers.iter().any(|alike| {
-                let is_named = review.requirements().any(|own| own.policy.as_ref() == Some(&alike.name));
-                alike.approval.asks_as(&policy.approval)
-                    && (is_named || decision.policy_name() == Some(&alike.name))
-            }),
-            fingerprints => fingerprints.contains(&policy.fingerprint()),
-        };
-        let counts = |vote: &Vote, policy: &Policy| self.is_named_by(vote.member(), &policy.approval, true);
-        let is_met = |policy: &&Policy| {
-            review.approvals().filter(|vote| counts(vote, policy)).count() >= policy.approval.quorum as usize
-        };
-        askers.iter().all(|policy| asked_then(policy) && is_met(policy))
-    }
-
-    /// Those in force that `viewer` may see, newest first.
-    pub(crate) async fn standing_approvals(&self, viewer: &Actor) -> Result<Vec<StandingApproval>> {
-        self.visible_standing(viewer, None).await
-    }
-
-    /// Tokens already issued under it stay valid.
-    pub(crate) async fn revoke_standing(&self, actor: &Actor, id: StandingId) -> Result<StandingApproval> {
-        use crate::model::Role::{Admin, Approver};
-        access::require(actor, &[Approver, Admin], "revoke standing approvals")?;
-        let found = self.visible_standing(actor, Some(id)).await?.into_iter().next();
-        let mut standing = found.ok_or(Error::NotFound("standing approval in force"))?;
-        let mut change = self.begin_for(&standing.agent_id).await?;
-        change.end_standing(&standing, &actor.name).await?;
-        self.commit(change).await?;
-        standing.expires_at = self.store.now();
-        Ok(standing)
-    }
-
-    async fn visible_standing(
-        &self,
-        viewer: &Actor,
-        id: Option<StandingId>,
-    ) -> Result<Vec<StandingApproval>> {
-        let Some(filter) = self.restrict(viewer, PermissionFilter::default())? else { return Ok(Vec::new()) };
-        Ok(self.store.read().await?.standing_approvals(&filter, id, self.store.now()).await?)
-    }
+/// Whether each policy that asks today asked then, and is still met by those votes.
+fn answers(config: &Config, review: &Review, decision: &Decision<'_>) -> bool {
+    let askers = decision.askers();
+    let asked_then = |policy: &&Policy| match review.asker_fingerprints.as_slice() {
+        // An older review has only its requirements, each of which stands for the policies that ask alike.
+        [] => askers.iter().any(|alike| {
+            let is_named = review.requirements().any(|own| own.policy.as_ref() == Some(&alike.name));
+            alike.approval.asks_as(&policy.approval)
+                && (is_named || decision.policy_name() == Some(&alike.name))
+        }),
+        fingerprints => fingerprints.contains(&policy.fingerprint()),
+    };
+    let counts = |vote: &Vote, policy: &Policy| is_named_by(config, vote.member(), &policy.approval, true);
+    let is_met = |policy: &&Policy| {
+        review.approvals().filter(|vote| counts(vote, policy)).count() >= policy.approval.quorum as usize
+    };
+    askers.iter().all(|policy| asked_then(policy) && is_met(policy))
 }

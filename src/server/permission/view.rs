@@ -82,7 +82,7 @@ pub(crate) struct PermissionView<'a> {
 }
 
 impl<'a> PermissionView<'a> {
-    /// Without the token and the deliveries.
+    /// The view without the token and the deliveries.
     pub(crate) fn new(permission: &'a Permission, base_url: &str) -> Self {
         let Permission { id, status, request, review, .. } = permission;
         Self {

@@ -14,15 +14,18 @@ use crate::model::Status;
 use crate::server::app::App;
 use crate::server::audit;
 use crate::server::auth::keyring;
-use crate::server::permission::{self, departures, keys};
+use crate::server::error;
+use crate::server::permission::wind_up;
 
 const DEADLINE_INTERVAL: Duration = Duration::from_millis(250);
 const SLOW_INTERVAL: Duration = Duration::from_secs(1);
 const POLL_INTERVAL: Duration = Duration::from_secs(2);
 const PRUNE_INTERVAL: Duration = Duration::from_secs(60);
 
+/// The server's background tasks.
 type Tasks = JoinSet<anyhow::Result<()>>;
 
+/// Starts each job on a task of its own.
 pub(super) fn start(app: &Arc<App>, peers: Option<Arc<Peers>>, tasks: &mut Tasks) {
     repeat(app, tasks, "checking the database and its keys", keyring::REFRESH_INTERVAL, |app| async move {
         let check = async {
@@ -50,13 +53,13 @@ pub(super) fn start(app: &Arc<App>, peers: Option<Arc<Peers>>, tasks: &mut Tasks
         app.permissions.expire_overdue(Status::Approved).await
     });
     repeat(app, tasks, "winding up revoked agents", SLOW_INTERVAL, |app| async move {
-        keys::wind_up(&app.store, &app.secret).await
+        wind_up::revoked_agents(&app.store, &app.secret).await
     });
     repeat(app, tasks, "winding up revoked approvers", SLOW_INTERVAL, |app| async move {
-        departures::wind_up(&app.store, &app.secret).await
+        wind_up::revoked_approvers(&app.store, &app.secret).await
     });
     repeat(app, tasks, "polling for waiters", POLL_INTERVAL, |app| async move {
-        app.permissions.wake_the_missed().await.map(|count| {
+        app.permissions.waiters.wake_missed(&app.store).await.map(|count| {
             app.metrics.polled_wakeups.inc_by(count as u64);
         })
     });
@@ -83,14 +86,14 @@ pub(super) fn start(app: &Arc<App>, peers: Option<Arc<Peers>>, tasks: &mut Tasks
     }
     let app = Arc::clone(app);
     tasks.spawn(async move {
-        app.stopping.run_until_cancelled(app.permissions.follow_other_nodes()).await;
+        app.stopping.run_until_cancelled(app.permissions.waiters.follow_other_nodes(&app.store)).await;
         Ok(())
     });
 }
 
 /// Looks for what is dated in the future, at the start and whenever the clock is set back, until nothing is left.
 /// `searched` is the step for which that is done.
-async fn follow_clock(app: &App, searched: &mut Option<Timestamp>) -> permission::Result<()> {
+async fn follow_clock(app: &App, searched: &mut Option<Timestamp>) -> error::Result<()> {
     let step = Some(app.store.clock_steady_since());
     app.store.correct_spending_dates(*searched != step).await?;
     if *searched != step && !app.permissions.expire_postdated().await? {
@@ -99,7 +102,7 @@ async fn follow_clock(app: &App, searched: &mut Option<Timestamp>) -> permission
     Ok(())
 }
 
-/// Logs only the first failure of a run, and the recovery.
+/// Runs `work` again and again, with a pause between. It logs only the first of a series of failures, and the recovery.
 fn repeat<Work, Failure: Display>(
     app: &Arc<App>,
     tasks: &mut Tasks,

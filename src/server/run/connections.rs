@@ -52,7 +52,7 @@ pub(super) fn bind(address: SocketAddr) -> anyhow::Result<TcpListener> {
     })
 }
 
-/// Returns when the server is stopping and the requests under way have been answered.
+/// Accepts and serves connections. Returns when the server is stopping and the requests under way have been answered.
 pub(super) async fn serve(listener: TcpListener, router: Router, app: Arc<App>) {
     let connections = TaskTracker::new();
     let limit = app.config.limits.connections as usize;
@@ -111,7 +111,7 @@ async fn serve_http(mut stream: TcpStream, peer: Peer, router: Router, app: Arc<
     linger(stream).await;
 }
 
-/// Beyond the limit, a connection gets one answer: a real one if it probes the node or pauses an agent.
+/// Gives a connection beyond the limit one answer: a real one if it probes the node or pauses an agent.
 async fn serve_over_limit(stream: TcpStream, peer: Peer, router: Router, app: Arc<App>) {
     let mut start = [0; 32];
     // A client takes an answer that comes before its request for a broken connection.
@@ -140,8 +140,8 @@ async fn refuse(mut stream: TcpStream) {
     }
 }
 
-/// Closing with unread data resets the connection, and a client that was still sending a refused
-/// body would lose the refusal.
+/// Closes a connection, reading what still arrives for a moment. Closing with unread data resets the connection, and a
+/// client that was still sending a refused body would lose the refusal.
 async fn linger(mut stream: TcpStream) {
     let _ = stream.shutdown().await;
     let _ = timeout(LINGER, tokio::io::copy(&mut stream, &mut tokio::io::sink())).await;

@@ -10,7 +10,7 @@ use secrecy::ExposeSecret as _;
 use crate::model::text::shell_quoted;
 use crate::model::{Action, Actor, Labels, Request, Role};
 use crate::server::app::App;
-use crate::server::permission::keys::{self, NewKey};
+use crate::server::auth::keys::{self, NewKey};
 use crate::server::{config, web};
 use crate::system::private_file;
 
@@ -50,7 +50,8 @@ pub(super) async fn create_keys(app: &App) -> anyhow::Result<bool> {
     Ok(created)
 }
 
-/// The commands read the keys from their files, so that no key reaches a log or a shell's history.
+/// Prints where the keys are, and commands to try. The commands read the keys from their files, so that no key reaches
+/// a log or a shell's history.
 pub(super) async fn greet(app: &App, address: SocketAddr) -> anyhow::Result<()> {
     let url = config::local_url(address);
     let [agent, admin] = [Role::Agent, Role::Admin].map(|role| {
@@ -110,7 +111,8 @@ fn examples(app: &App, url: &str, key_file: &str) -> String {
     )
 }
 
-/// A link is as good as a key while it lasts, so it is shown to a person and never to a log.
+/// A sign-in link, or the command that prints one. A link is as good as a key while it lasts, so it is shown to a
+/// person and never to a log.
 async fn how_to_sign_in(app: &App, program: &str) -> String {
     if std::io::stdout().is_terminal()
         && let Ok(Some(admin)) = app.keyring.find(web::may_sign_in).await

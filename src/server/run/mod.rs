@@ -20,25 +20,28 @@ use tokio_util::sync::CancellationToken;
 use crate::policy::PolicySet;
 use crate::server::app::App;
 use crate::server::app::metrics::Metrics;
+use crate::server::auth::enrolment;
 use crate::server::auth::identity::Provider;
 use crate::server::auth::keyring::Keyring;
 use crate::server::config::Config;
+use crate::server::pause::Pauses;
 use crate::server::permission::Permissions;
 use crate::server::store::Store;
+use crate::server::transaction::Transactions;
 use crate::server::{api, audit, notify, web};
 use crate::system::signals::Signals;
 
 /// How long background work may take to finish once the connections have drained.
 const SHUTDOWN_TIMEOUT: Duration = Duration::from_secs(5);
 
-/// Runs until SIGTERM or Ctrl-C.
+/// Runs the server until SIGTERM or Ctrl-C.
 pub(crate) async fn serve(config: Config) -> anyhow::Result<()> {
     let signals = Signals::listen().context("cannot listen for signals")?;
     let (watcher, policies) = reload::Watcher::start(&config.policies)?;
     let listener = connections::bind(config.listen)?;
     let app = Arc::new(assemble(config, policies, &listener).await?);
     let first_keys = first_run::create_keys(&app).await?;
-    app.permissions.renew_people().await?;
+    enrolment::renew_people(&app.transactions, &app.config).await?;
     reload::activate(&app, app.permissions.policies()).await?;
 
     let mut tasks: JoinSet<anyhow::Result<()>> = JoinSet::new();
@@ -85,20 +88,24 @@ async fn assemble(config: Config, policies: PolicySet, listener: &TcpListener) -
     let secret = secrets::establish(&config, &store).await?;
     let stopping = CancellationToken::new();
     let routing = Arc::new(notify::Routing::new(Arc::clone(&config)));
+    let transactions = Transactions::new(store.clone(), secret.clone());
+    let pauses = Arc::new(Pauses::new(transactions.clone()));
     let permissions = Permissions::new(
-        store.clone(),
-        secret.clone(),
+        transactions.clone(),
         Arc::clone(&config),
         policies,
         routing,
+        Arc::clone(&pauses),
         stopping.clone(),
     );
     let base_url = config.base_url(listener.local_addr()?);
     Ok(App {
         provider: config.sso.as_ref().map(|sso| Provider::new(sso, &base_url)).transpose()?,
         base_url,
-        keyring: Keyring::load(store.clone(), &config, Arc::clone(&permissions)).await?,
-        permissions,
+        keyring: Keyring::load(transactions.clone(), &config, Arc::clone(&pauses)).await?,
+        permissions: Arc::new(permissions),
+        pauses,
+        transactions,
         metrics: Metrics::new(),
         reload_error: ArcSwapOption::empty(),
         config,

@@ -9,6 +9,7 @@ use crate::server::app::App;
 use crate::server::store::{self, Node};
 use crate::system::random;
 
+/// This node, as it reports itself to the others.
 pub(super) struct Peers {
     id: String,
     name: String,
@@ -55,7 +56,7 @@ impl Peers {
         Ok(())
     }
 
-    /// Only a courtesy to the others: the lease lapses by itself.
+    /// Removes this node from the list. It is only a courtesy: the lease lapses by itself.
     pub(super) async fn leave(&self, app: &App) {
         let _ = app.store.remove_node(&self.id).await;
     }

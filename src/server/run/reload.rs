@@ -25,7 +25,7 @@ const POLL_INTERVAL: Duration = Duration::from_millis(200);
 const QUIET_PERIOD: Duration = Duration::from_millis(900);
 const WARNINGS_LOGGED: usize = 20;
 
-/// Differs whenever the files may. `None` while they cannot be listed.
+/// The policy files' metadata, which differs whenever their text may. `None` while they cannot be listed.
 type Stamp = Option<Vec<FileStamp>>;
 
 #[derive(Clone, PartialEq)]
@@ -52,6 +52,7 @@ fn stamp(root: &Path) -> Stamp {
     policy_files::list(root).ok()?.into_iter().map(stamp_file).collect()
 }
 
+/// Watches the policy files.
 pub(super) struct Watcher {
     root: PathBuf,
     seen: Stamp,
@@ -100,7 +101,7 @@ impl Watcher {
         Ok(std::mem::replace(&mut self.seen, now) != self.seen)
     }
 
-    /// Returns false if it must be tried again.
+    /// Loads the files, and makes them the live set if they are sound. Returns false if it must be tried again.
     async fn reload(&mut self, app: &App) -> anyhow::Result<bool> {
         let (root, live) = (self.root.clone(), app.permissions.policies());
         let loaded = spawn_blocking(move || load_edit(&root, &live)).await?;
@@ -132,7 +133,7 @@ fn is_blank(source: &&Source) -> bool {
     source.text.trim().is_empty()
 }
 
-/// `None` if the files say what the live set says.
+/// The set that the files now hold. `None` if they say what the live set says.
 fn load_edit(root: &Path, live: &PolicySet) -> Result<Option<PolicySet>, String> {
     let sources: Vec<Source> = policy_files::read(root).map_err(|error| error.to_string())?;
     let edited = PolicySet::compile(sources).map_err(|error| error.to_string())?;

@@ -15,6 +15,7 @@ use crate::system::random;
 
 const FINGERPRINT_SETTING: &str = "secret_fingerprint";
 
+/// Why this process does not have the secret that the database is used with.
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum SecretUnavailable {
     #[error("no server has run on this database yet\nhelp: start one with `sayso serve`")]

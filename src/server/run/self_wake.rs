@@ -15,6 +15,7 @@ const RESTING: u8 = 0;
 const POLLING: u8 = 1;
 const WOKEN_WHILE_POLLING: u8 = 2;
 
+/// Notes a wake that comes during a poll, and passes on any other.
 #[derive(Default)]
 struct RelayWaker {
     phase: AtomicU8,
@@ -34,6 +35,7 @@ impl Wake for RelayWaker {
     }
 }
 
+/// Runs a future, polling it again in place if it wakes itself.
 pub(super) async fn absorbing_self_wakes<F: Future>(future: F) -> F::Output {
     let (mut future, relay): (_, Arc<RelayWaker>) = (pin!(future), Arc::default());
     let waker = Waker::from(Arc::clone(&relay));

@@ -23,7 +23,7 @@ const PAIR_VIEW: &str = "pairs";
 const USES: Table = Table { name: "spent", columns: "token, new_status, new_uses" };
 
 impl Table {
-    /// `rows` is a `SELECT` or a `VALUES`.
+    /// The statement that writes `rows`, which is a `SELECT` or a `VALUES`.
     fn statement(self, rows: &str, is_postgres: bool) -> String {
         if self.name != USES.name {
             return format!("{} {rows}", self.insert());
@@ -80,7 +80,8 @@ impl TableRows<'_> {
         self.rows.first().map_or(0, Cells::len)
     }
 
-    /// PostgreSQL takes rows fastest as an array for each column, unless there is only one.
+    /// The statement for PostgreSQL. PostgreSQL takes rows fastest as an array for each column, unless there is only
+    /// one.
     fn for_postgres(self, placeholders_before: usize) -> String {
         let (open, close) = if self.rows.len() == 1 { ("", "") } else { ("unnest(", ")") };
         let mut text = "SELECT ".to_owned();
@@ -101,13 +102,14 @@ impl TableRows<'_> {
     }
 }
 
-/// SQLite takes quadratic time over numbered placeholders.
+/// One row of plain placeholders. SQLite takes quadratic time over numbered placeholders.
 fn sqlite_row(width: usize) -> String {
     format!("({})", vec!["?"; width].join(","))
 }
 
-/// SQLite can insert into two tables in one statement only through a view. Separate statements
-/// each wake the caller's thread, which adds a tenth to a lone commit. The view lives in the connection.
+/// The SQL for a view that takes a permission and its audit record together. SQLite can insert into two tables in one
+/// statement only through a view. Separate statements each wake the caller's thread, which adds a tenth to a lone
+/// commit. The view lives in the connection.
 pub(super) fn create_pair_view() -> String {
     let mut columns: Vec<String> = Vec::new();
     let inserts = [permission_row::TABLE, audit::TABLE].map(|table| {

@@ -8,7 +8,7 @@ use serde::{Serialize, Serializer};
 
 use crate::model::{Action, Digest, PermissionId, StandingId, Status};
 
-/// The schema uses only these three types, and PostgreSQL needs the type of a null.
+/// One value. The schema uses only these three types, and PostgreSQL needs the type of a null.
 #[derive(Clone, Copy)]
 pub(super) enum Cell<'a> {
     Int(Option<i64>),
@@ -188,7 +188,8 @@ storable! {
     Vec<u8> as Bytes = |bytes, cells| cells.push(Cell::Bytes(Some(bytes))),
 }
 
-/// PostgreSQL refuses NUL in text. Anything that must come back whole is stored as JSON, which escapes it.
+/// Adds text with no NUL in it. PostgreSQL refuses NUL in text. Anything that must come back whole is stored as JSON,
+/// which escapes it.
 fn push_without_nul(text: &str, cells: &mut Cells) {
     let replaced = text.contains('\0').then(|| text.replace('\0', "\u{2400}"));
     cells.push(Cell::Text(Some(replaced.as_deref().unwrap_or(text))));

@@ -16,6 +16,7 @@ pub(super) const TOLERANCE: Duration = Duration::from_secs(5);
 #[derive(Default)]
 pub(super) struct Steps(Mutex<Option<(Timestamp, Timestamp)>>);
 
+/// Where the time comes from.
 pub(super) enum Clock {
     /// With SQLite there is only this machine.
     System,

@@ -30,6 +30,7 @@ pub(super) trait Read<T>: Fn(&Row) -> Result<T> + Send + Sync {}
 
 impl<T, F: Fn(&Row) -> Result<T> + Send + Sync> Read<T> for F {}
 
+/// A connection from either database's pool.
 pub(super) enum RawConn {
     Postgres(PoolConnection<Postgres>),
     Sqlite(PoolConnection<Sqlite>),
@@ -141,7 +142,7 @@ impl Conn {
         self.start(POSTGRES_BEGIN, "BEGIN IMMEDIATE").await
     }
 
-    /// With no transaction open, everything is committed already.
+    /// Commits the open transaction. With no transaction open, everything is committed already.
     pub(crate) async fn commit(&mut self) -> Result<()> {
         if self.in_transaction {
             self.run_plain("COMMIT").await?;
@@ -158,7 +159,7 @@ impl Conn {
         self.is_postgres
     }
 
-    /// Returns the number of rows changed.
+    /// Runs a statement, and returns the number of rows changed.
     pub(super) async fn execute(&mut self, Query { text, cells, .. }: Query) -> Result<u64> {
         self.execute_with(text, &cells).await
     }
@@ -198,13 +199,13 @@ impl Conn {
         Ok(self.all(query, read).await?.into_iter().next())
     }
 
-    /// For a query that always gives a row, such as a count.
+    /// The row of a query that always gives one, such as a count.
     pub(super) async fn one<T: Send>(&mut self, query: Query, read: impl Read<T>) -> Result<T> {
         self.first(query, read).await?.ok_or_else(|| sqlx::Error::RowNotFound.into())
     }
 
-    /// The query must ask for one row more than `limit`. The page ends early once its `bytes` pass
-    /// [`PAGE_BYTES`], since a page of large requests could fill the memory.
+    /// Reads a page of rows. The query must ask for one row more than `limit`. The page ends early once its `bytes`
+    /// pass [`PAGE_BYTES`], since a page of large requests could fill the memory.
     pub(super) async fn page<T: Send>(
         &mut self,
         Query { text, cells, is_prepared }: Query,

@@ -55,6 +55,7 @@ const SQLITE_NO_ROOM: [i32; 2] = [13, 10];
 
 pub(crate) type Result<T> = std::result::Result<T, StoreError>;
 
+/// Why the database did not do something.
 #[derive(Clone, Debug, thiserror::Error)]
 pub(crate) enum StoreError {
     #[error("{0}")]
@@ -118,6 +119,7 @@ impl From<sqlx::Error> for StoreError {
     }
 }
 
+/// The database: its connections and its clock. A clone shares them.
 #[derive(Clone)]
 pub(crate) struct Store {
     pools: Pools,
@@ -127,6 +129,7 @@ pub(crate) struct Store {
     is_full: Arc<AtomicBool>,
 }
 
+/// The connections to one database or the other.
 #[derive(Clone)]
 enum Pools {
     Postgres(PgPool),

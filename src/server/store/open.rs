@@ -42,6 +42,7 @@ const TRUSTED_IDLE: Duration = Duration::from_millis(250);
 /// Short enough that one request can get past a dead connection or two.
 const PING_TIMEOUT: Duration = Duration::from_secs(1);
 
+/// Where the database is.
 #[derive(Clone)]
 pub(crate) enum Location {
     Postgres(Box<PgConnectOptions>),
@@ -49,7 +50,7 @@ pub(crate) enum Location {
 }
 
 impl Location {
-    /// The error never repeats the URL, which may hold a password.
+    /// Reads a database's URL. The error never repeats the URL, which may hold a password.
     pub(crate) fn parse(url: &str) -> Result<Self, String> {
         match url.split_once(':') {
             Some(("postgres" | "postgresql", _)) => match url.parse::<PgConnectOptions>() {
@@ -85,6 +86,7 @@ impl fmt::Display for Location {
     }
 }
 
+/// Why a database cannot be opened, and what to do about it.
 #[derive(Debug, thiserror::Error)]
 #[error("cannot open the {location}: {problem}\nhelp: {remedy}")]
 pub(crate) struct OpenError {
@@ -109,6 +111,7 @@ fn is_damage(error: &anyhow::Error) -> bool {
     error.is::<CutShort>() || codes.any(|code| SQLITE_DAMAGED.contains(&code))
 }
 
+/// What opening a database may do to its tables.
 #[derive(Clone, Copy, PartialEq)]
 enum Schema {
     Migrate,
@@ -144,7 +147,7 @@ impl Store {
         }
     }
 
-    /// Fails if the database has none of Sayso's tables.
+    /// Whether the newest migration is this version's. Fails if the database has none of Sayso's tables.
     pub(crate) async fn has_current_schema(&self) -> super::Result<bool> {
         let query = sql("SELECT max(version) AS version FROM _sqlx_migrations");
         let found: Option<i64> = self.read().await?.one(query, |row| row.get("version")).await?;

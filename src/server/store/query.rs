@@ -32,8 +32,8 @@ impl Query {
         self
     }
 
-    /// For filters whose best index depends on the values. After a few runs of a prepared statement,
-    /// PostgreSQL settles on one plan for all values.
+    /// Has the query planned afresh, for filters whose best index depends on the values. After a few runs of a prepared
+    /// statement, PostgreSQL settles on one plan for all values.
     pub(super) fn planned_each_time(self) -> Self {
         Self { is_prepared: false, ..self }
     }
@@ -117,6 +117,7 @@ pub(super) fn sqlite_arguments<'c>(
     Ok(arguments)
 }
 
+/// One row of a result, from either database.
 pub(super) enum Row {
     Postgres(PgRow),
     Sqlite(SqliteRow),

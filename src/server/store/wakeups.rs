@@ -18,6 +18,7 @@ const IDS_PER_NOTIFICATION: usize = 200;
 const HEARTBEAT: Duration = Duration::from_secs(5);
 const RECONNECT_DELAY: Duration = Duration::from_millis(500);
 
+/// What a listening node hears.
 pub(crate) enum Wakeup {
     Changed(PermissionId),
     /// Listening has started, and changes before now may have been missed.
@@ -25,7 +26,7 @@ pub(crate) enum Wakeup {
 }
 
 impl Conn {
-    /// Delivered when the transaction commits.
+    /// Tells other nodes of these permissions, when the transaction commits.
     pub(crate) async fn announce(&mut self, ids: &[PermissionId]) -> Result<()> {
         if self.is_postgres() {
             for chunk in ids.chunks(IDS_PER_NOTIFICATION) {

@@ -7,8 +7,8 @@ use axum::response::IntoResponse;
 
 use super::Result;
 use crate::model::digest;
+use crate::server::error::Error;
 use crate::server::http::extract::Id;
-use crate::server::permission::Error;
 
 const STYLES: &str = concat!(include_str!("assets/base.css"), include_str!("assets/pages.css"));
 

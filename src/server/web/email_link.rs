@@ -13,8 +13,8 @@ use super::request::{self, View};
 use super::{Page, Result, time};
 use crate::model::{Actor, Permission, PermissionId, Status, Via};
 use crate::server::app::App;
+use crate::server::error::Error;
 use crate::server::http::extract::{Id, Query};
-use crate::server::permission::Error;
 use crate::server::secret::Purpose;
 
 pub(super) async fn show(

@@ -104,7 +104,7 @@ impl Page {
                         p #offline .notice.warn role="status" hidden {
                             "The connection is lost, so this page may be out of date. Retrying…"
                         }
-                        @if let Some(session) = session { (pauses::notices(&app.permissions.pauses.all(), session)) }
+                        @if let Some(session) = session { (pauses::notices(&app.pauses.all(), session)) }
                         (self.content)
                     }
                 }

@@ -21,7 +21,7 @@ const HEARTBEAT: Duration = Duration::from_secs(5);
 
 pub(super) async fn events(State(app): State<Arc<App>>, session: Session) -> impl IntoResponse {
     let stopped = app.stopping.clone().cancelled_owned();
-    let later = stream::unfold((app.permissions.activity(), app, session), next_change);
+    let later = stream::unfold((app.permissions.waiters.activity(), app, session), next_change);
     // The first event covers whatever happened between the page and the stream.
     let events = stream::iter([()]).chain(later).take_until(stopped);
     let events = events.map(|()| Ok::<Event, Infallible>(Event::default().data("changed")));

@@ -33,8 +33,8 @@ pub(super) async fn pause(
         let problem = Problem::invalid("nobody was paused; choose an agent, or all of them");
         return Ok(page(&app, &session, reason, Some(&problem)).await?.into_response());
     };
-    app.permissions.pause(&session, Some(chosen).filter(|&name| name != EVERY_AGENT), reason).await?;
-    app.pauses().await?;
+    app.pauses.pause(&session, Some(chosen).filter(|&name| name != EVERY_AGENT), reason).await?;
+    app.current_pauses().await?;
     Ok(Redirect::to("./").into_response())
 }
 
@@ -45,8 +45,8 @@ pub(super) async fn resume(
 ) -> Result<Redirect> {
     let agent = form.get("agent");
     let shown = form.get("paused_at").map(str::parse).transpose().map_err(Problem::invalid)?;
-    let has_ended = app.permissions.resume(&session, agent, shown).await?;
-    let in_force = app.pauses().await?;
+    let has_ended = app.pauses.resume(&session, agent, shown).await?;
+    let in_force = app.current_pauses().await?;
     if !has_ended && in_force.iter().any(|pause| pause.agent.as_deref() == agent) {
         let detail = "a newer pause has replaced the one that you saw, and it is still in force";
         return Err(Problem::new(StatusCode::CONFLICT, "pause_changed", detail));

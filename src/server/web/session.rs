@@ -15,9 +15,10 @@ use super::form::Form;
 use crate::model::{Actor, Digest, Key, KeyKind, Role};
 use crate::server::app::App;
 use crate::server::auth::keyring::LiveKey;
+use crate::server::auth::{keys, sessions};
 use crate::server::config::profile::Profile;
+use crate::server::error::require_role;
 use crate::server::http::problem::Problem;
-use crate::server::permission::{self, keys};
 use crate::server::secret::Purpose;
 use crate::server::store::{self, Credential, Store};
 use crate::system::random;
@@ -70,7 +71,7 @@ impl Session {
     pub(super) async fn start(app: &App, key: &Key, via: &str) -> store::Result<SetCookie> {
         let sso = app.config.sso.as_ref().filter(|_| key.kind() == KeyKind::SignOn);
         let lifetime = sso.map_or(SESSION_LIFETIME, |sso| sso.session);
-        let id = app.permissions.start_session(key, via, lifetime).await?;
+        let id = sessions::start(&app.transactions, key, via, lifetime).await?;
         tracing::info!(name = key.holder.name, key_id = key.id, via, "signed in");
         Ok(cookie::set(app, COOKIE_NAME, &id, lifetime))
     }
@@ -88,7 +89,7 @@ impl Session {
     }
 
     pub(super) async fn end(self, app: &App) -> store::Result<SetCookie> {
-        app.permissions.end_session(&self.name, self.hash).await?;
+        sessions::end(&app.transactions, &self.name, self.hash).await?;
         Ok(cookie::set(app, COOKIE_NAME, "", Duration::ZERO))
     }
 
@@ -147,7 +148,7 @@ impl FromRequestParts<Arc<App>> for AdminSession {
 
     async fn from_request_parts(parts: &mut Parts, app: &Arc<App>) -> Result<Self, Response> {
         let session = Session::from_request_parts(parts, app).await.map_err(Redirect::into_response)?;
-        match permission::require(&session, &[Role::Admin], "use this page") {
+        match require_role(&session, &[Role::Admin], "use this page") {
             Ok(()) => Ok(Self(session)),
             Err(error) => Err(Problem::from(error).into_response()),
         }

@@ -17,9 +17,9 @@ use crate::model::{Event, Key, Labels};
 use crate::server::app::App;
 use crate::server::audit::Entry;
 use crate::server::auth::keyring::LiveKey;
+use crate::server::auth::keys;
 use crate::server::http::extract::{Id, Peer, Query};
 use crate::server::http::problem::Problem;
-use crate::server::permission::keys;
 use crate::server::store::Credential;
 
 #[derive(Deserialize)]
@@ -107,7 +107,7 @@ pub(super) async fn refuse(
     reason: String,
 ) -> Problem {
     let detail = serde_json::json!({"via": via, "labels": labels, "reason": reason});
-    match app.permissions.record(Entry::new(Event::SignInRefused, actor).with(&detail)).await {
+    match app.transactions.record(Entry::new(Event::SignInRefused, actor).with(&detail)).await {
         Ok(()) => Problem::new(StatusCode::FORBIDDEN, "forbidden", reason),
         Err(error) => error.into(),
     }

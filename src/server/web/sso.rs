@@ -20,11 +20,12 @@ use super::{Result, cookie};
 use crate::model::text::clip;
 use crate::server::app::App;
 use crate::server::audit;
+use crate::server::auth::enrolment;
 use crate::server::auth::identity::{Attempt, IdentityError, Provider};
 use crate::server::config::sso::Sso;
+use crate::server::error::Error;
 use crate::server::http::extract::Query;
 use crate::server::http::problem::Problem;
-use crate::server::permission::Error;
 use crate::server::secret::Purpose;
 use crate::system::random;
 
@@ -87,7 +88,7 @@ async fn admit(app: &App, seed: &str, answer: Answer, next: &str) -> Result<Resp
         return Err(problem(IdentityError::Refused(format!("the provider did not sign you on ({why})"))));
     };
     let profile = provider.profile(sso, attempt(app, seed), code).await.map_err(problem)?;
-    let enrolled = app.permissions.enrol_person(&profile).await;
+    let enrolled = enrolment::enrol_person(&app.transactions, &app.config, &profile).await;
     // It may have ended their earlier sessions.
     app.keyring.refresh().await?;
     match enrolled {

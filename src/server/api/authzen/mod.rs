@@ -21,9 +21,10 @@ use super::asking::{ask_and_use, why_stopped};
 use super::observe::REQUEST_ID;
 use crate::model::{self, Object, PermissionId, Role, Status};
 use crate::server::app::App;
+use crate::server::error::require_role;
 use crate::server::http::extract::{Body, Caller};
 use crate::server::http::problem::Problem;
-use crate::server::permission::{self, approval_url};
+use crate::server::permission::approval_url;
 use question::{Batch, QuestionSchema};
 
 const DISCOVERY: &str = "/.well-known/authzen-configuration";
@@ -121,7 +122,7 @@ async fn evaluations(
     caller: Caller,
     document: Document,
 ) -> Result<Json<Evaluations>, Problem> {
-    permission::require(&caller, &[Role::Agent], "ask for permission")?;
+    require_role(&caller, &[Role::Agent], "ask for permission")?;
     let Batch { requests, stops_at } = Batch::read(&document.0).map_err(Problem::invalid)?;
     if requests.is_empty() {
         return evaluation(state, caller, document).await.map(|Json(one)| Json(Evaluations::One(one)));
@@ -160,7 +161,7 @@ async fn discovery(State(app): State<Arc<App>>, uri: Uri) -> Result<Json<Decisio
 }
 
 async fn decide(app: &App, caller: &Caller, request: model::Request) -> Result<Evaluation, Problem> {
-    let mut caller = Caller { key: Arc::clone(&caller.key), room: None };
+    let mut caller = Caller { key: Arc::clone(&caller.key), body_memory: None };
     let permission = ask_and_use(app, &mut caller, request, ("authzen", None), None).await?;
     let (id, decision) = (permission.id, permission.status == Status::Used);
     let (code, reason) = why_stopped(&permission);
@@ -171,7 +172,8 @@ async fn decide(app: &App, caller: &Caller, request: model::Request) -> Result<E
     })
 }
 
-/// One item's failure must not hide that its neighbours have been spent.
+/// Decides one item of several, and makes a denial of any error. One item's failure must not hide that its neighbours
+/// have been spent.
 async fn decide_item(app: &App, caller: &Caller, request: Result<model::Request, String>) -> Evaluation {
     let decided = async { decide(app, caller, request.map_err(Problem::invalid)?).await };
     decided.await.unwrap_or_else(|Problem { code, detail, .. }| Evaluation {
@@ -180,7 +182,8 @@ async fn decide_item(app: &App, caller: &Caller, request: Result<model::Request,
     })
 }
 
-/// An error is a bare message, and the caller's request id comes back whatever its form.
+/// Reshapes a response as the standard demands. An error is a bare message, and the caller's request id comes back
+/// whatever its form.
 async fn conform_to_authzen(request: Request, next: Next) -> Response {
     let id = request.headers().get(REQUEST_ID).cloned();
     let mut response = next.run(request).await;

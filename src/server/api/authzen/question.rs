@@ -26,6 +26,7 @@ pub(super) struct QuestionSchema {
     options: Option<Object>,
 }
 
+/// The items of a call to `/evaluations`.
 pub(super) struct Batch {
     /// An item that is at fault fails by itself.
     pub requests: Vec<Result<Request, String>>,
@@ -70,7 +71,7 @@ impl Batch {
     }
 }
 
-/// Each member of `question` replaces that of `defaults` whole.
+/// The request that a question stands for. Each member of `question` replaces that of `defaults` whole.
 pub(super) fn to_request(question: &Object, defaults: &Object) -> Result<Request, String> {
     let member =
         |name: &str| object(if present(question, name).is_some() { question } else { defaults }, "", name);

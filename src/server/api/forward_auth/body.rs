@@ -15,7 +15,7 @@ const FORM: &str = "application/x-www-form-urlencoded";
 const NEARLY_JSON: [&str; 4] = ["ndjson", "jsonl", "jsonlines", "graphql"];
 const CHARSETS: [&str; 3] = ["utf-8", "utf8", "us-ascii"];
 
-/// Returns the order of the body's keys, in which an approver reads them best.
+/// Adds the body to the scope. Returns the order of its keys, in which an approver reads them best.
 pub(super) fn add_to(scope: &mut Object, check: &Parts, body: &[u8]) -> Result<Order, String> {
     if check.headers.get_all("x-envoy-auth-partial-body").iter().any(|is_cut| is_cut != "false") {
         return Err("the proxy sent only the start of the body".to_owned());
@@ -72,7 +72,7 @@ fn read(text: &str, media_type: &str) -> Result<(Value, Order), String> {
     }
 }
 
-/// In a form that is multipart, unlabelled or not all text.
+/// Whether `_method` is in a form that is multipart, unlabelled or not all text.
 fn has_method_field(body: &[u8]) -> bool {
     static FIELD: LazyLock<Option<Regex>> =
         LazyLock::new(|| Regex::new(r#"(?i-u)(^|&)_method=|\bname\s*=\s*"?_method\b"#).ok());

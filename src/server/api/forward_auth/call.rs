@@ -49,7 +49,8 @@ pub(super) fn describe(proxy: Proxy, check: &Parts, body: &[u8]) -> Result<Reque
         .map_err(|error| error.to_string())
 }
 
-/// Frameworks merge the query with the body, each in its own way.
+/// Refuses parameters that frameworks would read differently. Frameworks merge the query with the body, each in its own
+/// way.
 fn check_parameters(scope: &Object) -> Result<(), String> {
     let [query, body] = ["query", "body"].map(|part| scope.get(part).and_then(Value::as_object));
     if [query, body].into_iter().flatten().any(|fields| fields.contains_key(METHOD_FIELD)) {

@@ -19,7 +19,7 @@ pub(super) fn overriding(name: impl Display) -> String {
     format!("`{name}` could make this another call than the one that is checked")
 }
 
-/// A second value is the agent's, beside the proxy's, and there is no telling which is which.
+/// A header's one value. A second value is the agent's, beside the proxy's, and there is no telling which is which.
 pub(super) fn header<'p>(check: &'p Parts, name: &str) -> Result<Option<&'p str>, String> {
     match check.headers.get_all(name).iter().collect::<Vec<_>>().as_slice() {
         [] => Ok(None),

@@ -97,7 +97,7 @@ fn wait(proxy: Proxy, parts: &Parts) -> Result<Option<u32>, Problem> {
     seconds.map_err(|_| Problem::invalid("`Sayso-Wait` and `wait` must be whole seconds"))
 }
 
-/// The headers repeat the body for nginx, which passes none on.
+/// The response to a check. The headers repeat the body for nginx, which passes none on.
 fn answer(app: &App, permission: &Permission) -> Response {
     let id = [("sayso-id", permission.id.to_string())];
     if permission.status == Status::Used {

@@ -9,6 +9,7 @@ use crate::model::{Object, Value};
 
 const ESCAPED_IN_PATHS: &AsciiSet = &CONTROLS.add(b' ').add(b'"').add(b'#').add(b'%').add(b'?');
 
+/// The address of a call.
 pub(super) struct Target {
     pub url: String,
     /// Without the port, which the agent may write as it likes and proxies pass over.
@@ -34,7 +35,7 @@ impl Target {
     }
 }
 
-/// A name that is repeated gets a list.
+/// The fields of a query or a form. A name that is repeated gets a list.
 pub(super) fn form_fields(text: &str) -> Result<Object, String> {
     let mut fields: BTreeMap<String, Vec<Value>> = BTreeMap::new();
     for pair in text.replace('+', " ").split('&').filter(|pair| !pair.is_empty()) {

@@ -27,6 +27,7 @@ const STALE: Duration = Duration::from_hours(1);
 const MIN_READ_INTERVAL: Duration = Duration::from_secs(2);
 const MAX_DOCUMENT_BYTES: usize = 1 << 20;
 
+/// One issuer's keys, cached.
 pub(super) struct KeySet {
     pub(super) source: KeySource,
     copy: ArcSwapOption<(Instant, Vec<PublicKey>)>,
@@ -34,6 +35,7 @@ pub(super) struct KeySet {
     attempt: Mutex<Option<(Instant, Result<(), String>)>>,
 }
 
+/// A key that may sign tokens.
 pub(super) struct PublicKey {
     id: Option<String>,
     algorithm: Option<String>,
@@ -144,7 +146,7 @@ impl KeySet {
 }
 
 impl PublicKey {
-    /// None for a key that is not for signing tokens, or is of an unknown kind.
+    /// Reads a JSON Web Key. None for one that is not for signing tokens, or is of an unknown kind.
     fn new(written: Value) -> Option<Self> {
         let text = |name: &str| written.get(name).and_then(Value::as_str).map(str::to_owned);
         let (id, algorithm) = (text("kid"), text("alg"));

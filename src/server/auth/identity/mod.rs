@@ -12,6 +12,7 @@ pub(crate) use workloads::{VerifiedWorkload, Workloads};
 
 const RESPONSE_TIMEOUT: Duration = Duration::from_secs(8);
 
+/// Why a token or a sign-on was not accepted.
 #[derive(Clone, Debug, thiserror::Error)]
 pub(crate) enum IdentityError {
     #[error("{0}")]

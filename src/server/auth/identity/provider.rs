@@ -44,7 +44,8 @@ pub(crate) struct Attempt {
     pub verifier: String,
 }
 
-/// The provider is first asked when someone signs on, so that its outage cannot stop a server from starting.
+/// The sign-on provider. It is first asked when someone signs on, so that its outage cannot stop a server from
+/// starting.
 pub(crate) struct Provider {
     http: reqwest::Client,
     issuer: IssuerUrl,

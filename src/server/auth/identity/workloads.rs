@@ -16,8 +16,10 @@ use crate::server::config::workloads::{Authority, Workload};
 /// For an issuer whose clock is ahead. A token's end gets none.
 const LEEWAY_SECONDS: u64 = 30;
 
+/// The rules under `workloads`, each with its issuer's keys.
 pub(crate) struct Workloads(Vec<(Workload, Arc<KeySet>)>);
 
+/// Who a genuine token says its holder is, and for how long.
 pub(crate) struct VerifiedWorkload {
     pub holder: Actor,
     /// The earliest that it can have been issued, by this server's clock.
@@ -48,12 +50,13 @@ impl Workloads {
         Self(known)
     }
 
-    /// No key has a dot in it.
+    /// Whether this could be a workload's token. No key has a dot in it.
     pub(crate) fn may_know(&self, presented: &str) -> bool {
         !self.0.is_empty() && presented.contains('.')
     }
 
-    /// The first rule whose audience, keys and claims the token meets decides who it is, or that it is nobody.
+    /// Verifies a token. The first rule whose audience, keys and claims the token meets decides who it is, or that it
+    /// is nobody.
     pub(crate) async fn verify(
         &self,
         token: &str,
@@ -104,7 +107,7 @@ fn is_from(authority: &Authority, claims: &Claims) -> bool {
     }
 }
 
-/// None if it was not signed by any of these keys.
+/// The token's claims, or None if it was not signed by any of these keys.
 async fn verified_claims(
     token: &str,
     header: &Header,

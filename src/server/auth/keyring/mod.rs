@@ -13,10 +13,12 @@ use governor::{DefaultDirectRateLimiter, Quota, RateLimiter};
 use tokio::sync::{Mutex, OwnedSemaphorePermit, Semaphore};
 
 use super::identity::IdentityError;
+use super::keys;
 use crate::model::Key;
 use crate::server::config::{Config, Limits};
-use crate::server::permission::{Permissions, keys};
+use crate::server::pause::Pauses;
 use crate::server::store::{self, Store, StoreError};
+use crate::server::transaction::Transactions;
 
 /// How often the server compares its cache with the database.
 pub(crate) const REFRESH_INTERVAL: Duration = Duration::from_millis(250);
@@ -29,6 +31,7 @@ const SMALL_BODY_BYTES: u32 = 8 << 10;
 const BODY_MEMORY_BYTES: u32 = 4 << 20;
 const BODY_MEMORY_TIMEOUT: Duration = Duration::from_secs(10);
 
+/// Why a caller was not let in.
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum AuthError {
     #[error("the key is not known, or has been revoked")]
@@ -79,6 +82,7 @@ impl LiveKey {
     }
 }
 
+/// The working keys at one moment.
 struct KeyCache {
     /// When the database was asked, which is before it answered.
     as_of: Instant,
@@ -88,10 +92,13 @@ struct KeyCache {
     outage: Option<StoreError>,
 }
 
+/// Tells who is calling.
 pub(crate) struct Keyring {
     store: Store,
     limits: Limits,
-    permissions: Arc<Permissions>,
+    transactions: Transactions,
+    /// Refreshed with the keys.
+    pauses: Arc<Pauses>,
     tokens: tokens::WorkloadTokens,
     cache: ArcSwap<KeyCache>,
     refreshing: Mutex<()>,
@@ -100,16 +107,17 @@ pub(crate) struct Keyring {
 
 impl Keyring {
     pub(crate) async fn load(
-        store: Store,
+        transactions: Transactions,
         config: &Config,
-        permissions: Arc<Permissions>,
+        pauses: Arc<Pauses>,
     ) -> store::Result<Self> {
         let empty = KeyCache { as_of: Instant::now(), changes: 0, by_hash: Arc::default(), outage: None };
         let failures = Mutex::new((Instant::now(), HashMap::new()));
         let keyring = Self {
-            store,
+            store: transactions.store.clone(),
             limits: config.limits,
-            permissions,
+            transactions,
+            pauses,
             tokens: tokens::WorkloadTokens::new(&config.workloads),
             cache: ArcSwap::from_pointee(empty),
             refreshing: Mutex::new(()),
@@ -223,7 +231,7 @@ impl Keyring {
     async fn read_cache(&self, old: &KeyCache) -> store::Result<KeyCache> {
         let as_of = Instant::now();
         let mut conn = self.store.read().await?;
-        self.permissions.pauses.replace(conn.pauses().await?);
+        self.pauses.replace(conn.pauses().await?);
         let changes = conn.key_changes().await?;
         if changes == old.changes {
             return Ok(KeyCache { as_of, changes, by_hash: Arc::clone(&old.by_hash), outage: None });

@@ -9,6 +9,7 @@ use jiff::Timestamp;
 
 use super::{AuthError, Keyring, LiveKey};
 use crate::model::{Digest, Key};
+use crate::server::auth::enrolment;
 use crate::server::auth::identity::{IdentityError, VerifiedWorkload, Workloads};
 use crate::server::config::workloads::Workload;
 
@@ -16,6 +17,7 @@ use crate::server::config::workloads::Workload;
 const REMEMBERED: Duration = Duration::from_mins(1);
 const MAX_REMEMBERED: usize = 20_000;
 
+/// The rules for workloads' tokens, and the tokens that have met them lately.
 pub(super) struct WorkloadTokens {
     workloads: Workloads,
     /// By the token's hash: its holder, and until when.
@@ -73,11 +75,14 @@ impl Keyring {
             |_| ", and this token's `iat` is too early to show that it is newer",
         );
         let revoked = || IdentityError::Refused(format!("`{}` was revoked{when}", holder.name));
-        let key = self
-            .permissions
-            .enrol_workload(&holder.name, holder.role, issued_at.unwrap_or_default())
-            .await?
-            .ok_or_else(revoked)?;
+        let key = enrolment::enrol_workload(
+            &self.transactions,
+            &holder.name,
+            holder.role,
+            issued_at.unwrap_or_default(),
+        )
+        .await?
+        .ok_or_else(revoked)?;
         let shared = self.find_by_id(&key.id).await?.ok_or_else(revoked)?;
         // The labels are this token's, and the limits those of the name.
         let live = Arc::new(LiveKey { key: Key { holder, ..key }, ..LiveKey::clone(&shared) });

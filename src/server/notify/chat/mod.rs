@@ -8,7 +8,8 @@ use button::Button;
 use super::message::{Message, progress};
 use crate::model::{Actor, Pause, Permission, PermissionId, Role, Status, Verdict, Via};
 use crate::server::app::App;
-use crate::server::permission::{self, Ballot, Error};
+use crate::server::error::{self, Error};
+use crate::server::permission::Ballot;
 use crate::server::store;
 
 /// Someone in a chat, who may be an approver.
@@ -34,7 +35,7 @@ impl Feedback {
     }
 
     /// Only the database's failure is worth another try.
-    fn of(outcome: permission::Result<String>) -> store::Result<Self> {
+    fn of(outcome: error::Result<String>) -> store::Result<Self> {
         let refusal = match outcome {
             Ok(text) => return Ok(Self { text, is_counted: true }),
             Err(Error::Store(error)) => return Err(error),
@@ -96,11 +97,11 @@ impl Speaker<'_> {
         };
         let admin = &key.key.holder;
         let outcome = if pauses {
-            app.permissions.pause(admin, agent, Some(reason)).await
+            app.pauses.pause(admin, agent, Some(reason)).await
         } else {
-            app.permissions.resume(admin, agent, None).await.map(drop)
+            app.pauses.resume(admin, agent, None).await.map(drop)
         };
-        let in_force = app.pauses().await?;
+        let in_force = app.current_pauses().await?;
         Feedback::of(outcome.map(|()| format!("Now {}.", Pause::describe(&in_force))))
     }
 
@@ -110,7 +111,7 @@ impl Speaker<'_> {
         id: PermissionId,
         mut ballot: Ballot,
         kind: Option<usize>,
-    ) -> permission::Result<String> {
+    ) -> error::Result<String> {
         let permission = app.permissions.current(id).await?;
         let shown = (self.fitted)(app, &permission);
         // A kind that is not on offer has no id, and is refused as such.
@@ -128,7 +129,7 @@ impl Speaker<'_> {
         app: &App,
         permission: &Permission,
         approving: Option<&Message>,
-    ) -> permission::Result<Actor> {
+    ) -> error::Result<Actor> {
         let Self { via, service, id, .. } = self;
         let is_allowed_here =
             permission.review.iter().zip(via.channel()).any(|(review, channel)| review.uses_channel(channel));

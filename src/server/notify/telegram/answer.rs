@@ -16,9 +16,9 @@ use super::{current_group, receipt, render};
 use crate::model::text::clip;
 use crate::model::{Actor, Channel, Permission, PermissionId, Status, Via};
 use crate::server::app::App;
+use crate::server::error::Error;
 use crate::server::notify::chat::button::Button;
 use crate::server::notify::chat::{Feedback, Speaker};
-use crate::server::permission::Error;
 use crate::server::store::{self, PermissionFilter};
 
 const MAX_TOAST_UNITS: usize = 200;

@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use tokio::sync::futures::Notified;
 use tokio::sync::{Notify, Semaphore};
 
-use super::{Job, Turn};
+use super::job::{Job, LockKey};
 
 const LENGTH: usize = 4_096;
 /// Keeps a batch of large requests well within one statement's time.
@@ -14,6 +14,7 @@ const BATCH_BYTES: usize = 4 << 20;
 /// A commit costs about as much as ten rows, so a smaller batch is left to follow the one under way.
 const WORTH_OVERLAPPING: usize = 24;
 
+/// The jobs that wait for a writer.
 pub(super) struct Queue {
     state: Mutex<State>,
     ready: Notify,
@@ -24,8 +25,8 @@ pub(super) struct Queue {
 #[derive(Default)]
 struct State {
     jobs: VecDeque<Job>,
-    /// The turns that batches hold, each with the jobs that wait for it.
-    taken: HashMap<Turn, Vec<Job>>,
+    /// The locks that batches hold, each with the jobs that wait for it.
+    taken: HashMap<LockKey, Vec<Job>>,
     under_way: usize,
 }
 
@@ -40,25 +41,26 @@ impl Queue {
         Self { state: Mutex::default(), ready: Notify::new(), places: Semaphore::new(LENGTH), most_per_batch }
     }
 
-    /// Waits for a place, if the queue is full.
+    /// Adds a job, waiting for a place if the queue is full.
     pub(super) async fn push(&self, job: Job) {
         let Ok(place) = self.places.acquire().await else { return };
         place.forget();
-        let turn = job.turn();
+        let lock_key = job.lock_key();
         let mut state = self.state();
-        match turn.and_then(|turn| state.taken.get_mut(&turn)) {
+        match lock_key.and_then(|lock_key| state.taken.get_mut(&lock_key)) {
             Some(waiting) => waiting.push(job),
             None => {
                 state.jobs.push_back(job);
-                self.call_writer(state);
+                self.notify_writer(state);
             }
         }
     }
 
-    pub(super) fn take(self: &Arc<Self>) -> Option<(Vec<Job>, Claim)> {
+    /// Takes the next batch, if one is ready.
+    pub(super) fn take(self: &Arc<Self>) -> Option<(Vec<Job>, HeldLocks)> {
         let mut state = Some(self.state()).filter(|state| state.is_ready())?;
         let mut batch: Vec<Job> = Vec::with_capacity(state.jobs.len().min(self.most_per_batch));
-        let (mut turns, mut bytes, mut abandoned): (HashSet<Turn>, usize, usize) = Default::default();
+        let (mut lock_keys, mut bytes, mut abandoned): (HashSet<LockKey>, usize, usize) = Default::default();
         while batch.len() < self.most_per_batch
             && bytes < BATCH_BYTES
             && let Some(job) = state.jobs.pop_front()
@@ -67,13 +69,13 @@ impl Queue {
                 abandoned += 1;
                 continue;
             }
-            if let Some(turn) = job.turn().filter(|turn| !turns.contains(turn)) {
-                if let Some(waiting) = state.taken.get_mut(&turn) {
+            if let Some(lock_key) = job.lock_key().filter(|lock_key| !lock_keys.contains(lock_key)) {
+                if let Some(waiting) = state.taken.get_mut(&lock_key) {
                     waiting.push(job);
                     continue;
                 }
-                state.taken.insert(turn.clone(), Vec::new());
-                turns.insert(turn);
+                state.taken.insert(lock_key.clone(), Vec::new());
+                lock_keys.insert(lock_key);
             }
             bytes += job.size();
             batch.push(job);
@@ -83,16 +85,16 @@ impl Queue {
             return None;
         }
         state.under_way += 1;
-        self.call_writer(state);
-        Some((batch, Claim { queue: Arc::clone(self), turns, is_under_way: true }))
+        self.notify_writer(state);
+        Some((batch, HeldLocks { queue: Arc::clone(self), lock_keys, is_under_way: true }))
     }
 
     /// Resolves when there may be a batch to take.
-    pub(super) fn called(&self) -> Notified<'_> {
+    pub(super) fn notified(&self) -> Notified<'_> {
         self.ready.notified()
     }
 
-    fn call_writer(&self, state: MutexGuard<'_, State>) {
+    fn notify_writer(&self, state: MutexGuard<'_, State>) {
         let is_ready = state.is_ready();
         drop(state);
         if is_ready {
@@ -106,26 +108,26 @@ impl Queue {
     }
 }
 
-/// A batch's turns, which it holds until this is dropped.
-pub(super) struct Claim {
+/// A batch's locks, which it holds until this is dropped.
+pub(super) struct HeldLocks {
     queue: Arc<Queue>,
-    turns: HashSet<Turn>,
+    lock_keys: HashSet<LockKey>,
     is_under_way: bool,
 }
 
-impl Claim {
-    /// Takes over the turns of jobs that are set aside, and that hold up no writer.
+impl HeldLocks {
+    /// Takes over the locks of jobs that are set aside, and that hold up no writer.
     pub(super) fn split_off(&mut self, jobs: &[Job]) -> Self {
-        let turns = jobs.iter().filter_map(|job| self.turns.take(&job.turn()?)).collect();
-        Self { queue: Arc::clone(&self.queue), turns, is_under_way: false }
+        let lock_keys = jobs.iter().filter_map(|job| self.lock_keys.take(&job.lock_key()?)).collect();
+        Self { queue: Arc::clone(&self.queue), lock_keys, is_under_way: false }
     }
 }
 
-impl Drop for Claim {
+impl Drop for HeldLocks {
     fn drop(&mut self) {
         let mut state = self.queue.state();
-        for turn in &self.turns {
-            for job in state.taken.remove(turn).into_iter().flatten().rev() {
+        for lock_key in &self.lock_keys {
+            for job in state.taken.remove(lock_key).into_iter().flatten().rev() {
                 state.jobs.push_front(job);
             }
         }
@@ -133,7 +135,7 @@ impl Drop for Claim {
         if self.is_under_way {
             state.under_way -= 1;
         } else {
-            self.queue.call_writer(state);
+            self.queue.notify_writer(state);
         }
     }
 }

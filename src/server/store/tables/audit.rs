@@ -46,6 +46,7 @@ impl AuditRow {
     }
 }
 
+/// Which records to list.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct AuditFilter {
     pub permission_id: Option<PermissionId>,
@@ -61,6 +62,7 @@ pub(crate) struct AuditFilter {
     pub requests: Option<(PermissionFilter, Timestamp)>,
 }
 
+/// The order of a list of records.
 #[derive(Clone, Copy)]
 pub(crate) enum Order {
     NewestFirst,

@@ -61,7 +61,7 @@ impl Store {
 }
 
 impl Conn {
-    /// Must run in a transaction.
+    /// Moves the entries that a step of the clock has misdated. It must run in a transaction.
     pub(super) async fn correct_spending_dates(&mut self, now: Timestamp) -> Result<()> {
         self.lock(&[SETTING]).await?;
         let mut step = self.step_back().await?;

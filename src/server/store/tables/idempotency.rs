@@ -49,7 +49,7 @@ impl Store {
 }
 
 impl Conn {
-    /// `keys` are each an agent and its key.
+    /// What these keys first led to. Each is an agent and its key.
     pub(crate) async fn first_answers(&mut self, keys: &[(&str, &str)]) -> Result<FirstAnswers> {
         if keys.is_empty() {
             return Ok(FirstAnswers::new());

@@ -34,7 +34,7 @@ impl Conn {
         self.all(query, |row| Ok((read_key(row)?, row.get("hash")?))).await
     }
 
-    /// Those of one kind, revoked or not, oldest first. With a `name`, only its own.
+    /// The keys of one kind, revoked or not, oldest first. With a `name`, only its own.
     pub(crate) async fn keys_of_kind(&mut self, kind: KeyKind, name: Option<&str>) -> Result<Vec<Key>> {
         let query = sql("SELECT id, name, role, labels, created_at, revoked_at FROM keys WHERE true");
         let keys =
@@ -42,7 +42,7 @@ impl Conn {
         Ok(keys.into_iter().filter(|key| key.kind() == kind).collect())
     }
 
-    /// Grows whenever a key is created or revoked. Zero until the first key is made.
+    /// A count that grows whenever a key is created or revoked. Zero until the first key is made.
     pub(crate) async fn key_changes(&mut self) -> Result<u32> {
         self.one(sql("SELECT count(*) + count(revoked_at) AS n FROM keys"), |row| row.count("n")).await
     }
@@ -67,7 +67,7 @@ impl Conn {
         .await
     }
 
-    /// Oldest first.
+    /// When each of an agent's keys was made and revoked, oldest first.
     pub(crate) async fn agent_key_spans(&mut self, name: &str) -> Result<Vec<KeySpan>> {
         Ok(self.key_spans(&[name]).await?.remove(name).unwrap_or_default())
     }

@@ -33,7 +33,7 @@ impl Conn {
         Ok(self.execute(query.bind(pause.reason.as_deref()).bind(pause.paused_at)).await? == 1)
     }
 
-    /// With `paused_at`, only if the pause in force is the one that began then.
+    /// Ends a pause, and says whether it did. With `paused_at`, only if it is the one that began then.
     pub(crate) async fn delete_pause(
         &mut self,
         agent: Option<&str>,

@@ -13,6 +13,7 @@ use crate::server::store::{Conn, Page, Result};
 /// How far an id's time may stray from `created_at`, as when a clock is corrected.
 const ID_SLACK: Duration = Duration::from_secs(60);
 
+/// Which permissions to list.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct PermissionFilter {
     pub status: Option<Status>,
@@ -36,7 +37,7 @@ pub(crate) struct PermissionFilter {
 }
 
 impl Conn {
-    /// Newest first.
+    /// A page of the permissions that match, newest first.
     pub(crate) async fn permissions(
         &mut self,
         filter: &PermissionFilter,
@@ -61,7 +62,7 @@ impl Conn {
         self.page_of_permissions(query, limit).await
     }
 
-    /// Oldest first, from after this id. The filter's `status` and `action` do not apply.
+    /// A page of them from after this id, oldest first. The filter's `status` and `action` do not apply.
     pub(crate) async fn permissions_after(
         &mut self,
         after: Option<PermissionId>,
@@ -84,7 +85,8 @@ impl Conn {
         self.page(query.planned_each_time(), limit, read_permission, bytes).await
     }
 
-    /// Each database's index by action leaves some permissions out, so such a list has two sources, each with its status.
+    /// What to select a list by action from. Each database's index by action leaves some permissions out, so such a
+    /// list has two sources, each with its status.
     fn sources(&self, filter: &PermissionFilter) -> Option<[(&'static str, Option<Status>); 2]> {
         filter.action.as_ref()?;
         if self.is_postgres() {

@@ -22,7 +22,7 @@ const ALWAYS_HASHED: usize = 22;
 
 pub(crate) const TABLE: Table = Table { name: "permissions", columns: COLUMNS };
 
-/// The stored form, value for value.
+/// The stored form of a permission, value for value.
 pub(crate) struct PermissionRow {
     pub id: PermissionId,
     pub(super) cells: Cells,
@@ -33,7 +33,7 @@ impl NewRows {
         self.permissions.push(row.cells);
     }
 
-    /// At most once for each permission, which the caller has locked.
+    /// Stores a token's new count of uses. Call it at most once for each permission, which must be locked.
     pub(crate) fn set_uses(&mut self, id: PermissionId, status: Status, uses: u32) {
         self.uses.push(Cells::default().with(id).with(status).with(uses));
     }
@@ -91,7 +91,7 @@ impl PermissionRow {
         Ok(Self { id: row.parse("id")?, cells })
     }
 
-    /// As [`NewRows::set_uses`] leaves it.
+    /// The row as [`NewRows::set_uses`] leaves it.
     pub(crate) fn with_uses(&self, status: Status, uses: u32) -> Self {
         let mut cells = room_for(self.cells.size());
         for (column, cell) in self.columns() {
@@ -129,7 +129,7 @@ impl PermissionRow {
     }
 }
 
-/// Enough for most rows.
+/// An empty row, with enough room for most.
 fn room_for(request_bytes: usize) -> Cells {
     Cells::with_capacity(ALWAYS_HASHED + 1, request_bytes + 384, 0)
 }

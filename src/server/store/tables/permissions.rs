@@ -49,6 +49,7 @@ pub(crate) enum Sweep<'a> {
     },
 }
 
+/// A permission whose row this transaction has locked.
 pub(crate) struct LockedPermission {
     pub permission: Permission,
     pub stored: PermissionRow,

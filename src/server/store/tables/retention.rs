@@ -24,7 +24,7 @@ impl Conn {
         self.execute(sql("DELETE FROM audit_seals WHERE number = $1").bind(seal.number)).await.map(drop)
     }
 
-    /// Returns how many entries went.
+    /// Deletes budgets' entries that nothing needs, and returns how many went.
     pub(crate) async fn delete_old_spending(&mut self, before: Timestamp) -> Result<u64> {
         let text = "DELETE FROM spending WHERE (budget, at) IN (SELECT budget, at FROM spending WHERE needed_until < $1 LIMIT 500)";
         self.execute(sql(text).bind(before)).await

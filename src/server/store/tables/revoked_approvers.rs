@@ -41,7 +41,7 @@ impl Conn {
         self.all(query, |row| Ok((row.get("name")?, row.time("revoked_at")?))).await
     }
 
-    /// Leaves a later revocation of the same name due.
+    /// Notes that a revocation has been wound up. A later one of the same name stays due.
     pub(crate) async fn mark_wound_up(&mut self, name: &str, revoked_at: Timestamp) -> Result<()> {
         let query = sql("UPDATE revoked_approvers SET wind_up = 0 WHERE name = $1 AND revoked_at = $2");
         self.execute(query.bind(name).bind(revoked_at)).await.map(drop)

@@ -12,7 +12,7 @@ use crate::server::store::{AuditRow, Conn, PermissionRow, Result, StoreError};
 const WRITER_CHECKS: u32 = 100;
 const WRITER_CHECK_INTERVAL: Duration = Duration::from_millis(10);
 
-/// Fixes the records after the previous seal's `last_seq`, up to its own.
+/// A signed list that fixes the records after the previous seal's `last_seq`, up to its own.
 pub(crate) struct Seal {
     pub number: i64,
     pub last_seq: i64,
@@ -21,6 +21,7 @@ pub(crate) struct Seal {
     pub mac: Vec<u8>,
 }
 
+/// An audit record, with what it is checked against.
 pub(crate) struct StoredRecord {
     pub seq: i64,
     pub row: AuditRow,
@@ -80,7 +81,7 @@ impl Conn {
         self.all(sql(text).bind(number), read_seal).await
     }
 
-    /// False if another node has already made the seal of this number.
+    /// Stores a seal. False if another node has already made the one of this number.
     pub(crate) async fn insert_seal(&mut self, seal: &Seal) -> Result<bool> {
         let text = "INSERT INTO audit_seals (number, last_seq, sealed_at, entries, mac) VALUES ($1, $2, $3, $4, $5) ON CONFLICT DO NOTHING";
         let query = sql(text).bind(seal.number).bind(seal.last_seq).bind(seal.sealed_at);

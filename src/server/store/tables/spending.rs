@@ -51,7 +51,7 @@ impl NewRows {
 }
 
 impl Conn {
-    /// One for each budget and window. The windows reach back from `end`, which is `now` or a moment before.
+    /// A balance for each budget and window. The windows reach back from `end`, which is `now` or a moment before.
     pub(crate) async fn balances(
         &mut self,
         wanted: &[(Digest, Duration)],
@@ -72,7 +72,7 @@ impl Conn {
         Ok(found.into_iter().map(|(balance, _)| balance).collect())
     }
 
-    /// Each comes with the clock's last step back, which saves a query.
+    /// Reads the balances, each with the clock's last step back, which saves a query.
     async fn read_balances(
         &mut self,
         wanted: &[(Digest, Duration)],

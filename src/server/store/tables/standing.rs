@@ -24,7 +24,7 @@ impl Conn {
         .map(drop)
     }
 
-    /// `coverages` must not be empty.
+    /// The standing approvals in force that cover any of `coverages`, which must not be empty.
     pub(crate) async fn standing_covering(
         &mut self,
         coverages: &[Digest],
@@ -33,7 +33,7 @@ impl Conn {
         self.all(in_force(now).push_list(" AND coverage IN ", coverages.iter().copied()), read_standing).await
     }
 
-    /// Those in force, newest first. Of the filter, only the agent and audiences apply.
+    /// The standing approvals in force, newest first. Of the filter, only the agent and audiences apply.
     pub(crate) async fn standing_approvals(
         &mut self,
         filter: &PermissionFilter,
@@ -58,7 +58,7 @@ impl Conn {
     }
 }
 
-/// One that was revoked stays so, even if the clock is set back to before it was made.
+/// The query for those in force. One that was revoked stays so, even if the clock is set back to before it was made.
 fn in_force(now: Timestamp) -> Query {
     sql("SELECT standing.id, permission_id, standing.created_at, standing.expires_at, agent_id, policy, request, scope, covers, decided_by \
          FROM standing_approvals AS standing JOIN permissions ON permissions.id = permission_id \

@@ -36,7 +36,8 @@ pub(crate) struct PolicyLoad {
 }
 
 impl Conn {
-    /// Of the filter, the agent, action, policy and times apply; the times to the millisecond.
+    /// Counts requests by what became of them. Of the filter, the agent, action, policy and times apply; the times to
+    /// the millisecond.
     pub(crate) async fn outcomes(&mut self, filter: &PermissionFilter) -> Result<Outcomes> {
         let Query { text: matching, cells, .. } = matching(filter);
         let text = format!(
@@ -99,7 +100,7 @@ fn matching(filter: &PermissionFilter) -> Query {
         .push_some(" AND id < ", filter.until.map(PermissionId::earliest_at))
 }
 
-/// Never below zero, as a wait could be after a clock is corrected.
+/// Reads a number that is never below zero, as a wait could be after a clock is corrected.
 fn count(row: &Row, column: &'static str) -> Result<u64> {
     Ok(u64::try_from(row.get::<i64>(column)?).unwrap_or_default())
 }

@@ -59,7 +59,7 @@ pub(super) fn form(
         .map(|verdict| app.permissions.check_voter(viewer, permission, verdict));
     let typed = refused.map(|refused| &refused.form);
     let has_approved = !app.permissions.awaits(viewer.member(), permission);
-    let pause = app.permissions.pauses.stopping(&permission.agent_id);
+    let pause = app.pauses.stopping(&permission.agent_id);
     let may_approve = approving.is_ok() && !has_approved && pause.is_none();
     html! {
         form.card.decision method="post" {

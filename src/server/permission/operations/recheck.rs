@@ -1,0 +1,93 @@
+//! Decides a pending request again as a person approves it. The policies may have changed meanwhile,
+//! and the person may have narrowed it; either can only make things stricter.
+
+use crate::model::{Action, Actor, Permission, Request, Review};
+use crate::policy::{Charges, Decision, Grant, PolicySet};
+use crate::server::error::{Error, Result};
+use crate::server::permission::Permissions;
+use crate::server::permission::limits::workers::run_inline;
+use crate::server::permission::rules::requirements::{self, counts};
+use crate::server::transaction::Transaction;
+
+/// What today's policies say of a pending request.
+pub(super) enum Recheck<'p> {
+    Denied(String),
+    /// With today's limits applied, and what approving would charge.
+    Allowed(Decision<'p>, Charges),
+}
+
+impl Permissions {
+    /// Holds a pending request's grant and review to today's policies.
+    pub(super) async fn recheck<'p>(
+        &self,
+        transaction: &mut Transaction<'_>,
+        policies: &'p PolicySet,
+        (permission, review): (&mut Permission, &mut Review),
+        voter: &Actor,
+    ) -> Result<Recheck<'p>> {
+        let mut decision = self.decide_again(policies, permission, &permission.request);
+        if decision.action() == Action::Deny {
+            return Ok(Recheck::Denied(decision.reason()));
+        }
+        let (request, mut grant) = (&permission.request, Grant::of(permission));
+        if policies.revision() != permission.policy_revision
+            && let Some(key) = decision.unfitting_key(&grant, request)
+        {
+            return Ok(Recheck::Denied(format!("`{key}` no longer fits the policy's template; ask again")));
+        }
+        decision.tighten(&mut grant, request, &self.config.tokens);
+        let charges = decision.charges(&permission.agent_id, request, &grant);
+        grant.store_in(permission);
+        transaction.read_budgets(charges.windows().collect(), transaction.now()).await?;
+        decision.apply_limits(&charges, &transaction.ledger.snapshot);
+
+        requirements::recount(&self.config, review);
+        if !counts(&voter.name, review) {
+            return Err(Error::Forbidden(format!("`{}` must approve this request on its page", voter.name)));
+        }
+        requirements::tighten_to(&self.config, &decision.requirements(), review, self.store.now());
+        if !counts(&voter.name, review) {
+            let why =
+                format!("the policies have changed, and `{}` may no longer approve this request", voter.name);
+            return Err(Error::Forbidden(why));
+        }
+        if review.narrowed {
+            self.recheck_narrowed(policies, permission, review, voter)?;
+        }
+        Ok(Recheck::Allowed(decision, charges))
+    }
+
+    /// What `policies` say today of a request by the agent of `permission`.
+    fn decide_again<'p>(
+        &self,
+        policies: &'p PolicySet,
+        permission: &Permission,
+        request: &Request,
+    ) -> Decision<'p> {
+        let facts = self.facts(&permission.agent_id, &permission.labels, self.store.now());
+        run_inline(&facts, |facts| policies.decide(request, facts))
+    }
+
+    /// Holds the review to what the policies say of the request as it was narrowed.
+    fn recheck_narrowed(
+        &self,
+        policies: &PolicySet,
+        permission: &Permission,
+        review: &mut Review,
+        voter: &Actor,
+    ) -> Result<()> {
+        let request = permission.request.with_scope(permission.scope.clone());
+        let narrowed = self.decide_again(policies, permission, &request);
+        match narrowed.action() {
+            Action::Deny => return Err(Error::ScopeDenied(narrowed.reason())),
+            Action::RequireApproval => {
+                requirements::tighten_to(&self.config, &narrowed.requirements(), review, self.store.now())
+            }
+            Action::AutoApprove => {}
+        }
+        if counts(&voter.name, review) {
+            return Ok(());
+        }
+        Err(Error::ScopeDenied(format!("{}, and not from `{}`", narrowed.reason(), voter.name)))
+    }
+}
