@@ -15,11 +15,12 @@ use super::form::Form;
 use crate::model::{Actor, Digest, Key, KeyKind, Role};
 use crate::server::app::App;
 use crate::server::auth::keyring::LiveKey;
+use crate::server::auth::{keys, sessions};
 use crate::server::config::profile::Profile;
+use crate::server::error::require_role;
 use crate::server::http::problem::Problem;
-use crate::server::permission::{self, keys};
 use crate::server::secret::Purpose;
-use crate::server::store::{self, Pass, Store};
+use crate::server::store::{self, Credential, Store};
 use crate::system::random;
 
 pub(crate) const LINK_LIFETIME: Duration = Duration::from_secs(15 * 60);
@@ -40,14 +41,20 @@ pub(crate) async fn sign_in_link(store: &Store, base_url: &str, key: &Key) -> st
     store
         .write()
         .await?
-        .insert_pass(Pass::SignInLink, keys::hash(&text), &key.id, now + LINK_LIFETIME)
+        .insert_credential(Credential::SignInLink, keys::hash(&text), &key.id, now + LINK_LIFETIME)
         .await?;
     Ok(format!("{base_url}/sign-in/{text}"))
 }
 
 /// The working key behind a pass.
-pub(super) async fn key_behind(app: &App, kind: Pass, hash: Digest) -> store::Result<Option<Arc<LiveKey>>> {
-    let Some(id) = app.store.read().await?.pass(kind, hash, app.store.now()).await? else { return Ok(None) };
+pub(super) async fn key_behind(
+    app: &App,
+    kind: Credential,
+    hash: Digest,
+) -> store::Result<Option<Arc<LiveKey>>> {
+    let Some(id) = app.store.read().await?.credential_key_id(kind, hash, app.store.now()).await? else {
+        return Ok(None);
+    };
     app.keyring.find_by_id(&id).await
 }
 
@@ -64,7 +71,7 @@ impl Session {
     pub(super) async fn start(app: &App, key: &Key, via: &str) -> store::Result<SetCookie> {
         let sso = app.config.sso.as_ref().filter(|_| key.kind() == KeyKind::SignOn);
         let lifetime = sso.map_or(SESSION_LIFETIME, |sso| sso.session);
-        let id = app.permissions.start_session(key, via, lifetime).await?;
+        let id = sessions::start(&app.transactions, key, via, lifetime).await?;
         tracing::info!(name = key.holder.name, key_id = key.id, via, "signed in");
         Ok(cookie::set(app, COOKIE_NAME, &id, lifetime))
     }
@@ -73,16 +80,16 @@ impl Session {
         let Some(hash) = cookie::get(app, COOKIE_NAME, headers).map(keys::hash) else { return Ok(None) };
         let csrf_token = hex::encode(app.secret.sign(Purpose::Csrf, &[&hash]));
         let holder =
-            key_behind(app, Pass::Session, hash).await?.and_then(|live| holder_today(app, &live.key));
+            key_behind(app, Credential::Session, hash).await?.and_then(|live| holder_today(app, &live.key));
         Ok(holder.map(|holder| Self { hash, holder: Arc::new(holder), csrf_token }))
     }
 
     pub(super) async fn is_current(&self, app: &App) -> store::Result<bool> {
-        Ok(key_behind(app, Pass::Session, self.hash).await?.is_some())
+        Ok(key_behind(app, Credential::Session, self.hash).await?.is_some())
     }
 
     pub(super) async fn end(self, app: &App) -> store::Result<SetCookie> {
-        app.permissions.end_session(&self.name, self.hash).await?;
+        sessions::end(&app.transactions, &self.name, self.hash).await?;
         Ok(cookie::set(app, COOKIE_NAME, "", Duration::ZERO))
     }
 
@@ -141,7 +148,7 @@ impl FromRequestParts<Arc<App>> for AdminSession {
 
     async fn from_request_parts(parts: &mut Parts, app: &Arc<App>) -> Result<Self, Response> {
         let session = Session::from_request_parts(parts, app).await.map_err(Redirect::into_response)?;
-        match permission::require(&session, &[Role::Admin], "use this page") {
+        match require_role(&session, &[Role::Admin], "use this page") {
             Ok(()) => Ok(Self(session)),
             Err(error) => Err(Problem::from(error).into_response()),
         }

@@ -16,9 +16,11 @@ use crate::server::config::workloads::{Authority, Workload};
 /// For an issuer whose clock is ahead. A token's end gets none.
 const LEEWAY_SECONDS: u64 = 30;
 
+/// The rules under `workloads`, each with its issuer's keys.
 pub(crate) struct Workloads(Vec<(Workload, Arc<KeySet>)>);
 
-pub(crate) struct Vouched {
+/// Who a genuine token says its holder is, and for how long.
+pub(crate) struct VerifiedWorkload {
     pub holder: Actor,
     /// The earliest that it can have been issued, by this server's clock.
     pub issued_at: Option<Timestamp>,
@@ -27,7 +29,7 @@ pub(crate) struct Vouched {
 
 /// Why a token does not meet a rule, in the order of the checks.
 #[derive(PartialEq, Eq, PartialOrd, Ord, Debug, thiserror::Error)]
-enum Miss<'a> {
+enum Mismatch<'a> {
     #[error("the token's issuer is not under `workloads`")]
     Issuer,
     #[error("the token's `aud` is not an audience under `workloads`")]
@@ -48,34 +50,39 @@ impl Workloads {
         Self(known)
     }
 
-    /// No key has a dot in it.
+    /// Whether this could be a workload's token. No key has a dot in it.
     pub(crate) fn may_know(&self, presented: &str) -> bool {
         !self.0.is_empty() && presented.contains('.')
     }
 
-    /// The first rule whose audience, keys and claims the token meets decides who it is, or that it is nobody.
-    pub(crate) async fn verify(&self, token: &str, now: Timestamp) -> Result<Vouched, IdentityError> {
+    /// Verifies a token. The first rule whose audience, keys and claims the token meets decides who it is, or that it
+    /// is nobody.
+    pub(crate) async fn verify(
+        &self,
+        token: &str,
+        now: Timestamp,
+    ) -> Result<VerifiedWorkload, IdentityError> {
         let unchecked = jsonwebtoken::dangerous::insecure_decode::<Claims>(token).map_err(|_| {
             Refused("the token is not a JWT that is signed with RS, PS, ES256, ES384 or EdDSA".to_owned())
         })?;
         // That of the rule which it came closest to meeting.
-        let mut miss = Miss::Issuer;
+        let mut mismatch = Mismatch::Issuer;
         for (rule, keys) in self.0.iter().filter(|(rule, _)| is_from(&rule.authority, &unchecked.claims)) {
             if !unchecked.claims.all("aud").contains(&rule.audience) {
-                miss = miss.max(Miss::Audience);
+                mismatch = mismatch.max(Mismatch::Audience);
                 continue;
             }
             // A rule that cannot be checked stops the search, since a later one may give more.
             let Some(claims) = verified_claims(token, &unchecked.header, rule, keys).await? else {
-                miss = miss.max(Miss::Signature);
+                mismatch = mismatch.max(Mismatch::Signature);
                 continue;
             };
             match rule.claims.unmet(&claims) {
-                Some(claim) => miss = miss.max(Miss::Claim(claim)),
-                None => return vouch(rule, &claims, now).map_err(Refused),
+                Some(claim) => mismatch = mismatch.max(Mismatch::Claim(claim)),
+                None => return identify(rule, &claims, now).map_err(Refused),
             }
         }
-        Err(Refused(miss.to_string()))
+        Err(Refused(mismatch.to_string()))
     }
 
     /// For each rule, what `doctor` finds.
@@ -100,7 +107,7 @@ fn is_from(authority: &Authority, claims: &Claims) -> bool {
     }
 }
 
-/// None if it was not signed by any of these keys.
+/// The token's claims, or None if it was not signed by any of these keys.
 async fn verified_claims(
     token: &str,
     header: &Header,
@@ -112,8 +119,8 @@ async fn verified_claims(
     validation.set_required_spec_claims(&["aud", "exp", "sub"]);
     (validation.validate_nbf, validation.leeway) = (true, LEEWAY_SECONDS);
     // A new key shows in no other way if it has no id, or its predecessor's.
-    for is_suspect in [false, true] {
-        for key in keys.candidates(header, is_suspect).await? {
+    for must_refresh in [false, true] {
+        for key in keys.candidates(header, must_refresh).await? {
             let why = match jsonwebtoken::decode::<Claims>(token, &key, &validation)
                 .map_err(|error| error.into_kind())
             {
@@ -131,7 +138,7 @@ async fn verified_claims(
     Ok(None)
 }
 
-fn vouch(rule: &Workload, claims: &Claims, now: Timestamp) -> Result<Vouched, String> {
+fn identify(rule: &Workload, claims: &Claims, now: Timestamp) -> Result<VerifiedWorkload, String> {
     let time = |name: &str| claims.seconds(name).and_then(|seconds| Timestamp::from_second(seconds).ok());
     let expires_at = time("exp").filter(|&end| end > now).ok_or("the token has expired")?;
     let issued_at = time("iat").and_then(|at| at.checked_sub(Duration::from_secs(LEEWAY_SECONDS)).ok());
@@ -158,5 +165,5 @@ fn vouch(rule: &Workload, claims: &Claims, now: Timestamp) -> Result<Vouched, St
     }
     tracing::info!(name, sub = ?claims.one("sub"), jti = ?claims.one("jti"), "verified a workload's token");
     let holder = Actor { labels, is_workload: true, ..Actor::new(&name, rule.role) };
-    Ok(Vouched { holder, issued_at, expires_at })
+    Ok(VerifiedWorkload { holder, issued_at, expires_at })
 }

@@ -29,7 +29,7 @@ pub(super) fn form(
     let [approving, denying] = [Verdict::Approve, Verdict::Deny]
         .map(|verdict| app.permissions.check_voter(viewer, permission, verdict));
     let has_approved = !app.permissions.awaits(viewer.member(), permission);
-    let pause = app.permissions.pauses.stopping(&permission.agent_id);
+    let pause = app.pauses.stopping(&permission.agent_id);
     let may_approve = approving.is_ok() && !has_approved && pause.is_none();
     html! {
         form.card.decision method="post" {
