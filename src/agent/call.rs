@@ -2,7 +2,7 @@
 
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 
-use crate::model::{InvalidRequest, Object, Order, Request, Value};
+use crate::model::{InvalidRequest, KeyOrder, Object, Request, Value};
 
 /// The key of the scope that holds a tool's own arguments.
 pub(super) const ARGUMENTS: &str = "args";
@@ -35,7 +35,7 @@ impl Call {
 
     /// `context` must be the same when the call is tried again, or the retry will not join the request.
     /// `order` is that of the tool's arguments, which an approver reads best as the agent wrote them.
-    pub(super) fn to_request(&self, context: &Object, order: &Order) -> Result<Request, InvalidRequest> {
+    pub(super) fn to_request(&self, context: &Object, order: &KeyOrder) -> Result<Request, InvalidRequest> {
         let mut fields = Object::from([
             ("action", self.action.as_str().into()),
             ("scope", Value::Object(self.scope.clone())),

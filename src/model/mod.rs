@@ -24,6 +24,6 @@ pub(crate) use number::Number;
 pub(crate) use parts::{MAX_PARTS, PARTS_KEY};
 #[cfg(feature = "server")]
 pub(crate) use records::*;
-pub(crate) use request::StandardField;
 pub use request::{InvalidRequest, Request};
+pub(crate) use request::{SMALL_BYTES, StandardField};
 pub(crate) use value::{Object, Value};

@@ -62,10 +62,3 @@ pub(crate) use self::{
     yaml::{Diagnostic, MAX_FILE_BYTES, render},
 };
 pub use crate::model::{Action, InvalidRequest, Request};
-
-// TEMPORARY
-pub(crate) use KnownApprovers as Roster;
-// TEMPORARY
-pub(crate) mod kinds {
-    pub(crate) use super::{RememberKind as Kind, RequestKind as Class, UnapprovedEffect as Need};
-}

@@ -9,9 +9,11 @@ use hmac::{Hmac, KeyInit as _, Mac as _};
 use secrecy::{ExposeSecret as _, SecretString};
 use sha2::Sha256;
 
-use crate::model::{Digest, PermissionId, length_prefix};
+use crate::model::{Digest, PermissionId, SMALL_BYTES, length_prefix};
 
 const TOKEN_PREFIX: &str = "sayso_token_";
+/// The length of a token that holds only an id and a signature.
+pub(crate) const SHORT_TOKEN_BYTES: usize = TOKEN_PREFIX.len() + 64;
 
 /// What a signature is for. One made for one purpose is worthless for any other.
 #[derive(Clone, Copy, strum::IntoStaticStr)]
@@ -55,13 +57,16 @@ impl Secret {
         hex::encode(self.sign(Purpose::Fingerprint, &[]))
     }
 
-    pub(crate) fn token(&self, id: PermissionId) -> String {
-        TOKEN_PREFIX.to_owned() + &self.link(Purpose::Token, id, "")
+    /// A permission's token. That of a large request says how large, so that nothing is read to find out.
+    pub(crate) fn token(&self, id: PermissionId, request_bytes: u32) -> String {
+        let size = if request_bytes > SMALL_BYTES { request_bytes.to_string() } else { String::new() };
+        TOKEN_PREFIX.to_owned() + &self.link(Purpose::Token, id, &size)
     }
 
-    /// The permission that a genuine token stands for.
-    pub(crate) fn open_token(&self, token: &str) -> Option<PermissionId> {
-        self.open_link(Purpose::Token, token.strip_prefix(TOKEN_PREFIX)?).map(|(id, _)| id)
+    /// The permission that a genuine token stands for, and the bytes of its request if they are many.
+    pub(crate) fn open_token(&self, token: &str) -> Option<(PermissionId, u32)> {
+        let (id, size) = self.open_link(Purpose::Token, token.trim().strip_prefix(TOKEN_PREFIX)?)?;
+        Some((id, size.parse().unwrap_or(0)))
     }
 
     /// URL-safe proof that its holder is `approver`, for one permission only.
@@ -103,6 +108,8 @@ mod tests {
         assert_eq!(secret.open_link(Purpose::WebhookLink, &link), None);
         assert_eq!(other.open_link(Purpose::EmailLink, &link), None);
         assert_eq!(secret.open_token(&format!("{TOKEN_PREFIX}{link}")), None);
-        assert_eq!(secret.open_token(&secret.token(id)), Some(id));
+        assert_eq!(secret.token(id, 100).len(), SHORT_TOKEN_BYTES);
+        assert_eq!(secret.open_token(&secret.token(id, 100)), Some((id, 0)));
+        assert_eq!(secret.open_token(&secret.token(id, 900_000)), Some((id, 900_000)));
     }
 }

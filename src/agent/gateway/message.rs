@@ -11,7 +11,7 @@ use serde::de::DeserializeOwned;
 use serde_json::value::RawValue;
 
 use crate::agent::limits::{self, MAX_CALL_BYTES, MAX_VALUES, TooLarge};
-use crate::model::{Number, Object, Order, Value, json};
+use crate::model::{KeyOrder, Number, Object, Value, json};
 
 const ENVELOPE_KEYS: [&str; 5] = ["id", "method", "params", "name", "arguments"];
 
@@ -125,8 +125,8 @@ pub(super) fn fields_of(line: &[u8]) -> Object {
 }
 
 impl ToolCall {
-    pub(super) fn order(&self) -> Order {
-        Order::of(&self.line).inside("params").inside("arguments").clone()
+    pub(super) fn order(&self) -> KeyOrder {
+        KeyOrder::of(&self.line).inside("params").inside("arguments").clone()
     }
 
     /// The call as the server is to receive it.

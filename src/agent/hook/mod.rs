@@ -26,7 +26,7 @@ use super::gate::{Blocked, Gate};
 use super::limits::{self, MAX_CALL_BYTES, MAX_VALUES, TooLarge};
 use crate::agent::client::{Client, Permission};
 use crate::model::text::visible;
-use crate::model::{Object, Order, Request, Status, Value, duration};
+use crate::model::{KeyOrder, Object, Request, Status, Value, duration};
 
 /// The event with which `--check` tries an installed hook.
 pub(crate) const CHECK_EVENT: &str = "SaysoCheck";
@@ -164,7 +164,7 @@ impl Hook {
     }
 }
 
-fn read_event(mut input: impl Read) -> anyhow::Result<(Object, Order)> {
+fn read_event(mut input: impl Read) -> anyhow::Result<(Object, KeyOrder)> {
     let mut bytes: Vec<u8> = Vec::new();
     if input.by_ref().take(MAX_CALL_BYTES as u64 + 1).read_to_end(&mut bytes)? > MAX_CALL_BYTES {
         // A host that cannot finish writing may count the hook as crashed.
@@ -174,7 +174,7 @@ fn read_event(mut input: impl Read) -> anyhow::Result<(Object, Order)> {
     let text = std::str::from_utf8(&bytes).context("it is not UTF-8")?.trim_start_matches('\u{FEFF}');
     let Value::Object(fields) = limits::parse(text, MAX_VALUES)?? else { bail!("expected a JSON object") };
     let key = if fields.contains_key("toolArgs") { "toolArgs" } else { "tool_input" };
-    Ok((fields, Order::of(text).inside(key).clone()))
+    Ok((fields, KeyOrder::of(text).inside(key).clone()))
 }
 
 /// Whether people voted for this very call. Every call is asked about before it runs, so the newest like it is its own.

@@ -11,7 +11,7 @@ use super::{machine, paths};
 use crate::agent::call::Call;
 use crate::agent::limits::TooLarge;
 use crate::model::text::shell_quoted;
-use crate::model::{Object, Order, Request, Value};
+use crate::model::{KeyOrder, Object, Request, Value};
 
 const SHELL: &str = "shell.execute";
 const READ: &str = "file.read";
@@ -42,7 +42,7 @@ pub(super) struct ToolCall {
     pub(super) host: &'static dyn Host,
     pub(super) event: Event,
     /// Of the tool's arguments.
-    pub(super) order: Order,
+    pub(super) order: KeyOrder,
 }
 
 impl ToolCall {

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use jiff::tz::TimeZone;
 
-use crate::policy::{Roster, TokenRules};
+use crate::policy::{KnownApprovers, TokenRules};
 use crate::server::config::Config;
 
 #[derive(clap::Args)]
@@ -20,7 +20,7 @@ pub(super) struct Settings {
     pub(super) zone: TimeZone,
     pub(super) token_rules: TokenRules,
     /// Only if a configuration was named.
-    pub(super) roster: Option<Roster>,
+    pub(super) roster: Option<KnownApprovers>,
 }
 
 impl ConfigArgs {

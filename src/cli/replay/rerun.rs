@@ -22,7 +22,8 @@ pub(super) async fn replay(
 ) -> store::Result<Report> {
     let since = filter.since;
     // Budgets start with what was really granted before then. A busy server must not keep the replay going.
-    filter.since = since.and_then(|since| since.checked_sub(policies.reach(config.approvals.timeout)).ok());
+    filter.since =
+        since.and_then(|since| since.checked_sub(policies.limits_lookback(config.approvals.timeout)).ok());
     filter.until = Some(store.now());
     let mut replay = Replay { config, policies, history: History::default(), approvals: BTreeMap::new() };
     let (mut report, mut after) = (Report::default(), None);
@@ -85,7 +86,7 @@ impl<'a> Replay<'a> {
 
 /// False if a pause denied it, or a person's denial of one of its parts did.
 fn was_left_to_policies(permission: &Permission) -> bool {
-    let Permission { status, review, decided_by, terms, .. } = permission;
+    let Permission { status, review, decided_by, attributes, .. } = permission;
     let is_denied_by_a_part = *status == Status::Denied && review.is_none() && decided_by.is_some();
-    !terms.paused && !is_denied_by_a_part
+    !attributes.paused && !is_denied_by_a_part
 }

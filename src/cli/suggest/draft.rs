@@ -6,8 +6,8 @@ use serde::Serialize;
 
 use crate::model::text::visible;
 use crate::model::{Object, Permission, Value, json};
+use crate::policy::RequestKind;
 use crate::policy::effects::is_drastic_action;
-use crate::policy::kinds::Class;
 use crate::policy::scope::is_named_as_quantity;
 
 /// A field with more values than this is taken to vary freely.
@@ -17,7 +17,7 @@ const MAX_NAME_CHARS: usize = 200;
 /// What makes questions alike.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Similarity<'q> {
-    Effects(Vec<Class>),
+    Effects(Vec<RequestKind>),
     Call { action: &'q str, resource: Option<&'q str> },
 }
 
@@ -32,35 +32,34 @@ impl Draft {
     pub(super) fn new(similarity: &Similarity<'_>, members: &[&Permission]) -> Option<Self> {
         let agents: BTreeSet<&str> = members.iter().map(|member| member.agent_id.as_str()).collect();
         let mut conditions = vec![format!("agent_id: {{in: {}}}", flow(&agents))];
-        let words = match similarity {
-            Similarity::Effects(classes) => {
-                conditions.extend(["effect:".to_owned(), "  any_of:".to_owned()]);
-                conditions
-                    .extend(classes.iter().map(|class| format!("    - {}", json::visible(&class.identity))));
-                classes.iter().map(|class| class.words.as_str()).collect::<Vec<&str>>().join(", and ")
-            }
-            Similarity::Call { action, resource } => {
-                conditions.push(format!("action: {}", flow(action)));
-                conditions.push(format!(
-                    "resource: {}",
-                    resource.map_or_else(|| "{exists: false}".to_owned(), flow)
-                ));
-                for (path, values) in fields_of(members) {
-                    conditions.push(match test_for(&path, &values, members.len()) {
-                        Some(test) => format!("{}: {test}", flow(&path)),
-                        None if is_drastic_action(action) => return None,
-                        None => format!("# {} is not tested, so it may be anything.", flow(&path)),
-                    });
+        let words =
+            match similarity {
+                Similarity::Effects(kinds) => {
+                    conditions.extend(["effect:".to_owned(), "  any_of:".to_owned()]);
+                    conditions
+                        .extend(kinds.iter().map(|kind| format!("    - {}", json::visible(&kind.identity))));
+                    kinds.iter().map(|kind| kind.words.as_str()).collect::<Vec<&str>>().join(", and ")
                 }
-                visible(
-                    &resource.map_or_else(
+                Similarity::Call { action, resource } => {
+                    conditions.push(format!("action: {}", flow(action)));
+                    conditions.push(format!(
+                        "resource: {}",
+                        resource.map_or_else(|| "{exists: false}".to_owned(), flow)
+                    ));
+                    for (path, values) in fields_of(members) {
+                        conditions.push(match test_for(&path, &values, members.len()) {
+                            Some(test) => format!("{}: {test}", flow(&path)),
+                            None if is_drastic_action(action) => return None,
+                            None => format!("# {} is not tested, so it may be anything.", flow(&path)),
+                        });
+                    }
+                    visible(&resource.map_or_else(
                         || format!("`{action}`"),
                         |resource| format!("`{action}` on {resource}"),
-                    ),
-                )
-                .into_owned()
-            }
-        };
+                    ))
+                    .into_owned()
+                }
+            };
         Some(Self { name: "Allow ".chars().chain(words.chars()).take(MAX_NAME_CHARS).collect(), conditions })
     }
 

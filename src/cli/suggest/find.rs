@@ -8,7 +8,7 @@ use serde::Serialize;
 
 use super::draft::{self, Draft, Similarity};
 use crate::model::{Action, Permission, Review, Status};
-use crate::policy::kinds::Class;
+use crate::policy::RequestKind;
 use crate::policy::{Facts, Policy, PolicySet, Source};
 use crate::server::store::{self, PermissionFilter, Store};
 
@@ -118,15 +118,15 @@ fn classify<'q, 'p>(
     let asker = decision
         .policy()
         .filter(|policy| policy.action == Action::RequireApproval && policy.only_asks_one_person())?;
-    let needs = policies.needs(request, &facts, asker)?;
-    if needs.iter().all(|need| need.is_a_call()) && !request.has_parts() {
+    let unapproved = policies.unapproved_effects(request, &facts, asker)?;
+    if unapproved.iter().all(|effect| effect.is_a_call()) && !request.has_parts() {
         return Some((asker, Similarity::Call { action: request.action(), resource: request.resource() }));
     }
-    let mut classes: Vec<Class> =
-        needs.iter().map(|need| need.classes.first().cloned()).collect::<Option<_>>()?;
-    classes.sort();
-    classes.dedup();
-    Some((asker, Similarity::Effects(classes)))
+    let mut kinds: Vec<RequestKind> =
+        unapproved.iter().map(|effect| effect.kinds.first().cloned()).collect::<Option<_>>()?;
+    kinds.sort();
+    kinds.dedup();
+    Some((asker, Similarity::Effects(kinds)))
 }
 
 fn with_draft(policies: &PolicySet, draft: &Draft, asker: &Policy) -> Option<PolicySet> {

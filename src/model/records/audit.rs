@@ -62,5 +62,5 @@ pub(crate) struct AuditRecord {
     /// What the agent sent, on `permission.requested`.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(value_type = Option<Object>)]
-    pub request: Option<super::Value>,
+    pub request: Option<crate::model::Value>,
 }

@@ -141,6 +141,3 @@ impl Template {
         Ok(text + &self.end)
     }
 }
-
-// TEMPORARY
-pub(crate) use {ClaimPattern as Wanted, RequiredClaims as Demands};

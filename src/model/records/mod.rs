@@ -13,6 +13,8 @@ pub(crate) use audit::{AuditRecord, Event};
 pub(crate) use id::{PermissionId, StandingId};
 pub(crate) use key::{Actor, Key, KeyKind, Labels, Member, Role};
 pub(crate) use pause::Pause;
-pub(crate) use permission::{Permission, PermissionDetails, Status, describe_token};
-pub(crate) use review::{PlannedEscalation, RememberOptionView, Requirement, Review, Tally, Verdict, Via, Vote};
+pub(crate) use permission::{Permission, PermissionAttributes, Status, describe_token};
+pub(crate) use review::{
+    PlannedEscalation, RememberOptionView, Requirement, Review, Tally, Verdict, Via, Vote,
+};
 pub(crate) use standing::{CoveredKind, StandingApproval, StoredRememberOption};

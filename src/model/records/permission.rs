@@ -64,7 +64,7 @@ pub(crate) struct Permission {
     pub ttl: Duration,
     pub max_uses: u32,
     pub uses: u32,
-    pub terms: PermissionDetails,
+    pub attributes: PermissionAttributes,
     /// Present if the request was put to people.
     pub review: Option<Review>,
     /// The people who settled it; none if a policy or the clock did.
@@ -78,7 +78,7 @@ pub(crate) struct Permission {
 /// What only some permissions have. It is stored as JSON, and not at all if it is the default.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
-pub(crate) struct PermissionDetails {
+pub(crate) struct PermissionAttributes {
     /// Whether every use of the token must state the whole grant.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub exact: bool,
@@ -104,13 +104,13 @@ pub(crate) struct PermissionDetails {
 impl Permission {
     /// The agent that asked.
     pub(crate) fn holder(&self) -> Actor {
-        let (labels, is_workload) = (self.labels.clone(), self.terms.by_workload);
+        let (labels, is_workload) = (self.labels.clone(), self.attributes.by_workload);
         Actor { labels, is_workload, ..Actor::new(&self.agent_id, Role::Agent) }
     }
 
     /// Whether this is the agent that asked. Where either is a workload, the name alone does not say.
     pub(crate) fn is_held_by(&self, agent: &Actor) -> bool {
-        let goes_by_labels = self.terms.by_workload || agent.is_workload;
+        let goes_by_labels = self.attributes.by_workload || agent.is_workload;
         agent.name == self.agent_id && (!goes_by_labels || agent.labels == self.labels)
     }
 
@@ -150,5 +150,5 @@ impl Permission {
 /// A token's limits in words, such as `good for 3 uses within 1h`.
 pub(crate) fn describe_token(max_uses: u32, ttl: Duration) -> String {
     let noun = if max_uses == 1 { "use" } else { "uses" };
-    format!("good for {max_uses} {noun} within {}", super::duration::format(ttl))
+    format!("good for {max_uses} {noun} within {}", crate::model::duration::format(ttl))
 }

@@ -9,6 +9,8 @@ use sha2::{Digest as _, Sha256};
 use super::parts::{MAX_PARTS, PARTS_KEY, entries, listed_items};
 use super::{Digest, Object, Value, duration, json};
 
+/// A request or body of up to this size counts against no limit on memory.
+pub(crate) const SMALL_BYTES: u32 = 8 << 10;
 const MAX_ACTION_CHARS: usize = 255;
 
 /// Fields with a meaning of their own. Any other top-level field is an extra.
@@ -119,6 +121,11 @@ impl Request {
     #[inline]
     pub(crate) fn has_parts(&self) -> bool {
         self.has_parts
+    }
+
+    /// The bytes of [`Self::text`].
+    pub(crate) fn size(&self) -> u32 {
+        u32::try_from(self.text.len()).unwrap_or(u32::MAX)
     }
 
     /// The JSON exactly as it was sent.

@@ -60,7 +60,7 @@ impl<'a> Decision<'a> {
     }
 
     /// A key of a pending grant that these policies' templates neither allow nor can narrow.
-    pub(crate) fn unfitting_key(&self, grant: &Grant, request: &Request) -> Option<String> {
+    pub(crate) fn key_outside_templates(&self, grant: &Grant, request: &Request) -> Option<String> {
         let mut found: Option<String> = None;
         self.map_scopes(request, &mut grant.clone(), |part, scope| {
             for policy in part.binding() {
@@ -126,16 +126,16 @@ impl Grant {
     /// What a permission grants, or would, as it stands.
     #[cfg(feature = "server")]
     pub(crate) fn of(permission: &Permission) -> Self {
-        let Permission { scope, ttl, max_uses, terms, .. } = permission;
-        let kept_parts = terms.kept_parts.clone();
-        Self { scope: scope.clone(), ttl: *ttl, max_uses: *max_uses, is_exact: terms.exact, kept_parts }
+        let Permission { scope, ttl, max_uses, attributes, .. } = permission;
+        let kept_parts = attributes.kept_parts.clone();
+        Self { scope: scope.clone(), ttl: *ttl, max_uses: *max_uses, is_exact: attributes.exact, kept_parts }
     }
 
     /// Makes this what the permission grants.
     #[cfg(feature = "server")]
     pub(crate) fn store_in(self, permission: &mut Permission) {
         (permission.scope, permission.ttl, permission.max_uses) = (self.scope, self.ttl, self.max_uses);
-        (permission.terms.exact, permission.terms.kept_parts) = (self.is_exact, self.kept_parts);
+        (permission.attributes.exact, permission.attributes.kept_parts) = (self.is_exact, self.kept_parts);
     }
 
     /// Lowers the token's life and uses to what one template allows this request.

@@ -26,7 +26,7 @@ pub(crate) struct RequestKind {
 pub(crate) struct UnapprovedEffect {
     /// The kind that a policy must offer for it.
     kind: Option<EffectKind>,
-    pub(crate) classes: Vec<RequestKind>,
+    pub(crate) kinds: Vec<RequestKind>,
     /// Those that would cover it too, but are not offered for it.
     pub(crate) enclosing: Vec<RequestKind>,
 }
@@ -48,31 +48,33 @@ impl UnapprovedEffect {
 
 impl PolicySet {
     /// The effects that no policy approves. `None` unless `policy` asks about each, with nothing in doubt.
-    pub(crate) fn needs(
+    pub(crate) fn unapproved_effects(
         &self,
         request: &Request,
         facts: &Facts<'_>,
         policy: &Policy,
     ) -> Option<Vec<UnapprovedEffect>> {
-        let mut needs: Option<Vec<UnapprovedEffect>> = Some(Vec::new());
+        let mut unapproved: Option<Vec<UnapprovedEffect>> = Some(Vec::new());
         let is_whole = facts.with_work(request, |work| {
             for part in split::parts(request, work) {
                 split::for_each_subject(&part, (facts, work), true, |subject| {
                     let decided = self.decide_one(subject, &mut Vec::new());
                     let is_its_own =
                         decided.is_certain() && decided.policy().is_some_and(|own| own.is(policy));
-                    match (&mut needs, subject.effect.get(), decided.action()) {
+                    match (&mut unapproved, subject.effect.get(), decided.action()) {
                         (_, _, Action::AutoApprove) => {}
-                        (Some(needs), Some(effect), _) if is_its_own && work.spend(cost_of_kinds(effect)) => {
-                            needs.push(kinds_of(effect, &Machine::of(&part)))
+                        (Some(unapproved), Some(effect), _)
+                            if is_its_own && work.spend(cost_of_kinds(effect)) =>
+                        {
+                            unapproved.push(kinds_of(effect, &Machine::of(&part)))
                         }
-                        _ => needs = None,
+                        _ => unapproved = None,
                     }
                 });
             }
             !work.is_spent()
         });
-        needs.filter(|needs| is_whole && !needs.is_empty())
+        unapproved.filter(|unapproved| is_whole && !unapproved.is_empty())
     }
 }
 
@@ -85,36 +87,36 @@ fn cost_of_kinds(effect: &Effect) -> usize {
 /// The kinds that an effect is of. What sends, discards, runs inline code or cannot be read is of none, whatever a
 /// policy offers.
 fn kinds_of(effect: &Effect, machine: &Machine<'_>) -> UnapprovedEffect {
-    let need = |kind, classes| UnapprovedEffect { kind: Some(kind), classes, enclosing: Vec::new() };
+    let unapproved = |kind, kinds| UnapprovedEffect { kind: Some(kind), kinds, enclosing: Vec::new() };
     let name = &effect.name;
     let may_be_drastic =
         effect.other_readings.does.iter().any(|&does| does > Does::Program && does != Does::Code);
     match (effect.does, &effect.target) {
         (Some(does), Target::At(location)) if does <= Does::Program && !may_be_drastic => {
-            need(EffectKind::Command, command_kinds(does, name, location, machine))
+            unapproved(EffectKind::Command, command_kinds(does, name, location, machine))
         }
         (Some(does @ (Does::List | Does::Read | Does::Write | Does::Use)), Target::At(location)) => {
             folder_kinds(does, effect, location, machine)
         }
-        (Some(Does::Fetch), _) => need(
+        (Some(Does::Fetch), _) => unapproved(
             EffectKind::Host,
-            vec![class(format!("reads from {name}"), Does::Fetch, [("host", name.as_str().into())])],
+            vec![kind(format!("reads from {name}"), Does::Fetch, [("host", name.as_str().into())])],
         ),
         // A policy can still name the fields that may vary, since its author knows the action.
-        (Some(Does::Call), _) if is_drastic_action(name) => need(EffectKind::Tool, Vec::new()),
-        (Some(Does::Call), _) => need(
+        (Some(Does::Call), _) if is_drastic_action(name) => unapproved(EffectKind::Tool, Vec::new()),
+        (Some(Does::Call), _) => unapproved(
             EffectKind::Tool,
-            vec![class(
+            vec![kind(
                 format!("{} with any arguments", quoted(name)),
                 Does::Call,
                 [("name", name.as_str().into())],
             )],
         ),
-        _ => UnapprovedEffect { kind: None, classes: Vec::new(), enclosing: Vec::new() },
+        _ => UnapprovedEffect { kind: None, kinds: Vec::new(), enclosing: Vec::new() },
     }
 }
 
-fn class<const N: usize>(words: String, does: Does, tests: [(&str, Value); N]) -> RequestKind {
+fn kind<const N: usize>(words: String, does: Does, tests: [(&str, Value); N]) -> RequestKind {
     let mut condition = Object::from(tests);
     condition.insert("does", <&str>::from(does).into());
     RequestKind { words, identity: json::to_text(&condition) }
@@ -130,13 +132,13 @@ fn command_kinds(does: Does, command: &str, location: &Location, machine: &Machi
         None => (quoted(&location.path), location.path.as_str().into()),
     };
     let words = format!("{} in {place}", quoted(&format!("{command} …")));
-    let own = class(words, does, [("command", command.into()), ("path", folder.clone())]);
+    let own = kind(words, does, [("command", command.into()), ("path", folder.clone())]);
     let interpreter = command.split_once(' ').map(|(program, _)| program).filter(|program| {
         does == Does::Script && ProgramTable::get().interpreters.remembered_whole.has(program)
     });
     let any_script = interpreter.map(|program| {
         let tests = [("command", test("starts_with", &format!("{program} "))), ("path", folder)];
-        class(format!("any script for `{program}` in {place}"), does, tests)
+        kind(format!("any script for `{program}` in {place}"), does, tests)
     });
     std::iter::once(own).chain(any_script).collect()
 }
@@ -186,19 +188,19 @@ fn folder_kinds(does: Does, effect: &Effect, location: &Location, machine: &Mach
         .find(is_beside_the_project)
         .filter(|wider| own.is_some_and(|own| own.len() > wider.len()));
     let under = |folder: &str| {
-        class(format!("{noun} under {}", quoted(folder)), does, [("path", test("within", folder))])
+        kind(format!("{noun} under {}", quoted(folder)), does, [("path", test("within", folder))])
     };
     UnapprovedEffect {
         kind: Some(EffectKind::Folder),
-        classes: own.into_iter().chain(wider).map(under).collect(),
+        kinds: own.into_iter().chain(wider).map(under).collect(),
         enclosing: folders.into_iter().map(under).collect(),
     }
 }
 
 impl Policy {
     /// This request's kind under each entry of `remember_kinds` that names fields. `request` has the granted scope.
-    pub(crate) fn field_classes(&self, request: &Request) -> Vec<RequestKind> {
-        let class = |kind: &RememberKind| {
+    pub(crate) fn field_kinds(&self, request: &Request) -> Vec<RequestKind> {
+        let kind = |kind: &RememberKind| {
             let RememberKind::Fields { paths, are_kept } = kind else { return None };
             let names: Vec<String> = paths.iter().map(|path| quoted(&path.to_string())).collect();
             let (words, mut fields) = if *are_kept {
@@ -221,7 +223,7 @@ impl Policy {
                 identity: json::to_text(kind) + &json::canonical(&fields),
             })
         };
-        self.approval.remember_kinds.iter().filter_map(class).filter(|_| !request.has_parts()).collect()
+        self.approval.remember_kinds.iter().filter_map(kind).filter(|_| !request.has_parts()).collect()
     }
 }
 

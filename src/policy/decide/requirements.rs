@@ -15,7 +15,7 @@ impl<'a> Decision<'a> {
     }
 
     /// For how long an approval may be remembered: the shortest time that any policy which asks allows.
-    pub(crate) fn longest_memory(&self) -> Option<Duration> {
+    pub(crate) fn max_remember(&self) -> Option<Duration> {
         let is_certain = self.parts().all(PartDecision::is_certain)
             && !self.unchecked().any(|unchecked| self.is_over(unchecked.policy));
         self.askers().iter().map(|policy| policy.approval.remember).min()?.filter(|_| is_certain)

@@ -63,7 +63,7 @@ impl PolicySet {
 
     /// How long before a moment a request can be made and still count against a limit then. It may wait for
     /// people for `usual_timeout`, or as long as a policy says.
-    pub(crate) fn reach(&self, usual_timeout: Duration) -> Duration {
+    pub(crate) fn limits_lookback(&self, usual_timeout: Duration) -> Duration {
         let window = self.policies.iter().flat_map(|policy| &policy.limits).map(|limit| limit.per).max();
         let wait =
             self.policies.iter().filter_map(|policy| policy.approval.timeout).fold(usual_timeout, Ord::max);

@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::tokens;
 use crate::model::{Permission, Request, Status, Value, json};
 use crate::server::app::App;
-use crate::server::error::{self, Error};
+use crate::server::error::Error;
 use crate::server::http::extract::Caller;
 use crate::server::http::problem::Problem;
 use crate::server::permission::{
@@ -29,9 +29,13 @@ pub(super) async fn ask(
     }
     app.metrics.requested(permission.status);
     let id = permission.id;
+    let bytes = permission.request.size();
     let permission = match wait_if_asked(app, caller, permission, wait).await {
         // The request is stored by now, so the agent must learn its id.
-        Err(Error::TooManyWaiters) => Box::pin(app.permissions.current(id)).await?,
+        Err(problem) if problem.code == Problem::from(Error::TooManyWaiters).code => {
+            caller.make_room_for(bytes).await?;
+            Box::pin(app.permissions.current(id)).await?
+        }
         waited => waited?,
     };
     match immediate_use {
@@ -49,16 +53,18 @@ pub(super) async fn wait_if_asked(
     caller: &mut Caller,
     permission: Permission,
     wait: Option<u32>,
-) -> error::Result<Permission> {
+) -> Result<Permission, Problem> {
     let Some(seconds) = wait.filter(|&seconds| seconds > 0 && permission.status == Status::Pending) else {
         return Ok(permission);
     };
     let id = permission.id;
     drop((permission, caller.body_memory.take()));
-    let later = Box::pin(app.permissions.wait(id, Duration::from_secs(seconds.into()))).await?;
+    let bytes = Box::pin(app.permissions.wait(id, Duration::from_secs(seconds.into()))).await?;
+    caller.make_room_for(bytes).await?;
+    let later = Box::pin(app.permissions.current(id)).await?;
     // A key that was revoked during the wait must not collect the token.
     if later.status == Status::Approved && !app.keyring.still_works(&caller.key).await? {
-        return Err(Error::KeyRevoked);
+        return Err(Error::KeyRevoked.into());
     }
     Ok(later)
 }

@@ -16,10 +16,10 @@ use super::{List, page_size};
 use crate::model::{Permission, PermissionId, Request, Status, Via};
 use crate::server::app::App;
 use crate::server::http::ballots::{Approval, Denial};
-use crate::server::http::extract::{Body, Caller, Details, Id, IdempotencyKey, Purpose, Query};
+use crate::server::http::extract::{Body, Caller, CallerAbout, Details, IdempotencyKey, Purpose, Query};
 use crate::server::http::problem::Problem;
 use crate::server::permission::{ImmediateUse, PermissionView, SubmitOptions};
-use crate::server::store::PermissionFilter;
+use crate::server::store::{PAGE_BYTES, PermissionFilter};
 
 #[derive(Deserialize, IntoParams)]
 #[serde(deny_unknown_fields)]
@@ -96,8 +96,7 @@ pub(super) async fn request(
 )]
 pub(super) async fn get(
     State(app): State<Arc<App>>,
-    mut caller: Caller,
-    Id(id): Id<PermissionId>,
+    CallerAbout(mut caller, id): CallerAbout,
     Query(WaitParams { wait }): Query<WaitParams>,
 ) -> Result<Response, Problem> {
     let permission = Box::pin(app.permissions.get(&caller, id)).await?;
@@ -136,7 +135,7 @@ pub(super) struct ListParams {
 )]
 pub(super) async fn list(
     State(app): State<Arc<App>>,
-    caller: Caller,
+    mut caller: Caller,
     Query(listing): Query<ListParams>,
 ) -> Result<Response, Problem> {
     let ListParams { status, agent_id, action, policy, observed, since, until, limit, cursor } = listing;
@@ -151,6 +150,7 @@ pub(super) async fn list(
         cursor,
         ..PermissionFilter::default()
     };
+    caller.make_room_for(PAGE_BYTES as u32).await?;
     let page = app.permissions.list(&caller, filter, page_size(limit)?).await?;
     let mut data: Vec<PermissionView<'_>> = Vec::new();
     for permission in &page.items {
@@ -172,8 +172,7 @@ pub(super) async fn list(
 )]
 pub(super) async fn approve(
     State(app): State<Arc<App>>,
-    caller: Caller,
-    Id(id): Id<PermissionId>,
+    CallerAbout(caller, id): CallerAbout,
     Body(approval): Body<Approval>,
 ) -> Result<Response, Problem> {
     let ballot = approval.ballot(Via::Api)?;
@@ -190,8 +189,7 @@ pub(super) async fn approve(
 )]
 pub(super) async fn deny(
     State(app): State<Arc<App>>,
-    caller: Caller,
-    Id(id): Id<PermissionId>,
+    CallerAbout(caller, id): CallerAbout,
     Body(denial): Body<Denial>,
 ) -> Result<Response, Problem> {
     let ballot = denial.ballot(Via::Api);
@@ -208,8 +206,7 @@ pub(super) async fn deny(
 )]
 pub(super) async fn cancel(
     State(app): State<Arc<App>>,
-    caller: Caller,
-    Id(id): Id<PermissionId>,
+    CallerAbout(caller, id): CallerAbout,
 ) -> Result<Response, Problem> {
     Ok(show(&app, &caller, &app.permissions.cancel(&caller, id).await?).await)
 }
@@ -224,8 +221,7 @@ pub(super) async fn cancel(
 )]
 pub(super) async fn revoke(
     State(app): State<Arc<App>>,
-    caller: Caller,
-    Id(id): Id<PermissionId>,
+    CallerAbout(caller, id): CallerAbout,
 ) -> Result<Response, Problem> {
     Ok(show(&app, &caller, &app.permissions.revoke(&caller, id).await?).await)
 }

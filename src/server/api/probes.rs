@@ -20,7 +20,12 @@ const PROBE_LIFETIME: Duration = Duration::from_millis(500);
 /// How long the metrics wait for a trial write.
 const SCRAPE_TIMEOUT: Duration = Duration::from_millis(500);
 
-static LAST_PROBE: Mutex<Option<(Instant, store::Result<()>)>> = Mutex::const_new(None);
+/// The latest trial write, and when it was made.
+type LastProbe = Mutex<Option<(Instant, store::Result<()>)>>;
+
+// Apart, so that readiness never answers from a scrape's earlier write.
+static FOR_READINESS: LastProbe = Mutex::const_new(None);
+static FOR_METRICS: LastProbe = Mutex::const_new(None);
 
 #[derive(Serialize, utoipa::ToSchema)]
 pub(super) struct Health {
@@ -49,11 +54,11 @@ pub(super) async fn readiness(State(app): State<Arc<App>>) -> Result<Json<Health
         return Err(Problem::new(StatusCode::SERVICE_UNAVAILABLE, "unavailable", "this node is stopping")
             .retry_after(1));
     }
-    Ok(probe(app.store.clone()).await.map(|()| HEALTHY)?)
+    Ok(probe(&FOR_READINESS, app.store.clone()).await.map(|()| HEALTHY)?)
 }
 
-async fn probe(store: Store) -> store::Result<()> {
-    let mut last = LAST_PROBE.lock().await;
+async fn probe(last: &LastProbe, store: Store) -> store::Result<()> {
+    let mut last = last.lock().await;
     match &*last {
         Some((at, outcome)) if at.elapsed() < PROBE_LIFETIME && !(outcome.is_ok() && store.is_full()) => {
             outcome.clone()
@@ -73,7 +78,8 @@ async fn probe(store: Store) -> store::Result<()> {
 pub(super) async fn metrics(State(app): State<Arc<App>>) -> impl IntoResponse {
     // An idle node writes nothing to SQLite, so it would not know that the disk has filled.
     if !app.store.is_postgres() {
-        let _ = tokio::time::timeout(SCRAPE_TIMEOUT, tokio::spawn(probe(app.store.clone()))).await;
+        let _ =
+            tokio::time::timeout(SCRAPE_TIMEOUT, tokio::spawn(probe(&FOR_METRICS, app.store.clone()))).await;
     }
     if app.store.is_full() {
         app.metrics.database_up.set(0);

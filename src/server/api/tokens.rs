@@ -14,6 +14,7 @@ use crate::server::app::App;
 use crate::server::http::extract::{Body, Caller};
 use crate::server::http::problem::Problem;
 use crate::server::permission::{Presentation, Refusal, TokenCheck};
+use crate::server::secret::SHORT_TOKEN_BYTES;
 
 /// What a token stands for. For an unknown token, everything after `reason` is null.
 #[derive(Serialize, utoipa::ToSchema)]
@@ -68,9 +69,10 @@ fn describe(permission: Option<&Permission>, refusal: Option<&Refusal>) -> Respo
 )]
 pub(super) async fn verify(
     State(app): State<Arc<App>>,
-    caller: Caller,
+    mut caller: Caller,
     Body(presented): Body<Presentation>,
 ) -> Result<Response, Problem> {
+    make_room(&app, &mut caller, &presented).await?;
     Ok(match app.permissions.verify_token(&caller, &presented).await? {
         TokenCheck::Valid(permission) => describe(Some(&permission), None),
         TokenCheck::Refused(refusal, permission) => describe(permission.as_ref(), Some(&refusal)),
@@ -89,11 +91,23 @@ pub(super) async fn verify(
 )]
 pub(super) async fn spend(
     State(app): State<Arc<App>>,
-    caller: Caller,
+    mut caller: Caller,
     Body(presented): Body<Presentation>,
 ) -> Result<Response, Problem> {
+    make_room(&app, &mut caller, &presented).await?;
     let check = app.permissions.use_token(&caller, presented).await?;
     Ok(describe(Some(&spent(&app, check)?), None))
+}
+
+async fn make_room(app: &App, caller: &mut Caller, presented: &Presentation) -> Result<(), Problem> {
+    // Only a longer token can say that its request is large, and most calls are spared opening it twice.
+    match Some(&presented.token)
+        .filter(|token| token.len() > SHORT_TOKEN_BYTES)
+        .and_then(|token| app.secret.open_token(token))
+    {
+        Some((_, bytes)) => caller.make_room_for(bytes).await,
+        None => Ok(()),
+    }
 }
 
 /// Counts a use, and makes a problem of its refusal.

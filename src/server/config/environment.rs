@@ -4,6 +4,8 @@ use std::cell::RefCell;
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::LazyLock;
 
+use crate::model::text::did_you_mean;
+
 use regex::Regex;
 
 const PREFIX: &str = "SAYSO_";
@@ -89,12 +91,11 @@ impl Environment {
 /// A known name that is a slip away, or else one that has a word more or less.
 fn nearest<'k>(name: &str, known: &'k BTreeSet<String>) -> Option<&'k str> {
     let names = || known.iter().map(String::as_str).filter(|own| own.starts_with(PREFIX));
-    let distance = |own: &&str| strsim::damerau_levenshtein(own, name);
     let has_words_of =
         |longer: &str, shorter: &str| shorter.split('_').all(|word| longer.split('_').any(|own| own == word));
     let guessed = USUAL_GUESSES.iter().find(|(guess, _)| *guess == name).map(|&(_, meant)| meant);
     guessed
-        .or_else(|| names().min_by_key(distance).filter(|own| distance(own) <= 2))
+        .or_else(|| did_you_mean(name, names(), str::to_owned, 2))
         .or_else(|| names().filter(|own| has_words_of(name, own)).max_by_key(|own| own.len()))
-        .or_else(|| names().filter(|own| has_words_of(own, name)).min_by_key(distance))
+        .or_else(|| names().filter(|own| has_words_of(own, name)).min_by_key(|own| own.len()))
 }

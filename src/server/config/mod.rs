@@ -20,7 +20,7 @@ use tracing::Level;
 use url::Url;
 
 use crate::model::{Actor, Member, Review, encoding};
-use crate::policy::{Roster, TokenRules};
+use crate::policy::{KnownApprovers, TokenRules};
 use crate::server::secret::Secret;
 use crate::server::store::Location;
 use crate::system::outbound::is_loopback;
@@ -133,10 +133,10 @@ impl Config {
         self.tokens
     }
 
-    pub(crate) fn roster(&self) -> Roster {
+    pub(crate) fn roster(&self) -> KnownApprovers {
         let people =
             self.approvers.iter().map(|(name, approver)| (name.clone(), approver.groups.clone())).collect();
-        Roster {
+        KnownApprovers {
             people,
             open_groups: self.sign_on_groups().cloned().collect(),
             default_timeout: self.approvals.timeout,

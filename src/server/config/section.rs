@@ -9,6 +9,7 @@ use serde_yaml::{Mapping, Value};
 
 use super::sources::{Sources, folded, is_secret, read_secret};
 use crate::model::duration;
+use crate::model::text::did_you_mean;
 
 /// Reads the whole configuration with `read`, or gives every problem in it.
 pub(super) fn read_root<T>(
@@ -240,8 +241,7 @@ impl Section<'_> {
 
     fn refuse_unknown_keys(&self) {
         for key in self.entries.keys().map(|key| scalar_text(key).unwrap_or_default()) {
-            let distance = |known: &&&str| strsim::damerau_levenshtein(&folded(known), &folded(&key));
-            let help = match self.known.iter().min_by_key(distance).filter(|known| distance(known) <= 2) {
+            let help = match did_you_mean(&key, &self.known, folded, 2) {
                 Some(near) => format!("did you mean `{near}`?"),
                 None => format!("the keys here are `{}`", self.known.join("`, `")),
             };

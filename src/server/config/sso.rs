@@ -8,7 +8,7 @@ use secrecy::SecretString;
 use super::channels::first_repeat;
 use super::section::Section;
 use super::{Approver, not_empty, plain_name, secure_url};
-use crate::model::claims::Demands;
+use crate::model::claims::RequiredClaims;
 
 /// As `sso_subject`, it says that the approver has no account at the provider.
 const NO_ACCOUNT: &str = "none";
@@ -20,7 +20,7 @@ pub(crate) struct Sso {
     /// Beside `openid`.
     pub scopes: Vec<String>,
     /// Demanded of everyone.
-    pub claims: Demands,
+    pub claims: RequiredClaims,
     pub groups_claim: String,
     /// By the provider's name for the group.
     pub groups: BTreeMap<String, Membership>,
@@ -113,7 +113,7 @@ impl Sso {
         let client_id = sso.required("client_id", issuer.is_some(), not_empty);
         let client_secret = sso.value("client_secret", |text| not_empty(text).map(SecretString::from));
         let scopes = Some(sso.list("scopes", not_empty)).filter(|scopes| !scopes.is_empty());
-        let claims = Demands(sso.named_lists("claims", str::parse));
+        let claims = RequiredClaims(sso.named_lists("claims", str::parse));
         let groups_claim = sso.value("groups_claim", not_empty).unwrap_or_else(|| "groups".to_owned());
         let groups = sso.named_sections("groups", |group| Membership {
             groups: group.list("groups", plain_name),

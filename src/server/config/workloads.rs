@@ -7,7 +7,7 @@ use url::Url;
 
 use super::section::Section;
 use super::{not_empty, secure_url};
-use crate::model::claims::{Demands, Template, Wanted};
+use crate::model::claims::{ClaimPattern, RequiredClaims, Template};
 use crate::model::{Actor, Role};
 
 const GITHUB: &str = "token.actions.githubusercontent.com";
@@ -35,7 +35,7 @@ const OWNER_FOLLOWS: [&str; 4] = ["repo:", "project_path:", "system:serviceaccou
 pub(crate) struct Workload {
     pub authority: Authority,
     pub audience: String,
-    pub claims: Demands,
+    pub claims: RequiredClaims,
     pub role: Role,
     pub name: Template,
     pub labels: BTreeMap<String, Template>,
@@ -77,7 +77,7 @@ pub(super) fn read(workload: &mut Section<'_>) -> Option<Workload> {
         }
     };
     let audience = workload.required("audience", true, not_empty);
-    let claims = Demands(workload.named_lists("claims", str::parse));
+    let claims = RequiredClaims(workload.named_lists("claims", str::parse));
     if let Err(problem) = check_owner(issuer.as_deref(), &claims) {
         workload.refuse("claims", problem);
     }
@@ -98,7 +98,7 @@ pub(super) fn read(workload: &mut Section<'_>) -> Option<Workload> {
     })
 }
 
-fn check_owner(issuer: Option<&str>, claims: &Demands) -> Result<(), &'static str> {
+fn check_owner(issuer: Option<&str>, claims: &RequiredClaims) -> Result<(), &'static str> {
     let pins = |claim: &&str| {
         claims.0.get(*claim).is_some_and(|choices| choices.iter().all(|wanted| has_one_owner(claim, wanted)))
     };
@@ -116,8 +116,8 @@ fn check_owner(issuer: Option<&str>, claims: &Demands) -> Result<(), &'static st
 }
 
 /// Why no token of this authority could have these claims.
-fn never_met(authority: &Authority, claims: &Demands) -> Option<&'static str> {
-    let values = |claim: &str| claims.0.get(claim).into_iter().flatten().map(Wanted::start);
+fn never_met(authority: &Authority, claims: &RequiredClaims) -> Option<&'static str> {
+    let values = |claim: &str| claims.0.get(claim).into_iter().flatten().map(ClaimPattern::start);
     match authority {
         Authority::Issuer(issuer) if issuer.contains(GITHUB) => {
             (GITHUB_OWNER_CLAIMS.into_iter().flat_map(values).any(|id| id.parse::<u64>().is_err()))
@@ -131,8 +131,8 @@ fn never_met(authority: &Authority, claims: &Demands) -> Option<&'static str> {
 }
 
 /// `repo:NAME/*` is one owner and `repo:*` is everybody. Of an unknown form of subject there is no telling.
-fn has_one_owner(claim: &str, wanted: &Wanted) -> bool {
-    let Wanted::Below(start) = wanted else { return true };
+fn has_one_owner(claim: &str, wanted: &ClaimPattern) -> bool {
+    let ClaimPattern::Below(start) = wanted else { return true };
     let owner = match claim {
         "sub" => OWNER_FOLLOWS.iter().find_map(|prefix| start.strip_prefix(prefix)),
         _ => Some(start.as_str()),

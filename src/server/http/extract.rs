@@ -15,7 +15,7 @@ use serde::de::DeserializeOwned;
 use tokio::sync::OwnedSemaphorePermit;
 
 use super::problem::Problem;
-use crate::model::{self, Actor, Role, encoding, json};
+use crate::model::{self, Actor, PermissionId, Role, encoding, json};
 use crate::server::app::App;
 use crate::server::auth::keyring::LiveKey;
 use crate::server::error::require_role;
@@ -66,6 +66,30 @@ impl Caller {
             declared.unwrap_or(0)
         };
         Ok(Self { body_memory: key.reserve_body_memory(bytes).await?, key })
+    }
+
+    /// Counts what this call is about to read as it would a body, since a small call can name a large request.
+    pub(crate) async fn make_room_for(&mut self, bytes: u32) -> Result<(), Problem> {
+        if self.body_memory.as_ref().is_none_or(|held| held.num_permits() < bytes as usize) {
+            // Two calls that each kept their share while waiting for more would wait for each other.
+            self.body_memory = None;
+            self.body_memory = self.key.reserve_body_memory(bytes).await?;
+        }
+        Ok(())
+    }
+}
+
+/// A caller who has made room for the permission that the path names.
+pub(crate) struct CallerAbout(pub Caller, pub PermissionId);
+
+impl FromRequestParts<Arc<App>> for CallerAbout {
+    type Rejection = Problem;
+
+    async fn from_request_parts(parts: &mut Parts, app: &Arc<App>) -> Result<Self, Problem> {
+        let mut caller = Caller::from_request_parts(parts, app).await?;
+        let Id(id) = Id::from_request_parts(parts, app).await?;
+        caller.make_room_for(Box::pin(app.permissions.size_of(id)).await?).await?;
+        Ok(Self(caller, id))
     }
 }
 

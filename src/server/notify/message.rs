@@ -6,7 +6,9 @@ use jiff::Timestamp;
 use jiff::tz::TimeZone;
 
 use crate::model::text::{clip, units, visible};
-use crate::model::{Action, Offer, Permission, Requirement, Review, Status, Tally, describe_token};
+use crate::model::{
+    Action, Permission, RememberOptionView, Requirement, Review, Status, Tally, describe_token,
+};
 use crate::policy::TokenRules;
 use crate::server::config::Config;
 use crate::server::summary::{self, Body, Masking, Summary};
@@ -69,7 +71,7 @@ impl Message {
         let summary = Summary::new(permission, Masking::Mask);
         let mut notes = policy_notes(&summary);
         notes.extend(
-            permission.terms.tells_of_a_flood.then(|| note("Flood", FLOOD_NOTICE, FLOOD_NOTICE.len())),
+            permission.attributes.tells_of_a_flood.then(|| note("Flood", FLOOD_NOTICE, FLOOD_NOTICE.len())),
         );
         let budget = budget.saturating_sub(
             notes.iter().map(|note| units(note.label) + units(&note.text) + FIELD_OVERHEAD).sum(),
@@ -128,7 +130,7 @@ impl Message {
 fn kinds(permission: &Permission, mut room: usize) -> Vec<Kind> {
     let review = permission.review.iter().filter(|_| permission.status == Status::Pending);
     let offers = review.flat_map(Review::remember_options).skip(1).take(MAX_KINDS);
-    let fits = |offer: &Offer<'_>| {
+    let fits = |offer: &RememberOptionView<'_>| {
         room.checked_sub(units(offer.covers) + KIND_OVERHEAD).map(|left| room = left).is_some()
     };
     offers

@@ -5,7 +5,9 @@ use serde::Serialize;
 
 use super::prepared::SubmitOptions;
 use super::rules::tokens::is_spendable_as_asked;
-use crate::model::{Actor, Event, Object, Observation, Permission, PermissionId, Request, Status, Terms};
+use crate::model::{
+    Actor, Event, Object, Observation, Permission, PermissionAttributes, PermissionId, Request, Status,
+};
 use crate::policy::{Decision, Grant};
 use crate::server::audit::Entry;
 use crate::server::secret::Secret;
@@ -33,13 +35,13 @@ pub(super) fn draft(
         ttl: grant.ttl,
         max_uses: grant.max_uses,
         uses: 0,
-        terms: Terms {
+        attributes: PermissionAttributes {
             exact: grant.is_exact,
             kept_parts: grant.kept_parts,
             observed: decision.observed().to_vec(),
             purpose: options.purpose.clone(),
             by_workload: agent.is_workload,
-            ..Terms::default()
+            ..PermissionAttributes::default()
         },
         review: None,
         decided_by: None,
@@ -95,6 +97,6 @@ fn requested(permission: &Permission) -> Entry {
         policy: permission.policy.as_deref(),
         policy_revision: &permission.policy_revision,
         reason: (!is_routine).then_some(&permission.reason),
-        observed: &permission.terms.observed,
+        observed: &permission.attributes.observed,
     })
 }

@@ -6,7 +6,7 @@ use std::time::Duration;
 use super::rules::coverage::{self, Kinds};
 use super::rules::requirements::is_named_by;
 use crate::model::{
-    Digest, Event, Permission, RememberOption, Review, StandingApproval, StandingId, Status, Vote,
+    Digest, Event, Permission, Review, StandingApproval, StandingId, Status, StoredRememberOption, Vote,
 };
 use crate::policy::{Decision, Policy};
 use crate::server::audit::Entry;
@@ -40,7 +40,7 @@ pub(super) async fn update_after_vote(
             }
         }
         (Status::Approved, Some(seconds)) => {
-            let is_agreed = |option: &&RememberOption| {
+            let is_agreed = |option: &&StoredRememberOption| {
                 !review.narrowed && review.approvals().all(|vote| vote.covering.as_ref() == Some(&option.id))
             };
             let coverages: Vec<(Digest, Option<&str>)> = match review.remember_kinds.iter().find(is_agreed) {
@@ -87,7 +87,7 @@ pub(super) async fn apply(
     decision: &Decision<'_>,
     kinds: &Kinds,
 ) -> store::Result<bool> {
-    let Some(policy) = decision.policy().filter(|_| decision.longest_memory().is_some()) else {
+    let Some(policy) = decision.policy().filter(|_| decision.max_remember().is_some()) else {
         return Ok(false);
     };
     let identical = vec![vec![coverage::identical(permission, &policy.fingerprint())]];
@@ -126,7 +126,7 @@ async fn find_covering(
     for standing in transaction.conn.standing_covering(digests, now).await? {
         let Some(origin) = transaction.conn.permission(standing.permission_id).await? else { continue };
         let mut holds = origin.is_held_by(&permission.holder())
-            && decision.longest_memory().is_some_and(|longest| now < standing.created_at + longest)
+            && decision.max_remember().is_some_and(|longest| now < standing.created_at + longest)
             && origin.review.as_ref().is_some_and(|review| answers(config, review, decision));
         for name in standing.grantors() {
             holds &= !transaction.conn.is_revoked_since(name, standing.created_at).await?;

@@ -4,7 +4,8 @@ use jiff::Timestamp;
 use serde::Serialize;
 
 use crate::model::{
-    Delivery, Doubt, Object, Observation, Offer, Permission, PermissionId, Review, Status, Tally, Vote,
+    Delivery, Doubt, Object, Observation, Permission, PermissionId, RememberOptionView, Review, Status,
+    Tally, Vote,
 };
 use crate::policy::scope;
 
@@ -70,7 +71,7 @@ pub(crate) struct PermissionView<'a> {
     purpose: Option<&'a str>,
     /// While pending: what an approver can remember, narrowest first.
     #[serde(skip_serializing_if = "Option::is_none")]
-    remember_options: Option<Vec<Offer<'a>>>,
+    remember_options: Option<Vec<RememberOptionView<'a>>>,
     /// How many people must approve, at the least, if the request was put to people.
     #[serde(skip_serializing_if = "Option::is_none")]
     quorum: Option<u32>,
@@ -93,14 +94,14 @@ impl<'a> PermissionView<'a> {
             resource: request.resource(),
             scope: &permission.scope,
             changed_keys: scope::changed_keys(request.scope(), &permission.scope),
-            exact: permission.terms.exact,
+            exact: permission.attributes.exact,
             context: request.context(),
             request: request.fields(),
             policy: permission.policy.as_deref(),
             policy_revision: &permission.policy_revision,
             reason: &permission.reason,
             doubts: &permission.doubts,
-            observed: &permission.terms.observed,
+            observed: &permission.attributes.observed,
             decided_by: permission.decided_by.as_deref(),
             created_at: permission.created_at,
             decided_at: permission.decided_at,
@@ -111,7 +112,7 @@ impl<'a> PermissionView<'a> {
             uses_remaining: (*status == Status::Approved).then(|| permission.uses_remaining()),
             approval_url: (*status == Status::Pending).then(|| approval_url(base_url, *id)),
             deliveries: None,
-            purpose: permission.terms.purpose.as_deref(),
+            purpose: permission.attributes.purpose.as_deref(),
             remember_options: review
                 .as_ref()
                 .filter(|_| *status == Status::Pending)

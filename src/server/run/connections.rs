@@ -26,7 +26,7 @@ const BACKLOG: u32 = 4_096;
 /// Also the most that one connection buffers of a body at a time.
 const MAX_HEADER_BYTES: usize = 64 * 1024;
 const DRAIN_TIMEOUT: Duration = Duration::from_secs(15);
-const ALWAYS_SERVED: [&str; 5] = ["/healthz", "/readyz", "/metrics", "/v1/pause", "/pause"];
+const ALWAYS_SERVED: [&str; 6] = ["/healthz", "/readyz", "/metrics", "/v1/pause", "/pause", "/sign-in"];
 const LINGER: Duration = Duration::from_secs(1);
 /// Accepting fails when file descriptors run out, and would fail again at once.
 const ACCEPT_PAUSE: Duration = Duration::from_millis(100);

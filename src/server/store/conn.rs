@@ -18,7 +18,8 @@ use super::{Page, Pools, Result, Store, StoreError};
 pub(super) const POSTGRES_TIMEOUT: Duration = Duration::from_secs(3);
 /// Longer, because there is no network to stall and every write queues behind one disk.
 pub(super) const SQLITE_TIMEOUT: Duration = Duration::from_secs(10);
-const PAGE_BYTES: usize = 2 << 20;
+/// A page ends once its rows are larger than this.
+pub(crate) const PAGE_BYTES: usize = 2 << 20;
 const LONG_TIMEOUT: Duration = Duration::from_secs(300);
 
 /// The time-out frees the locks of a node whose link dies in mid-transaction.

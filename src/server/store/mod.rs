@@ -26,7 +26,7 @@ use sqlx::sqlite::SqliteError;
 use sqlx::{PgPool, SqlitePool};
 use tokio::sync::Mutex;
 
-pub(crate) use conn::Conn;
+pub(crate) use conn::{Conn, PAGE_BYTES};
 pub(crate) use locks::IfHeld;
 pub(crate) use new_rows::NewRows;
 pub(crate) use open::Location;

@@ -233,8 +233,9 @@ async fn open_sqlite(path: &Path, schema: Schema) -> anyhow::Result<Store> {
     // SQLite has no lock for migrations, so processes that start together take turns by this file.
     let lock_file = private_file::open(&path.with_added_extension("lock"))?;
     let lock_file = tokio::task::spawn_blocking(move || lock_file.lock().map(|()| lock_file)).await??;
-    let is_new = !path.exists();
-    if is_new {
+    // A first start that failed leaves an empty file too, but it writes the secret only after the tables.
+    let is_new = !path.exists() || !path.with_file_name("secret").exists();
+    if !path.exists() {
         // SQLite gives its log the main file's permissions.
         private_file::open(path)?;
     }

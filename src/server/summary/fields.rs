@@ -4,7 +4,7 @@ use similar::{Algorithm, ChangeTag};
 
 use super::mask;
 use crate::model::text::visible;
-use crate::model::{Object, Order, Value, json};
+use crate::model::{KeyOrder, Object, Value, json};
 
 const MAX_REPEATED_PATH: usize = 120;
 /// Among more fields than this, only a much shorter path is repeated.
@@ -79,14 +79,14 @@ impl Body {
     }
 }
 
-pub(super) fn of(object: &Object, order: &Order) -> Vec<Field> {
+pub(super) fn of(object: &Object, order: &KeyOrder) -> Vec<Field> {
     let mut fields: Vec<Field> = Vec::new();
     add_object("", object, order, &mut fields);
     fields
 }
 
 /// `prefix` is empty, or a path and a dot.
-fn add_object(prefix: &str, object: &Object, order: &Order, fields: &mut Vec<Field>) {
+fn add_object(prefix: &str, object: &Object, order: &KeyOrder, fields: &mut Vec<Field>) {
     let text = |key: &str| object.get(key)?.as_text();
     let edit = EDIT_KEYS.iter().find_map(|&(old, new)| Some((old, new, text(old)?, text(new)?)));
     let mut is_edit_shown = false;
@@ -105,7 +105,7 @@ fn add_object(prefix: &str, object: &Object, order: &Order, fields: &mut Vec<Fie
     }
 }
 
-fn add(name: String, key: &str, value: &Value, order: &Order, fields: &mut Vec<Field>) {
+fn add(name: String, key: &str, value: &Value, order: &KeyOrder, fields: &mut Vec<Field>) {
     let body = match value {
         Value::Object(object) if !object.is_empty() => {
             return add_object(&prefix_for(name, object.keys().count(), fields), object, order, fields);
@@ -149,7 +149,7 @@ fn on_one_line(value: &Value) -> String {
 }
 
 /// An object of single, short values, which is no edit.
-fn row(item: &Value, order: &Order) -> Option<Vec<(String, String)>> {
+fn row(item: &Value, order: &KeyOrder) -> Option<Vec<(String, String)>> {
     let object = item
         .as_object()
         .filter(|object| !object.is_empty() && !EDIT_KEYS.iter().any(|(old, _)| object.contains_key(old)))?;

@@ -11,7 +11,7 @@ use jiff::Timestamp;
 use mask::Reach;
 
 use crate::model::text::visible;
-use crate::model::{Object, Order, Permission, Request, Status, Value};
+use crate::model::{KeyOrder, Object, Permission, Request, Status, Value};
 
 /// The keys of a context in which agents say why.
 const PURPOSE_KEYS: [&str; 5] = ["warning", "purpose", "reason", "justification", "why"];
@@ -58,11 +58,12 @@ impl Summary {
         let (request, review) = (&shown.request, shown.review.as_ref());
         let line = |text: &str| visible(text).into_owned();
         let description = review.and_then(|review| review.description.as_deref());
-        let order = Order::of(permission.request.text());
+        let order = KeyOrder::of(permission.request.text());
         let [mut stated, mut context] = [request.context().clone(), request.context().clone()];
         stated.retain(|key| PURPOSE_KEYS.contains(&key));
         context.retain(|key| !PURPOSE_KEYS.contains(&key));
-        let aside = shown.terms.purpose.iter().map(|text| ("purpose", Value::from(text.as_str()))).collect();
+        let aside =
+            shown.attributes.purpose.iter().map(|text| ("purpose", Value::from(text.as_str()))).collect();
         Self {
             purpose: [aside, stated]
                 .iter()
@@ -93,9 +94,9 @@ impl Summary {
 /// The permission with the credentials in its request masked.
 pub(crate) fn masked(permission: &Permission) -> Permission {
     let purpose =
-        permission.terms.purpose.as_deref().map(|text| mask::text(text, Reach::Guesses).into_owned());
+        permission.attributes.purpose.as_deref().map(|text| mask::text(text, Reach::Guesses).into_owned());
     Permission {
-        terms: crate::model::Terms { purpose, ..permission.terms.clone() },
+        attributes: crate::model::PermissionAttributes { purpose, ..permission.attributes.clone() },
         request: Request::from_fields(&masked_fields(permission, Reach::Guesses))
             .unwrap_or_else(|_| permission.request.clone()),
         scope: mask::object(&permission.scope, Reach::Guesses),

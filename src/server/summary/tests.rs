@@ -11,7 +11,7 @@ use crate::model::text::is_hidden;
 
 /// As in a plain-text message, which has the least to tell things apart by.
 fn shown(text: &str) -> String {
-    let fields = fields::of(json::parse(text).unwrap().as_object().unwrap(), &Order::of(text));
+    let fields = fields::of(json::parse(text).unwrap().as_object().unwrap(), &KeyOrder::of(text));
     let line = |Field { name, body }: &Field| {
         format!("{name}:{}{}", if matches!(body, Body::Value(_)) { " " } else { "\n" }, body.text())
     };

@@ -13,7 +13,7 @@ use super::time;
 use super::widgets::{counted, empty, prose};
 use crate::model::text::visible;
 use crate::model::{Action, json};
-use crate::policy::kinds::Kind;
+use crate::policy::RememberKind;
 use crate::policy::{Diagnostic, Policy};
 use crate::server::app::App;
 use crate::server::http::extract::Query;
@@ -159,10 +159,10 @@ fn settings(policy: &Policy) -> Vec<String> {
 }
 
 /// As a policy spells it.
-fn describe_kind(kind: &Kind) -> String {
+fn describe_kind(kind: &RememberKind) -> String {
     match kind {
-        Kind::Effects(kind) => <&str>::from(*kind).to_owned(),
-        Kind::Fields { paths, are_kept } => {
+        RememberKind::Effects(kind) => <&str>::from(*kind).to_owned(),
+        RememberKind::Fields { paths, are_kept } => {
             let paths: Vec<String> = paths.iter().map(ToString::to_string).collect();
             format!("{} [{}]", if *are_kept { "same" } else { "vary" }, paths.join(", "))
         }

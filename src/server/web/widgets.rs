@@ -47,7 +47,7 @@ pub(super) fn suggestions<'a>(id: &str, names: impl IntoIterator<Item = &'a Stri
 /// The policy that answered for a request, or why there is none.
 pub(super) fn policy_of(permission: &Permission) -> String {
     match &permission.policy {
-        _ if permission.terms.paused => "Paused".to_owned(),
+        _ if permission.attributes.paused => "Paused".to_owned(),
         Some(name) => visible(name).into_owned(),
         // As when it is too much work to decide.
         None if permission.reason.starts_with("denied: ") => "Refused outright".to_owned(),

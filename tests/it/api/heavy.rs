@@ -1,12 +1,19 @@
 //! One agent, within every limit on size, cannot take a node's time or disk from the rest.
 
 use futures_util::future::join_all;
+use futures_util::stream::FuturesUnordered;
+use futures_util::{FutureExt as _, StreamExt as _};
 use serde_json::{Value, json};
 use sha2::{Digest as _, Sha256};
+use tokio::io::{AsyncReadExt as _, AsyncWriteExt as _};
+use tokio::net::TcpStream;
 
-use crate::support::{Db, TestApp, on_both_stores};
+use crate::support::{Db, Reply, TestApp, on_both_stores};
 
-on_both_stores!(an_agent_stores_no_more_in_a_day_than_it_may);
+on_both_stores!(
+    reading_a_large_request_back_counts_as_sending_it,
+    an_agent_stores_no_more_in_a_day_than_it_may
+);
 
 const PACK: &str = include_str!("../../../packs/coding-agent/coding-agent.yaml");
 const TOO_LARGE: &str = "too large to decide";
@@ -18,6 +25,10 @@ fn reading(folder: &str, files: usize, parts: usize) -> Value {
         scope["along_with"] = json!(vec![json!({"action": "shell.execute"}); parts]);
     }
     json!({"action": "shell.execute", "resource": format!("cwd:{folder}"), "scope": scope, "context": {"project": "/srv/app"}})
+}
+
+async fn evaluations(app: &TestApp, batch: &Value) -> Reply {
+    Reply::to(app.agent.request(reqwest::Method::POST, "/access/v1/evaluations").json(batch)).await
 }
 
 fn padded(action: &str, bytes: usize) -> Value {
@@ -43,7 +54,19 @@ async fn parts_effects_and_paths_do_not_multiply() {
     app.agent.open(search).await;
 
     // The largest that hooks really send: a line of many files, a patch of many, and one long file.
-    app.agent.ask(reading("/srv/app", 500, 0)).await.expect(200);
+    let paths =
+        |count| (0..count).map(|number| format!("packages/web/src/components/settings/Panel{number}.tsx"));
+    let note = "a line of text\n".repeat(70);
+    for line in [
+        format!("cat {}", Vec::from_iter(paths(500)).join(" ")),
+        format!("git add {}", Vec::from_iter(paths(500)).join(" ")),
+        paths(200).map(|path| format!("git mv {path} {path}.old\n")).collect(),
+        paths(75).map(|path| format!("mkdir -p {path} && cat > {path}/a <<'EOF'\n{note}EOF\n")).collect(),
+    ] {
+        let mut request = reading("/srv/app", 1, 0);
+        request["scope"]["command"] = line.into();
+        app.agent.ask(request).await.expect(200);
+    }
     let edit = |number: usize, bytes: usize| {
         let (resource, scope) =
             (format!("file:/srv/app/src/{number}.rs"), json!({"content": "x".repeat(bytes)}));
@@ -94,6 +117,66 @@ async fn what_is_refused_unread_is_kept_as_a_digest_and_an_excerpt() {
     let sizes = "SELECT CAST((SELECT sum(length(request) + length(scope)) FROM permissions) + sum(length(detail)) AS TEXT) FROM audit";
     assert!(app.sql(sizes).await[0].parse::<usize>().unwrap() < 5_000);
     app.run(&["audit", "verify"]).await.expect(0);
+}
+
+/// A key's large requests wait for room, so while its room is taken, only small calls are answered.
+async fn reading_a_large_request_back_counts_as_sending_it(db: Db) {
+    let app = TestApp::on(db).start().await;
+    let (large, small) =
+        (app.agent.ask(padded("auto.x", 50_000)).await, app.agent.ask(padded("auto.x", 9)).await);
+    let pending = app.agent.open(padded("ask.x", 50_000)).await;
+    let waiter = app.agent.wait(&pending);
+    app.until_waiting(1).await;
+
+    let key = std::fs::read_to_string(app.path(".sayso/agent.key")).unwrap();
+    let head = format!(
+        "POST /v1/permissions/request HTTP/1.1\r\nHost: a\r\nAuthorization: Bearer {}\r\n\
+         Content-Length: 1048576\r\nExpect: 100-continue\r\n\r\n",
+        key.trim()
+    );
+    let mut uploads = Vec::new();
+    for _ in 0..4 {
+        let mut upload = TcpStream::connect(("127.0.0.1", app.node.port)).await.unwrap();
+        upload.write_all(head.as_bytes()).await.unwrap();
+        upload.read_exact(&mut [0; "HTTP/1.1 100".len()]).await.unwrap();
+        uploads.push(upload);
+    }
+    app.admin.approve(&pending).await.expect(200);
+    let (id, token) = (large.id(), large.token());
+    let batch = json!({"subject": {"type": "u", "id": "1"}, "action": {"name": ""}, "resource": {"type": "r", "id": "1"},
+        "context": {"a": "x".repeat(1_000)}, "evaluations": vec![json!({}); 100]});
+    let mut held = FuturesUnordered::from_iter([
+        app.agent.show(&id).boxed(),
+        app.agent.get("/v1/permissions").boxed(),
+        app.agent.post("/v1/tokens/verify", json!({"token": token})).boxed(),
+        app.agent.spend(&token).boxed(),
+        evaluations(&app, &batch).boxed(),
+        waiter.map(Result::unwrap).boxed(),
+    ]);
+    let small_calls = async {
+        for _ in 0..20 {
+            app.agent.show(&small.id()).await.expect(200);
+        }
+        app.agent.spend(&small.token()).await.expect(200);
+    };
+    tokio::select! {
+        reply = held.next() => panic!("it did not wait for room: {:.200}", reply.unwrap().text),
+        () = small_calls => {}
+    }
+    drop(uploads);
+    assert!(held.all(async |reply| reply.status == 200).await);
+}
+
+#[tokio::test]
+async fn padding_is_not_stored_and_a_batch_pays_for_items_that_fail() {
+    let app = TestApp::on(Db::Sqlite).start().await;
+    let id = app.agent.open(format!(r#"{{"action": "ask.x", "now": {:?}}}"#, vec![0; 9_000])).await;
+    assert_eq!(app.sql("SELECT request FROM permissions").await, [r#"{"action":"ask.x"}"#]);
+    assert_eq!(app.agent.open(json!({"action": "ask.x"})).await, id);
+
+    let batch = json!({"subject": {"type": "u", "id": "1"}, "action": {"name": ""}, "resource": {"type": "r", "id": "1"},
+        "context": {"a": "x".repeat(100_000)}, "evaluations": vec![json!({}); 256]});
+    assert!(evaluations(&app, &batch).await.expect(400).text.contains("with their defaults"));
 }
 
 async fn an_agent_stores_no_more_in_a_day_than_it_may(db: Db) {

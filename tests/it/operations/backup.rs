@@ -113,6 +113,15 @@ async fn a_backup_says_what_it_could_not_verify() {
 }
 
 #[tokio::test]
+async fn an_empty_file_with_no_secret_beside_it_is_a_new_database() {
+    let mut app = with_a_request().await;
+    restore(&mut app, &[]).await;
+    std::fs::remove_file(app.path(".sayso/secret")).unwrap();
+    app.restart().await;
+    app.key("late", "agent").await.ask(json!({"action": "auto.x"})).await.expect(200);
+}
+
+#[tokio::test]
 async fn a_cut_or_missing_copy_does_not_pass_for_a_new_database() {
     let mut app = with_a_request().await;
     app.run(&["backup", "copies/a.db"]).await.expect(0);

@@ -247,8 +247,12 @@ fn no_kind_covers_a_command_that_may_send_or_discard() {
          - {name: ask, action: require_approval, conditions: {}, approval: {remember: 1h, remember_kinds: [command]}}",
     );
     let is_covered = |line: &str| {
-        let needs = set.needs(&shell_request(line), &Facts::new("agent", UNIX_EPOCH), &set.policies()[1]);
-        needs.is_some_and(|needs| needs.iter().all(|need| !need.classes.is_empty()))
+        let unapproved = set.unapproved_effects(
+            &shell_request(line),
+            &Facts::new("agent", UNIX_EPOCH),
+            &set.policies()[1],
+        );
+        unapproved.is_some_and(|unapproved| unapproved.iter().all(|effect| !effect.kinds.is_empty()))
     };
     for line in ["bd show 1", "bd --json show 1", "./bin/bd show", "npm run seed", "make -j 2 seed"] {
         assert!(is_covered(line), "{line}");

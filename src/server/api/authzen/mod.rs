@@ -119,16 +119,17 @@ async fn evaluation(
 )]
 async fn evaluations(
     state: State<Arc<App>>,
-    caller: Caller,
+    mut caller: Caller,
     document: Document,
 ) -> Result<Json<Evaluations>, Problem> {
     require_role(&caller, &[Role::Agent], "ask for permission")?;
-    let Batch { requests, stops_at } = Batch::read(&document.0).map_err(Problem::invalid)?;
-    if requests.is_empty() {
+    let Batch { questions, bytes, stops_at } = Batch::read(&document.0).map_err(Problem::invalid)?;
+    if questions.is_empty() {
         return evaluation(state, caller, document).await.map(|Json(one)| Json(Evaluations::One(one)));
     }
-    requests.iter().skip(1).try_for_each(|_| caller.key.count_call())?;
-    let items = requests.into_iter().map(|request| decide_item(&state, &caller, request));
+    questions.iter().skip(1).try_for_each(|_| caller.key.count_call())?;
+    caller.make_room_for(bytes).await?;
+    let items = questions.into_iter().map(|question| decide_item(&state, &caller, question, &document.0));
     let mut evaluations: Vec<Evaluation> = Vec::new();
     if stops_at.is_none() {
         evaluations = join_all(items).await;
@@ -174,7 +175,8 @@ async fn decide(app: &App, caller: &Caller, request: model::Request) -> Result<E
 
 /// Decides one item of several, and makes a denial of any error. One item's failure must not hide that its neighbours
 /// have been spent.
-async fn decide_item(app: &App, caller: &Caller, request: Result<model::Request, String>) -> Evaluation {
+async fn decide_item(app: &App, caller: &Caller, question: &Object, defaults: &Object) -> Evaluation {
+    let request = question::to_request(question, defaults);
     let decided = async { decide(app, caller, request.map_err(Problem::invalid)?).await };
     decided.await.unwrap_or_else(|Problem { code, detail, .. }| Evaluation {
         decision: false,

@@ -1,8 +1,9 @@
 //! AuthZEN's subject, action and resource, as a request. Unknown members are passed over, as the standard demands.
 
-use crate::model::{MAX_PARTS, Object, Request, Value};
+use crate::model::{MAX_PARTS, Object, Request, Value, json};
 
 const ENTITIES: [&str; 3] = ["subject", "action", "resource"];
+const MEMBERS: [&str; 4] = ["subject", "action", "resource", "context"];
 /// Items repeat their defaults, so a small body could otherwise store a great deal.
 const MAX_BATCH_BYTES: usize = 4 << 20;
 
@@ -27,15 +28,17 @@ pub(super) struct QuestionSchema {
 }
 
 /// The items of a call to `/evaluations`.
-pub(super) struct Batch {
-    /// An item that is at fault fails by itself.
-    pub requests: Vec<Result<Request, String>>,
+pub(super) struct Batch<'d> {
+    /// One that is at fault fails by itself.
+    pub questions: Vec<&'d Object>,
+    /// Their size, with their defaults.
+    pub bytes: u32,
     /// The decision after which no further item is asked.
     pub stops_at: Option<bool>,
 }
 
-impl Batch {
-    pub(super) fn read(document: &Object) -> Result<Self, String> {
+impl<'d> Batch<'d> {
+    pub(super) fn read(document: &'d Object) -> Result<Self, String> {
         let semantic =
             object(document, "", "options")?.and_then(|options| present(options, "evaluations_semantic"));
         let stops_at = match semantic.map(Value::as_text) {
@@ -52,7 +55,9 @@ impl Batch {
             Some(Value::List(items)) if items.len() <= MAX_PARTS => items,
             Some(_) => return Err(format!("`evaluations` must be a list of at most {MAX_PARTS}")),
         };
-        let (mut requests, mut bytes): (Vec<Result<Request, String>>, usize) = (Vec::new(), 0);
+        let size = |object: &Object, name| present(object, name).map(|member| json::to_text(member).len());
+        let defaults = MEMBERS.map(|name| (name, size(document, name).unwrap_or(0)));
+        let (mut questions, mut bytes): (Vec<&Object>, usize) = (Vec::new(), 0);
         for (place, item) in items.iter().enumerate() {
             let item = item.as_object().ok_or_else(|| format!("`evaluations.{place}` must be an object"))?;
             if let Some(name) =
@@ -60,14 +65,14 @@ impl Batch {
             {
                 return Err(format!("`evaluations.{place}` has no `{name}`, and neither has the top level"));
             }
-            let request = to_request(item, document);
-            bytes += request.as_ref().map_or(0, |request| request.text().len());
+            bytes +=
+                defaults.iter().map(|&(name, default)| size(item, name).unwrap_or(default)).sum::<usize>();
             if bytes > MAX_BATCH_BYTES {
                 return Err(format!("with their defaults, the evaluations are over {MAX_BATCH_BYTES} bytes"));
             }
-            requests.push(request);
+            questions.push(item);
         }
-        Ok(Self { requests, stops_at })
+        Ok(Self { questions, bytes: bytes as u32, stops_at })
     }
 }
 

@@ -8,7 +8,7 @@ use sha2::{Digest as _, Sha256};
 
 use super::headers::{METHOD_FIELD, header, overriding};
 use super::target::form_fields;
-use crate::model::{Object, Order, Value, json};
+use crate::model::{KeyOrder, Object, Value, json};
 
 const FORM: &str = "application/x-www-form-urlencoded";
 /// These start with `{` without being one JSON value.
@@ -16,7 +16,7 @@ const NEARLY_JSON: [&str; 4] = ["ndjson", "jsonl", "jsonlines", "graphql"];
 const CHARSETS: [&str; 3] = ["utf-8", "utf8", "us-ascii"];
 
 /// Adds the body to the scope. Returns the order of its keys, in which an approver reads them best.
-pub(super) fn add_to(scope: &mut Object, check: &Parts, body: &[u8]) -> Result<Order, String> {
+pub(super) fn add_to(scope: &mut Object, check: &Parts, body: &[u8]) -> Result<KeyOrder, String> {
     if check.headers.get_all("x-envoy-auth-partial-body").iter().any(|is_cut| is_cut != "false") {
         return Err("the proxy sent only the start of the body".to_owned());
     }
@@ -25,7 +25,7 @@ pub(super) fn add_to(scope: &mut Object, check: &Parts, body: &[u8]) -> Result<O
     // No proxy tells an empty body from one that it holds back.
     let text = str::from_utf8(body).ok().filter(|text| !text.is_empty() && !is_packed);
     scope.insert("body_seen", Value::Bool(text.is_some()));
-    let mut order = Order::default();
+    let mut order = KeyOrder::default();
     if let Some(text) = text {
         let media_type = media_type(check)?;
         let value: Value;
@@ -52,7 +52,7 @@ fn media_type(check: &Parts) -> Result<String, String> {
     }
 }
 
-fn read(text: &str, media_type: &str) -> Result<(Value, Order), String> {
+fn read(text: &str, media_type: &str) -> Result<(Value, KeyOrder), String> {
     let unmarked = text.trim_start_matches('\u{FEFF}');
     // Many servers read JSON whatever its label.
     let must_be_json = media_type == "application/json"
@@ -64,11 +64,11 @@ fn read(text: &str, media_type: &str) -> Result<(Value, Order), String> {
             Err("the body reads both as JSON and as a form".to_owned())
         }
         Ok(value) if must_be_json || matches!(value, Value::Object(_) | Value::List(_)) => {
-            Ok((value, Order::of(unmarked)))
+            Ok((value, KeyOrder::of(unmarked)))
         }
         Err(error) if must_be_json => Err(format!("the body is not valid JSON: {error}")),
-        _ if media_type == FORM => Ok((Value::Object(form_fields(text)?), Order::default())),
-        _ => Ok((text.into(), Order::default())),
+        _ if media_type == FORM => Ok((Value::Object(form_fields(text)?), KeyOrder::default())),
+        _ => Ok((text.into(), KeyOrder::default())),
     }
 }
 

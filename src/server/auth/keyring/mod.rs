@@ -27,7 +27,6 @@ pub(crate) const MAX_AGE: Duration = Duration::from_secs(2);
 const FAILURE_WINDOW: Duration = Duration::from_secs(60);
 /// Bounds the memory that failures from ever new addresses can take.
 const MAX_ADDRESSES: usize = 100_000;
-const SMALL_BODY_BYTES: u32 = 8 << 10;
 const BODY_MEMORY_BYTES: u32 = 4 << 20;
 const BODY_MEMORY_TIMEOUT: Duration = Duration::from_secs(10);
 
@@ -73,7 +72,7 @@ impl LiveKey {
         &self,
         bytes: u32,
     ) -> Result<Option<OwnedSemaphorePermit>, AuthError> {
-        if bytes <= SMALL_BODY_BYTES {
+        if bytes <= crate::model::SMALL_BYTES {
             return Ok(None);
         }
         let waiting = Arc::clone(&self.body_memory).acquire_many_owned(bytes.min(BODY_MEMORY_BYTES));

@@ -30,11 +30,13 @@ impl BatchReads {
                 Some((prepared.draft.agent_id.as_str(), prepared.options.idempotency_key.as_deref()?))
             })
             .collect();
-        let hashes: Vec<(&str, Digest)> = requests
-            .iter()
-            .filter(|prepared| prepared.may_need_people())
-            .flat_map(|prepared| prepared.hashes().map(|hash| (prepared.draft.agent_id.as_str(), hash)))
-            .collect();
+        let (mut wholes, mut parts): (Vec<(&str, Digest)>, Vec<(&str, Digest)>) = Default::default();
+        for prepared in requests.iter().filter(|prepared| prepared.may_need_people()) {
+            let agent = prepared.draft.agent_id.as_str();
+            wholes.extend(prepared.hash.map(|hash| (agent, hash)));
+            parts.extend(prepared.part_hashes.iter().map(|&hash| (agent, hash)));
+        }
+        parts.retain(|part| !wholes.contains(part));
         // An approval bears the time of its draft, so time in the queue must not make room for it.
         let drafted =
             requests.iter().map(|prepared| prepared.draft.created_at).fold(transaction.now(), Timestamp::min);
@@ -42,7 +44,9 @@ impl BatchReads {
             .read_budgets(requests.iter().flat_map(|prepared| prepared.charges.windows()).collect(), drafted)
             .await?;
         let mut reviews: HashMap<(String, Digest), Vec<Permission>> = HashMap::new();
-        for found in transaction.conn.latest_reviews(&hashes).await? {
+        // Of a part, only a denial bears on the whole.
+        let denied_parts = transaction.conn.latest_reviews(&parts, true).await?;
+        for found in transaction.conn.latest_reviews(&wholes, false).await?.into_iter().chain(denied_parts) {
             reviews.entry((found.agent_id.clone(), found.request.hash())).or_default().push(found);
         }
         Ok(Self {

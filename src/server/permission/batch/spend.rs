@@ -73,7 +73,7 @@ impl LockedTokens {
             .map(|found| found.permission.agent_id.as_str())
             .collect();
         let key_spans = conn.key_spans(&Vec::from_iter(agents)).await?;
-        // Reconsidered, what was not found does not exist.
+        // Otherwise, what was not found does not exist.
         let is_partial = page.has_more || if_held == IfHeld::Skip;
         let locked: HashMap<_, _> =
             page.items.into_iter().map(|found| (found.permission.id, found)).collect();
@@ -107,7 +107,10 @@ impl LockedTokens {
                         Entry::new(Event::TokenUsed, &presenter.name).with_text(detail.clone()).leaving(&row),
                     );
                 }
-                TokenCheck::of(refusal, permission.clone())
+                refusal.map_or_else(
+                    || TokenCheck::Valid(permission.clone()),
+                    |why| TokenCheck::Refused(why, None),
+                )
             }
         };
         if let TokenCheck::Refused(refusal, _) = &check {

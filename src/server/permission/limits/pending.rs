@@ -46,6 +46,6 @@ pub(crate) async fn reserve(
         return Ok(now + MINUTE * (pending + 1));
     }
     transaction.add_to(Counter::FloodNotices, agent, HOUR, 1).await?;
-    permission.terms.tells_of_a_flood = true;
+    permission.attributes.tells_of_a_flood = true;
     Ok(now)
 }

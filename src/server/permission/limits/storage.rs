@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use sha2::{Digest as _, Sha256};
 
-use crate::model::{Object, Request, Value};
+use crate::model::{Object, Request, SMALL_BYTES, Value, json};
 use crate::server::error::{Error, Result};
 use crate::server::transaction::{Counter, Transactions};
 
@@ -17,6 +17,8 @@ const BYTES_PER_CALL: usize = 512;
 const SHARES: u64 = 100;
 /// What is refused out of hand is kept whole only up to this size.
 const MAX_REFUSED_BYTES: usize = 2_048;
+/// How many times longer than its compact form a long text may be kept. Indentation stays well below it.
+const MAX_PADDING: usize = 8;
 const EXCERPT_BYTES: usize = 256;
 
 /// Holds each agent to `limits.stored_bytes_per_day`.
@@ -105,6 +107,20 @@ pub(crate) fn abridge(text: &str) -> Option<Value> {
         ])
     };
     (text.len() > MAX_REFUSED_BYTES).then(|| Value::Object(summary()))
+}
+
+/// The request, rewritten if nearly all of its text is spacing or dropped fields. Otherwise a short repeat of it
+/// would have the whole text read back.
+pub(crate) fn without_padding(request: Request) -> Request {
+    if request.size() <= SMALL_BYTES {
+        return request;
+    }
+    let compact = json::to_text(request.fields());
+    if compact.len() * MAX_PADDING >= request.text().len() {
+        request
+    } else {
+        Request::parse(&compact).unwrap_or(request)
+    }
 }
 
 /// The request, or if it is long, its action with a digest and an excerpt.

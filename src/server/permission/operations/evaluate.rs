@@ -4,6 +4,7 @@ use jiff::Timestamp;
 use serde::Serialize;
 use utoipa::ToSchema;
 
+use crate::model::text::did_you_mean;
 use crate::model::{Action, Actor, Pause, Permission, Request};
 use crate::policy::{Charges, Decision, Facts, PolicySet};
 use crate::server::permission::draft::draft;
@@ -35,8 +36,7 @@ pub(crate) enum Circumstance {
 impl RealCall {
     /// The answer for a name that has no working key. `known` are the names that have one.
     pub(crate) fn without_key(name: &str, known: impl IntoIterator<Item = String>) -> Self {
-        let distance = |other: &String| strsim::osa_distance(&other.to_lowercase(), &name.to_lowercase());
-        let nearest = known.into_iter().min_by_key(distance).filter(|other| distance(other) <= 2);
+        let nearest = did_you_mean(name, known, str::to_lowercase, 2);
         let advice = nearest.map(|other| format!("; did you mean `{other}`?")).unwrap_or_default();
         let reason =
             format!("no agent named `{name}` has a working key, so the call would be refused{advice}");

@@ -48,18 +48,24 @@ impl Permissions {
         Ok(self.store.read().await?.deliveries(id).await?)
     }
 
-    /// Returns the permission once it is no longer pending, `timeout` has passed or the node is stopping.
-    pub(crate) async fn wait(&self, id: PermissionId, timeout: Duration) -> Result<Permission> {
+    /// The bytes of a permission's request, so that a caller can make room before reading it. Zero if there is none.
+    pub(crate) async fn size_of(&self, id: PermissionId) -> Result<u32> {
+        Ok(self.peek(id).await?.0)
+    }
+
+    /// Sleeps until the permission is no longer pending, `timeout` has passed or the node is stopping.
+    /// Returns its [size](Self::size_of).
+    pub(crate) async fn wait(&self, id: PermissionId, timeout: Duration) -> Result<u32> {
         let give_up = Instant::now() + timeout;
         // Register before reading, so that no change can fall between the two.
         let mut waiter = self.waiters.register(id)?;
         let mut is_over = false;
         loop {
             // Nothing but the id is kept while asleep, however large the request.
-            let must_retry = match Box::pin(self.current(id)).await {
-                Ok(permission) if !is_over && permission.status == Status::Pending => false,
-                Err(Error::Store(_)) if !is_over => true,
-                outcome => return outcome,
+            let must_retry = match Box::pin(self.peek(id)).await {
+                Ok((_, true)) if !is_over => false,
+                Err(_) if !is_over => true,
+                outcome => return Ok(outcome?.0),
             };
             is_over = tokio::select! {
                 _ = waiter.signal.changed() => false,
@@ -68,6 +74,10 @@ impl Permissions {
                 () = self.stopping.cancelled() => true,
             };
         }
+    }
+
+    async fn peek(&self, id: PermissionId) -> Result<(u32, bool)> {
+        Ok(self.store.read().await?.peek_at_permission(id, self.store.now()).await?.unwrap_or_default())
     }
 
     /// The standing approvals in force that `viewer` may see, newest first.

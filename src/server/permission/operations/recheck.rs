@@ -31,7 +31,7 @@ impl Permissions {
         }
         let (request, mut grant) = (&permission.request, Grant::of(permission));
         if policies.revision() != permission.policy_revision
-            && let Some(key) = decision.unfitting_key(&grant, request)
+            && let Some(key) = decision.key_outside_templates(&grant, request)
         {
             return Ok(Recheck::Denied(format!("`{key}` no longer fits the policy's template; ask again")));
         }

@@ -119,10 +119,11 @@ impl Permissions {
         assessment: Assessment,
     ) -> Box<PreparedRequest> {
         let Assessment { now, pause, decided, grant, charges, kinds } = assessment;
-        let request = if pause.is_some() { storage::abridged(request) } else { request };
+        let request =
+            if pause.is_some() { storage::abridged(request) } else { storage::without_padding(request) };
         let mut draft = draft(agent, (request, &options), (decided.borrow_dependent(), grant), now);
         if let Some(pause) = pause {
-            (draft.reason, draft.terms.paused) = (format!("denied: {pause}"), true);
+            (draft.reason, draft.attributes.paused) = (format!("denied: {pause}"), true);
             // A pause is not the request's answer, so a key neither replays one nor is tied to one.
             options.idempotency_key = None;
         }

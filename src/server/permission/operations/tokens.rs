@@ -11,7 +11,8 @@ impl Permissions {
     /// The token, while it can be used, and only for the agent that asked.
     pub(crate) fn token_for(&self, viewer: &Actor, permission: &Permission) -> Option<String> {
         let is_holder = viewer.role == Role::Agent && permission.is_held_by(viewer);
-        (is_holder && permission.status == Status::Approved).then(|| self.secret.token(permission.id))
+        (is_holder && permission.status == Status::Approved)
+            .then(|| self.secret.token(permission.id, permission.request.size()))
     }
 
     /// Says whether [`Self::use_token`] would succeed, and consumes nothing.
@@ -21,7 +22,7 @@ impl Permissions {
         presented: &Presentation,
     ) -> Result<TokenCheck> {
         require_role(presenter, &[Role::Agent, Role::Service], "present tokens")?;
-        let Some(id) = self.secret.open_token(presented.token.trim()) else {
+        let Some((id, _)) = self.secret.open_token(&presented.token) else {
             return Ok(TokenCheck::Refused(Refusal::Unknown, None));
         };
         let mut conn = self.store.read().await?;
@@ -39,7 +40,7 @@ impl Permissions {
         require_role(presenter, &[Role::Agent, Role::Service], "present tokens")?;
         self.queue_use(
             presenter,
-            self.secret.open_token(presented.token.trim()),
+            self.secret.open_token(&presented.token).map(|(id, _)| id),
             UseDetail::OneUse(presented),
         )
         .await

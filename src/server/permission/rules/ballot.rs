@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use crate::model::{
-    Object, Permission, RememberOption, Review, Value, Verdict, Via, digest, duration, json, parts,
+    Object, Permission, Review, StoredRememberOption, Value, Verdict, Via, digest, duration, json, parts,
 };
 use crate::policy::scope;
 use crate::server::error::{Error, Result};
@@ -65,7 +65,7 @@ pub(crate) fn check_covering(review: &Review, ballot: &Ballot) -> Result<Option<
         "`covering` needs `remember`, to say for how long".to_owned()
     } else if !offered.contains(&id.as_str()) {
         format!("`covering` must be one of this request's `remember_options`: `{}`", offered.join("`, `"))
-    } else if id == RememberOption::IDENTICAL {
+    } else if id == StoredRememberOption::IDENTICAL {
         return Ok(None);
     } else if ballot.scope.as_ref().is_some_and(|scope| !scope.is_empty()) {
         "a narrowed grant can only be remembered as it is".to_owned()
@@ -77,7 +77,7 @@ pub(crate) fn check_covering(review: &Review, ballot: &Ballot) -> Result<Option<
 
 /// Lays an approver's scope over the grant, and returns the scope as it was.
 pub(crate) fn narrow(permission: &mut Permission, narrower: &Object) -> Result<Object> {
-    let scope = scope::overlay(&permission.scope, narrower, permission.terms.exact)
+    let scope = scope::overlay(&permission.scope, narrower, permission.attributes.exact)
         .map_err(|wider| Error::ScopeWider(wider.to_string()))?;
     if let Some(ttl) = scope.get("ttl") {
         let ttl = duration::from_value(ttl).map_err(|error| Error::ScopeWider(format!("`ttl`: {error}")))?;
@@ -86,9 +86,9 @@ pub(crate) fn narrow(permission: &mut Permission, narrower: &Object) -> Result<O
     if let Some(Value::Number(uses)) = scope.get("max_uses") {
         permission.max_uses = permission.max_uses.min(uses.nearest() as u32);
     }
-    let places = permission.request.places_of(&permission.scope, permission.terms.kept_parts.as_deref());
+    let places = permission.request.places_of(&permission.scope, permission.attributes.kept_parts.as_deref());
     if let Some(kept) = parts::places_kept(&permission.scope, &places, &scope) {
-        permission.terms.kept_parts = Some(kept);
+        permission.attributes.kept_parts = Some(kept);
     }
     Ok(std::mem::replace(&mut permission.scope, scope))
 }

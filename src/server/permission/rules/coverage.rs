@@ -5,10 +5,10 @@
 use std::collections::BTreeSet;
 
 use crate::model::{
-    Action, Coverage, Digest, Object, Permission, RememberOption, Request, Value, digest, json,
+    Action, CoveredKind, Digest, Object, Permission, Request, StoredRememberOption, Value, digest, json,
 };
-use crate::policy::kinds::{Class, Need};
 use crate::policy::{Decision, Facts, PolicySet};
+use crate::policy::{RequestKind, UnapprovedEffect};
 
 /// A longer sentence would not be read, and might not be shown whole.
 const MAX_SENTENCE_CHARS: usize = 320;
@@ -35,10 +35,10 @@ pub(crate) struct Kinds {
     /// The agent, the policy and the conversation, to which every kind is bound.
     holder: String,
     is_in_a_conversation: bool,
-    /// All of these must be covered. One that the policy offers no kind for has no classes.
-    needs: Vec<Need>,
+    /// All of these must be covered. One that the policy offers no kind for has no `kinds`.
+    unapproved: Vec<UnapprovedEffect>,
     /// Or else any one of these.
-    field_classes: Vec<Class>,
+    field_kinds: Vec<RequestKind>,
 }
 
 impl Kinds {
@@ -50,92 +50,90 @@ impl Kinds {
         decision: &Decision<'_>,
     ) -> Self {
         let may_be_remembered =
-            decision.action() == Action::RequireApproval && decision.longest_memory().is_some();
+            decision.action() == Action::RequireApproval && decision.max_remember().is_some();
         let Some(policy) = decision.policy().filter(|_| may_be_remembered) else { return Self::default() };
         let session = session_of(request);
         let is_one_conversation = || request.parts().all(|part| session_of(&part) == session);
-        let needs = (!policy.approval.remember_kinds.is_empty() && is_one_conversation())
-            .then(|| policies.needs(request, facts, policy))
+        let unapproved = (!policy.approval.remember_kinds.is_empty() && is_one_conversation())
+            .then(|| policies.unapproved_effects(request, facts, policy))
             .flatten();
-        let Some(mut needs) = needs.filter(|needs| needs.len() <= MAX_NEEDS) else { return Self::default() };
-        let is_drastic = needs.iter().any(Need::is_drastic);
-        for need in needs.iter_mut().filter(|need| !need.is_offered_by(policy)) {
-            (need.classes, need.enclosing) = (Vec::new(), Vec::new());
+        let Some(mut unapproved) = unapproved.filter(|unapproved| unapproved.len() <= MAX_NEEDS) else {
+            return Self::default();
+        };
+        let is_drastic = unapproved.iter().any(UnapprovedEffect::is_drastic);
+        for effect in unapproved.iter_mut().filter(|effect| !effect.is_offered_by(policy)) {
+            (effect.kinds, effect.enclosing) = (Vec::new(), Vec::new());
         }
         let granted = request.with_scope(scope.clone());
         Self {
             holder: json::to_text(&(agent, policy.fingerprint(), session.unwrap_or(&Value::Null))),
             is_in_a_conversation: session.is_some(),
-            needs,
-            field_classes: if is_drastic { Vec::new() } else { policy.field_classes(&granted) },
+            unapproved,
+            field_kinds: if is_drastic { Vec::new() } else { policy.field_kinds(&granted) },
         }
     }
 
     /// The ways to be covered. Each is a list of demands, and each demand is met by any of its digests.
     pub(crate) fn ways(&self) -> Vec<Vec<Vec<Digest>>> {
-        let digests = |need: &Need| {
-            need.classes.iter().chain(&need.enclosing).map(|class| self.digest(class)).collect()
+        let digests = |effect: &UnapprovedEffect| {
+            effect.kinds.iter().chain(&effect.enclosing).map(|kind| self.digest(kind)).collect()
         };
-        let mut by_effects: Vec<Vec<Digest>> = self.needs.iter().map(digests).collect();
+        let mut by_effects: Vec<Vec<Digest>> = self.unapproved.iter().map(digests).collect();
         by_effects.dedup();
         let is_possible = !by_effects.is_empty() && by_effects.iter().all(|digests| !digests.is_empty());
-        let by_fields = self.field_classes.iter().map(|class| vec![vec![self.digest(class)]]);
+        let by_fields = self.field_kinds.iter().map(|kind| vec![vec![self.digest(kind)]]);
         is_possible.then_some(by_effects).into_iter().chain(by_fields).collect()
     }
 
     /// What would cover some of the request, and is not offered for it.
     pub(crate) fn enclosing(&self) -> Vec<Digest> {
-        let classes = self
-            .needs
+        let kinds = self
+            .unapproved
             .iter()
-            .flat_map(|need| need.enclosing.iter().filter(|class| !need.classes.contains(class)));
-        Vec::from_iter(BTreeSet::from_iter(classes.map(|class| self.digest(class))))
+            .flat_map(|effect| effect.enclosing.iter().filter(|kind| !effect.kinds.contains(kind)));
+        Vec::from_iter(BTreeSet::from_iter(kinds.map(|kind| self.digest(kind))))
     }
 
     /// What an approver is offered, narrowest first. Kinds are offered only where they cover all that the request
     /// needs.
-    pub(crate) fn options(&self) -> Vec<RememberOption> {
-        let each = |pick: fn(&[Class]) -> Option<&Class>| {
-            self.needs.iter().map(|need| pick(&need.classes)).collect::<Option<Vec<&Class>>>()
+    pub(crate) fn options(&self) -> Vec<StoredRememberOption> {
+        let each = |pick: fn(&[RequestKind]) -> Option<&RequestKind>| {
+            self.unapproved.iter().map(|effect| pick(&effect.kinds)).collect::<Option<Vec<&RequestKind>>>()
         };
-        let (similar, wider) = (each(<[Class]>::first), each(<[Class]>::last));
+        let (similar, wider) = (each(<[RequestKind]>::first), each(<[RequestKind]>::last));
         let wider = wider.filter(|wider| Some(wider) != similar.as_ref());
         let by_effects = [("similar".to_owned(), similar), ("wider".to_owned(), wider)];
         let by_fields = self
-            .field_classes
+            .field_kinds
             .iter()
             .zip(1..)
-            .map(|(class, number)| (format!("fields{number}"), Some(vec![class])));
-        by_effects
-            .into_iter()
-            .chain(by_fields)
-            .filter_map(|(id, classes)| self.option(id, classes?))
-            .collect()
+            .map(|(kind, number)| (format!("fields{number}"), Some(vec![kind])));
+        by_effects.into_iter().chain(by_fields).filter_map(|(id, kinds)| self.option(id, kinds?)).collect()
     }
 
-    fn option(&self, id: String, mut classes: Vec<&Class>) -> Option<RememberOption> {
-        classes.sort();
-        classes.dedup();
+    fn option(&self, id: String, mut kinds: Vec<&RequestKind>) -> Option<StoredRememberOption> {
+        kinds.sort();
+        kinds.dedup();
         let sentence = |words: &str| {
             let (first, rest) = words.split_at_checked(1).unwrap_or(("", words));
             let reach = if self.is_in_a_conversation { ", for this conversation" } else { "" };
             format!("{}{rest}{reach}", first.to_uppercase())
         };
         let covers =
-            sentence(&classes.iter().map(|class| class.words.as_str()).collect::<Vec<&str>>().join(", and "));
-        let coverages = classes
+            sentence(&kinds.iter().map(|kind| kind.words.as_str()).collect::<Vec<&str>>().join(", and "));
+        let coverages = kinds
             .iter()
-            .map(|class| Coverage { digest: self.digest(class), covers: sentence(&class.words) })
+            .map(|kind| CoveredKind { digest: self.digest(kind), covers: sentence(&kind.words) })
             .collect();
-        (!classes.is_empty() && covers.chars().count() <= MAX_SENTENCE_CHARS).then_some(RememberOption {
+        (!kinds.is_empty() && covers.chars().count() <= MAX_SENTENCE_CHARS).then_some(StoredRememberOption {
             id,
             covers,
             coverages,
         })
     }
 
-    fn digest(&self, class: &Class) -> Digest {
-        digest(&[self.holder.as_bytes(), class.identity.as_bytes()])
+    fn digest(&self, kind: &RequestKind) -> Digest {
+        digest(&[self.holder.as_bytes(), kind.identity.as_bytes()])
     }
 }
 

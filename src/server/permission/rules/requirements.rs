@@ -12,7 +12,7 @@ use crate::server::config::Config;
 
 /// The review that puts a request to people. `policy` is the one that answers for the whole request.
 pub(crate) fn new_review(policy: &Policy, decision: &Decision<'_>, now: Timestamp) -> Review {
-    let remember = decision.longest_memory();
+    let remember = decision.max_remember();
     let askers = if remember.is_some() { decision.askers() } else { Vec::new() };
     let mut requirements = decision.requirements().into_iter().map(|policy| required_by(policy, now));
     Review {

@@ -122,7 +122,7 @@ fn had_a_key_since(spans: &[KeySpan], since: Timestamp) -> bool {
 /// How what was presented differs from the grant, if it does.
 fn mismatch(permission: &Permission, presented: &Presentation) -> Option<String> {
     let request = &permission.request;
-    let is_exact = presented.exact || permission.terms.exact;
+    let is_exact = presented.exact || permission.attributes.exact;
     let differs = |stated: &Option<String>, granted: Option<&str>| {
         (is_exact || stated.is_some()) && stated.as_deref() != granted
     };

@@ -23,7 +23,7 @@ pub(crate) struct Claim {
 impl Claim {
     /// Whether the request was settled before the recipient heard of it. People hear of a flood in any case.
     pub(crate) fn is_too_late_for(&self, permission: &Permission) -> bool {
-        let is_news = permission.terms.tells_of_a_flood && self.address.channel != Channel::Webhook;
+        let is_news = permission.attributes.tells_of_a_flood && self.address.channel != Channel::Webhook;
         self.receipt.is_none() && permission.status != Status::Pending && !is_news
     }
 }

@@ -7,7 +7,9 @@ use serde::de::IntoDeserializer as _;
 use serde::de::value::{Error as TextError, StrDeserializer};
 use sha2::{Digest as _, Sha256};
 
-use crate::model::{Action, Digest, Permission, PermissionId, Request, Status, Terms, json, length_prefix};
+use crate::model::{
+    Action, Digest, Permission, PermissionAttributes, PermissionId, Request, Status, json, length_prefix,
+};
 use crate::server::store::cells::{Cell, Cells};
 use crate::server::store::new_rows::Table;
 use crate::server::store::query::{Row, readable};
@@ -73,7 +75,10 @@ impl PermissionRow {
             .push(permission.created_at)
             .push(permission.decided_at)
             .push(permission.expires_at)
-            .push((permission.terms != Terms::default()).then(|| json::to_text(&permission.terms)));
+            .push(
+                (permission.attributes != PermissionAttributes::default())
+                    .then(|| json::to_text(&permission.attributes)),
+            );
         Self { id: permission.id, cells }
     }
 
@@ -151,7 +156,7 @@ pub(super) fn read_permission(row: &Row) -> Result<Permission> {
         ttl: Duration::from_secs(row.count("ttl_seconds")?.into()),
         max_uses: row.count("max_uses")?,
         uses: row.count("uses")?,
-        terms: row.optional("terms", Row::json)?.unwrap_or_default(),
+        attributes: row.optional("terms", Row::json)?.unwrap_or_default(),
         review: row.optional("review", Row::json)?,
         decided_by: row.get("decided_by")?,
         created_at: row.time("created_at")?,

@@ -67,6 +67,18 @@ impl Conn {
             .await
     }
 
+    /// The bytes of a permission's request, and whether it is pending with time left. Neither reads the request.
+    pub(crate) async fn peek_at_permission(
+        &mut self,
+        id: PermissionId,
+        now: Timestamp,
+    ) -> Result<Option<(u32, bool)>> {
+        let text = "SELECT CAST(octet_length(request) AS BIGINT) AS bytes, \
+            status = 'pending' AND expires_at > $2 AS is_waiting FROM permissions WHERE id = $1";
+        self.first(sql(text).bind(id).bind(now), |row| Ok((row.count("bytes")?, row.get("is_waiting")?)))
+            .await
+    }
+
     /// Reads a permission and keeps others from changing it until the transaction ends.
     pub(crate) async fn lock_permission(&mut self, id: PermissionId) -> Result<Option<Permission>> {
         let text = format!("SELECT {COLUMNS} FROM permissions WHERE id = $1{}", self.for_update());
@@ -180,18 +192,23 @@ impl Conn {
 
     /// For each agent and request hash, the last few times that the agent put that very request to people, newest
     /// first. Those that have ended in any way but a denial are left out.
-    pub(crate) async fn latest_reviews(&mut self, requests: &[(&str, Digest)]) -> Result<Vec<Permission>> {
+    pub(crate) async fn latest_reviews(
+        &mut self,
+        requests: &[(&str, Digest)],
+        only_denied: bool,
+    ) -> Result<Vec<Permission>> {
         if requests.is_empty() {
             return Ok(Vec::new());
         }
         let rows: Vec<Cells> =
             requests.iter().map(|(agent, hash)| Cells::default().with(agent).with(hash)).collect();
         let [open, close] = self.among();
+        let statuses = if only_denied { "'denied'" } else { "'pending', 'approved', 'denied'" };
         let latest = self.for_each_given(&format!(
             "SELECT id FROM permissions WHERE agent_id = agent AND request_hash = hash ORDER BY created_at DESC LIMIT {MAX_REVIEWS_READ}"
         ));
         let text = format!(
-            "SELECT {COLUMNS} FROM permissions WHERE id{open}{latest}{close} AND status || '' IN ('pending', 'approved', 'denied')"
+            "SELECT {COLUMNS} FROM permissions WHERE id{open}{latest}{close} AND status || '' IN ({statuses})"
         );
         let mut found = self.all(self.given(&["agent", "hash"], &rows).push(&text), read_permission).await?;
         found.sort_unstable_by_key(|permission| Reverse((permission.created_at, permission.id)));

@@ -179,7 +179,7 @@ fn row(app: &App, permission: &Permission) -> Markup {
                     (policy_of(permission))
                     @if let Some(people) = &permission.decided_by { " · " (people) }
                 }
-                @for observation in &permission.terms.observed {
+                @for observation in &permission.attributes.observed {
                     span.muted.small { "Observed: " (prose(&observation.to_string())) }
                 }
             }

@@ -6,7 +6,7 @@ use maud::{Markup, html};
 
 use super::narrowing;
 use crate::model::text::visible;
-use crate::model::{Actor, Permission, RememberOption, Review, Verdict};
+use crate::model::{Actor, Permission, Review, StoredRememberOption, Verdict};
 use crate::server::app::App;
 use crate::server::permission::Ballot;
 use crate::server::web::form::Form;
@@ -77,7 +77,7 @@ fn remember_fields(review: &Review, typed: Option<&Form>) -> Markup {
     let (Some(longest), options) = (review.remember_seconds, review.remember_options()) else {
         return html! {};
     };
-    let covering = typed.and_then(|form| form.get("covering")).unwrap_or(RememberOption::IDENTICAL);
+    let covering = typed.and_then(|form| form.get("covering")).unwrap_or(StoredRememberOption::IDENTICAL);
     let choices = REMEMBER_SECONDS.into_iter().filter(|&seconds| seconds < longest).chain([longest]);
     let chosen: Option<u64> = typed.and_then(|form| form.get("remember")?.parse().ok());
     html! {

@@ -205,7 +205,7 @@ fn limits<'a>(app: &App, permission: &'a Permission) -> Vec<Limit<'a>> {
     let quantities = app.permissions.quantities(&policies, permission);
     let is_offered = |limit: &Limit<'_>| match limit.control {
         Control::Number => quantities.includes(&limit.keys()),
-        Control::Allowed(_) => !permission.terms.exact,
+        Control::Allowed(_) => !permission.attributes.exact,
         Control::Duration | Control::Forbidden(_) => true,
     };
     let mut found: Vec<Limit<'_>> = Vec::new();

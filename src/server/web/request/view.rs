@@ -103,7 +103,7 @@ impl View<'_> {
         let Permission { status, review, ttl, max_uses, uses, .. } = self.permission;
         let outcome = self.permission.outcome();
         let is_abridged =
-            self.permission.terms.paused && self.permission.request.fields().contains_key("abridged");
+            self.permission.attributes.paused && self.permission.request.fields().contains_key("abridged");
         html! {
             section.card {
                 h2 {
@@ -143,7 +143,7 @@ impl View<'_> {
                 h2 { (policy_of(permission)) @if permission.policy.is_some() { span.muted.small { "Policy" } } }
                 @if let Some(description) = summary.description.as_ref().filter(|_| permission.status != Status::Pending) { p { (description) } }
                 @if permission.status == Status::Pending { p.muted.small { (prose(&permission.reason)) } }
-                @for observation in &permission.terms.observed {
+                @for observation in &permission.attributes.observed {
                     p.muted.small { "Observed: " (prose(&observation.to_string())) "." }
                 }
                 @if permission.request.text().len() <= MAX_AS_SENT_BYTES {

@@ -1,7 +1,7 @@
 //! Turns a submitted form into a vote.
 
 use super::narrowing;
-use crate::model::{Actor, PermissionId, RememberOption, Verdict, Via, duration};
+use crate::model::{Actor, PermissionId, StoredRememberOption, Verdict, Via, duration};
 use crate::server::app::App;
 use crate::server::http::problem::Problem;
 use crate::server::permission::Ballot;
@@ -34,7 +34,7 @@ async fn try_cast(app: &App, voter: &Actor, id: PermissionId, via: Via, form: &F
         ballot.edition = ballot.seen.is_none().then_some(0);
         ballot.remember = form.get("remember").map(duration::parse).transpose().map_err(Problem::invalid)?;
         ballot.covering =
-            form.get("covering").filter(|&id| id != RememberOption::IDENTICAL).map(str::to_owned);
+            form.get("covering").filter(|&id| id != StoredRememberOption::IDENTICAL).map(str::to_owned);
     }
     app.permissions.vote(voter, id, ballot).await?;
     Ok(())

@@ -24,7 +24,7 @@ pub(super) fn url(path: &str) -> String {
 }
 
 pub(in crate::server::web) fn response(permission: &Permission) -> Response {
-    let Permission { request, terms, .. } = permission;
+    let Permission { request, attributes, .. } = permission;
     let scope = scope_to_show(permission);
     let summary = Summary::new(&Permission { scope: scope.clone(), ..permission.clone() }, Masking::Show);
     let mut sections: Vec<(&str, String)> = vec![("Agent", summary.agent), ("Action", summary.action)];
@@ -41,7 +41,7 @@ pub(in crate::server::web) fn response(permission: &Permission) -> Response {
         sections.extend(laid_out);
     } else {
         let narrowed = (scope != request.scope()).then(|| json::to_text(scope));
-        let purpose = terms.purpose.as_ref().map(json::to_text);
+        let purpose = attributes.purpose.as_ref().map(json::to_text);
         sections
             .extend(narrowed.map(|text| ("Scope, in place of the one that was sent", json::visible(&text))));
         sections.extend(purpose.map(|text| ("Why, in the agent’s own words", json::visible(&text))));
