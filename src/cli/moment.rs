@@ -9,7 +9,7 @@ use crate::model::duration;
 /// Reads an age such as `7d`, a date in UTC, or an RFC 3339 time.
 pub(super) fn parse(text: &str) -> Result<Timestamp, &'static str> {
     let start_of_day =
-        || text.parse::<Date>().ok().filter(|_| !text.contains(':'))?.to_zoned(TimeZone::UTC).ok();
+        || text.parse::<Date>().ok().filter(|_| !text.contains(':'))?.to_zoned_datetime(TimeZone::UTC).ok();
     duration::parse(text)
         .map(|age| Timestamp::now() - age)
         .ok()

@@ -1,6 +1,6 @@
 //! Durations as people write them: whole seconds, or `90s`, `10m`, `2h`, `1d`.
 
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 use super::Value;
 
@@ -47,6 +47,11 @@ pub(crate) fn format(duration: Duration) -> String {
         .find(|&(_, unit)| seconds >= unit && seconds.is_multiple_of(unit))
         .unwrap_or(('s', 1));
     format!("{}{suffix}", seconds / unit)
+}
+
+/// A moment as the engine takes it. Unix can hold any; a platform that cannot gets the epoch.
+pub(crate) fn system_time(moment: jiff::Timestamp) -> SystemTime {
+    moment.try_into().unwrap_or(SystemTime::UNIX_EPOCH)
 }
 
 #[cfg(test)]

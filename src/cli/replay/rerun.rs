@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use jiff::Timestamp;
 
 use super::report::{Report, was_narrowed};
+use crate::model::duration::system_time;
 use crate::model::{Action, Permission, PermissionId, Status};
 use crate::policy::{Charges, Decision, Facts, Grant, History, PolicySet};
 use crate::server::config::Config;
@@ -64,16 +65,16 @@ impl<'a> Replay<'a> {
         let Permission { id, agent_id, labels, request, created_at, .. } = permission;
         while let Some(due) = self.approvals.first_entry().filter(|due| due.key().0 <= *created_at) {
             let ((approved_at, _), charges) = due.remove_entry();
-            self.history.charge(&charges, approved_at.into());
+            self.history.charge(&charges, system_time(approved_at));
         }
         let facts =
-            Facts::new(agent_id, (*created_at).into()).with_labels(labels).in_zone(&self.config.timezone);
+            Facts::new(agent_id, system_time(*created_at)).with_labels(labels).in_zone(&self.config.timezone);
         let (decision, mut charges) =
             self.history.decide(self.policies, request, &facts, &self.config.tokens);
         let is_limited = !charges.is_empty();
         let was_answered = decision.action() == Action::RequireApproval && permission.decided_by.is_some();
         if decision.action() == Action::AutoApprove && is_replayed {
-            self.history.charge(&charges, (*created_at).into());
+            self.history.charge(&charges, system_time(*created_at));
         } else if is_limited && permission.outcome() == Status::Approved && (was_answered || !is_replayed) {
             if was_narrowed(permission) || !is_replayed {
                 charges = decision.charges(agent_id, request, &Grant::of(permission));

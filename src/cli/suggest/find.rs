@@ -7,6 +7,7 @@ use jiff::tz::TimeZone;
 use serde::Serialize;
 
 use super::draft::{self, Draft, Similarity};
+use crate::model::duration::system_time;
 use crate::model::{Action, Permission, Review, Status};
 use crate::policy::RequestKind;
 use crate::policy::{Facts, Policy, PolicySet, Source};
@@ -104,7 +105,9 @@ pub(crate) fn suggest(
 }
 
 fn facts<'q>(question: &'q Permission, zone: &'q TimeZone) -> Facts<'q> {
-    Facts::new(&question.agent_id, question.created_at.into()).with_labels(&question.labels).in_zone(zone)
+    Facts::new(&question.agent_id, system_time(question.created_at))
+        .with_labels(&question.labels)
+        .in_zone(zone)
 }
 
 /// The policy that would ask today. A doubt, a budget, a template or a quorum is there for a reason, and so is left alone.

@@ -126,7 +126,7 @@ pub(crate) fn load(sources: &[Source], zone: &TimeZone) -> Result<Vec<Case>, Loa
 pub(crate) fn parse_time(text: &str, zone: &TimeZone) -> Option<SystemTime> {
     let text = text.trim();
     let local = || zone.to_timestamp(text.parse::<DateTime>().ok()?).ok();
-    text.parse::<Timestamp>().ok().or_else(local).map(SystemTime::from)
+    text.parse::<Timestamp>().ok().or_else(local).map(crate::model::duration::system_time)
 }
 
 fn read_case(reader: &mut Reader, node: &Node, zone: &TimeZone) -> Option<Case> {

@@ -212,7 +212,7 @@ pub(super) fn progress(review: &Review) -> String {
 }
 
 pub(super) fn moment(time: Timestamp, zone: &TimeZone) -> String {
-    time.to_zoned(zone.clone()).strftime("%H:%M:%S %Z, %-d %b").to_string()
+    time.to_zoned_datetime(zone.clone()).strftime("%H:%M:%S %Z, %-d %b").to_string()
 }
 
 /// Shortens long values first, so that one cannot crowd out the others. Returns whether it had to.

@@ -25,6 +25,7 @@ use self::batch::{Admission, Batches};
 use self::limits::storage::StorageLimit;
 use self::limits::workers::Workers;
 use self::waiters::Waiters;
+use crate::model::duration::system_time;
 use crate::model::{Labels, Permission};
 use crate::policy::scope::Quantities;
 use crate::policy::{Facts, PolicySet};
@@ -103,7 +104,7 @@ impl Permissions {
 
     /// What policies may know of an agent at a moment.
     pub(crate) fn facts<'a>(&'a self, agent: &'a str, labels: &'a Labels, now: Timestamp) -> Facts<'a> {
-        Facts::new(agent, now.into()).with_labels(labels).in_zone(&self.config.timezone)
+        Facts::new(agent, system_time(now)).with_labels(labels).in_zone(&self.config.timezone)
     }
 
     /// The numbers in a pending grant of which less is narrower.

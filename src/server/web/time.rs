@@ -9,7 +9,8 @@ use crate::server::app::App;
 
 /// In the configured time zone, with the year only if it is not this one.
 pub(super) fn moment(app: &App, at: Timestamp) -> Markup {
-    let [local, today] = [at, app.store.now()].map(|time| time.to_zoned(app.config.timezone.clone()));
+    let [local, today] =
+        [at, app.store.now()].map(|time| time.to_zoned_datetime(app.config.timezone.clone()));
     let format = if local.year() == today.year() { "%-d %b, %H:%M:%S" } else { "%-d %b %Y, %H:%M" };
     html! {
         time datetime=(at) title=(local.strftime("%Y-%m-%d %H:%M:%S %Z")) { (local.strftime(format)) }

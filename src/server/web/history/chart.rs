@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use jiff::{Span, Timestamp, Zoned};
+use jiff::{Span, Timestamp, ZonedDateTime};
 use maud::{Markup, html};
 
 use crate::server::app::App;
@@ -36,7 +36,7 @@ const SERIES: [(&str, &str); 4] = [
 pub(super) struct Chart {
     width: (i64, &'static str),
     /// When each starts, and its counts in the order of [`SERIES`].
-    bars: Vec<(Zoned, [u64; 4])>,
+    bars: Vec<(ZonedDateTime, [u64; 4])>,
 }
 
 impl Chart {
@@ -50,8 +50,8 @@ impl Chart {
         let minutes = until.duration_since(since).as_mins();
         let width = WIDTHS.into_iter().find(|(width, _)| minutes / width < MAX_BARS).unwrap_or(WIDEST);
 
-        let mut bars: Vec<(Zoned, [u64; 4])> = Vec::new();
-        for (start, end) in periods(&since.to_zoned(app.config.timezone.clone()), until, width.0) {
+        let mut bars: Vec<(ZonedDateTime, [u64; 4])> = Vec::new();
+        for (start, end) in periods(&since.to_zoned_datetime(app.config.timezone.clone()), until, width.0) {
             let (from, to) = (start.timestamp().max(since), end.min(until));
             let Outcomes { approved_at_once, approved_by_people, denied, unanswered } = conn
                 .outcomes(&PermissionFilter { since: Some(from), until: Some(to), ..filter.clone() })
@@ -98,7 +98,7 @@ impl Chart {
         }
     }
 
-    fn bar(&self, slot: usize, start: &Zoned, counts: &[u64; 4], top: u64) -> Markup {
+    fn bar(&self, slot: usize, start: &ZonedDateTime, counts: &[u64; 4], top: u64) -> Markup {
         let height = |count: u64| count as f64 * 100.0 / top as f64;
         let tops = counts.iter().scan(0, |below, count| {
             *below += count;
@@ -122,7 +122,7 @@ impl Chart {
         }
     }
 
-    fn name(&self, start: &Zoned) -> String {
+    fn name(&self, start: &ZonedDateTime) -> String {
         let format = match self.width.0 {
             ..=30 => "%H:%M",
             31..DAY => "%-d %b %H:%M",
@@ -134,9 +134,9 @@ impl Chart {
 }
 
 /// The start and end of each bar. They are counted from a local midnight, so they fall on round times.
-fn periods(since: &Zoned, until: Timestamp, minutes: i64) -> Vec<(Zoned, Timestamp)> {
+fn periods(since: &ZonedDateTime, until: Timestamp, minutes: i64) -> Vec<(ZonedDateTime, Timestamp)> {
     let step = if minutes < DAY { Span::new().minutes(minutes) } else { Span::new().days(minutes / DAY) };
-    let next = |start: &Zoned| start.checked_add(step).ok();
+    let next = |start: &ZonedDateTime| start.checked_add(step).ok();
     std::iter::successors(since.start_of_day().ok(), next)
         .take_while(|start| start.timestamp() < until)
         .filter_map(|start| next(&start).map(|end| (start, end.timestamp())))
@@ -156,7 +156,7 @@ mod tests {
 
     #[test]
     fn days_stay_on_midnight_when_the_clocks_change() {
-        let since: Zoned = "2026-03-28T15:00[Europe/Berlin]".parse().unwrap();
+        let since: ZonedDateTime = "2026-03-28T15:00[Europe/Berlin]".parse().unwrap();
         let days = periods(&since, "2026-03-30T12:00Z".parse().unwrap(), DAY);
         let starts: Vec<String> =
             days.iter().map(|(start, _)| start.strftime("%d %H:%M").to_string()).collect();
