@@ -69,7 +69,7 @@ fn absolute(module: &[String], path: &str) -> ItemPath {
 /// For each folder, the imports among its modules. An item counts where it is defined, not where it is re-exported.
 fn imported() -> BTreeMap<String, Arrows> {
     let modules = modules();
-    let mention = Regex::new(r"\buse ([\w:{},\s*]+);|\b((?:crate|super)(?:::\w+)+)").unwrap();
+    let mention = Regex::new(r"(?m)^ *(?:pub )?use ([\w:{},\s*]+);|\b((?:crate|super)(?:::\w+)+)").unwrap();
     let (mut mentions, mut aliases) = (Vec::new(), BTreeMap::new());
     for (module, code) in &modules {
         for found in mention.captures_iter(code) {
