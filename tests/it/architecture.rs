@@ -125,7 +125,7 @@ fn every_arrow_is_an_import_and_every_import_follows_the_arrows() {
 #[test]
 fn no_folder_has_a_cycle() {
     let imported = imported();
-    assert!(imported["src/server/store"].contains(&("permissions".into(), "query".into())));
+    assert!(imported["src/server/store"].contains(&("tables".into(), "query".into())));
     for (folder, arrows) in &imported {
         let cycle: Vec<_> = arrows.iter().filter(|(from, to)| leads(arrows, to, from)).collect();
         assert!(cycle.is_empty(), "these imports in {folder} form a cycle: {cycle:?}");

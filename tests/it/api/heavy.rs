@@ -60,13 +60,18 @@ async fn parts_effects_and_paths_do_not_multiply() {
     for line in [
         format!("cat {}", Vec::from_iter(paths(500)).join(" ")),
         format!("git add {}", Vec::from_iter(paths(500)).join(" ")),
-        paths(200).map(|path| format!("git mv {path} {path}.old\n")).collect(),
+        paths(50).map(|path| format!("git mv {path} {path}.old\n")).collect(),
         paths(75).map(|path| format!("mkdir -p {path} && cat > {path}/a <<'EOF'\n{note}EOF\n")).collect(),
     ] {
         let mut request = reading("/srv/app", 1, 0);
         request["scope"]["command"] = line.into();
         app.agent.ask(request).await.expect(200);
     }
+    // More commands than the shell reader follows go to a person.
+    let mut moves = reading("/srv/app", 1, 0);
+    moves["scope"]["command"] =
+        String::from_iter(paths(200).map(|path| format!("git mv {path} {path}.old\n"))).into();
+    app.agent.open(moves).await;
     let edit = |number: usize, bytes: usize| {
         let (resource, scope) =
             (format!("file:/srv/app/src/{number}.rs"), json!({"content": "x".repeat(bytes)}));
@@ -89,8 +94,10 @@ async fn no_other_product_of_sizes_escapes_the_budget() {
         request["scope"][key] = value;
         request
     };
+    // A test on the body runs once, however many effects there are.
+    app.agent.ask(with("note", "x".repeat(1_000_000).into(), reading("/srv", 500, 0))).await.expect(200);
     for request in [
-        with("note", "x".repeat(1_000_000).into(), reading("/srv", 500, 0)),
+        with("note", "x".repeat(1_000_000).into(), reading("/srv", 1, 256)),
         with("tags", json!(vec![0; 30_000]), reading("/srv", 500, 0)),
         with("shared", json!(vec![json!({}); 100_000]), reading("/srv", 1, 256)),
     ] {
