@@ -55,8 +55,12 @@ pub use subject::Facts;
 pub use yaml::{LoadError, Source};
 
 pub(crate) use self::{
-    decide::{Charges, Grant, History, RequestKind, Snapshot, TokenRules, UnapprovedEffect, Window},
+    decide::{
+        ActionRanges, Charges, Grant, History, PastQuery, RequestKind, Snapshot, TokenRules,
+        UnapprovedEffect, WantedReport, Window,
+    },
     load::{Approval, Policy, RememberKind},
+    subject::{Content, Fact, Past, PastEvent, Report, Reporter},
     tools::{DecisionReport, KnownApprovers, Step, StepOutcome, cases},
     values::Work,
     yaml::{Diagnostic, MAX_FILE_BYTES, render},

@@ -87,6 +87,11 @@ impl Request {
         self.standard(StandardField::Context).and_then(Value::as_object).unwrap_or(&EMPTY)
     }
 
+    /// The id of the conversation that it belongs to, with all its parts.
+    pub(crate) fn session(&self) -> Option<&str> {
+        self.context().get("session")?.as_text().filter(|session| !session.is_empty())
+    }
+
     pub(crate) fn ttl(&self) -> Option<Duration> {
         self.standard(StandardField::Ttl).and_then(|ttl| duration::from_value(ttl).ok())
     }

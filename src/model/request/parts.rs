@@ -14,6 +14,14 @@ impl Request {
         std::iter::once(Cow::Borrowed(self)).chain(listed)
     }
 
+    /// The action of each of [`Self::parts`].
+    pub(crate) fn actions_of_parts(&self) -> impl Iterator<Item = &str> {
+        let own = self.action();
+        let listed = entries(self.scope())
+            .map(move |entry| entry.get("action").and_then(Value::as_text).unwrap_or(own));
+        std::iter::once(own).chain(listed)
+    }
+
     /// Roughly the bytes of memory that making every listed part takes, found without making any.
     pub(crate) fn size_of_parts(&self) -> usize {
         if !self.has_parts() {

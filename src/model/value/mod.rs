@@ -20,6 +20,10 @@ pub(crate) enum Value {
     Text(CompactString),
     List(Vec<Value>),
     Object(Object),
+    /// Only in an event of a conversation: a value that is not at hand. The words read after "the field is".
+    Unknown {
+        unknown: &'static str,
+    },
 }
 
 impl Value {
@@ -57,7 +61,7 @@ impl Value {
                 Self::List(items) => items.iter().map(Self::size).sum(),
                 Self::Object(object) => object.size(),
                 Self::Number(number) => number.as_str().len(),
-                Self::Null | Self::Bool(_) => 0,
+                Self::Null | Self::Bool(_) | Self::Unknown { .. } => 0,
             }
     }
 
@@ -88,6 +92,7 @@ impl Value {
             Self::Text(_) => "text",
             Self::List(_) => "a list",
             Self::Object(_) => "an object",
+            Self::Unknown { unknown } => unknown,
         }
     }
 }

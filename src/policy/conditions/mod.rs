@@ -4,21 +4,24 @@
 //! [`operators`].
 
 mod compiled_regex;
+mod computed;
 mod index_hint;
 mod interner;
 mod operators;
 
 use std::fmt;
+use std::sync::Arc;
 
+pub(super) use computed::{EarlierList, ListUse, quote, shorten};
 pub(super) use index_hint::{Anchor, IndexHint, View};
-pub(super) use interner::Interner;
+pub(super) use interner::{Declaration, Interner};
 pub(super) use operators::{
     Check, Choice, Family, Items, Modifier, Modifiers, Nested, NestedOperand, Operand, Operator, Test,
     ValueShape, run_all,
 };
 
 use super::subject::{FieldPath, Subject};
-use super::values::{Unknown, truth};
+use super::values::{FieldValue, Unknown, truth};
 use super::yaml::Span;
 use crate::model::Object;
 
@@ -35,6 +38,8 @@ pub(crate) struct Conditions {
 #[derive(Debug)]
 pub(crate) struct Condition {
     pub(crate) path: FieldPath,
+    /// The list that the path starts from, if it is `earlier.NAME` and that is declared.
+    pub(crate) list: Option<Arc<EarlierList>>,
     pub(crate) tests: Box<[Test]>,
     pub(crate) span: Span,
 }
@@ -73,6 +78,14 @@ impl Conditions {
         for condition in &self.fields {
             if subject.mistrusts(&condition.path, item) {
                 unknown = unknown.or(Some((&condition.path, DOTTED_KEY)));
+                continue;
+            }
+            if condition.path.is_computed() {
+                match condition.evaluate_computed(subject, item) {
+                    Ok(None) => {}
+                    Ok(Some(test)) => return Outcome::FailsTest(condition, test),
+                    Err(cause) => unknown = unknown.or(Some((&condition.path, cause))),
+                }
                 continue;
             }
             let found =
@@ -138,6 +151,42 @@ impl Conditions {
     }
 }
 
+impl Condition {
+    /// Puts the field's value together, for `then`. It also gets the place of the event that the value is from, or
+    /// that makes some of it unknown.
+    pub(crate) fn read<T>(
+        &self,
+        subject: &Subject<'_>,
+        then: impl FnOnce(FieldValue<'_>, Option<usize>) -> T,
+    ) -> T {
+        computed::read((&self.path, self.list.as_deref()), subject, None, then)
+    }
+
+    /// The first test that fails, if any does.
+    #[inline(never)]
+    fn evaluate_computed(
+        &self,
+        subject: &Subject<'_>,
+        item: Option<&Object>,
+    ) -> Result<Option<&Test>, Unknown> {
+        let is_kept = item.is_none() && subject.keeps_answers_on(&self.path);
+        let mut outcome = Ok(None);
+        for test in &self.tests {
+            let run = || {
+                computed::read((&self.path, self.list.as_deref()), subject, item, |found, event| {
+                    test.run(found, subject).map_err(|cause| computed::blame(cause, event))
+                })
+            };
+            match if is_kept { subject.answer_once(test, run) } else { run() } {
+                Ok(true) => {}
+                Ok(false) => return Ok(Some(test)),
+                Err(cause) => outcome = outcome.and(Err(cause)),
+            }
+        }
+        outcome
+    }
+}
+
 impl Group {
     #[inline(never)]
     fn evaluate(&self, subject: &Subject<'_>, item: Option<&Object>) -> Result<bool, (&FieldPath, Unknown)> {
@@ -148,7 +197,7 @@ impl Group {
 
 impl PartialEq for Condition {
     fn eq(&self, other: &Self) -> bool {
-        self.path.as_str() == other.path.as_str() && self.tests == other.tests
+        self.path == other.path && self.tests == other.tests
     }
 }
 

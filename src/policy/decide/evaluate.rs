@@ -51,7 +51,7 @@ impl Policy {
     }
 
     #[inline]
-    fn is_for(&self, agent_id: &str) -> bool {
+    pub(super) fn is_for(&self, agent_id: &str) -> bool {
         self.agent_ids.is_empty() || self.agent_ids.iter().any(|id| id == agent_id)
     }
 

@@ -200,7 +200,7 @@ fn one_spelling(value: &Value) -> Option<String> {
             text.nfkc().filter(shows).flat_map(char::to_lowercase).collect()
         }
         Value::Number(_) | Value::Bool(_) => value.to_string(),
-        Value::Null | Value::List(_) | Value::Object(_) => return None,
+        Value::Null | Value::List(_) | Value::Object(_) | Value::Unknown { .. } => return None,
     };
     Some(Number::parse(&text).map_or(text, |number| number.canonical())).filter(|text| !text.is_empty())
 }

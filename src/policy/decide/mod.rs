@@ -14,6 +14,7 @@ mod history;
 mod index;
 mod limits;
 mod part;
+mod past;
 mod reason;
 mod remember;
 mod requirements;
@@ -25,6 +26,7 @@ pub(crate) use grant::{Grant, TokenRules};
 pub(crate) use history::History;
 pub(crate) use limits::{Charges, Snapshot, Window};
 pub(super) use part::PartDecision;
+pub(crate) use past::{ActionRanges, PastQuery, WantedReport};
 pub(crate) use remember::{RequestKind, UnapprovedEffect};
 pub use set::PolicySet;
 
@@ -68,20 +70,19 @@ impl PolicySet {
     #[inline(never)]
     fn decide_each_part(&self, request: &Request, (facts, work): (&Facts<'_>, &Work)) -> Decision<'_> {
         let mut observed: Vec<Observation> = Vec::new();
-        let mut parts = split::parts(request, work).enumerate().map(|(place, part)| {
-            match place > 0 && part.has_parts() {
-                true => PartDecision::refused(NESTED),
-                false => self.decide_part(&part, (facts, work), &mut observed),
-            }
+        let (mut first, mut listed) = (PartDecision::default(), Vec::new());
+        split::for_each_part(request, (facts, work), self.parts_as_events, |part| match part.is_listed {
+            false => first = self.decide_part(part, (facts, work), &mut observed),
+            true if part.request.has_parts() => listed.push(PartDecision::refused(NESTED)),
+            true => listed.push(self.decide_part(part, (facts, work), &mut observed)),
         });
-        let (first, listed) = (parts.next().unwrap_or_default(), parts.collect());
         observed.sort();
         Decision::new(first, listed, observed, &self.revision)
     }
 
     fn decide_part(
         &self,
-        part: &Request,
+        part: &split::Part<'_>,
         (facts, work): (&Facts<'_>, &Work),
         observed: &mut Vec<Observation>,
     ) -> PartDecision<'_> {
@@ -102,7 +103,7 @@ impl PolicySet {
         });
         let mut whole = whole.unwrap_or_default();
         if !work.is_spent() {
-            whole.check_templates(part.scope());
+            whole.check_templates(part.request.scope());
         }
         whole
     }

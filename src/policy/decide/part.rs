@@ -39,11 +39,13 @@ pub(super) struct Details<'a> {
 }
 
 /// A [`Doubt`] that has not been put into words.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub(super) struct Unchecked<'a> {
     pub(super) policy: &'a Policy,
     pub(super) field: &'a FieldPath,
     pub(super) cause: Unknown,
+    /// The cause in words, if it names an earlier event.
+    pub(super) words: Option<Box<str>>,
 }
 
 impl<'a> PartDecision<'a> {
@@ -217,7 +219,7 @@ impl Unchecked<'_> {
         Doubt {
             policy: self.policy.name.clone(),
             field: self.field.to_string(),
-            cause: self.cause.to_string(),
+            cause: self.words.as_deref().map_or_else(|| self.cause.to_string(), str::to_owned),
         }
     }
 }

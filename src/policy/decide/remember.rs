@@ -56,8 +56,8 @@ impl PolicySet {
     ) -> Option<Vec<UnapprovedEffect>> {
         let mut unapproved: Option<Vec<UnapprovedEffect>> = Some(Vec::new());
         let is_whole = facts.with_work(request, |work| {
-            for part in split::parts(request, work) {
-                split::for_each_subject(&part, (facts, work), true, |subject| {
+            split::for_each_part(request, (facts, work), self.parts_as_events, |part| {
+                split::for_each_subject(part, (facts, work), true, |subject| {
                     let decided = self.decide_one(subject, &mut Vec::new());
                     let is_its_own =
                         decided.is_certain() && decided.policy().is_some_and(|own| own.is(policy));
@@ -66,12 +66,12 @@ impl PolicySet {
                         (Some(unapproved), Some(effect), _)
                             if is_its_own && work.spend(cost_of_kinds(effect)) =>
                         {
-                            unapproved.push(kinds_of(effect, &Machine::of(&part)))
+                            unapproved.push(kinds_of(effect, &Machine::of(part.request)))
                         }
                         _ => unapproved = None,
                     }
                 });
-            }
+            });
             !work.is_spent()
         });
         unapproved.filter(|unapproved| is_whole && !unapproved.is_empty())

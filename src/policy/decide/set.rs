@@ -1,13 +1,16 @@
 //! A compiled set of policies.
 
 use std::cmp::Reverse;
+use std::collections::BTreeMap;
 use std::sync::OnceLock;
 use std::time::Duration;
 
 use super::index::Index;
 use crate::model::{Request, short_hash};
+use crate::policy::conditions::ListUse;
 use crate::policy::load::{self, Loaded, Policy};
 use crate::policy::scope::Quantities;
+use crate::policy::subject::split::AsEvents;
 use crate::policy::subject::{Facts, Subject};
 use crate::policy::yaml::{Diagnostic, LoadError, Source};
 
@@ -23,6 +26,11 @@ pub struct PolicySet {
     pub(super) observers: Box<[usize]>,
     /// Whether any policy tests an `effect`.
     pub(in crate::policy) judges_effects: bool,
+    /// The lists of earlier events that policies read, by id, with what any of them reads in each.
+    pub(super) lists: BTreeMap<usize, ListUse>,
+    /// The ranks of the policies that read one.
+    pub(super) readers_of_the_past: Box<[usize]>,
+    pub(in crate::policy) parts_as_events: AsEvents,
     pub(in crate::policy) load_warnings: Vec<Diagnostic>,
     /// Those of loading and of the lints, once they have been asked for.
     pub(in crate::policy) warnings: OnceLock<Vec<Diagnostic>>,
@@ -39,7 +47,19 @@ impl PolicySet {
         policies.sort_by_cached_key(|policy| Reverse(policy.priority));
         policies.shrink_to_fit();
         policies.iter_mut().enumerate().for_each(|(rank, policy)| policy.rank = rank);
+        let lists = ListUse::merge(policies.iter().flat_map(|policy| policy.lists.iter().cloned()));
         Ok(Self {
+            parts_as_events: match lists.values().map(|used| used.reads.effects).max() {
+                None => AsEvents::No,
+                Some(false) => AsEvents::Plain,
+                Some(true) => AsEvents::WithEffects,
+            },
+            lists,
+            readers_of_the_past: policies
+                .iter()
+                .filter(|policy| !policy.lists.is_empty())
+                .map(|policy| policy.rank)
+                .collect(),
             revision: short_hash(sources.iter().flat_map(|source| [&*source.name, &*source.text])),
             index: Index::build(&policies),
             observers: policies

@@ -32,6 +32,7 @@ use super::shell::Word;
 pub(crate) use super::values::MAX_PATH_BYTES;
 use super::values::paths;
 use crate::model::{Request, Value};
+use crate::policy::values::cost;
 
 /// The arguments with which search tools choose among the files of a folder.
 const FILTER_KEYS: [&str; 3] = ["glob", "include", "include_pattern"];
@@ -47,6 +48,13 @@ pub(super) fn with_work(request: &Request) -> (Vec<Effect>, usize) {
     let effects = read(request);
     let work = effects.work();
     (effects.finish(), work)
+}
+
+/// What finding the effects costs at the least, which is paid before they are.
+pub(super) fn cost_of_reading(part: &Request) -> usize {
+    let line =
+        part.scope().get("command").and_then(Value::as_text).filter(|_| part.action() == "shell.execute");
+    line.map_or(0, str::len).min(cost::MAX_PARSED_BYTES) * cost::PARSED_BYTE
 }
 
 fn read(request: &Request) -> Collector<'_> {

@@ -8,7 +8,7 @@ use serde::Serialize;
 use strum::{IntoStaticStr, VariantArray};
 
 use crate::model::{Action, Channel, Number, Object, json, short_hash};
-use crate::policy::conditions::{Check, Condition, Conditions};
+use crate::policy::conditions::{Check, Condition, Conditions, ListUse};
 use crate::policy::subject::{FieldPath, Origin};
 use crate::policy::yaml::Span;
 
@@ -24,6 +24,8 @@ pub(crate) struct Policy {
     pub(crate) approval: Approval,
     pub(crate) limits: Vec<Limit>,
     pub(in crate::policy) conditions: Conditions,
+    /// The lists of earlier events that its conditions read, in one step or several.
+    pub(in crate::policy) lists: Vec<ListUse>,
     /// Empty if the policy is for every agent.
     pub(in crate::policy) agent_ids: Vec<String>,
     pub(crate) scope_template: Object,
@@ -49,7 +51,10 @@ impl Policy {
         let template = json::canonical(&self.scope_template);
         let core = json::to_text(&(settings, conditions, limits, template));
         // Fingerprints are stored, so a later key counts only where it is set.
-        short_hash([core.as_str()].into_iter().chain(self.is_exact.then_some("exact")))
+        let lists = Some(ListUse::definitions(&self.lists)).filter(|lists| !lists.is_empty());
+        short_hash(
+            [core.as_str()].into_iter().chain(self.is_exact.then_some("exact")).chain(lists.as_deref()),
+        )
     }
 
     /// Whether `other`, of the same set, is this very policy.
@@ -78,9 +83,17 @@ impl Policy {
         &self.agent_ids
     }
 
-    /// One readable line for each field that the policy tests.
+    /// One readable line for each field that the policy tests, and then for each list that it reads.
     pub(crate) fn describe_conditions(&self) -> Vec<String> {
-        self.conditions.describe()
+        let lists = self.lists.iter().map(|ListUse { list, .. }| {
+            let span = list
+                .across
+                .map(|span| format!(" in any conversation within {}", crate::model::duration::format(span)));
+            let with =
+                if list.conditions.is_empty() { String::new() } else { format!(" with {}", list.conditions) };
+            format!("where earlier.{} is the events{}{with}", list.name, span.unwrap_or_default())
+        });
+        self.conditions.describe().into_iter().chain(lists).collect()
     }
 
     /// Whether being in doubt holds back an automatic approval.

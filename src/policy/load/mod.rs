@@ -4,6 +4,7 @@
 mod approval;
 mod conditions;
 mod definition;
+mod earlier;
 mod limits;
 mod policy;
 
@@ -33,14 +34,23 @@ pub(super) fn load(sources: &[Source]) -> Result<Loaded, LoadError> {
     let mut reader = Reader::default();
     let mut interner = Interner::default();
     let mut names = UsedNames::default();
+    let mut lists = earlier::Declarations::new();
     let mut policies: Vec<Policy> = Vec::new();
     for source in sources {
         for document in reader.open(&source.name, &source.text) {
-            for node in reader.items(&document, "policies") {
-                policies.extend(policy::read(&mut reader, &mut interner, &mut names, node));
+            let (nodes, for_the_file) = reader.items_beside(&document, "policies", Some("earlier"));
+            interner.declared = None;
+            for_the_file
+                .into_iter()
+                .for_each(|node| earlier::declare(&mut reader, &mut interner, &mut lists, node));
+            let for_the_file = interner.declared.take();
+            for node in nodes {
+                interner.declared.clone_from(&for_the_file);
+                policies.extend(policy::read(&mut reader, &mut interner, (&mut names, &mut lists), node));
             }
         }
     }
-    let warnings = std::mem::take(&mut reader.warnings);
+    let mut warnings = std::mem::take(&mut reader.warnings);
+    warnings.extend(earlier::unused(&lists, &interner));
     reader.finish(sources).map(|()| Loaded { policies, warnings })
 }

@@ -7,6 +7,7 @@ use foldhash::HashMap;
 use strum::{IntoStaticStr, VariantArray};
 
 use super::definition::{MAX_USES, Policy};
+use super::earlier::{self, Declarations};
 use super::{approval, conditions, limits};
 use crate::model::{Action, Number, Object, Value};
 use crate::policy::conditions::Interner;
@@ -31,13 +32,14 @@ pub(crate) enum PolicyKey {
     Limits,
     Exact,
     Observe,
+    Earlier,
 }
 
 /// Reads one policy. `None` for a policy that is disabled or invalid. A disabled one is checked all the same.
 pub(super) fn read(
     reader: &mut Reader,
     interner: &mut Interner,
-    names: &mut UsedNames,
+    (names, lists): (&mut UsedNames, &mut Declarations),
     node: &Node,
 ) -> Option<Policy> {
     if !matches!(node.shape, Shape::Map(_)) {
@@ -52,6 +54,9 @@ pub(super) fn read(
     let fields: Fields<PolicyKey> = reader.fields(node, "policy")?;
     let name_node = fields.require(reader, PolicyKey::Name, "every policy needs a name of its own");
     let name = name_node.and_then(|node| read_name(reader, names, node));
+    if let Some(node) = fields.get(PolicyKey::Earlier) {
+        earlier::declare(reader, interner, lists, node);
+    }
     let conditions = fields
         .require(reader, PolicyKey::Conditions, conditions::MATCH_ALL_HELP)
         .and_then(|node| conditions::read(reader, interner, node));
@@ -84,6 +89,7 @@ pub(super) fn read(
         rank: 0,
         approval: approval.unwrap_or_default(),
         limits: limits.filter(|_| action == Action::AutoApprove).unwrap_or_default(),
+        lists: conditions.as_ref()?.lists_used(),
         conditions: conditions?,
         agent_ids: agent_ids.unwrap_or_default(),
         scope_template: scope_template.unwrap_or_default(),

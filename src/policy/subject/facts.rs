@@ -7,6 +7,7 @@ use std::time::SystemTime;
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
 
+use super::past::Past;
 use crate::model::{Number, Request};
 use crate::policy::values::{Work, cost};
 
@@ -21,6 +22,8 @@ pub struct Facts<'a> {
     zone: Option<&'a TimeZone>,
     /// By default, each decision has the full budget for its request.
     work: Option<&'a Work>,
+    /// Without it, every list of earlier events is unknown.
+    pub(super) past: Option<&'a Past>,
     /// Worked out only if a policy reads it. `None` for a time beyond the calendar.
     calendar: OnceLock<Option<Box<Calendar>>>,
 }
@@ -38,7 +41,7 @@ impl<'a> Facts<'a> {
     /// An agent with no labels, asking at `now`. Policies see the time in UTC.
     #[inline]
     pub fn new(agent_id: &'a str, now: SystemTime) -> Self {
-        Self { agent_id, labels: None, now, zone: None, work: None, calendar: OnceLock::new() }
+        Self { agent_id, labels: None, now, zone: None, work: None, past: None, calendar: OnceLock::new() }
     }
 
     /// Gives the agent the labels that policies read as `agent.labels.*`.
@@ -56,6 +59,10 @@ impl<'a> Facts<'a> {
         Self { work: Some(work), ..self }
     }
 
+    pub(crate) fn with_past(self, past: &'a Past) -> Self {
+        Self { past: Some(past), ..self }
+    }
+
     /// Runs a job on a request with its budget of work, having paid for the request's size.
     #[inline]
     pub(in crate::policy) fn with_work<T>(&self, request: &Request, job: impl FnOnce(&Work) -> T) -> T {
@@ -65,6 +72,11 @@ impl<'a> Facts<'a> {
         job(work)
     }
 
+    /// The present. `None` for a time beyond the calendar.
+    pub(in crate::policy) fn moment(&self) -> Option<Timestamp> {
+        self.now.try_into().ok()
+    }
+
     pub(super) fn zone(&self) -> &TimeZone {
         static UTC: TimeZone = TimeZone::UTC;
         self.zone.unwrap_or(&UTC)
@@ -72,7 +84,7 @@ impl<'a> Facts<'a> {
 
     pub(super) fn calendar(&self) -> Option<&Calendar> {
         let read = || {
-            let local = self.zone().to_datetime(Timestamp::try_from(self.now).ok()?);
+            let local = self.zone().to_datetime(self.moment()?);
             Some(Box::new(Calendar {
                 hour: u64::try_from(local.hour()).ok()?.into(),
                 weekday: WEEKDAYS.get(usize::try_from(local.weekday().to_monday_zero_offset()).ok()?)?,

@@ -12,6 +12,9 @@ use crate::policy::values::FieldValue;
 /// The top-level fields that every request may have, and that policies name most.
 pub(crate) const STANDARD_ROOTS: [&str; 4] = ["action", "resource", "scope", "context"];
 
+const NO_WILDCARD_HERE: &str =
+    "a `*` stands for the items or values of a field of the request, as in `scope.items.*`";
+
 /// A dotted path such as `scope.amount`. Equal paths in one set share an id and an allocation.
 #[derive(Clone, Debug)]
 pub(crate) struct FieldPath {
@@ -32,7 +35,14 @@ pub(crate) enum Origin {
     Date,
     Time,
     Effect(EffectField),
+    /// The path has a `*`, and starts from the request or an item.
+    Gathered(Box<[PathStep]>),
+    /// The path starts from a list of earlier events: these are its steps after `earlier.NAME`.
+    Earlier(Box<[PathStep]>),
 }
+
+/// A key or a position, or `None` for `*`.
+pub(crate) type PathStep = Option<Box<str>>;
 
 impl FieldPath {
     /// The first id that a set hands out. Id 0 belongs to [`Self::agent_id`].
@@ -44,7 +54,7 @@ impl FieldPath {
 
     /// Reads a path from the top of a request. The error is the help to show beside the path.
     pub(in crate::policy) fn parse(text: &str, id: u32) -> Result<Self, String> {
-        let parts = split(text)?;
+        let parts = keys_of(text)?;
         let origin = match parts.as_slice() {
             ["agent_id"] => Origin::AgentId,
             ["agent", "labels", label] => Origin::Label((*label).into()),
@@ -75,20 +85,72 @@ impl FieldPath {
         }
     }
 
+    /// As [`Self::parse`], for a path that a test reads, which may have a `*`.
+    pub(in crate::policy) fn parse_for_a_test(text: &str, id: u32) -> Result<Self, String> {
+        let steps = split(text)?;
+        match steps.iter().position(Option::is_none) {
+            None => Self::parse(text, id),
+            Some(0) => Err(NO_WILDCARD_HERE.to_owned()),
+            Some(_) => match Self::parse(
+                text.split(['.', '[']).next().filter(|root| !root.is_empty()).unwrap_or("_"),
+                id,
+            )?
+            .origin()
+            {
+                Origin::Body(_) => Ok(Self::of(id, text, Origin::Gathered(owned(&steps)))),
+                _ => Err(NO_WILDCARD_HERE.to_owned()),
+            },
+        }
+    }
+
+    /// Reads `earlier.NAME…`, in a policy that declares lists. Also gives the name.
+    pub(in crate::policy) fn parse_earlier(text: &str, id: u32) -> Result<(Self, &str), String> {
+        match split(text)?.as_slice() {
+            [_, Some(_), Some(key), ..] if key.parse::<usize>().is_err() => {
+                Err("a list of events is followed by `0` for the newest, or by `*` for all".to_owned())
+            }
+            [_, Some(name), rest @ ..] => Ok((Self::of(id, text, Origin::Earlier(owned(rest))), name)),
+            _ => Err("name a list that `earlier` declares: `earlier.NAME`".to_owned()),
+        }
+    }
+
+    /// Whether the path's first key is `earlier`.
+    pub(in crate::policy) fn starts_with_earlier(text: &str) -> bool {
+        split(text).is_ok_and(|steps| steps.first() == Some(&Some("earlier")))
+    }
+
+    fn of(id: u32, text: &str, origin: Origin) -> Self {
+        Self { id, standard: None, shared: Arc::new((text.into(), origin)) }
+    }
+
+    /// Whether its value has to be put together, and cannot just be found.
+    #[inline]
+    pub(in crate::policy) fn is_computed(&self) -> bool {
+        self.standard.is_none() && matches!(self.origin(), Origin::Gathered(_) | Origin::Earlier(_))
+    }
+
+    /// Its first key, unless that is `*` or the server supplies the field.
+    pub(in crate::policy) fn first_key(&self) -> Option<&str> {
+        match self.origin() {
+            Origin::Gathered(steps) => steps.first()?.as_deref(),
+            _ => self.keys().first().map(|key| &**key),
+        }
+    }
+
     /// The path of an effect's field. Its id is beyond any that a set hands out.
     pub(in crate::policy) fn of_effect(field: EffectField) -> Self {
         let text = format!("effect.{}", <&str>::from(field));
-        Self {
-            id: u32::MAX - 1 - field as u32,
-            standard: None,
-            shared: Arc::new((text.into(), Origin::Effect(field))),
-        }
+        Self::of(u32::MAX - 1 - field as u32, &text, Origin::Effect(field))
     }
 
     /// A path from an item of a list, in which no name has a meaning of its own.
     pub(in crate::policy) fn parse_in_item(text: &str) -> Result<Self, String> {
-        let path = BodyPath { root: None, parts: split(text)?.into_iter().map(Box::from).collect() };
-        Ok(Self { id: u32::MAX, standard: None, shared: Arc::new((text.into(), Origin::Body(path))) })
+        let steps = split(text)?;
+        let origin = match steps.iter().map(|step| step.map(Box::from)).collect() {
+            Some(parts) => Origin::Body(BodyPath { root: None, parts }),
+            None => Origin::Gathered(owned(&steps)),
+        };
+        Ok(Self::of(u32::MAX, text, origin))
     }
 
     pub(in crate::policy) fn as_str(&self) -> &str {
@@ -152,11 +214,28 @@ impl BodyPath {
 
 #[inline]
 fn descend<'a>(value: &'a Value, keys: &[Box<str>]) -> Option<&'a Value> {
-    keys.iter().try_fold(value, |value, key| match value {
+    keys.iter().try_fold(value, |value, key| child(value, key))
+}
+
+/// What a value has under a key or at a position. Whatever is inside an unknown value is unknown.
+#[inline]
+pub(crate) fn child<'a>(value: &'a Value, key: &str) -> Option<&'a Value> {
+    match value {
         Value::Object(object) => object.get(key),
         Value::List(items) => items.get(key.parse::<usize>().ok()?),
+        Value::Unknown { .. } => Some(value),
         _ => None,
-    })
+    }
+}
+
+fn owned(steps: &[Option<&str>]) -> Box<[PathStep]> {
+    steps.iter().map(|step| step.map(Box::from)).collect()
+}
+
+/// The keys of a path that names one value.
+fn keys_of(text: &str) -> Result<Vec<&str>, String> {
+    let keys = split(text)?.into_iter().collect::<Option<Vec<&str>>>();
+    keys.ok_or_else(|| "name one field; a `*` can stand only in the path of a condition".to_owned())
 }
 
 /// Whether the keys reach a value once some of them are joined by dots. `has_joined` says whether the way here has
@@ -176,16 +255,16 @@ fn is_spelled(keys: &[Box<str>], object: &Object, has_joined: bool) -> bool {
     })
 }
 
-/// The keys of `a.b["c.d"]`. The error is the help to show beside the path.
-fn split(text: &str) -> Result<Vec<&str>, String> {
-    let (mut keys, mut rest): (Vec<&str>, &str) = (Vec::new(), text);
+/// The steps of `a.*.b["c.d"]`, with `None` for `*`. The error is the help to show beside the path.
+fn split(text: &str) -> Result<Vec<Option<&str>>, String> {
+    let (mut keys, mut rest): (Vec<Option<&str>>, &str) = (Vec::new(), text);
     loop {
         let quoted = ['"', '\'']
             .into_iter()
             .find_map(|quote| rest.strip_prefix('[')?.strip_prefix(quote)?.split_once(&format!("{quote}]")));
         let (key, after) =
             quoted.unwrap_or_else(|| rest.split_at(rest.find(['.', '[']).unwrap_or(rest.len())));
-        if quoted.is_none() && (key == "*" || rest.starts_with('[')) {
+        if quoted.is_none() && rest.starts_with('[') {
             return Err(advice_on_items(text, rest));
         }
         if quoted.is_none() && key.starts_with('"') && !key.ends_with('"') && after.contains('"') {
@@ -197,7 +276,7 @@ fn split(text: &str) -> Result<Vec<&str>, String> {
         if (quoted.is_none() && key.trim() != key) || key.chars().any(is_barred_from_names) {
             return Err("remove the stray space or invisible character".to_owned());
         }
-        keys.push(key);
+        keys.push(Some(key).filter(|&key| quoted.is_some() || key != "*"));
         if after.is_empty() {
             return Ok(keys);
         }
@@ -205,30 +284,18 @@ fn split(text: &str) -> Result<Vec<&str>, String> {
     }
 }
 
-/// The help for a path whose `rest` starts with a `*` or a bracket that holds no quoted key.
+/// The help for a path whose `rest` starts with a bracket that holds no quoted key.
 fn advice_on_items(text: &str, rest: &str) -> String {
     let list = text.strip_suffix(rest).unwrap_or_default().trim_end_matches('.');
-    let (inside, after) = match rest.strip_prefix('[') {
-        Some(rest) => rest.split_once(']').unwrap_or((rest, "")),
-        None => rest.split_at(1),
-    };
-    match (inside, after.trim_start_matches('.')) {
-        ("*" | "", _) if matches!(list, "" | "scope" | "context") => {
-            "name the field; no wildcard stands for any key".to_owned()
+    let rest = rest.trim_start_matches('[');
+    match rest.split_once(']').unwrap_or((rest, "")) {
+        ("*" | "", after) => {
+            format!("to test every item, write `{list}.*{after}: {{all: …}}`, or `any` for some item")
         }
-        ("*" | "", field) if field.contains('*') => {
-            format!(
-                "to test every item, write `{list}: {{all: {{where: …}}}}`, with another `all` in it for each inner list"
-            )
+        (inside, after) if inside.parse::<usize>().is_ok() => {
+            format!("index a list with a dot: `{list}.{inside}{after}`")
         }
-        ("*" | "", "") => format!("to test every item, write `{list}: {{all: …}}`, or `any` for some item"),
-        ("*" | "", field) => {
-            format!(
-                "to test every item, write `{list}: {{all: {{where: {{{field}: …}}}}}}`, or `any` for some item"
-            )
-        }
-        _ if inside.parse::<usize>().is_ok() => format!("index a list with a dot: `{list}.{inside}{after}`"),
-        _ => format!("put the key in quotes: `{list}[\"{inside}\"]{after}`"),
+        (inside, after) => format!("put the key in quotes: `{list}[\"{inside}\"]{after}`"),
     }
 }
 

@@ -5,15 +5,19 @@ use std::cell::{Cell, RefCell};
 use std::collections::BTreeMap;
 use std::rc::Rc;
 
+use jiff::Timestamp;
 use jiff::tz::TimeZone;
 
+use super::event::PastEvent;
 use super::facts::Facts;
-use super::field::{FieldPath, Origin};
+use super::field::{FieldPath, Origin, child};
+use super::past::Past;
 use super::unseen_body;
 use crate::model::{Object, Request, Value};
 use crate::policy::effects::Effect;
 use crate::policy::values::{FieldValue, Truth, Unknown, Work, cost};
 
+const COMPUTED: FieldValue<'_> = FieldValue::Unclear("a list that only a condition can read");
 const CACHED_FIELDS: usize = 8;
 
 /// What operators have parsed for one subject.
@@ -36,6 +40,11 @@ pub(crate) struct Subject<'a> {
     mistrusts_dotted_keys: Cell<bool>,
     /// What tests on the body have answered, if there are many effects to ask them for.
     answers: Option<RefCell<Answers>>,
+    /// The request's parts before this one, oldest first, which are events in flight.
+    in_flight: &'a [PastEvent],
+    /// That of the whole request, since a part cannot change its conversation.
+    has_session: Option<bool>,
+    reads_the_past: Cell<bool>,
 }
 
 impl<'a> Subject<'a> {
@@ -50,6 +59,9 @@ impl<'a> Subject<'a> {
             parsed: RefCell::new(None),
             mistrusts_dotted_keys: Cell::new(false),
             answers: None,
+            in_flight: &[],
+            has_session: None,
+            reads_the_past: Cell::new(false),
         }
     }
 
@@ -66,7 +78,7 @@ impl<'a> Subject<'a> {
 
     #[inline]
     pub(crate) fn keeps_answers_on(&self, path: &FieldPath) -> bool {
-        self.answers.is_some() && matches!(path.origin(), Origin::Body(_))
+        self.answers.is_some() && !matches!(path.origin(), Origin::Effect(_))
     }
 
     /// What `run` answered for this test the first time.
@@ -85,7 +97,52 @@ impl<'a> Subject<'a> {
     /// Pays for a step before it is taken. False if it must not be.
     #[inline]
     pub(crate) fn spend(&self, units: usize) -> bool {
-        self.work.is_none_or(|work| work.spend(units))
+        self.work.is_none_or(|work| {
+            if self.reads_the_past.get() { work.spend_on_the_past(units) } else { work.spend(units) }
+        })
+    }
+
+    /// While `read` runs, steps are paid for from the past's share of the work.
+    pub(crate) fn reading_the_past<T>(&self, read: impl FnOnce() -> T) -> T {
+        let before = self.reads_the_past.replace(true);
+        let outcome = read();
+        self.reads_the_past.set(before);
+        outcome
+    }
+
+    /// Makes this a part of `whole`, after those that are `in_flight`.
+    pub(super) fn follow(&mut self, whole: &Request, in_flight: &'a [PastEvent]) {
+        (self.has_session, self.in_flight) = (Some(whole.session().is_some()), in_flight);
+    }
+
+    pub(crate) fn has_session(&self) -> bool {
+        self.has_session.unwrap_or_else(|| self.request.session().is_some())
+    }
+
+    pub(crate) fn past(&self) -> Option<&'a Past> {
+        self.facts.past
+    }
+
+    /// The event at a place in the past, counted from the newest, with whether it is in this conversation.
+    pub(crate) fn event(&self, place: usize) -> Option<(&'a PastEvent, bool)> {
+        match place.checked_sub(self.in_flight.len()) {
+            None => Some((self.in_flight.iter().nth_back(place)?, true)),
+            Some(place) => self.facts.past?.events.get(place).map(|(event, is_own)| (&**event, *is_own)),
+        }
+    }
+
+    /// A cause in words, with the event that it names.
+    pub(crate) fn describe(&self, cause: Unknown) -> String {
+        match cause {
+            Unknown::Earlier(place) if let Some((event, _)) = self.event(place) => {
+                format!("unknown because of {}", event.describe())
+            }
+            _ => cause.to_string(),
+        }
+    }
+
+    pub(crate) fn now(&self) -> Option<Timestamp> {
+        self.facts.moment()
     }
 
     pub(crate) fn agent_id(&self) -> &str {
@@ -111,16 +168,22 @@ impl<'a> Subject<'a> {
         text: &str,
         parse: impl FnOnce() -> T,
     ) -> Result<Rc<T>, Unknown> {
-        let mut parsed = self.parsed.borrow_mut();
-        let known = parsed.get_or_insert_default().entry((TypeId::of::<T>(), variant)).or_default();
-        if let Some(value) = known.get(text).and_then(|value| Rc::clone(value).downcast().ok()) {
+        let key = (TypeId::of::<T>(), variant);
+        let known = self.parsed.borrow().as_ref().and_then(|parsed| parsed.get(&key)?.get(text).cloned());
+        if let Some(value) = known.and_then(|value| value.downcast().ok()) {
             return Ok(value);
         }
         if !self.spend(text.len().min(cost::MAX_PARSED_BYTES) * cost::PARSED_BYTE) {
             return Err(Unknown::TOO_LARGE);
         }
+        // Nothing is borrowed meanwhile, since one list of events may be made from another.
         let value = Rc::new(parse());
-        known.insert(text.into(), value.clone());
+        self.parsed
+            .borrow_mut()
+            .get_or_insert_default()
+            .entry(key)
+            .or_default()
+            .insert(text.into(), value.clone());
         Ok(value)
     }
 
@@ -159,6 +222,13 @@ impl<'a> Subject<'a> {
         Some(match origin {
             Origin::Body(body) => body.value_in(self.request)?.into(),
             Origin::Effect(field) => self.effect.get()?.find(*field),
+            // Only a condition can put these together. To the rest they are there, or not.
+            Origin::Gathered(steps) => {
+                let mut keys = steps.iter().map_while(Option::as_deref);
+                let root = self.request.fields().get(keys.next()?)?;
+                keys.try_fold(root, child).filter(|value| !value.is_null()).map(|_| COMPUTED)?
+            }
+            Origin::Earlier(_) => COMPUTED,
             Origin::AgentId => FieldValue::Text(self.facts.agent_id),
             Origin::Label(name) => FieldValue::Text(self.facts.labels?.get(&**name)?),
             Origin::Hour => FieldValue::Number(&self.facts.calendar()?.hour),

@@ -2,15 +2,12 @@
 
 use serde::Serialize;
 
-use crate::model::{Action, Request, json};
-use crate::policy::conditions::{Condition, Group, Outcome, Test};
+use crate::model::{Action, Request};
+use crate::policy::conditions::{Condition, Group, ListUse, Outcome, Test, quote, shorten};
 use crate::policy::decide::{Evaluation, PartDecision, PolicySet};
 use crate::policy::load::Policy;
 use crate::policy::subject::{Facts, Subject, split};
-use crate::policy::values::FieldValue;
 
-/// A value or an operand is cut to this many characters, since every policy may quote it.
-const MAX_QUOTED_CHARS: usize = 120;
 /// Of the alternatives that fail, this many are explained.
 const MAX_REASONS: usize = 4;
 
@@ -56,14 +53,14 @@ impl PolicySet {
     pub(crate) fn explain(&self, request: &Request, facts: &Facts<'_>) -> Vec<Step> {
         let mut strictest: Option<(PartDecision<'_>, Vec<Step>)> = None;
         facts.with_work(request, |work| {
-            for part in split::parts(request, work) {
-                split::for_each_subject(&part, (facts, work), self.judges_effects, |subject| {
+            split::for_each_part(request, (facts, work), self.parts_as_events, |part| {
+                split::for_each_subject(part, (facts, work), self.judges_effects, |subject| {
                     let decided = self.decide_one(subject, &mut Vec::new());
                     if strictest.as_ref().is_none_or(|(earlier, _)| decided.weight() > earlier.weight()) {
                         strictest = Some((decided, self.explain_one(subject)));
                     }
                 });
-            }
+            });
         });
         strictest.map(|(_, steps)| steps).unwrap_or_default()
     }
@@ -95,14 +92,19 @@ fn judge(policy: &Policy, subject: &Subject<'_>) -> (StepOutcome, String) {
             StepOutcome::Observed,
             format!("every condition holds, so it would have decided `{}`", policy.action),
         ),
-        Evaluation::InDoubt(path, cause) if policy.is_observer && policy.is_restrictive() => {
-            (StepOutcome::Observed, format!("`{path}` is {cause}, so it would have been in doubt"))
-        }
+        Evaluation::InDoubt(path, cause) if policy.is_observer && policy.is_restrictive() => (
+            StepOutcome::Observed,
+            format!("`{path}` is {}, so it would have been in doubt", subject.describe(cause)),
+        ),
         Evaluation::Matched if policy.conditions.is_empty() => {
             (StepOutcome::Matched, "it has no conditions".to_owned())
         }
-        Evaluation::Matched => (StepOutcome::Matched, "every condition holds".to_owned()),
-        Evaluation::InDoubt(path, cause) => (StepOutcome::InDoubt, format!("`{path}` is {cause}")),
+        Evaluation::Matched => {
+            (StepOutcome::Matched, format!("every condition holds{}", events_behind(policy, subject)))
+        }
+        Evaluation::InDoubt(path, cause) => {
+            (StepOutcome::InDoubt, format!("`{path}` is {}", subject.describe(cause)))
+        }
         Evaluation::FailedGroup(group) => (StepOutcome::Skipped, why_it_fails(group, subject)),
         Evaluation::FailedTest(condition, test) => (StepOutcome::Skipped, failure(condition, test, subject)),
         Evaluation::ForOtherAgents => {
@@ -113,8 +115,22 @@ fn judge(policy: &Policy, subject: &Subject<'_>) -> (StepOutcome, String) {
 }
 
 fn failure(condition: &Condition, test: &Test, subject: &Subject<'_>) -> String {
-    let (value, test) = (quote(subject.find(&condition.path)), shorten(&test.to_string()));
-    format!("`{}` is {value}, which fails `{test}`", condition.path)
+    let (value, event) =
+        condition.read(subject, |found, place| (quote(found), place.and_then(|place| subject.event(place))));
+    let source = event.map(|(event, _)| format!(", in {}", event.describe())).unwrap_or_default();
+    format!("`{}` is {value}{source}, which fails `{}`", condition.path, shorten(&test.to_string()))
+}
+
+/// The newest event in each list that the policy reads.
+fn events_behind(policy: &Policy, subject: &Subject<'_>) -> String {
+    let describe = |used: &ListUse| {
+        let newest = used
+            .list
+            .newest(subject)?
+            .map_or_else(|| "is empty".to_owned(), |event| format!("starts with {}", event.describe()));
+        Some(format!("; `earlier.{}` {newest}", used.list.name))
+    };
+    policy.lists.iter().filter_map(describe).take(MAX_REASONS).collect()
 }
 
 fn why_it_fails(group: &Group, subject: &Subject<'_>) -> String {
@@ -127,22 +143,4 @@ fn why_it_fails(group: &Group, subject: &Subject<'_>) -> String {
         });
     let heading = if group.is_negated { "an item of `none_of` holds" } else { "no item of `any_of` holds" };
     format!("{heading}: {}", reasons.take(MAX_REASONS).collect::<Vec<String>>().join("; "))
-}
-
-fn quote(found: FieldValue<'_>) -> String {
-    match found {
-        FieldValue::Bool(flag) => flag.to_string(),
-        FieldValue::Number(number) => number.to_string(),
-        FieldValue::Text(text) => json::to_text(&shorten(text)),
-        FieldValue::List(items) if items.len() <= 8 => shorten(&json::to_text(items)),
-        FieldValue::List(items) => format!("a list of {} items", items.len()),
-        FieldValue::Absent | FieldValue::Unclear(_) | FieldValue::Object(_) => found.kind().to_owned(),
-    }
-}
-
-fn shorten(text: &str) -> String {
-    match text.char_indices().nth(MAX_QUOTED_CHARS) {
-        Some((cut, _)) => format!("{}…", text.split_at(cut).0),
-        None => text.to_owned(),
-    }
 }

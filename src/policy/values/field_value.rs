@@ -16,6 +16,40 @@ pub(crate) enum FieldValue<'a> {
     Text(&'a str),
     List(&'a [Value]),
     Object(&'a Object),
+    /// A list that was gathered, by a `*` or from the past.
+    Gathered(&'a Gathered<'a>),
+}
+
+/// A list that is made of values from elsewhere. An item that is [`Value::Unknown`] need not stand for exactly one.
+#[derive(Debug)]
+pub(crate) struct Gathered<'a> {
+    pub(crate) items: Vec<&'a Value>,
+    pub(crate) length: Length,
+}
+
+/// How many items a list may have.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) struct Length {
+    pub(crate) fewest: u64,
+    /// [`u64::MAX`] for any number.
+    pub(crate) most: u64,
+}
+
+impl Length {
+    pub(crate) const PERHAPS_ONE: Self = Self { fewest: 0, most: 1 };
+    pub(crate) const ANY: Self = Self { fewest: 0, most: u64::MAX };
+
+    pub(crate) const fn exactly(count: usize) -> Self {
+        Self { fewest: count as u64, most: count as u64 }
+    }
+
+    pub(crate) fn plus(self, other: Self) -> Self {
+        Self { fewest: self.fewest + other.fewest, most: self.most.saturating_add(other.most) }
+    }
+
+    pub(crate) fn known(self) -> Option<u64> {
+        (self.fewest == self.most).then_some(self.most)
+    }
 }
 
 impl<'a> FieldValue<'a> {
@@ -36,6 +70,16 @@ impl<'a> FieldValue<'a> {
         }
     }
 
+    /// The items of either kind of list, and how many there are.
+    pub(crate) fn as_list(self) -> Result<(impl Iterator<Item = &'a Value> + Clone, Length), Unknown> {
+        let (own, gathered, length): (&[Value], &[&Value], _) = match self {
+            Self::List(items) => (items, &[], Length::exactly(items.len())),
+            Self::Gathered(list) => (&[], &list.items, list.length),
+            _ => return Err(self.mismatch("a list")),
+        };
+        Ok((own.iter().chain(gathered.iter().copied()), length))
+    }
+
     /// Why a test that wants another type has no answer for this value.
     pub(crate) fn mismatch(self, wanted: &'static str) -> Unknown {
         match self {
@@ -52,7 +96,7 @@ impl<'a> FieldValue<'a> {
             Self::Bool(_) => "a boolean",
             Self::Number(_) => "a number",
             Self::Text(_) => "text",
-            Self::List(_) => "a list",
+            Self::List(_) | Self::Gathered(_) => "a list",
             Self::Object(_) => "an object",
         }
     }
@@ -68,6 +112,7 @@ impl<'a> From<&'a Value> for FieldValue<'a> {
             Value::Text(text) => Self::Text(text),
             Value::List(items) => Self::List(items),
             Value::Object(object) => Self::Object(object),
+            Value::Unknown { unknown } => Self::Unclear(unknown),
         }
     }
 }

@@ -9,7 +9,7 @@ pub(super) mod truth;
 mod work;
 
 pub(super) use case::fold_case;
-pub(super) use field_value::FieldValue;
+pub(super) use field_value::{FieldValue, Gathered, Length};
 pub(super) use hosts::{canonical_host, host_of};
 pub(crate) use paths::MAX_PATH_BYTES;
 pub(super) use paths::ResolvedPath;

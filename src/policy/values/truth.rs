@@ -9,12 +9,22 @@ pub(crate) type Truth = Result<bool, Unknown>;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Unknown {
     Absent,
-    WrongType { found: &'static str, wanted: &'static str },
+    WrongType {
+        found: &'static str,
+        wanted: &'static str,
+    },
     Unclear(&'static str),
+    /// It depends on the event of the past at this place.
+    Earlier(usize),
 }
 
 impl Unknown {
     pub(crate) const TOO_LARGE: Self = Self::Unclear("too large to check");
+
+    /// Gives way to other words, unless it names an event.
+    pub(crate) fn reworded(self, other: Self) -> Self {
+        if matches!(self, Self::Earlier(_)) { self } else { other }
+    }
 }
 
 impl fmt::Display for Unknown {
@@ -22,6 +32,7 @@ impl fmt::Display for Unknown {
         match self {
             Self::Absent => formatter.write_str("absent"),
             Self::WrongType { found, wanted } => write!(formatter, "{found}, not {wanted}"),
+            Self::Earlier(_) => formatter.write_str("unknown because of an earlier event"),
             Self::Unclear(words) => formatter.write_str(words),
         }
     }

@@ -38,6 +38,8 @@ pub(crate) mod cost {
 #[derive(Debug)]
 pub(crate) struct Work {
     left: AtomicU64,
+    /// The past has a share of its own in a full budget, since running out there is a doubt and not a denial.
+    left_for_the_past: Option<AtomicU64>,
     is_abandoned: AtomicBool,
 }
 
@@ -45,7 +47,8 @@ impl Work {
     /// All that a request may take. One that needs more is denied.
     #[inline]
     pub(crate) fn full(request: &Request) -> Self {
-        Self::of(BASE + PER_BYTE * request.text().len() as u64)
+        let units = BASE + PER_BYTE * request.text().len() as u64;
+        Self { left_for_the_past: Some(AtomicU64::new(BASE)), ..Self::of(units) }
     }
 
     /// A budget that is enough for an ordinary request. One that needs more must be decided again, with the full
@@ -72,8 +75,15 @@ impl Work {
         !self.is_spent()
     }
 
+    /// Pays for a step that reads the past. False if it must not be taken.
+    pub(in crate::policy) fn spend_on_the_past(&self, units: usize) -> bool {
+        let Some(left) = &self.left_for_the_past else { return self.spend(units) };
+        left.store(left.load(Relaxed).saturating_sub(units as u64), Relaxed);
+        left.load(Relaxed) > 0 && !self.is_spent()
+    }
+
     #[inline]
     fn of(units: u64) -> Self {
-        Self { left: AtomicU64::new(units), is_abandoned: AtomicBool::new(false) }
+        Self { left: AtomicU64::new(units), left_for_the_past: None, is_abandoned: AtomicBool::new(false) }
     }
 }

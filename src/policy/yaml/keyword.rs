@@ -142,25 +142,40 @@ impl Reader {
 
     /// What a document holds: nothing, one item, a list, or a list under the key `wrapper`.
     pub(crate) fn items<'n>(&mut self, document: &'n Node, wrapper: &str) -> &'n [Node] {
+        self.items_beside(document, wrapper, None).0
+    }
+
+    /// The same, and what stands under the one key that may be `beside` the wrapper.
+    pub(crate) fn items_beside<'n>(
+        &mut self,
+        document: &'n Node,
+        wrapper: &str,
+        beside: Option<&str>,
+    ) -> (&'n [Node], Option<&'n Node>) {
         let entries = match &document.shape {
-            Shape::Null => return &[],
-            Shape::List(items) => return items,
+            Shape::Null => return (&[], None),
+            Shape::List(items) => return (items, None),
             Shape::Scalar(..) => &[][..],
             Shape::Map(entries) => entries,
         };
-        let Some(list) = entries.iter().find(|entry| is_spelling_of(&entry.key, wrapper)) else {
-            return std::slice::from_ref(document);
-        };
-        for other in entries.iter().filter(|entry| entry.key != list.key) {
-            let help = format!("nothing else can stand beside `{wrapper}`; check the indentation");
+        let find = |key: &str| entries.iter().find(|entry| is_spelling_of(&entry.key, key));
+        let Some(list) = find(wrapper) else { return (std::slice::from_ref(document), None) };
+        let allowed = beside.and_then(find);
+        for other in entries
+            .iter()
+            .filter(|entry| entry.key != list.key && allowed.is_none_or(|allowed| allowed.key != entry.key))
+        {
+            let what = beside.map_or_else(|| "nothing else".to_owned(), |key| format!("only `{key}`"));
+            let help = format!("{what} can stand beside `{wrapper}`; check the indentation");
             self.error("unknown_key", other.key_span, &format!("unknown key `{}`", other.key), &help);
         }
-        match &list.value.shape {
+        let items = match &list.value.shape {
             Shape::List(items) => items,
             _ => {
                 self.mismatch(&list.value, wrapper, "a list", "start each item with `- `").unwrap_or_default()
             }
-        }
+        };
+        (items, allowed.map(|entry| &entry.value))
     }
 
     pub(crate) fn repeated(&mut self, entry: &Entry, key: impl Keyword) {

@@ -38,11 +38,12 @@ impl Family for Addresses {
     fn run(&self, found: FieldValue<'_>, _: &Subject<'_>) -> Truth {
         match found {
             FieldValue::Text(text) => self.run_on_text(text),
-            FieldValue::List([]) => Ok(false),
-            FieldValue::List(items) => {
-                self.combine(items.iter().map(|item| self.run_on_text(item.as_text().ok_or(UNCLEAR)?)))
-            }
-            _ => Err(found.mismatch("text or a list")),
+            _ => match found.as_list().map_err(|_| found.mismatch("text or a list"))? {
+                (_, length) if length.most == 0 => Ok(false),
+                (items, _) => {
+                    self.combine(items.map(|item| self.run_on_text(item.as_text().ok_or(UNCLEAR)?)))
+                }
+            },
         }
     }
 

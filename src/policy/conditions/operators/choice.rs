@@ -25,8 +25,7 @@ impl Choice {
                 FieldValue::Text(text) => texts.push(Box::from(fold_case(text, ignore_case))),
                 FieldValue::Number(number) => numbers.push(number.clone()),
                 FieldValue::Bool(flag) => flags.push(flag),
-                FieldValue::Absent | FieldValue::Unclear(_) | FieldValue::List(_) | FieldValue::Object(_) => {
-                }
+                _ => {}
             }
         }
         Self { texts: sorted(texts), numbers: sorted(numbers), flags: sorted(flags), ignore_case }

@@ -3,13 +3,14 @@
 //! What can be proved about them follows from the tests inside, so the lints work it out.
 
 use super::operand::{NestedOperand, Operand};
-use super::{Family, Nested, Operator, Test, ValueShape, run_all};
+use super::{Check, Family, Nested, Operator, Test, ValueShape, run_all};
 use crate::model::Number;
 use crate::policy::conditions::Conditions;
 use crate::policy::subject::Subject;
-use crate::policy::values::{FieldValue, Truth, Unknown, truth};
+use crate::policy::values::{FieldValue, Length, Truth, Unknown, truth};
 
-const UNCHECKED_ITEM: Unknown = Unknown::Unclear("a list with an item that cannot be checked");
+const UNKNOWN_LENGTH: Unknown = Unknown::Unclear("a list whose length is not known");
+pub(super) const UNCHECKED_ITEM: Unknown = Unknown::Unclear("a list with an item that cannot be checked");
 const UNCHECKED_FIELD: Unknown = Unknown::Unclear("an object with a field that cannot be checked");
 
 /// A test that is made of others.
@@ -42,27 +43,27 @@ impl Family for Items {
 
     fn run(&self, found: FieldValue<'_>, subject: &Subject<'_>) -> Truth {
         let on = |tests: &[Test], item| {
-            run_all(tests, FieldValue::from(item), subject).map_err(|_| UNCHECKED_ITEM)
-        };
-        let of_length = |tests: &[Test], length: usize| {
-            run_all(tests, FieldValue::Number(&Number::from(length as u64)), subject)
+            run_all(tests, FieldValue::from(item), subject).map_err(|cause| cause.reworded(UNCHECKED_ITEM))
         };
         match (self, found) {
-            (Self::All(_), FieldValue::List([])) => Ok(false),
-            (Self::All(tests), FieldValue::List(items)) => {
-                truth::all(items.iter().map(|item| on(tests, item)))
-            }
-            (Self::Any(tests), FieldValue::List(items)) => {
-                truth::any(items.iter().map(|item| on(tests, item)))
-            }
-            (Self::Where(conditions), FieldValue::Object(item)) => {
-                conditions.evaluate(subject, Some(item)).truth().map_err(|_| UNCHECKED_FIELD)
-            }
-            (Self::Length(tests), FieldValue::List(items)) => of_length(tests, items.len()),
-            (Self::Length(tests), FieldValue::Text(text)) => of_length(tests, text.chars().count()),
-            (Self::All(_) | Self::Any(_), _) => Err(found.mismatch("a list")),
+            (Self::All(tests), _) => match found.as_list()? {
+                (_, length) if length.most == 0 => Ok(false),
+                (items, _) => truth::all(items.map(|item| on(tests, item))),
+            },
+            (Self::Any(tests), _) => truth::any(found.as_list()?.0.map(|item| on(tests, item))),
+            (Self::Where(conditions), FieldValue::Object(item)) => conditions
+                .evaluate(subject, Some(item))
+                .truth()
+                .map_err(|(_, cause)| cause.reworded(UNCHECKED_FIELD)),
             (Self::Where(_), _) => Err(found.mismatch("an object")),
-            (Self::Length(_), _) => Err(found.mismatch("a list or text")),
+            (Self::Length(tests), FieldValue::Text(text)) => {
+                run_on_length(tests, Length::exactly(text.chars().count()), subject)
+            }
+            (Self::Length(tests), _) => run_on_length(
+                tests,
+                found.as_list().map_err(|_| found.mismatch("a list or text"))?.1,
+                subject,
+            ),
         }
     }
 
@@ -83,6 +84,37 @@ impl Family for Items {
             Self::All(tests) | Self::Any(tests) | Self::Length(tests) => Nested::Tests(tests),
             Self::Where(conditions) => Nested::Conditions(conditions),
         }
+    }
+}
+
+/// The answer that tests give for every length that a list may have, if that is one answer.
+pub(super) fn run_on_length(tests: &[Test], length: Length, subject: &Subject<'_>) -> Truth {
+    let run = |count: u64| run_all(tests, FieldValue::Number(&Number::from(count)), subject);
+    let answer = run(length.fewest)?;
+    if length.known().is_some() {
+        return Ok(answer);
+    }
+    // An answer can change only at a number that a test names.
+    for test in tests {
+        for number in numbers_in(&test.check, subject).ok_or(UNKNOWN_LENGTH)? {
+            let near = [number as u64, (number as u64).saturating_add(1)];
+            for count in near.into_iter().filter(|count| (length.fewest..=length.most).contains(count)) {
+                (run(count)? == answer).then_some(()).ok_or(UNKNOWN_LENGTH)?;
+            }
+        }
+    }
+    Ok(answer)
+}
+
+fn numbers_in(check: &Check, subject: &Subject<'_>) -> Option<Vec<f64>> {
+    match check {
+        Check::Presence(_) => Some(Vec::new()),
+        Check::Choice(choice) => {
+            Some(choice.values().filter_map(|value| Some(value.as_number()?.nearest())).collect())
+        }
+        Check::Bound(bound) => Some(vec![bound.number()?.nearest()]),
+        Check::Reference(reference) => numbers_in(reference.resolve(subject).ok()?.whole_check()?, subject),
+        _ => None,
     }
 }
 

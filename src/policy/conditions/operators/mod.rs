@@ -9,14 +9,17 @@ mod command;
 mod glob;
 mod host;
 mod items;
+mod mention;
 mod network;
 mod operand;
 mod order;
+mod other_field;
 mod pattern;
 mod presence;
 mod reference;
 mod statement;
 mod text;
+mod totals;
 mod within;
 
 use std::fmt;
@@ -28,6 +31,7 @@ use strum::{IntoStaticStr, VariantArray};
 pub(crate) use choice::Choice;
 pub(crate) use items::Items;
 pub(crate) use operand::{Modifier, Modifiers, NestedOperand, Operand};
+use other_field::OtherField;
 
 use super::Conditions;
 use super::index_hint::IndexHint;
@@ -159,6 +163,8 @@ families! {
     presence::Presence: Exists;
     within::Within: Within;
     items::Items: All, Any, Where, Length;
+    totals::Total: Count, Sum;
+    mention::Mention: AppearsIn;
     host::Hosts: HostIn;
     network::Networks: IpIn;
     address::Addresses: EveryAddress, AnyAddress;
@@ -168,13 +174,22 @@ families! {
 }
 
 impl Check {
+    /// The field that it compares with, if its operand is one.
+    pub(crate) fn other_field(&self) -> Option<&OtherField> {
+        match self {
+            Self::Reference(reference) => Some(&reference.other),
+            Self::Mention(mention) => Some(&mention.other),
+            _ => None,
+        }
+    }
+
     /// The work of running it on a value. The tests inside `all`, `any` and `where` pay for themselves.
     #[inline]
     fn cost(&self, found: FieldValue<'_>) -> usize {
         let bytes = match (self, found) {
             (Self::Presence(_), _) => 0,
             (_, FieldValue::Text(text)) => text.len(),
-            (Self::Addresses(_), FieldValue::List(items)) => items.iter().map(Value::size).sum(),
+            (Self::Addresses(_), _) => found.as_list().map_or(0, |(items, _)| items.map(Value::size).sum()),
             _ => 0,
         };
         let per_byte = match self {
@@ -295,6 +310,16 @@ impl fmt::Display for Test {
         let (operator, Wording { operand, modifiers }) = (self.operator.as_str(), &*self.wording);
         match self.check.nested() {
             Nested::None => write!(formatter, "{operator} {operand}{modifiers}"),
+            Nested::Tests([of, is]) if self.operator == Operator::Count => {
+                let inside = |test: &Self| {
+                    if let Nested::Tests(tests) = test.check.nested() {
+                        describe(tests)
+                    } else {
+                        String::new()
+                    }
+                };
+                write!(formatter, "count of ({}) is ({})", inside(of), inside(is))
+            }
             Nested::Tests(tests) => write!(formatter, "{operator} ({})", describe(tests)),
             Nested::Conditions(conditions) => write!(formatter, "{operator} ({conditions})"),
         }

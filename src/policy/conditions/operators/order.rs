@@ -1,14 +1,15 @@
 //! `less_than` and its kin, on numbers, dates, instants and times of day.
 
 use std::cmp::Ordering;
+use std::time::Duration;
 
 use jiff::Timestamp;
-use jiff::civil::{Date, Time};
+use jiff::civil::{Date, DateTime, Time};
 use jiff::tz::TimeZone;
 
 use super::operand::Operand;
 use super::{Family, Operator};
-use crate::model::{Number, Value};
+use crate::model::{Number, Object, Value, duration};
 use crate::policy::subject::Subject;
 use crate::policy::values::{FieldValue, Truth, Unknown};
 use crate::policy::yaml::Shape;
@@ -32,6 +33,8 @@ enum Point {
     /// With the date that it has at its own offset.
     Instant(Timestamp, Date),
     Time(Time),
+    /// Only as a limit: the instant this long before the request.
+    Ago(Duration),
 }
 
 impl Bound {
@@ -52,6 +55,36 @@ impl Bound {
     #[inline]
     fn admits(&self, order: Ordering) -> bool {
         order == self.side || (self.is_inclusive && order.is_eq())
+    }
+
+    /// The limit, if it is a number.
+    pub(super) fn number(&self) -> Option<&Number> {
+        if let Point::Number(limit) = &self.limit { Some(limit) } else { None }
+    }
+
+    /// A time with no offset is read in the configured zone. Where the clocks change, both readings must agree.
+    #[inline(never)]
+    fn run_against_age(&self, found: FieldValue<'_>, age: Duration, subject: &Subject<'_>) -> Truth {
+        let (zone, mismatch) = (subject.zone(), found.mismatch(self.limit.kind()));
+        let limit = subject.now().and_then(|now| now.checked_sub(age).ok()).ok_or(mismatch)?;
+        if Point::of(found).is_some() {
+            let limit = Point::Instant(limit, zone.to_datetime(limit).date());
+            return Self { limit, ..*self }
+                .run_on_text(found, zone)
+                .map_err(|why| if why == DEPENDS_ON_THE_ZONE { why } else { mismatch });
+        }
+        let text = found
+            .as_text()
+            .ok()
+            .filter(|text| text.len() <= 40 && text.matches('-').count() == 2 && !text.contains(['+', '[']));
+        let local =
+            zone.to_ambiguous_timestamp(text.and_then(|text| text.parse::<DateTime>().ok()).ok_or(mismatch)?);
+        match [local.earlier(), local.later()]
+            .map(|instant| instant.ok().map(|instant| self.admits(instant.cmp(&limit))))
+        {
+            [Some(first), Some(second)] if first == second => Ok(first),
+            _ => Err(Unknown::Unclear("a time that the zone's clocks skip or repeat")),
+        }
     }
 
     #[inline(never)]
@@ -76,6 +109,14 @@ impl Bound {
 impl Family for Bound {
     fn read(operand: &mut Operand<'_>) -> Option<Self> {
         let limit = match &operand.node.shape {
+            Shape::Map(entries)
+                if let [only] = &**entries
+                    && only.key.eq_ignore_ascii_case("ago") =>
+            {
+                let age = operand.reader.duration(&only.value, "ago")?;
+                operand.written = Some(Value::Object(Object::from([("ago", duration::format(age).into())])));
+                Point::Ago(age)
+            }
             Shape::Scalar(text, _) if let Some(point) = Point::of_time(text.trim()) => point,
             Shape::Scalar(text, _) if text.contains([':', '/']) || text.matches('-').count() > 1 => {
                 let help = "write a date as `2031-01-31`, an instant as `2031-01-31T09:30:00Z`, or a time of day as `09:30`";
@@ -94,6 +135,7 @@ impl Family for Bound {
     fn run(&self, found: FieldValue<'_>, subject: &Subject<'_>) -> Truth {
         match (found, &self.limit) {
             (FieldValue::Number(number), Point::Number(limit)) => Ok(self.admits(number.cmp(limit))),
+            (_, &Point::Ago(age)) => self.run_against_age(found, age, subject),
             _ => self.run_on_text(found, subject.zone()),
         }
     }
@@ -154,6 +196,7 @@ impl Point {
     fn kind(&self) -> &'static str {
         match self {
             Self::Number(_) => "a number",
+            Self::Ago(_) => "an ISO date or time",
             Self::Date(_) | Self::Instant(..) => "an ISO date, or an instant with its offset",
             Self::Time(_) => "a time of day",
         }

@@ -1,23 +1,39 @@
-//! `{field: PATH}` as the operand of a comparison, `in` or `within`.
+//! Another field as the operand of a comparison, `in` or `within`.
+
+use std::rc::Rc;
 
 use super::choice::Choice;
 use super::operand::Operand;
 use super::order::Bound;
+use super::other_field::{NO_OPERAND, OtherField};
 use super::within::Within;
 use super::{Check, Family, Operator};
-use crate::model::{Object, Value};
-use crate::policy::subject::{FieldPath, Subject};
+use crate::model::Value;
+use crate::policy::subject::Subject;
 use crate::policy::values::{FieldValue, Truth, Unknown};
-use crate::policy::yaml::{Node, Shape};
 
-const NO_OPERAND: Unknown = Unknown::Unclear("compared with a field that is absent or of the wrong type");
-
-/// A comparison with another field. The path always starts from the request, even under `where`.
-#[derive(Debug)]
+/// A comparison with another field.
+#[derive(Debug, PartialEq)]
 pub(crate) struct Reference {
     comparison: Comparison,
-    pub(crate) path: FieldPath,
+    pub(crate) other: OtherField,
     ignore_case: bool,
+}
+
+/// What the other field makes of the comparison, for one subject.
+pub(super) enum Resolved {
+    Whole(Check),
+    /// `in` a list that has no items.
+    Empty,
+    /// `in` a list with unknown items: only being among the known ones is an answer.
+    Partial(Choice, Unknown),
+    Unknown(Unknown),
+}
+
+impl Resolved {
+    pub(super) fn whole_check(&self) -> Option<&Check> {
+        if let Self::Whole(check) = self { Some(check) } else { None }
+    }
 }
 
 /// The operators that can take a field, without their `not_`.
@@ -42,16 +58,11 @@ impl Comparison {
     }
 }
 
-/// Whether the operand is `{field: PATH}`. Under `where`, `field` is one of the item's own keys.
+/// Whether the operand is another field. Under `where`, `field` is one of the item's own keys.
 pub(super) fn is_written_in(operand: &Operand<'_>) -> bool {
-    !matches!(operand.operator, Operator::Where | Operator::All | Operator::Any | Operator::Length)
-        && path_in(operand.node).is_some()
-}
-
-fn path_in(node: &Node) -> Option<&Node> {
-    let Shape::Map(entries) = &node.shape else { return None };
-    let [only] = &**entries else { return None };
-    only.key.eq_ignore_ascii_case("field").then_some(&only.value)
+    operand.nested.is_none()
+        && operand.operator != Operator::AppearsIn
+        && OtherField::is_written_in(operand.node)
 }
 
 impl Reference {
@@ -59,25 +70,45 @@ impl Reference {
         matches!(self.comparison, Comparison::Order(_))
     }
 
-    /// The check that the other field's value makes, if it can be an operand.
-    fn resolve(&self, other: FieldValue<'_>) -> Option<Check> {
-        let is_scalar = |value: &FieldValue<'_>| {
-            matches!(value, FieldValue::Text(_) | FieldValue::Number(_) | FieldValue::Bool(_))
-        };
-        Some(match (self.comparison, other) {
-            (Comparison::Equals, _) if is_scalar(&other) => {
+    /// Under `all`, a long operand would otherwise be read again for each item.
+    pub(super) fn resolve(&self, subject: &Subject<'_>) -> Result<Rc<Resolved>, Unknown> {
+        subject.cached(std::ptr::from_ref(self).addr(), "", || {
+            self.other.with_value(subject, |other, cause| {
+                self.resolve_with(other, cause, subject).unwrap_or(Resolved::Unknown(cause))
+            })
+        })
+    }
+
+    fn resolve_with(&self, other: FieldValue<'_>, cause: Unknown, subject: &Subject<'_>) -> Option<Resolved> {
+        Some(Resolved::Whole(match (self.comparison, other) {
+            (Comparison::Equals, _) if is_scalar(other) => {
                 Check::Choice(Choice::new([other], self.ignore_case))
             }
-            (Comparison::In, FieldValue::List(items)) if items.iter().all(|item| is_scalar(&item.into())) => {
-                Check::Choice(Choice::new(items.iter().map(FieldValue::from), self.ignore_case))
+            (Comparison::In, _) => {
+                let (items, length) = other.as_list().ok()?;
+                let known = items.filter(|item| !matches!(item, Value::Unknown { .. }));
+                known
+                    .clone()
+                    .all(|item| is_scalar(item.into()) && subject.spend(item.size()))
+                    .then_some(())?;
+                let choice = Choice::new(known.map(FieldValue::from), self.ignore_case);
+                match length.known() {
+                    Some(0) => return Some(Resolved::Empty),
+                    Some(_) => Check::Choice(choice),
+                    None => return Some(Resolved::Partial(choice, cause)),
+                }
             }
             (Comparison::Within, FieldValue::Text(folder)) if !folder.is_empty() => {
                 Check::Within(Within::new(folder, self.ignore_case)?)
             }
             (Comparison::Order(operator), _) => Check::Bound(Bound::new(operator, other)?),
             _ => return None,
-        })
+        }))
     }
+}
+
+fn is_scalar(value: FieldValue<'_>) -> bool {
+    matches!(value, FieldValue::Text(_) | FieldValue::Number(_) | FieldValue::Bool(_))
 }
 
 impl Family for Reference {
@@ -86,42 +117,28 @@ impl Family for Reference {
             let help = "a field can be the operand of `equals`, `in`, `within`, `less_than` and their kin";
             return operand.mismatch("written out", help);
         };
-        let node = path_in(operand.node)?;
-        let text = operand.reader.text(node, "field")?;
-        let path = operand.interner.path(operand.reader, text, node.span)?;
-        operand.written = Some(Value::Object(Object::from([("field", text.into())])));
+        let other = OtherField::read(operand)?;
         let ignore_case = !matches!(comparison, Comparison::Order(_)) && operand.ignore_case();
-        Some(Self { comparison, path, ignore_case })
+        Some(Self { comparison, other, ignore_case })
     }
 
     fn run(&self, found: FieldValue<'_>, subject: &Subject<'_>) -> Truth {
-        match (found, subject.find(&self.path)) {
-            (FieldValue::Absent, _) => Err(Unknown::Absent),
-            _ if subject.mistrusts(&self.path, None) => Err(NO_OPERAND),
-            (FieldValue::Text(_) | FieldValue::Number(_) | FieldValue::Bool(_), FieldValue::List([]))
-                if self.comparison == Comparison::In =>
-            {
-                Ok(false)
-            }
-            // Under `all`, a long operand would otherwise be read again for each item.
-            (_, other) => {
-                match &*subject.cached(std::ptr::from_ref(self).addr(), "", || self.resolve(other))? {
-                    Some(check) => check.run(found, subject),
-                    None => Err(NO_OPERAND),
-                }
-            }
+        if !found.is_present() {
+            return Err(Unknown::Absent);
+        } else if subject.mistrusts(&self.other.path, None) {
+            return Err(NO_OPERAND);
+        }
+        match &*self.resolve(subject)? {
+            Resolved::Whole(check) => check.run(found, subject),
+            Resolved::Empty if is_scalar(found) => Ok(false),
+            Resolved::Empty => Err(found.mismatch("text or a number")),
+            Resolved::Partial(choice, _) if choice.includes(found) == Some(true) => Ok(true),
+            Resolved::Partial(_, cause) | Resolved::Unknown(cause) => Err(*cause),
         }
     }
 
     fn is_self_contained(&self) -> bool {
         false
-    }
-}
-
-impl PartialEq for Reference {
-    fn eq(&self, other: &Self) -> bool {
-        (self.comparison, self.path.id, self.ignore_case)
-            == (other.comparison, other.path.id, other.ignore_case)
     }
 }
 

@@ -25,7 +25,7 @@ pub(super) fn guards_of<'p>(policy: &'p Policy, agent_id: &'p FieldPath) -> Vec<
 
 fn guards_in(conditions: &Conditions) -> Vec<Guard<'_>> {
     let mut guards: Vec<Guard<'_>> = Vec::new();
-    for condition in &conditions.fields {
+    for condition in conditions.fields.iter().filter(|condition| !condition.path.is_computed()) {
         let tests = condition.tests.iter().filter(|test| !test.operator.is_negated());
         let index_hints = tests.flat_map(|test| test.check.index_hints()).filter(IndexHint::is_useful);
         guards.extend(index_hints.map(|hint| Guard { path: &condition.path, hint }));

@@ -19,7 +19,7 @@ use crate::policy::conditions::View;
 use crate::policy::effects::OtherReadings;
 use crate::policy::load::Policy;
 use crate::policy::subject::{FieldPath, Subject};
-use crate::policy::values::FieldValue;
+use crate::policy::values::{FieldValue, Unknown};
 
 /// A policy's position in evaluation order.
 type Rank = u32;
@@ -148,7 +148,7 @@ impl<'p, 's, 'r> Search<'p, 's, 'r> {
                 if let Some(policy) = self.policies.get(rank as usize).filter(|_| rank != self.best)
                     && let Some(field) = policy.effect_field().filter(|_| policy.is_restrictive())
                 {
-                    self.doubts.push((rank, Unchecked { policy, field, cause: OTHER_READING }));
+                    self.doubts.push((rank, Unchecked { policy, field, cause: OTHER_READING, words: None }));
                 }
             }
         }
@@ -222,7 +222,9 @@ impl<'p, 's, 'r> Search<'p, 's, 'r> {
             match policy.evaluate(self.subject) {
                 Evaluation::Matched => self.best = rank,
                 Evaluation::InDoubt(field, cause) if policy.matters_in_doubt() => {
-                    self.doubts.push((rank, Unchecked { policy, field, cause }));
+                    let words =
+                        matches!(cause, Unknown::Earlier(_)).then(|| self.subject.describe(cause).into());
+                    self.doubts.push((rank, Unchecked { policy, field, cause, words }));
                 }
                 _ => {}
             }

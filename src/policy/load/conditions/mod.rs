@@ -17,6 +17,8 @@ enum Root {
     Request,
     Item,
     Effect,
+    /// An earlier event, whose fields are read as an item's are.
+    Event,
 }
 
 pub(super) fn read(reader: &mut Reader, interner: &mut Interner, node: &Node) -> Option<Conditions> {
@@ -28,6 +30,15 @@ pub(super) fn read(reader: &mut Reader, interner: &mut Interner, node: &Node) ->
         }
         _ => reader.mismatch(node, "conditions", "a mapping", MATCH_ALL_HELP),
     }
+}
+
+/// The conditions of a list under `earlier`. With none, every event is in it.
+pub(super) fn read_for_events(
+    reader: &mut Reader,
+    interner: &mut Interner,
+    entries: &[Entry],
+) -> Option<Conditions> {
+    read_entries(reader, interner, entries, Root::Event)
 }
 
 /// The conditions under `what`, of which there must be some.
@@ -45,6 +56,7 @@ fn read_nested(
                 Root::Request => "{scope.env: dev}",
                 Root::Item => "{price: {less_than: 100}}",
                 Root::Effect => "{does: read}",
+                Root::Event => "{action: web.fetch}",
             };
             let message = format!(
                 "`{what}` takes fields and their tests, not {}",
@@ -66,9 +78,16 @@ fn read_entries(
         fields.into_iter().partition(|entry| root == Root::Request && is_effect(entry));
     let effects = reader
         .each(&effects, |reader, entry| read_nested(reader, interner, &entry.value, "effect", Root::Effect));
-    let fields = reader.each(&fields, |reader, Entry { key, key_span, value }| {
+    let fields = reader.each(&fields, |reader, entry| {
+        let Entry { key, key_span, value } =
+            &if root == Root::Event && is_effect(entry) { on_some_effect(entry) } else { (*entry).clone() };
+        let mut list = None;
         let path = match root {
-            Root::Request => interner.path(reader, key, *key_span),
+            Root::Request => interner.path_for_a_test(reader, key, *key_span).map(|(path, own)| {
+                list = own;
+                path
+            }),
+            Root::Event => reader.path(FieldPath::parse_in_item(key).and_then(in_an_event), key, *key_span),
             Root::Effect => reader.path(
                 EffectField::find(key).map(FieldPath::of_effect).ok_or_else(|| EffectField::advice(key)),
                 key,
@@ -78,7 +97,7 @@ fn read_entries(
         };
         let tests =
             TestReader { reader, interner, field: key, is_of_items: false, ignore_case: false }.read(value);
-        Some(Condition { path: path?, tests: tests?, span: *key_span })
+        Some(Condition { path: path?, list, tests: tests?, span: *key_span })
     });
     let groups = reader.each(&groups, |reader, Entry { key, value, .. }| {
         let branches =
@@ -91,6 +110,23 @@ fn read_entries(
         groups.extend(effect.groups);
     }
     Some(Conditions { fields: fields.into(), groups: groups.into() })
+}
+
+/// An event's `effect: CONDITIONS`, written out as `effects: {any: {where: CONDITIONS}}`.
+fn on_some_effect(entry: &Entry) -> Entry {
+    let under = |key: &str, value: Node| Entry { key: key.into(), key_span: entry.key_span, value };
+    let around = |inner: Entry| Node { shape: Shape::Map([inner].into()), span: entry.value.span };
+    under("effects", around(under("any", around(under("where", entry.value.clone())))))
+}
+
+/// The path, if an event can have it. The error is the help to show.
+fn in_an_event(path: FieldPath) -> Result<FieldPath, String> {
+    match path.first_key() {
+        Some("action" | "resource" | "scope" | "effects" | "at" | "ok" | "result" | "reporter") => Ok(path),
+        Some("effect") => Err("write `effect: {does: fetch}` for an event with such an effect".to_owned()),
+        _ => Err("an event has `action`, `resource`, `scope`, `effect`, `at`, `ok`, `result` and `reporter`"
+            .to_owned()),
+    }
 }
 
 /// Whether an entry holds conditions on an effect. With only operators under it, `effect` is a field of the request

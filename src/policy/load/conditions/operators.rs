@@ -2,7 +2,15 @@
 
 use super::{Root, names_a_group, read_nested};
 use crate::policy::conditions::{Interner, Modifier, Modifiers, NestedOperand, Operand, Operator, Test};
-use crate::policy::yaml::{Entry, Keyword, Node, Reader, Shape};
+use crate::policy::yaml::{Entry, Fields, Keyword, Node, Reader, Shape};
+
+/// The keys under `count`.
+#[derive(Clone, Copy, PartialEq, strum::IntoStaticStr, strum::VariantArray)]
+#[strum(serialize_all = "snake_case")]
+enum CountKey {
+    Of,
+    Is,
+}
 
 /// Reads the tests on one field.
 pub(super) struct TestReader<'a> {
@@ -108,11 +116,29 @@ impl TestReader<'_> {
         self.reader.error("unknown_operator", *key_span, &format!("unknown operator `{key}`"), &help);
     }
 
+    /// `{of: TESTS, is: TESTS}`, as an `any` and a `length`.
+    fn count(mut self, node: &Node) -> Option<Box<[Test]>> {
+        let help = "write `count: {of: {starts_with: a}, is: {less_than: 3}}`";
+        let fields: Fields<CountKey> = self.reader.fields(node, "count")?;
+        let [of, is] = [CountKey::Of, CountKey::Is].map(|key| fields.require(self.reader, key, help));
+        let mut modifiers = Modifiers { ignore_case: self.ignore_case, ..Modifiers::default() };
+        let of = self.test(Operator::Any, of?, &mut modifiers);
+        let is = self.test(Operator::Length, is?, &mut Modifiers::default());
+        Some([of?, is?].into())
+    }
+
     fn test(&mut self, operator: Operator, node: &Node, modifiers: &mut Modifiers<'_>) -> Option<Test> {
         let mut operand = Operand::new(operator, node, modifiers, self.reader, self.interner);
         operand.nested = match operator {
-            Operator::All | Operator::Any | Operator::Length => {
-                let is_of_items = operator != Operator::Length;
+            Operator::Count => {
+                let ignore_case = operand.ignore_case();
+                let Operand { reader, interner, .. } = &mut operand;
+                let inner =
+                    TestReader { reader, interner, field: self.field, is_of_items: false, ignore_case };
+                Some(NestedOperand::Tests(inner.count(node)?))
+            }
+            Operator::All | Operator::Any | Operator::Length | Operator::Sum => {
+                let is_of_items = matches!(operator, Operator::All | Operator::Any);
                 let ignore_case = is_of_items && operand.ignore_case();
                 let Operand { reader, interner, .. } = &mut operand;
                 let mut inner = TestReader { reader, interner, field: self.field, is_of_items, ignore_case };

@@ -37,7 +37,9 @@ fn gather<'p>(conditions: &'p Conditions, uses: &mut Vec<Use<'p>>) {
 fn gather_in_tests<'p>(tests: &'p [Test], span: Span, uses: &mut Vec<Use<'p>>) {
     for test in tests {
         match (&test.check, test.check.nested()) {
-            (Check::Reference(other), _) => uses.push(Use { path: &other.path, span, is_a_list: false }),
+            (Check::Reference(reference), _) => {
+                uses.push(Use { path: &reference.other.path, span, is_a_list: false })
+            }
             (_, Nested::Tests(tests)) => gather_in_tests(tests, span, uses),
             (_, Nested::Conditions(conditions)) => gather(conditions, uses),
             (_, Nested::None) => {}
