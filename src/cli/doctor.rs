@@ -249,7 +249,7 @@ fn policies(config: &Config) -> Vec<Finding> {
         ),
         count => Health::Ok.of("policies", format!("{count} in `{path}`, revision {}", set.revision())),
     };
-    let lints = set.warnings().len() + set.lint_approvers(&config.roster()).len();
+    let lints = set.warnings().len() + set.lint_approvers(&config.known_approvers()).len();
     let linted = (lints > 0).then(|| format!("warnings: {lints}\nhelp: `sayso check {path}` explains them"));
     let unreachable = notify::unreachable_warning(config, &set).map(|warning| {
         format!("{warning}\nhelp: set up a channel for their approvers, or write `channels: [web]` under `approval`")

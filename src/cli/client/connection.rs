@@ -70,7 +70,7 @@ impl Connection {
 
     /// With the saved approver's key, unless another is given or a coding agent is running this command.
     pub(super) fn approver(&self) -> anyhow::Result<Client> {
-        let is_an_agent = HOSTS.iter().any(|host| variable(host.mark()).is_some());
+        let is_an_agent = HOSTS.iter().any(|host| variable(host.marker_variable()).is_some());
         self.client_with(self.key_file(!is_an_agent)?.as_deref())
     }
 

@@ -36,7 +36,7 @@ struct Report<'a> {
 }
 
 pub(super) fn run(arguments: &Args) -> anyhow::Result<Outcome> {
-    let Settings { path, roster, .. } = arguments.config.load(arguments.path.as_deref())?;
+    let Settings { path, known_approvers, .. } = arguments.config.load(arguments.path.as_deref())?;
     let compiled = PolicySet::compile(policy_files::read(&path)?);
     let mut warnings: usize = 0;
     let remarks: Vec<Diagnostic>;
@@ -45,7 +45,9 @@ pub(super) fn run(arguments: &Args) -> anyhow::Result<Outcome> {
             Report { ok: false, policies: None, revision: None, diagnostics: errors.diagnostics() }
         }
         Ok(set) => {
-            let unmet = roster.map(|roster| set.lint_approvers(&roster)).unwrap_or_default();
+            let unmet = known_approvers
+                .map(|known_approvers| set.lint_approvers(&known_approvers))
+                .unwrap_or_default();
             warnings = set.warnings().len() + unmet.len();
             remarks = [set.warnings(), &unmet, &set.notes()].concat();
             Report {

@@ -20,7 +20,7 @@ pub(super) struct Settings {
     pub(super) zone: TimeZone,
     pub(super) token_rules: TokenRules,
     /// Only if a configuration was named.
-    pub(super) roster: Option<KnownApprovers>,
+    pub(super) known_approvers: Option<KnownApprovers>,
 }
 
 impl ConfigArgs {
@@ -29,14 +29,19 @@ impl ConfigArgs {
             (Ok(config), _) => Ok(Settings {
                 path: path.unwrap_or(&config.policies).to_owned(),
                 token_rules: config.token_rules(),
-                roster: self.config.is_some().then(|| config.roster()),
+                known_approvers: self.config.is_some().then(|| config.known_approvers()),
                 zone: config.timezone,
             }),
             // A CI job lacks the server's secrets, and must still be able to check policies.
             (Err(error), Some(path)) if self.config.is_none() => {
                 eprintln!("warning: using UTC and the default token lifetimes, because {error}");
                 let token_rules = TokenRules::default();
-                Ok(Settings { path: path.to_owned(), zone: TimeZone::UTC, token_rules, roster: None })
+                Ok(Settings {
+                    path: path.to_owned(),
+                    zone: TimeZone::UTC,
+                    token_rules,
+                    known_approvers: None,
+                })
             }
             (Err(error), _) => Err(error.into()),
         }

@@ -73,7 +73,7 @@ impl App {
 
     /// The warnings that `sayso check --config` gives.
     pub(crate) fn warnings(&self, policies: &PolicySet) -> Vec<Diagnostic> {
-        [policies.warnings(), &policies.lint_approvers(&self.config.roster())].concat()
+        [policies.warnings(), &policies.lint_approvers(&self.config.known_approvers())].concat()
     }
 
     /// Decides a request as `agent` would have it decided now, and stores nothing.

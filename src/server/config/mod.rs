@@ -133,7 +133,7 @@ impl Config {
         self.tokens
     }
 
-    pub(crate) fn roster(&self) -> KnownApprovers {
+    pub(crate) fn known_approvers(&self) -> KnownApprovers {
         let people =
             self.approvers.iter().map(|(name, approver)| (name.clone(), approver.groups.clone())).collect();
         KnownApprovers {

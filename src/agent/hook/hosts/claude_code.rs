@@ -19,7 +19,7 @@ impl Host for ClaudeCode {
         "claude"
     }
 
-    fn mark(&self) -> &'static str {
+    fn marker_variable(&self) -> &'static str {
         "CLAUDECODE"
     }
 

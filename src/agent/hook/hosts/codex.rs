@@ -21,7 +21,7 @@ impl Host for Codex {
         "codex"
     }
 
-    fn mark(&self) -> &'static str {
+    fn marker_variable(&self) -> &'static str {
         "CODEX_THREAD_ID"
     }
 

@@ -20,7 +20,7 @@ impl Host for Copilot {
         "copilot"
     }
 
-    fn mark(&self) -> &'static str {
+    fn marker_variable(&self) -> &'static str {
         "COPILOT_CLI"
     }
 

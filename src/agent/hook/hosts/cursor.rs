@@ -17,7 +17,7 @@ impl Host for Cursor {
         "cursor"
     }
 
-    fn mark(&self) -> &'static str {
+    fn marker_variable(&self) -> &'static str {
         "CURSOR_AGENT"
     }
 

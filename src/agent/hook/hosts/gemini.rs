@@ -22,7 +22,7 @@ impl Host for Gemini {
         "gemini"
     }
 
-    fn mark(&self) -> &'static str {
+    fn marker_variable(&self) -> &'static str {
         "GEMINI_CLI"
     }
 

@@ -67,7 +67,7 @@ pub(crate) trait Host: Sync {
     }
 
     /// A variable that it sets for the commands that its agent runs.
-    fn mark(&self) -> &'static str;
+    fn marker_variable(&self) -> &'static str;
 
     /// The `hook_event_name` before a tool runs.
     fn event(&self) -> &'static str;

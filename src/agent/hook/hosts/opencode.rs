@@ -41,7 +41,7 @@ impl Host for OpenCode {
         "opencode"
     }
 
-    fn mark(&self) -> &'static str {
+    fn marker_variable(&self) -> &'static str {
         "OPENCODE"
     }
 

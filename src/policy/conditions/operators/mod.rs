@@ -1,4 +1,4 @@
-//! The operators. Each family is one file, with its operand, its test, its proofs and its cases.
+//! The operators. Each family is one file, with its operand, its test, and what it implies and excludes.
 //!
 //! A new one implements [`Family`], takes a `mod` line and a line in `families!` below, and an entry in
 //! `config/policy.schema.json`.
@@ -164,6 +164,7 @@ families! {
     address::Addresses: EveryAddress, AnyAddress;
     command::Commands: EveryCommand, AnyCommand;
     statement::Statements: EveryStatement, AnyStatement;
+    // No operator of its own: any operand that is another field.
     reference::Reference: ;
 }
 

@@ -42,7 +42,7 @@ pub(crate) struct Operand<'a> {
     pub(crate) interner: &'a mut Interner,
     /// Tests are read from the inside out, so the loader has put these here before the family reads.
     pub(crate) nested: Option<NestedOperand>,
-    /// How to show the operand, if not as text or a list.
+    /// How to show the operand, if not as text or a list. Fingerprints include it.
     pub(super) written: Option<Value>,
     modifiers: Modifiers<'a>,
     wording: String,

@@ -11,7 +11,7 @@ use crate::server::store::query::{Query, sql};
 use crate::server::store::{Conn, Page, Result};
 
 /// How far an id's time may stray from `created_at`, as when a clock is corrected.
-const ID_SLACK: Duration = Duration::from_secs(60);
+const ID_MARGIN: Duration = Duration::from_secs(60);
 
 /// Which permissions to list.
 #[derive(Clone, Debug, Default)]
@@ -130,9 +130,9 @@ impl Conn {
 fn with_filter(query: Query, filter: &PermissionFilter, now: Timestamp) -> Query {
     // Ids are in time order, so bounds on the id let an index do the work of the time filter.
     let first_id =
-        filter.since.and_then(|since| since.checked_sub(ID_SLACK).ok()).map(PermissionId::earliest_at);
+        filter.since.and_then(|since| since.checked_sub(ID_MARGIN).ok()).map(PermissionId::earliest_at);
     let last_id =
-        filter.until.and_then(|until| until.checked_add(ID_SLACK).ok()).map(PermissionId::earliest_at);
+        filter.until.and_then(|until| until.checked_add(ID_MARGIN).ok()).map(PermissionId::earliest_at);
     let query = with_outcome(with_observer(query, filter), filter)
         .push_some(" AND policy = ", filter.policy.as_deref())
         .push_some(" AND created_at >= ", filter.since)

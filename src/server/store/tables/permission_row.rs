@@ -16,7 +16,7 @@ use crate::server::store::query::{Row, readable};
 use crate::server::store::{NewRows, Result};
 
 /// The audit trail hashes these columns in this order. A new one goes last, and is hashed only where it
-/// is set, so that earlier hashes still hold.
+/// is set, so that earlier hashes still hold. `terms` holds the [`PermissionAttributes`].
 pub(super) const COLUMNS: &str = "id, status, agent_id, labels, action, request, decision, policy, \
     policy_revision, reason, doubts, scope, ttl_seconds, max_uses, uses, review, request_hash, \
     escalate_at, decided_by, created_at, decided_at, expires_at, terms";
