@@ -37,6 +37,13 @@ pub(crate) enum Error {
         "this agent is at `limits.pending_per_agent`, which is {0} and counts requests cancelled in the last minute"
     )]
     TooManyPending(u32),
+    #[error("nobody has spent this grant, so there is no result to report")]
+    NotSpent,
+    #[error("another result has been reported for this call")]
+    ResultConflict,
+    /// The caller decides again. With `approval_is_no_answer`, the approval that it set aside counts as an event.
+    #[error("other calls keep changing this conversation's past; try again shortly")]
+    PastChanged { approval_is_no_answer: bool },
     #[error("too many large requests are waiting to be decided; try again shortly")]
     TooMuchWork,
     #[error("this would pass the {0} bytes that `limits.stored_bytes_per_day` lets an agent store")]

@@ -29,6 +29,7 @@ pub(crate) enum Purpose {
     AuditSeal,
     AuditAnchor,
     Fingerprint,
+    Report,
 }
 
 /// The key that signs tokens, links and the audit trail.

@@ -5,6 +5,7 @@ mod api;
 mod approvals;
 mod architecture;
 mod company;
+mod conversations;
 mod enforce;
 mod model;
 mod notify;

@@ -46,6 +46,7 @@ macro_rules! id_type {
 
 id_type!(PermissionId);
 id_type!(StandingId);
+id_type!(MessageId);
 
 impl PermissionId {
     /// Sorts before every id made at `time` or later.

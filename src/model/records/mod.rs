@@ -2,6 +2,7 @@
 
 mod audit;
 pub(crate) mod claims;
+mod conversation;
 mod id;
 mod key;
 mod pause;
@@ -10,7 +11,8 @@ mod review;
 mod standing;
 
 pub(crate) use audit::{AuditRecord, Event};
-pub(crate) use id::{PermissionId, StandingId};
+pub(crate) use conversation::ConversationId;
+pub(crate) use id::{MessageId, PermissionId, StandingId};
 pub(crate) use key::{Actor, Key, KeyKind, Labels, Member, Role};
 pub(crate) use pause::Pause;
 pub(crate) use permission::{Permission, PermissionAttributes, Status, describe_token};

@@ -7,6 +7,7 @@ mod compiled_regex;
 mod computed;
 mod index_hint;
 mod interner;
+mod needs;
 mod operators;
 
 use std::fmt;

@@ -43,6 +43,10 @@ pub(crate) enum WantedReport {
 }
 
 impl PolicySet {
+    pub(crate) fn reads_the_past(&self) -> bool {
+        !self.lists.is_empty()
+    }
+
     /// Whether any list spans an agent's conversations.
     pub(crate) fn reads_across_conversations(&self) -> bool {
         self.lists.values().any(|used| used.list.across.is_some())

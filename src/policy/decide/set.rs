@@ -85,9 +85,12 @@ impl PolicySet {
     /// people for `usual_timeout`, or as long as a policy says.
     pub(crate) fn limits_lookback(&self, usual_timeout: Duration) -> Duration {
         let window = self.policies.iter().flat_map(|policy| &policy.limits).map(|limit| limit.per).max();
-        let wait =
-            self.policies.iter().filter_map(|policy| policy.approval.timeout).fold(usual_timeout, Ord::max);
-        window.map_or(Duration::ZERO, |window| window + wait)
+        window.map_or(Duration::ZERO, |window| window + self.longest_wait(usual_timeout))
+    }
+
+    /// The longest that a request may wait for people.
+    pub(crate) fn longest_wait(&self, usual_timeout: Duration) -> Duration {
+        self.policies.iter().filter_map(|policy| policy.approval.timeout).fold(usual_timeout, Ord::max)
     }
 
     /// What the policies for this agent and action treat as quantities.

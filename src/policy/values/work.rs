@@ -58,6 +58,11 @@ impl Work {
         Self::of(LIGHT)
     }
 
+    #[inline]
+    pub(crate) fn is_light(&self) -> bool {
+        self.left_for_the_past.is_none()
+    }
+
     /// Ends the work early, because nobody waits for its answer.
     pub(crate) fn abandon(&self) {
         self.is_abandoned.store(true, Relaxed);

@@ -169,7 +169,7 @@ impl Reader {
             let help = format!("{what} can stand beside `{wrapper}`; check the indentation");
             self.error("unknown_key", other.key_span, &format!("unknown key `{}`", other.key), &help);
         }
-        let items = match &list.value.shape {
+        let items: &[Node] = match &list.value.shape {
             Shape::List(items) => items,
             _ => {
                 self.mismatch(&list.value, wrapper, "a list", "start each item with `- `").unwrap_or_default()

@@ -3,6 +3,7 @@
 mod asking;
 mod audit;
 mod authzen;
+mod conversations;
 mod forward_auth;
 mod me;
 mod observe;
@@ -61,6 +62,9 @@ pub(crate) fn router(app: Arc<App>, channels: OpenApiRouter<Arc<App>>, pages: Ro
         .routes(routes!(permissions::revoke))
         .routes(routes!(tokens::verify))
         .routes(routes!(tokens::spend))
+        .routes(routes!(conversations::result))
+        .routes(routes!(conversations::message))
+        .routes(routes!(conversations::gap))
         .routes(routes!(standing::list))
         .routes(routes!(standing::revoke))
         .routes(routes!(policies::evaluate))

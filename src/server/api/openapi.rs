@@ -29,8 +29,16 @@ pass `next_cursor` as `cursor` for the next page. Times are RFC 3339. An unknown
 refused, and a blank one counts as absent.";
 
 /// The order in which a newcomer needs them. Any other tag follows.
-const FIRST_TAGS: [&str; 7] =
-    ["permissions", "tokens", "standing approvals", "policies", "audit", "agents", "operations"];
+const FIRST_TAGS: [&str; 8] = [
+    "permissions",
+    "tokens",
+    "conversations",
+    "standing approvals",
+    "policies",
+    "audit",
+    "agents",
+    "operations",
+];
 
 /// Which operations can give a problem.
 #[derive(Clone, Copy)]

@@ -232,6 +232,7 @@ async fn show(app: &App, caller: &Caller, permission: &Permission) -> Response {
 
 async fn view<'a>(app: &App, caller: &Caller, permission: &'a Permission) -> PermissionView<'a> {
     let mut view = PermissionView::new(permission, &app.base_url);
+    view.report = app.permissions.wanted_report(permission);
     view.token = app.permissions.token_for(caller, permission);
     if permission.status == Status::Pending {
         // What has been committed is worth answering even if this detail cannot be read.

@@ -10,6 +10,7 @@ use jiff::Timestamp;
 use serde::Serialize;
 
 use crate::model::{Object, Permission, PermissionId};
+use crate::policy::WantedReport;
 use crate::server::app::App;
 use crate::server::http::extract::{Body, Caller};
 use crate::server::http::problem::Problem;
@@ -37,14 +38,20 @@ struct TokenStatus<'a> {
     #[schema(value_type = Option<Object>)]
     extras: Option<Object>,
     uses_remaining: Option<u32>,
+    /// What a live policy could read of the call's result. If absent, nothing needs reporting.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    report: Option<WantedReport>,
     #[schema(value_type = Option<String>, format = DateTime)]
     expires_at: Option<Timestamp>,
 }
 
-fn describe(permission: Option<&Permission>, refusal: Option<&Refusal>) -> Response {
+fn describe(app: &App, permission: Option<&Permission>, refusal: Option<&Refusal>) -> Response {
     let is_usable = matches!(refusal, None | Some(Refusal::Mismatch(_)));
     Json(TokenStatus {
         valid: refusal.is_none(),
+        report: permission
+            .filter(|_| refusal.is_none())
+            .and_then(|permission| app.permissions.wanted_report(permission)),
         code: refusal.map(Refusal::code),
         reason: refusal.map(Refusal::to_string),
         permission_id: permission.map(|permission| permission.id),
@@ -74,8 +81,8 @@ pub(super) async fn verify(
 ) -> Result<Response, Problem> {
     make_room(&app, &mut caller, &presented).await?;
     Ok(match app.permissions.verify_token(&caller, &presented).await? {
-        TokenCheck::Valid(permission) => describe(Some(&permission), None),
-        TokenCheck::Refused(refusal, permission) => describe(permission.as_ref(), Some(&refusal)),
+        TokenCheck::Valid(permission) => describe(&app, Some(&permission), None),
+        TokenCheck::Refused(refusal, permission) => describe(&app, permission.as_ref(), Some(&refusal)),
     })
 }
 
@@ -96,7 +103,7 @@ pub(super) async fn spend(
 ) -> Result<Response, Problem> {
     make_room(&app, &mut caller, &presented).await?;
     let check = app.permissions.use_token(&caller, presented).await?;
-    Ok(describe(Some(&spent(&app, check)?), None))
+    Ok(describe(&app, Some(&spent(&app, check)?), None))
 }
 
 async fn make_room(app: &App, caller: &mut Caller, presented: &Presentation) -> Result<(), Problem> {

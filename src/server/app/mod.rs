@@ -12,7 +12,7 @@ use tokio_util::sync::CancellationToken;
 
 use self::metrics::Metrics;
 use crate::model::{Actor, Key, KeyKind, Labels, Pause, Request, Role};
-use crate::policy::{DecisionReport, Diagnostic, PolicySet};
+use crate::policy::{DecisionReport, Diagnostic, Past, PolicySet};
 use crate::server::auth::identity::Provider;
 use crate::server::auth::keyring::Keyring;
 use crate::server::config::Config;
@@ -90,7 +90,15 @@ impl App {
         let (policies, now, no_labels) = (self.permissions.policies(), self.store.now(), Labels::new());
 
         let labels = holder.as_ref().map_or(&no_labels, |holder| &holder.labels);
-        let facts = self.permissions.facts(agent.unwrap_or("agent"), labels, now);
+        let past = match agent.filter(|_| policies.reads_the_past()) {
+            Some(name) => {
+                self.permissions
+                    .past_of(&mut self.store.read().await?, &policies, (name, request), None)
+                    .await?
+            }
+            None => Past::unread(),
+        };
+        let facts = self.permissions.facts(agent.unwrap_or("agent"), labels, now).with_past(&past);
         let (report, prepared) = run_inline(&facts, |facts| {
             let decision = policies.decide(request, facts);
             let mut report = decision.report(request, &self.config.tokens);

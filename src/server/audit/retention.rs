@@ -21,6 +21,9 @@ pub(crate) async fn prune(store: &Store, secrets: &[Secret], retention: Duration
     while store.write().await?.delete_old_spending(cutoff).await? > 0 {
         tokio::time::sleep(PAUSE).await;
     }
+    while store.write().await?.delete_old_messages(cutoff).await? > 0 {
+        tokio::time::sleep(PAUSE).await;
+    }
     Ok(())
 }
 

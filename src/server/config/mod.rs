@@ -52,6 +52,7 @@ pub(crate) struct Config {
     pub timezone: TimeZone,
     pub tokens: TokenRules,
     pub approvals: Approvals,
+    pub conversations: Conversations,
     pub limits: Limits,
     pub audit_retention: Option<Duration>,
     pub log: Log,
@@ -68,6 +69,15 @@ pub(crate) struct Approvals {
     pub timeout: Duration,
     pub denial_cooldown: Duration,
     pub email_links_need_sign_in: bool,
+}
+
+/// The settings under `conversations`.
+#[derive(Clone, Copy)]
+pub(crate) struct Conversations {
+    /// The most that is kept of one result or message.
+    pub max_bytes: u32,
+    /// How long a conversation is quiet before their content is erased.
+    pub keep: Duration,
 }
 
 /// The settings under `limits`. For the counts, zero turns the limit off.
@@ -197,6 +207,10 @@ impl Config {
                 timeout: approvals.period("timeout").unwrap_or(Duration::from_mins(15)),
                 denial_cooldown: approvals.duration("denial_cooldown").unwrap_or(Duration::from_mins(5)),
                 email_links_need_sign_in: approvals.flag("email_links_need_sign_in"),
+            }),
+            conversations: root.section("conversations", |conversations| Conversations {
+                max_bytes: conversations.count("max_bytes").unwrap_or(256 << 10),
+                keep: conversations.period("keep").unwrap_or(Duration::from_hours(24)),
             }),
             limits: root.section("limits", read_limits),
             audit_retention: root.section("audit", |audit| audit.period("retention")),

@@ -98,7 +98,9 @@ impl From<Error> for Problem {
             Error::TooManyPending(_) => {
                 return Self::new(StatusCode::TOO_MANY_REQUESTS, "too_many_pending", error).retry_after(30);
             }
-            Error::TooMuchWork => {
+            Error::NotSpent => (StatusCode::CONFLICT, "not_spent"),
+            Error::ResultConflict => (StatusCode::CONFLICT, "result_conflict"),
+            Error::TooMuchWork | Error::PastChanged { .. } => {
                 return Self::new(StatusCode::TOO_MANY_REQUESTS, "rate_limited", error).retry_after(1);
             }
             Error::StorageSpent(_) => {

@@ -7,6 +7,7 @@ mod batch;
 mod draft;
 mod limits;
 mod operations;
+mod past;
 mod prepared;
 mod routing;
 mod rules;
@@ -36,7 +37,7 @@ use crate::server::store::{self, Store};
 use crate::server::transaction::{Transaction, Transactions};
 
 pub(crate) use limits::workers::run_inline;
-pub(crate) use operations::{Circumstance, RealCall};
+pub(crate) use operations::{Circumstance, Kept, RealCall, Said};
 pub(crate) use prepared::{ImmediateUse, SubmitOptions, Submitted};
 pub(crate) use routing::AddressBook;
 pub(crate) use rules::ballot::Ballot;
@@ -54,6 +55,7 @@ pub(crate) struct Permissions {
     pauses: Arc<Pauses>,
     batches: Batches,
     workers: Workers,
+    past_queues: past::PastQueues,
     storage: StorageLimit,
     pub waiters: Arc<Waiters>,
     stopping: CancellationToken,
@@ -80,6 +82,7 @@ impl Permissions {
         Self {
             batches: Batches::start(admission, Arc::clone(&pauses), Arc::clone(&waiters)),
             workers: Workers::default(),
+            past_queues: past::PastQueues::default(),
             storage: StorageLimit::new(transactions.clone(), config.limits.stored_bytes_per_day),
             policies: ArcSwap::from_pointee(policies),
             store,

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use serde::Serialize;
 
+use super::past::SeenPast;
 use super::rules::coverage::Kinds;
 use crate::model::{Digest, Permission, PermissionId, Value, json};
 use crate::policy::{Charges, Decision, PolicySet};
@@ -11,7 +12,7 @@ use crate::server::error::Result;
 use crate::server::store::NewRows;
 
 /// How a request is made, as against what it asks.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct SubmitOptions {
     pub idempotency_key: Option<String>,
     /// If it needs a person, fail instead of asking one.
@@ -60,6 +61,8 @@ pub(super) struct PreparedRequest {
     pub hash: Option<Digest>,
     /// The hashes of its parts, if it has any and they can bear on the answer.
     pub part_hashes: Vec<Digest>,
+    /// Present if it was decided on the past and may be granted, so that the past must not have changed.
+    pub seen: Option<SeenPast>,
     /// Set by the batch.
     pub outcome: Result<SubmitOutcome>,
 }

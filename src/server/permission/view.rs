@@ -7,7 +7,7 @@ use crate::model::{
     Delivery, Doubt, Object, Observation, Permission, PermissionId, RememberOptionView, Review, Status,
     Tally, Vote,
 };
-use crate::policy::scope;
+use crate::policy::{WantedReport, scope};
 
 /// A request and what became of it.
 #[derive(Serialize, utoipa::ToSchema)]
@@ -57,6 +57,9 @@ pub(crate) struct PermissionView<'a> {
     /// While approved, and only for the agent that asked.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub token: Option<String>,
+    /// Once approved: what a live policy could read of the call's result. If absent, nothing needs reporting.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub report: Option<WantedReport>,
     /// While approved.
     #[serde(skip_serializing_if = "Option::is_none")]
     uses_remaining: Option<u32>,
@@ -109,6 +112,7 @@ impl<'a> PermissionView<'a> {
             ttl_seconds: permission.ttl.as_secs(),
             max_uses: permission.max_uses,
             token: None,
+            report: None,
             uses_remaining: (*status == Status::Approved).then(|| permission.uses_remaining()),
             approval_url: (*status == Status::Pending).then(|| approval_url(base_url, *id)),
             deliveries: None,

@@ -69,6 +69,10 @@ pub(super) fn start(app: &Arc<App>, peers: Option<Arc<Peers>>, tasks: &mut Tasks
     repeat(app, tasks, "indexing requests by action", SLOW_INTERVAL, |app| async move {
         app.store.index_actions().await
     });
+    let keep = app.config.conversations.keep;
+    repeat(app, tasks, "erasing quiet conversations", PRUNE_INTERVAL.min(keep), move |app| async move {
+        app.store.erase_quiet_conversations(app.store.now() - keep).await
+    });
     match peers {
         Some(peers) => repeat(app, tasks, "comparing policies with other nodes", SLOW_INTERVAL, move |app| {
             let peers = Arc::clone(&peers);

@@ -6,7 +6,7 @@ use std::ops::Range;
 use jiff::Timestamp;
 use serde::{Serialize, Serializer};
 
-use crate::model::{Action, Digest, PermissionId, StandingId, Status};
+use crate::model::{Action, ConversationId, Digest, MessageId, PermissionId, StandingId, Status};
 
 /// One value. The schema uses only these three types, and PostgreSQL needs the type of a null.
 #[derive(Clone, Copy)]
@@ -182,6 +182,8 @@ storable! {
     String as Text = |text, cells| push_without_nul(text, cells),
     PermissionId as Text = |id, cells| cells.push_shown(id),
     StandingId as Text = |id, cells| cells.push_shown(id),
+    MessageId as Text = |id, cells| cells.push_shown(id),
+    ConversationId as Bytes = |id, cells| cells.push(id.0),
     Status as Text = |status, cells| cells.push(<&str>::from(*status)),
     Action as Text = |action, cells| cells.push(action.as_str()),
     Digest as Bytes = |digest, cells| cells.push(Cell::Bytes(Some(digest))),

@@ -209,8 +209,18 @@ impl Conn {
     /// pass [`PAGE_BYTES`], since a page of large requests could fill the memory.
     pub(super) async fn page<T: Send>(
         &mut self,
-        Query { text, cells, is_prepared }: Query,
+        query: Query,
         limit: u32,
+        read: impl Read<T>,
+        bytes: fn(&T) -> usize,
+    ) -> Result<Page<T>> {
+        self.page_of_size(query, (limit, PAGE_BYTES), read, bytes).await
+    }
+
+    pub(super) async fn page_of_size<T: Send>(
+        &mut self,
+        Query { text, cells, is_prepared }: Query,
+        (limit, most_bytes): (u32, usize),
         read: impl Read<T>,
         bytes: fn(&T) -> usize,
     ) -> Result<Page<T>> {
@@ -229,7 +239,7 @@ impl Conn {
             };
             let (mut items, mut total): (Vec<T>, usize) = (Vec::new(), 0);
             while let Some(row) = rows.try_next().await? {
-                if total > PAGE_BYTES {
+                if total > most_bytes {
                     return Ok(Page { items, has_more: true });
                 }
                 let item = read(&row)?;

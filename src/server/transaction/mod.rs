@@ -14,7 +14,7 @@ use tokio::sync::MutexGuard;
 
 use self::agent_queues::AgentQueues;
 use self::ledger::Ledger;
-use crate::model::{Permission, PermissionId, Status};
+use crate::model::{ConversationId, Permission, PermissionId, Status};
 use crate::policy::Window;
 use crate::server::audit::Entry;
 use crate::server::error::{Error, Result};
@@ -34,6 +34,8 @@ pub(crate) struct Transaction<'a> {
     /// Written together, by [`Self::flush`] or the commit.
     pub rows: NewRows,
     pub ledger: Ledger,
+    /// The pasts on which it has decided a grant. It holds their agents' locks.
+    pub advanced_turns: BTreeSet<ConversationId>,
     /// Requests that were opened or changed while pending. Waiters and recipients hear of these.
     changed: Vec<PermissionId>,
     /// Its place at the head of its agent's queue, if [`Transactions::begin_for`] began it.
@@ -48,7 +50,16 @@ impl<'a> Transaction<'a> {
     /// Wraps a connection and sends no `BEGIN`, which a commit that only adds rows does not need.
     pub(crate) fn on(conn: Conn, store: &'a Store, secret: Option<&'a Secret>) -> Self {
         let (rows, ledger) = (NewRows::default(), Ledger::default());
-        Self { conn, store, secret, rows, ledger, changed: Vec::new(), queue_place: None }
+        Self {
+            conn,
+            store,
+            secret,
+            rows,
+            ledger,
+            advanced_turns: BTreeSet::new(),
+            changed: Vec::new(),
+            queue_place: None,
+        }
     }
 
     /// The present. Read it after taking a lock, which may have taken a while.
@@ -118,6 +129,7 @@ impl<'a> Transaction<'a> {
     pub(crate) async fn commit(&mut self) -> store::Result<Vec<PermissionId>> {
         std::mem::take(&mut self.ledger).close(&mut self.rows, self.store.now());
         self.flush().await?;
+        self.conn.advance_turns(&std::mem::take(&mut self.advanced_turns)).await?;
         self.conn.announce(&self.changed).await?;
         self.conn.commit().await?;
         Ok(std::mem::take(&mut self.changed))

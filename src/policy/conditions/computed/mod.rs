@@ -2,7 +2,7 @@
 
 mod earlier;
 
-pub(crate) use earlier::{EarlierList, ListUse};
+pub(crate) use earlier::{EarlierList, ListUse, Reads};
 
 use self::earlier::Member;
 use crate::model::text::clip;

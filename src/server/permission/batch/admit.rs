@@ -10,6 +10,7 @@ use crate::server::config::Config;
 use crate::server::error::{Error, Result};
 use crate::server::permission::draft::{deny, rows_for};
 use crate::server::permission::limits::pending;
+use crate::server::permission::past::{self, SeenPast};
 use crate::server::permission::prepared::{PreparedRequest, SubmitOutcome, Submitted};
 use crate::server::permission::routing::{self, AddressBook};
 use crate::server::permission::rules::coverage::Kinds;
@@ -32,6 +33,32 @@ impl Admission {
     ///
     /// Any error but the database's leaves the transaction as it was, for the rest of the batch.
     pub(super) async fn admit(
+        &self,
+        transaction: &mut Transaction<'_>,
+        reads: &mut BatchReads,
+        prepared: &PreparedRequest,
+    ) -> Result<SubmitOutcome> {
+        let Some(SeenPast { turn_of, turn, .. }) = prepared.seen else {
+            return self.admit_as_decided(transaction, reads, prepared).await;
+        };
+        if reads.turns.get(&turn_of) != Some(&turn) || transaction.advanced_turns.contains(&turn_of) {
+            return Err(Error::PastChanged { approval_is_no_answer: false });
+        }
+        let outcome = self.admit_as_decided(transaction, reads, prepared).await?;
+        let is_granted = match &outcome {
+            SubmitOutcome::AsDrafted => true,
+            SubmitOutcome::Reconsidered(new) => new.is_new && new.permission.outcome() == Status::Approved,
+            SubmitOutcome::Replayed(_) => false,
+        };
+        if is_granted {
+            transaction
+                .advanced_turns
+                .extend(past::turns_advanced_by(&prepared.draft.agent_id, &prepared.draft.request));
+        }
+        Ok(outcome)
+    }
+
+    async fn admit_as_decided(
         &self,
         transaction: &mut Transaction<'_>,
         reads: &mut BatchReads,
@@ -103,8 +130,13 @@ impl Admission {
                 && repeats::fresh_denial(&self.config, &self.store, earlier, now).is_some()
         });
         let required = [required_without_limits, decision.requirements()];
+        // The past may have come to call for other approvers.
+        let needs_the_same = prepared.seen.is_some() && decision.action() != Action::AutoApprove;
         let repeated = reads.reviews_of(agent, [hash].into_iter()).find(|earlier| {
             earlier.is_held_by(&holder)
+                && (!needs_the_same
+                    || earlier.status == Status::Denied
+                    || required.iter().any(|required| repeats::were_asked(earlier, required)))
                 && required
                     .iter()
                     .any(|required| repeats::still_answers(&self.config, &self.store, earlier, required, now))
@@ -112,6 +144,9 @@ impl Admission {
         if let Some(earlier) = repeated.filter(|_| denied_part.is_none()) {
             transaction.record(joined(agent, earlier.id, "identical_request"));
             return Ok(Submitted { permission: earlier.clone(), is_new: false });
+        }
+        if prepared.seen.is_some_and(|seen| seen.approval.is_some()) {
+            return Err(Error::PastChanged { approval_is_no_answer: true });
         }
         if let Some(earlier) = denied_part {
             permission.reason =

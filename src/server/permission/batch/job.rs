@@ -27,9 +27,8 @@ pub(super) enum LockKey {
 impl Job {
     pub(super) fn lock_key(&self) -> Option<LockKey> {
         match self {
-            Self::Request(prepared, _) => {
-                prepared.may_need_people().then(|| LockKey::Agent(prepared.draft.agent_id.clone()))
-            }
+            Self::Request(prepared, _) => (prepared.may_need_people() || prepared.seen.is_some())
+                .then(|| LockKey::Agent(prepared.draft.agent_id.clone())),
             Self::TokenUse(token_use, _) => token_use.id.map(LockKey::Permission),
         }
     }

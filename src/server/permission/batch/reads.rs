@@ -4,7 +4,7 @@ use std::collections::{BTreeSet, HashMap};
 
 use jiff::Timestamp;
 
-use crate::model::{Digest, Permission};
+use crate::model::{ConversationId, Digest, Permission};
 use crate::server::permission::prepared::PreparedRequest;
 use crate::server::store::{self, FirstAnswers};
 use crate::server::transaction::Transaction;
@@ -16,6 +16,8 @@ pub(super) struct BatchReads {
     pub reviews: HashMap<(String, Digest), Vec<Permission>>,
     /// The agents that were found still to have a key.
     pub with_keys: BTreeSet<String>,
+    /// The turns of the pasts that requests were decided on, as the batch began.
+    pub turns: HashMap<ConversationId, i64>,
 }
 
 impl BatchReads {
@@ -49,7 +51,9 @@ impl BatchReads {
         for found in transaction.conn.latest_reviews(&wholes, false).await?.into_iter().chain(denied_parts) {
             reviews.entry((found.agent_id.clone(), found.request.hash())).or_default().push(found);
         }
+        let pasts = requests.iter().filter_map(|prepared| Some(prepared.seen?.turn_of)).collect();
         Ok(Self {
+            turns: transaction.conn.turns(&pasts).await?,
             reviews,
             first_answers: transaction.conn.first_answers(&keys).await?,
             with_keys: BTreeSet::new(),

@@ -7,11 +7,14 @@ use utoipa::ToSchema;
 use crate::model::text::did_you_mean;
 use crate::model::{Action, Actor, Pause, Permission, Request};
 use crate::policy::{Charges, Decision, Facts, PolicySet};
+use crate::policy::{Fact, Past};
 use crate::server::permission::draft::draft;
+use crate::server::permission::past::{LeftOut, PastSource};
 use crate::server::permission::prepared::SubmitOptions;
 use crate::server::permission::rules::coverage::Kinds;
 use crate::server::permission::{Permissions, standing};
 use crate::server::store;
+use crate::server::store::Conn;
 use crate::server::transaction::Transaction;
 
 /// The answer that the agent would get now.
@@ -57,6 +60,39 @@ pub(crate) struct PreparedEvaluation<'p> {
 }
 
 impl Permissions {
+    /// All of a request's past that any list can hold: as it is now, or as it was `before` a moment.
+    pub(crate) async fn past_of(
+        &self,
+        conn: &mut Conn,
+        policies: &PolicySet,
+        (agent, request): (&str, &Request),
+        before: Option<Timestamp>,
+    ) -> store::Result<Past> {
+        if !policies.reads_the_past() {
+            return Ok(Past::unread());
+        }
+        let source = PastSource::new(&self.config, policies, (agent, request), policies.whole_past_query());
+        let moment =
+            (before.map_or(LeftOut::Nothing, LeftOut::From), before.unwrap_or_else(|| self.store.now()));
+        Box::pin(source.read_whole(conn, request, moment)).await
+    }
+
+    /// What the live policies read from the past to decide a request: now if it is pending, or else when it was settled.
+    pub(crate) async fn facts_read_for(&self, permission: &Permission) -> store::Result<Vec<Fact>> {
+        let (policies, Permission { agent_id, labels, request, decided_at, .. }) =
+            (self.policies(), permission);
+        if !policies.reads_the_past() {
+            return Ok(Vec::new());
+        }
+        let past = self
+            .past_of(&mut self.store.read().await?, &policies, (agent_id, request), *decided_at)
+            .await?
+            .noting_facts();
+        let facts = self.facts(agent_id, labels, decided_at.unwrap_or_else(|| self.store.now()));
+        tokio::task::block_in_place(|| policies.decide(request, &facts.with_past(&past)));
+        Ok(past.facts())
+    }
+
     /// Works out what `decision` would charge, and which standing approvals could cover it.
     pub(crate) fn prepare_evaluation<'p>(
         &self,

@@ -1,12 +1,12 @@
-//! Decides a pending request again as a person approves it. The policies may have changed meanwhile,
+//! Decides a pending request again as a person approves it. The policies or the past may have changed meanwhile,
 //! and the person may have narrowed it; either can only make things stricter.
 
 use crate::model::{Action, Actor, Permission, Request, Review};
-use crate::policy::{Charges, Decision, Grant, PolicySet};
+use crate::policy::{Charges, Decision, Grant, Past, PolicySet};
 use crate::server::error::{Error, Result};
-use crate::server::permission::Permissions;
 use crate::server::permission::limits::workers::run_inline;
 use crate::server::permission::rules::requirements::{self, counts};
+use crate::server::permission::{Permissions, past};
 use crate::server::transaction::Transaction;
 
 /// What today's policies say of a pending request.
@@ -25,12 +25,21 @@ impl Permissions {
         (permission, review): (&mut Permission, &mut Review),
         voter: &Actor,
     ) -> Result<Recheck<'p>> {
-        let mut decision = self.decide_again(policies, permission, &permission.request);
+        let past = self
+            .past_of(&mut transaction.conn, policies, (&permission.agent_id, &permission.request), None)
+            .await?;
+        let mut decision = self.decide_again((policies, &past), permission, &permission.request);
+        if policies.reads_the_past() {
+            transaction
+                .advanced_turns
+                .extend(past::turns_advanced_by(&permission.agent_id, &permission.request));
+        }
         if decision.action() == Action::Deny {
             return Ok(Recheck::Denied(decision.reason()));
         }
         let (request, mut grant) = (&permission.request, Grant::of(permission));
-        if policies.revision() != permission.policy_revision
+        if (policies.revision() != permission.policy_revision
+            || decision.policy_name() != permission.policy.as_deref() && policies.reads_the_past())
             && let Some(key) = decision.key_outside_templates(&grant, request)
         {
             return Ok(Recheck::Denied(format!("`{key}` no longer fits the policy's template; ask again")));
@@ -52,7 +61,7 @@ impl Permissions {
             return Err(Error::Forbidden(why));
         }
         if review.narrowed {
-            self.recheck_narrowed(policies, permission, review, voter)?;
+            self.recheck_narrowed((policies, &past), permission, review, voter)?;
         }
         Ok(Recheck::Allowed(decision, charges))
     }
@@ -60,18 +69,18 @@ impl Permissions {
     /// What `policies` say today of a request by the agent of `permission`.
     fn decide_again<'p>(
         &self,
-        policies: &'p PolicySet,
+        (policies, past): (&'p PolicySet, &Past),
         permission: &Permission,
         request: &Request,
     ) -> Decision<'p> {
-        let facts = self.facts(&permission.agent_id, &permission.labels, self.store.now());
+        let facts = self.facts(&permission.agent_id, &permission.labels, self.store.now()).with_past(past);
         run_inline(&facts, |facts| policies.decide(request, facts))
     }
 
     /// Holds the review to what the policies say of the request as it was narrowed.
     fn recheck_narrowed(
         &self,
-        policies: &PolicySet,
+        policies: (&PolicySet, &Past),
         permission: &Permission,
         review: &mut Review,
         voter: &Actor,

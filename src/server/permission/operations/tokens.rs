@@ -1,6 +1,7 @@
 //! Handing out, checking and spending tokens.
 
 use crate::model::{Actor, Permission, PermissionId, Role, Status};
+use crate::policy::WantedReport;
 use crate::server::error::{Result, require_role};
 use crate::server::permission::Permissions;
 use crate::server::permission::batch::{TokenUse, UseDetail};
@@ -13,6 +14,12 @@ impl Permissions {
         let is_holder = viewer.role == Role::Agent && permission.is_held_by(viewer);
         (is_holder && permission.status == Status::Approved)
             .then(|| self.secret.token(permission.id, permission.request.size()))
+    }
+
+    /// What whoever spends the grant is asked to report.
+    pub(crate) fn wanted_report(&self, permission: &Permission) -> Option<WantedReport> {
+        let is_granted = matches!(permission.status, Status::Approved | Status::Used);
+        is_granted.then(|| self.policies.load().wanted_report(&permission.agent_id, &permission.request))?
     }
 
     /// Says whether [`Self::use_token`] would succeed, and consumes nothing.

@@ -15,16 +15,20 @@ pub(crate) fn still_answers(
     required: &[&Policy],
     now: Timestamp,
 ) -> bool {
-    let was_asked = |policy: &&Policy| {
-        let mut asked = earlier.review.iter().flat_map(Review::requirements);
-        asked.any(|requirement| requirement.approvers == policy.approval.approvers)
-    };
     match earlier.status {
         // If the approvers have changed since, there may be nobody left who can decide it.
-        Status::Pending if !required.iter().all(was_asked) => false,
+        Status::Pending if !were_asked(earlier, required) => false,
         Status::Pending | Status::Approved => earlier.uses == 0 && !earlier.is_overdue(now),
         _ => fresh_denial(config, store, earlier, now).is_some(),
     }
+}
+
+/// Whether an earlier request was put to the approvers that these policies name.
+pub(crate) fn were_asked(earlier: &Permission, required: &[&Policy]) -> bool {
+    required.iter().all(|policy| {
+        let mut asked = earlier.review.iter().flat_map(Review::requirements);
+        asked.any(|requirement| requirement.approvers == policy.approval.approvers)
+    })
 }
 
 /// A person's denial of the request, while the cooldown lasts.

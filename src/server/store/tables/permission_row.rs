@@ -8,8 +8,10 @@ use serde::de::value::{Error as TextError, StrDeserializer};
 use sha2::{Digest as _, Sha256};
 
 use crate::model::{
-    Action, Digest, Permission, PermissionAttributes, PermissionId, Request, Status, json, length_prefix,
+    Action, ConversationId, Digest, Permission, PermissionAttributes, PermissionId, Request, Status, json,
+    length_prefix,
 };
+use crate::policy::PastEvent;
 use crate::server::store::cells::{Cell, Cells};
 use crate::server::store::new_rows::Table;
 use crate::server::store::query::{Row, readable};
@@ -19,7 +21,7 @@ use crate::server::store::{NewRows, Result};
 /// is set, so that earlier hashes still hold. `terms` holds the [`PermissionAttributes`].
 pub(super) const COLUMNS: &str = "id, status, agent_id, labels, action, request, decision, policy, \
     policy_revision, reason, doubts, scope, ttl_seconds, max_uses, uses, review, request_hash, \
-    escalate_at, decided_by, created_at, decided_at, expires_at, terms";
+    escalate_at, decided_by, created_at, decided_at, expires_at, terms, conversation, event_action";
 const ALWAYS_HASHED: usize = 22;
 
 pub(crate) const TABLE: Table = Table { name: "permissions", columns: COLUMNS };
@@ -51,6 +53,7 @@ impl PermissionRow {
             .filter(|escalation| permission.status == Status::Pending && !escalation.done)
             .map(|escalation| escalation.at)
             .min();
+        let conversation = ConversationId::of(&permission.agent_id, &permission.request);
         let mut cells = room_for(permission.request.text().len());
         cells
             .push(permission.id)
@@ -78,6 +81,12 @@ impl PermissionRow {
             .push(
                 (permission.attributes != PermissionAttributes::default())
                     .then(|| json::to_text(&permission.attributes)),
+            )
+            .push(conversation)
+            .push(
+                conversation
+                    .filter(|_| permission.outcome() == Status::Approved)
+                    .map(|_| event_action(&permission.request)),
             );
         Self { id: permission.id, cells }
     }
@@ -87,7 +96,7 @@ impl PermissionRow {
         let mut cells = room_for(0);
         for column in COLUMNS.split(", ") {
             cells.push(match column {
-                "request_hash" => Cell::Bytes(row.get(column)?),
+                "request_hash" | "conversation" => Cell::Bytes(row.get(column)?),
                 "ttl_seconds" | "max_uses" | "uses" => Cell::Int(row.get(column)?),
                 _ if column.ends_with("_at") => Cell::Int(row.get(column)?),
                 _ => Cell::Text(row.get(column)?),
@@ -116,6 +125,12 @@ impl PermissionRow {
                 hasher.update(length_prefix(bytes));
                 hasher.update(bytes);
             };
+            // So that a value cannot move to a neighbouring column that is not set.
+            if position > ALWAYS_HASHED
+                && !matches!(cell, Cell::Int(None) | Cell::Text(None) | Cell::Bytes(None))
+            {
+                add(&(position as u64).to_be_bytes());
+            }
             match cell {
                 Cell::Int(Some(number)) => add(&number.to_be_bytes()),
                 Cell::Text(Some(text)) => add(text.as_bytes()),
@@ -136,7 +151,7 @@ impl PermissionRow {
 
 /// An empty row, with enough room for most.
 fn room_for(request_bytes: usize) -> Cells {
-    Cells::with_capacity(ALWAYS_HASHED + 1, request_bytes + 384, 0)
+    Cells::with_capacity(ALWAYS_HASHED + 3, request_bytes + 384, 0)
 }
 
 pub(super) fn read_permission(row: &Row) -> Result<Permission> {
@@ -163,4 +178,10 @@ pub(super) fn read_permission(row: &Row) -> Result<Permission> {
         decided_at: row.optional("decided_at", Row::time)?,
         expires_at: row.optional("expires_at", Row::time)?,
     })
+}
+
+/// The action by which a granted request is looked up as an event. Empty, and so always found, if it has several.
+fn event_action(request: &Request) -> &str {
+    let is_single = request.actions_of_parts().all(|action| action == request.action());
+    if is_single { PastEvent::action_for(request.action()) } else { "" }
 }

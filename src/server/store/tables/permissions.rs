@@ -11,7 +11,7 @@ use crate::server::store::clock::TOLERANCE;
 use crate::server::store::query::{Query, Row, sql};
 use crate::server::store::{Conn, IfHeld, Page, PermissionRow, Result};
 
-const MUTABLE_COLUMNS: [&str; 12] = [
+const MUTABLE_COLUMNS: [&str; 14] = [
     "status",
     "reason",
     "scope",
@@ -24,6 +24,8 @@ const MUTABLE_COLUMNS: [&str; 12] = [
     "decided_at",
     "expires_at",
     "terms",
+    "conversation",
+    "event_action",
 ];
 
 /// Adding nothing keeps the planners off the index of the agent's whole history.

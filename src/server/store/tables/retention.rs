@@ -2,6 +2,7 @@
 
 use jiff::Timestamp;
 
+use super::reports::mark_pruned;
 use crate::server::store::query::sql;
 use crate::server::store::{Conn, Result, Seal};
 
@@ -17,9 +18,10 @@ impl Conn {
 
     /// Deletes the oldest seal, its records, and the permissions whose last change was among them.
     pub(crate) async fn delete_sealed(&mut self, seal: &Seal) -> Result<()> {
-        let permissions = "DELETE FROM permissions WHERE id IN (SELECT permission_id FROM audit WHERE seq <= $1) \
+        let permissions = "FROM permissions WHERE id IN (SELECT permission_id FROM audit WHERE seq <= $1) \
             AND NOT EXISTS (SELECT 1 FROM audit WHERE permission_id = permissions.id AND seq + 0 > $1 AND state IS NOT NULL)";
-        self.execute(sql(permissions).bind(seal.last_seq)).await?;
+        self.execute(sql(mark_pruned(permissions)).bind(seal.last_seq)).await?;
+        self.execute(sql(format!("DELETE {permissions}")).bind(seal.last_seq)).await?;
         self.execute(sql("DELETE FROM audit WHERE seq <= $1").bind(seal.last_seq)).await?;
         self.execute(sql("DELETE FROM audit_seals WHERE number = $1").bind(seal.number)).await.map(drop)
     }

@@ -44,6 +44,7 @@ fn entry(app: &App, record: &AuditRecord, outcome: Status) -> Markup {
         Event::Revoked => ("Token revoked", "bad"),
         Event::TokenUsed => ("Token used", "good"),
         Event::TokenRefused => ("Token refused", "bad"),
+        Event::ResultReported => ("Result reported", "plain"),
         Event::StandingCreated => ("Remembered", "good"),
         Event::StandingRevoked => ("Standing approval revoked", "bad"),
         other => (other.into(), "plain"),

@@ -1,0 +1,44 @@
+-- A hash of the agent and `context.session`, for a request that has one.
+ALTER TABLE permissions ADD COLUMN conversation BLOB;
+-- Set once such a request is granted: its action as an event, or empty if its parts have several.
+ALTER TABLE permissions ADD COLUMN event_action TEXT;
+CREATE INDEX permissions_by_conversation ON permissions (conversation, event_action, created_at) WHERE conversation IS NOT NULL;
+
+-- A row for each conversation, and each agent, with a grant that was decided on the past.
+CREATE TABLE conversations (
+    conversation BLOB PRIMARY KEY,
+    -- Counts those grants, so that a decision can tell whether another came after it read the past.
+    turn         INTEGER NOT NULL,
+    -- 1 once retention has deleted some of it.
+    is_pruned    INTEGER NOT NULL
+) STRICT;
+
+-- In this table and the next, `content` is JSON, and null if it was not kept or has been erased.
+CREATE TABLE results (
+    permission_id TEXT PRIMARY KEY REFERENCES permissions ON DELETE CASCADE,
+    conversation  BLOB,
+    at            INTEGER NOT NULL,
+    reporter      TEXT NOT NULL,
+    reporter_role TEXT NOT NULL,
+    ok            INTEGER NOT NULL,
+    digest        BLOB NOT NULL,
+    content       TEXT
+) STRICT;
+CREATE INDEX results_kept ON results (conversation, at) WHERE content IS NOT NULL;
+
+-- What users said, and the gaps that callers own up to.
+CREATE TABLE messages (
+    id              TEXT PRIMARY KEY,
+    agent_id        TEXT NOT NULL,
+    conversation    BLOB NOT NULL,
+    at              INTEGER NOT NULL,
+    reporter        TEXT NOT NULL,
+    reporter_role   TEXT NOT NULL,
+    is_gap          INTEGER NOT NULL,
+    idempotency_key TEXT,
+    content         TEXT
+) STRICT;
+CREATE INDEX messages_by_conversation ON messages (conversation, is_gap, at);
+CREATE INDEX messages_by_agent ON messages (agent_id, at);
+CREATE INDEX messages_kept ON messages (conversation, at) WHERE content IS NOT NULL;
+CREATE UNIQUE INDEX messages_by_key ON messages (conversation, idempotency_key) WHERE idempotency_key IS NOT NULL;
