@@ -70,7 +70,7 @@ async fn a_vote_and_a_repeat_meet_the_past_as_it_is_then(db: Db) {
     let approved = exchange(&chat, 1).await.expect(202).id();
     app.admin.approve(&approved).await.expect(200);
     let token = app.agent.show(&approved).await.token();
-    chat.call("web.fetch", json!({})).await.expect(200);
+    chat.fetch().await;
     assert_eq!(exchange(&chat, 1).await.expect(403)["policy"], "After the web");
     // The token was granted before, and lasts its time.
     app.agent.spend(&token).await.expect(200);
@@ -79,9 +79,8 @@ async fn a_vote_and_a_repeat_meet_the_past_as_it_is_then(db: Db) {
 
 #[tokio::test]
 async fn a_standing_approval_and_an_unspent_one_do_not_answer_what_the_past_asks() {
-    let strict = format!("{AFTER_THE_WEB}\n  approval: {{approvers: [security]}}");
     let usual = "\n- {name: Sending, action: require_approval, conditions: {action: tool.send}, approval: {remember: 1h}}";
-    let app = TestApp::on(Db::Sqlite).policies([&strict, usual, REST].concat()).start().await;
+    let app = TestApp::on(Db::Sqlite).policies([AFTER_THE_WEB, usual, REST].concat()).start().await;
     let chat = Chat::new(&app.agent, "a");
     let remembered = chat.call("tool.send", json!({"n": 1})).await.expect(202).id();
     app.admin.act("approve", &remembered, json!({"remember": "1h"})).await.expect(200);
@@ -90,7 +89,7 @@ async fn a_standing_approval_and_an_unspent_one_do_not_answer_what_the_past_asks
     let unspent = chat.call("tool.send", json!({"n": 2})).await.expect(202).id();
     app.admin.approve(&unspent).await.expect(200);
 
-    chat.call("web.fetch", json!({})).await.expect(200);
+    chat.fetch().await;
     for n in [1, 2] {
         assert_eq!(chat.call("tool.send", json!({"n": n})).await.expect(202)["policy"], "After the web");
     }

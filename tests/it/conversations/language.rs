@@ -70,9 +70,9 @@ async fn a_past_that_is_not_known_is_a_doubt() {
     app.set_policies(REST).await;
     // Calls are events whether or not a policy reads them yet.
     let (fetched, shell, clean, forked) = ["a", "b", "c", "d"].map(|id| Chat::new(&app.agent, id)).into();
-    fetched.call("web.fetch", json!({})).await.expect(200);
+    fetched.fetch().await;
     app.set_policies(&[AFTER_THE_WEB, REST].concat()).await;
-    assert_eq!(fetched.call("tool.send", json!({})).await.expect(202)["status"], "pending");
+    assert_eq!(fetched.call("tool.send", json!({})).await.expect(202)["policy"], "After the web");
 
     let line = |command| json!({"action": "shell.execute", "scope": {"command": command}, "context": {"session": "b"}});
     app.agent.ask(line("git status")).await.expect(200);

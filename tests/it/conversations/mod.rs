@@ -33,6 +33,12 @@ impl Chat {
         self.api.post("/v1/permissions/request?use=true", self.request(action, args)).await
     }
 
+    pub async fn fetch(&self) -> String {
+        let mut request = self.request("web.fetch", json!({}));
+        request["resource"] = "https://example.com/".into();
+        self.api.post("/v1/permissions/request?use=true", request).await.expect(200).id()
+    }
+
     /// A call that is approved, and succeeds with this result.
     pub async fn run(&self, action: &str, args: Value, result: Value) -> String {
         let id = self.call(action, args).await.expect(200).id();

@@ -109,7 +109,7 @@ async fn a_pruned_past_is_unknown(db: Db) {
     let policies = [super::language::AFTER_THE_WEB, REST].concat();
     let app = TestApp::on(db).config("audit: {retention: 1s}").policies(policies).start().await;
     let (chat, other) = (Chat::new(&app.agent, "a"), Chat::new(&app.agent, "b"));
-    let id = chat.call("web.fetch", json!({})).await.expect(200).id();
+    let id = chat.fetch().await;
     eventually("it is pruned", async || {
         app.agent.post("/v1/permissions/request?use=true", json!({"action": "x"})).await.expect(200);
         app.agent.show(&id).await.status == 404

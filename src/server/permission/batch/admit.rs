@@ -130,13 +130,16 @@ impl Admission {
                 && repeats::fresh_denial(&self.config, &self.store, earlier, now).is_some()
         });
         let required = [required_without_limits, decision.requirements()];
-        // The past may have come to call for other approvers.
-        let needs_the_same = prepared.seen.is_some() && decision.action() != Action::AutoApprove;
+        // People approved it for the reasons that they were shown, and the past may have brought others.
+        let asks_anew = |earlier: &Permission| {
+            prepared.seen.is_some()
+                && earlier.status == Status::Approved
+                && decision.action() != Action::AutoApprove
+                && !repeats::has_the_same_reasons(earlier, &prepared.draft)
+        };
         let repeated = reads.reviews_of(agent, [hash].into_iter()).find(|earlier| {
             earlier.is_held_by(&holder)
-                && (!needs_the_same
-                    || earlier.status == Status::Denied
-                    || required.iter().any(|required| repeats::were_asked(earlier, required)))
+                && !asks_anew(earlier)
                 && required
                     .iter()
                     .any(|required| repeats::still_answers(&self.config, &self.store, earlier, required, now))

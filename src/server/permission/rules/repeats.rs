@@ -2,7 +2,7 @@
 
 use jiff::Timestamp;
 
-use crate::model::{Permission, Review, Status, Vote};
+use crate::model::{Doubt, Permission, Review, Status, Vote};
 use crate::policy::Policy;
 use crate::server::config::Config;
 use crate::server::store::Store;
@@ -23,8 +23,14 @@ pub(crate) fn still_answers(
     }
 }
 
+/// Whether a new request goes to people under the same policy as an earlier one, and with no further doubt.
+pub(crate) fn has_the_same_reasons(earlier: &Permission, new: &Permission) -> bool {
+    let was_doubted = |doubt: &Doubt| earlier.doubts.iter().any(|own| own.policy == doubt.policy);
+    earlier.policy == new.policy && new.doubts.iter().all(was_doubted)
+}
+
 /// Whether an earlier request was put to the approvers that these policies name.
-pub(crate) fn were_asked(earlier: &Permission, required: &[&Policy]) -> bool {
+fn were_asked(earlier: &Permission, required: &[&Policy]) -> bool {
     required.iter().all(|policy| {
         let mut asked = earlier.review.iter().flat_map(Review::requirements);
         asked.any(|requirement| requirement.approvers == policy.approval.approvers)
