@@ -29,6 +29,11 @@
 #   timeout: 15m          # Unless the policy gives its own.
 #   denial_cooldown: 5m   # How long a person's denial also answers the same request again.
 
+# The results and messages that policies read under `earlier`.
+# conversations:
+#   max_bytes: 262144     # The most that is kept of one.
+#   keep: 1d              # They are erased once their conversation has been quiet this long.
+
 # Zero turns a count off.
 # limits:
 #   body_bytes: 1048576

@@ -30,6 +30,7 @@ const SECTIONS: &[(&str, Section)] = &[
     ("durable", server::durable),
     ("sustained", server::sustained),
     ("guarded", server::guarded),
+    ("conversations", server::conversations),
     ("identity", server::identity),
     ("lone", server::lone),
     ("waiters", server::waiters),

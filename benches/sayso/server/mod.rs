@@ -2,6 +2,7 @@
 
 mod bare;
 mod cerbos;
+mod conversations;
 mod guarded;
 mod history;
 mod hook;
@@ -39,6 +40,7 @@ sections! {
     durable = throughput::durable,
     sustained = guarded::sustained,
     guarded = guarded::mixed,
+    conversations = conversations::run,
     identity = guarded::identity,
     lone = throughput::lone,
     waiters = waiters::run,

@@ -10,7 +10,13 @@ use sqlx::{AssertSqlSafe, Connection as _, PgConnection, SqliteConnection};
 
 use crate::support::{Api, Cluster, Db, Node, Ran, Reply, free_port, on_both_stores, sayso};
 
-on_both_stores!(schema_3_opens_whole, schema_4_opens_whole, schema_5_opens_whole, schema_6_opens_whole);
+on_both_stores!(
+    schema_3_opens_whole,
+    schema_4_opens_whole,
+    schema_5_opens_whole,
+    schema_6_opens_whole,
+    schema_7_opens_whole
+);
 
 async fn schema_3_opens_whole(db: Db) {
     opens_whole(3, db).await;
@@ -26,6 +32,10 @@ async fn schema_5_opens_whole(db: Db) {
 
 async fn schema_6_opens_whole(db: Db) {
     opens_whole(6, db).await;
+}
+
+async fn schema_7_opens_whole(db: Db) {
+    opens_whole(7, db).await;
 }
 
 async fn opens_whole(schema: u32, db: Db) {
@@ -58,10 +68,9 @@ async fn opens_whole(schema: u32, db: Db) {
     let [agent, admin] =
         ["agent key", "admin key"].map(|name| Api { url: node.url.clone(), key: noted(name) });
 
-    assert_eq!(
-        admin.get("/v1/permissions").await.each("status"),
-        ["approved", "denied", "pending", "approved"]
-    );
+    let mut statuses = vec!["approved", "denied", "pending", "approved"];
+    statuses.extend((schema >= 7).then_some("used"));
+    assert_eq!(admin.get("/v1/permissions").await.each("status"), statuses);
     assert_eq!(admin.get("/v1/permissions?action=deploy.denied").await.each("status"), ["denied"]);
     let payment = json!({"action": "pay", "scope": {"amount": 60.5}});
     let retry = agent
@@ -81,5 +90,12 @@ async fn opens_whole(schema: u32, db: Db) {
         "denied by admin: no"
     );
     agent.ask(json!({"action": "deploy.remembered", "context": {"again": true}})).await.expect(200);
+    if schema >= 7 {
+        let refund = |session: &str| agent.ask(json!({"action": "refund", "context": {"session": session}}));
+        refund("another").await.expect(403);
+        refund("stored").await.expect(200);
+        let report = json!({"ok": true, "result": {"customer": "c-17"}});
+        agent.act("result", &noted("look-up"), report).await.expect(200);
+    }
     Ran::of(command().args(["audit", "verify", "--head", &noted("head")])).await.expect(0);
 }

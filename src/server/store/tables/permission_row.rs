@@ -17,12 +17,14 @@ use crate::server::store::new_rows::Table;
 use crate::server::store::query::{Row, readable};
 use crate::server::store::{NewRows, Result};
 
-/// The audit trail hashes these columns in this order. A new one goes last, and is hashed only where it
-/// is set, so that earlier hashes still hold. `terms` holds the [`PermissionAttributes`].
+/// The audit trail hashes these columns in this order, and `terms`, which holds the [`PermissionAttributes`], only where
+/// it is set. A new one goes last.
 pub(super) const COLUMNS: &str = "id, status, agent_id, labels, action, request, decision, policy, \
     policy_revision, reason, doubts, scope, ttl_seconds, max_uses, uses, review, request_hash, \
     escalate_at, decided_by, created_at, decided_at, expires_at, terms, conversation, event_action";
 const ALWAYS_HASHED: usize = 22;
+/// The rest only repeat the request for an index. During an upgrade, older nodes hash rows without them.
+const HASHED: usize = 23;
 
 pub(crate) const TABLE: Table = Table { name: "permissions", columns: COLUMNS };
 
@@ -120,17 +122,11 @@ impl PermissionRow {
 
     pub(crate) fn digest(&self) -> Digest {
         let mut hasher = Sha256::new();
-        for (position, cell) in self.cells.iter().enumerate() {
+        for (position, cell) in self.cells.iter().enumerate().take(HASHED) {
             let mut add = |bytes: &[u8]| {
                 hasher.update(length_prefix(bytes));
                 hasher.update(bytes);
             };
-            // So that a value cannot move to a neighbouring column that is not set.
-            if position > ALWAYS_HASHED
-                && !matches!(cell, Cell::Int(None) | Cell::Text(None) | Cell::Bytes(None))
-            {
-                add(&(position as u64).to_be_bytes());
-            }
             match cell {
                 Cell::Int(Some(number)) => add(&number.to_be_bytes()),
                 Cell::Text(Some(text)) => add(text.as_bytes()),
