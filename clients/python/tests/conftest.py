@@ -25,7 +25,8 @@ def eventually(find):
 
 
 class Server:
-    def __init__(self, folder):
+    def __init__(self, folder, policies):
+        self.policies = ROOT / policies
         with socket.create_server(("127.0.0.1", 0)) as probe:
             self.address = f"127.0.0.1:{probe.getsockname()[1]}"
         self.folder, self.url = folder, f"http://{self.address}"
@@ -33,7 +34,7 @@ class Server:
         self.key, self._admin_key = ((folder / f".sayso/{role}.key").read_text().strip() for role in ("agent", "admin"))
 
     def start(self):
-        command = [PROGRAM, "serve", "--listen", self.address, "--policies", ROOT / "clients/policies.yaml"]
+        command = [PROGRAM, "serve", "--listen", self.address, "--policies", self.policies]
         self.process = subprocess.Popen(command, cwd=self.folder, env={}, stdout=subprocess.DEVNULL)
         eventually(self._is_ready)
 
@@ -97,8 +98,9 @@ class Relay(BaseHTTPRequestHandler):
 
 
 @pytest.fixture
-def server(tmp_path, monkeypatch):
-    server = Server(tmp_path)
+def server(tmp_path, monkeypatch, request):
+    chosen = request.node.get_closest_marker("policies")
+    server = Server(tmp_path, chosen.args[0] if chosen else "clients/policies.yaml")
     monkeypatch.setenv("SAYSO_URL", server.url)
     monkeypatch.setenv("SAYSO_KEY", server.key)
     yield server

@@ -103,7 +103,9 @@ def test_a_tool_runs_only_as_granted(server, run):
     ran = []
     assert run(tool("read", ran)) == run(tool("pay", ran)) == "it ran"
     assert run(tool("wire", ran), on_pending=server.deciding("approve", scope={"args": {"amount": 5}})) == "it ran"
-    assert server.permissions()[0]["request"] == {"action": "tool.read", "scope": {"args": {"amount": 250}}}
+    asked = server.permissions()[0]["request"]
+    assert asked.pop("context", {}).keys() == (set() if run in (in_langgraph, in_openai_agents) else {"session"})
+    assert asked == {"action": "tool.read", "scope": {"args": {"amount": 250}}}
     assert "Never that" in run(tool("drop", ran))
     assert "in time" in run(tool("wire", ran), timeout=0)
     assert "not today" in run(tool("wire", ran), on_pending=server.deciding("deny", reason="not today"))

@@ -26,6 +26,10 @@ def test_the_client_is_in_step_with_the_description(server, proxy):
     with pytest.raises(KeyboardInterrupt):
         client.require("ask", on_pending=approve_and_stop)
 
+    client.report_message("c1", "hello")
+    client.report_gap("c1")
+    client.report(dataclasses.replace(client.require("auto"), report="result"), ok=True, result=1)
+
     called = set()
     for method, target, headers, body, _ in proxy.calls:
         url = urlsplit(target)
@@ -36,4 +40,7 @@ def test_the_client_is_in_step_with_the_description(server, proxy):
         if keys := json.loads(body or "{}").keys():
             schema = schemas[operation["requestBody"]["content"]["application/json"]["schema"]["$ref"].split("/")[-1]]
             assert set(schema["required"]) <= keys <= schema["properties"].keys()
-    assert called == {"request_permission", "get_permission", "cancel_permission", "revoke_permission", "use_token"}
+    assert (
+        called
+        == {"request_permission", "get_permission", "cancel_permission", "revoke_permission", "use_token"} | REPORTS
+    )

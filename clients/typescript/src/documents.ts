@@ -7,6 +7,13 @@ export const STATUSES = ["pending", "approved", "denied", "expired", "cancelled"
 export type Status = (typeof STATUSES)[number];
 export type Scope = Record<string, unknown>;
 
+/** A restrictive policy that might apply, but could not be checked. */
+export interface Doubt {
+  policy: string;
+  field: string;
+  cause: string;
+}
+
 /** A request and what became of it. */
 export interface Permission {
   id: string;
@@ -21,6 +28,7 @@ export interface Permission {
   decided_by: string | null;
   expires_at: string | null;
   approval_url?: string;
+  doubts?: Doubt[];
   /** While approved. It must be spent before acting. It is not enumerable, which keeps it out of logs. */
   token?: string;
 }
@@ -32,6 +40,8 @@ export interface Grant<S = Scope> {
   action: string;
   resource: string | null;
   scope: S;
+  /** What a policy could read of how the action went: its `result` too, or only its `outcome`. */
+  report?: "result" | "outcome";
 }
 
 export function readPermission(document: Scope): Permission {

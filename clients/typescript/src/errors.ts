@@ -31,6 +31,8 @@ export class TokenRefused extends Denied {
 /** The key, the address or the request is at fault, so trying again will not help. */
 export class Rejected extends SaysoError {
   override name = "Rejected";
+  /** The HTTP status, if there was an answer. */
+  status?: number;
 }
 
 /** The server was away or busy for too long. */

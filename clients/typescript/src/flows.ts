@@ -1,9 +1,11 @@
 // The conversations with the server.
+import { sessionOf, withSession } from "./conversation.js";
 import { type Grant, type Permission, readGrant, readPermission, type Scope } from "./documents.js";
 import { Denied, Rejected, SaysoError, TimedOut, TokenRefused, Unavailable } from "./errors.js";
 import { stringify } from "./json.js";
 import { Misfit } from "./narrowing.js";
-import { type Call, sleep, type Transport } from "./transport.js";
+import { Reporter } from "./reporting.js";
+import { type Call, pathOf, sleep, type Transport } from "./transport.js";
 
 /** Shorter than the idle time-outs of common proxies. */
 const LONG_POLL_MS = 25_000;
@@ -59,18 +61,28 @@ export interface Use {
 type Apply<T> = (granted: Scope) => T | Promise<T>;
 
 export class Flows {
+  readonly reporter = new Reporter((call) => this.#send(call));
+
   constructor(
-    private readonly transport: Transport,
+    readonly transport: Transport,
     private readonly patienceMs: number,
   ) {}
 
   async permission(call: Call): Promise<Permission> {
-    return readPermission(await this.transport.retrying(call, after(this.patienceMs)));
+    return readPermission(await this.#send(call));
+  }
+
+  /** The call that asks, once the server has heard what came before it. */
+  async asking(action: string, fields: Fields<object>): Promise<Call> {
+    const context = withSession(fields.context);
+    const [call, session] = [asking(action, { ...fields, context }), sessionOf(context)];
+    if (session) await this.reporter.catchUp(session, fields.signal);
+    return call;
   }
 
   async spend(token: string, { action, resource, scope, details, signal }: Use): Promise<Grant> {
     const body = stringify({ token, action, resource, scope, details, exact: true });
-    return readGrant(await this.transport.retrying({ path: "tokens/use", body, signal }, after(this.patienceMs)));
+    return readGrant(await this.#send({ path: "tokens/use", body, signal }));
   }
 
   /** Polls through restarts of the server. The permission is still pending if the deadline comes first. */
@@ -104,7 +116,7 @@ export class Flows {
   }
 
   async #requireOnce<T>(action: string, options: RequireOptions<object>, apply: Apply<T>, deadline: number): Promise<Grant<T>> {
-    const call = asking(action, options);
+    const call = await this.asking(action, options);
     let first: Permission | undefined;
     try {
       first = await this.permission(call);
@@ -118,6 +130,10 @@ export class Flows {
       if (error instanceof SaysoError) [error.permissionId, error.approvalUrl] = [first?.id, first?.approval_url];
       throw error;
     }
+  }
+
+  #send(call: Call): Promise<Scope> {
+    return this.transport.retrying(call, after(this.patienceMs));
   }
 
   async #withdraw(id: string | undefined, ask: Call): Promise<void> {
@@ -135,7 +151,7 @@ export class Flows {
   }
 }
 
-export function asking(action: string, fields: Fields<object>): Call {
+function asking(action: string, fields: Fields<object>): Call {
   const { resource, scope, context, ttl, extra = {}, purpose, idempotencyKey, signal } = fields;
   const named = { action, resource, scope, context, ttl };
   const clash = Object.keys(named).find((name) => name in extra);
@@ -145,10 +161,6 @@ export function asking(action: string, fields: Fields<object>): Call {
   const headers: Record<string, string> = { "Idempotency-Key": key };
   if (purpose) headers["Sayso-Purpose"] = encodeURIComponent(purpose.slice(0, MAX_PURPOSE).replace(/\p{Cs}/gu, "?"));
   return { path: "permissions/request", body: stringify({ ...named, ...extra }), headers, signal };
-}
-
-export function pathOf(id: string): string {
-  return `permissions/${encodeURIComponent(id)}`;
 }
 
 export function after(ms = Infinity): number {

@@ -52,3 +52,9 @@ export function holds(whole: unknown, part: unknown): boolean {
 function standsFor(value: unknown, json: unknown): boolean {
   return same(parse(stringify(value)), json);
 }
+
+/** A tool's arguments. A key beside them would limit nothing. */
+export function grantedArgs(granted: Record<string, unknown>): unknown {
+  if (Object.keys(withoutTokenKeys({}, granted)).join() !== "args") throw new Misfit();
+  return granted.args;
+}

@@ -30,6 +30,7 @@ export class Transport {
   readonly #url: string;
   readonly #key: () => string | Promise<string>;
   readonly #fetch: typeof fetch;
+  readonly #keySource: unknown;
 
   constructor({ url, key, keyFile, fetch: send }: Connection) {
     const environment = typeof process === "undefined" ? {} : process.env;
@@ -39,7 +40,13 @@ export class Transport {
     else if (given) this.#key = () => given;
     else if (file) this.#key = () => readKey(file);
     else throw new Rejected("no key: set SAYSO_KEY or SAYSO_KEY_FILE, or pass `key`", "unauthorized");
+    this.#keySource = given || file;
     this.#fetch = send ?? ((...call) => fetch(...call));
+  }
+
+  /** True only if both certainly ask as the same agent. */
+  isSameAgent(other: Transport): boolean {
+    return this.#url === other.#url && this.#keySource === other.#keySource;
   }
 
   /** Tries until `giveUp`, a time on the clock of `performance.now()`. */
@@ -95,6 +102,10 @@ export class Transport {
   }
 }
 
+export function pathOf(id: string): string {
+  return `permissions/${encodeURIComponent(id)}`;
+}
+
 export function sleep(ms: number, signal?: AbortSignal): Promise<void> {
   return new Promise((resolve, reject) => {
     signal?.throwIfAborted();
@@ -127,8 +138,8 @@ function readDocument({ status, headers }: Response, text: string): Scope {
   }
   // A denial is a 403, but a permission and not a problem.
   if (isObject(document) && (status === 200 || status === 202 || (status === 403 && "id" in document))) return document;
-  if (code === undefined) throw unexpected(`HTTP ${status}`);
-  throw new (code.startsWith("token_") ? TokenRefused : Rejected)(detail, code);
+  if (code?.startsWith("token_")) throw new TokenRefused(detail, code);
+  throw Object.assign(code === undefined ? unexpected(`HTTP ${status}`) : new Rejected(detail, code), { status });
 }
 
 function address(text: string): string {

@@ -22,11 +22,12 @@ export async function eventually(find) {
 
 export class Server {
   /** Lasts as long as the test, and sets the variables that a client reads. */
-  static async for(test) {
+  static async for(test, policies = "clients/policies.yaml") {
     const [server, probe] = [new Server(), createServer().listen(0, "127.0.0.1")];
     await once(probe, "listening");
     server.address = `127.0.0.1:${probe.address().port}`;
     await once(probe.close(), "close");
+    server.policies = inRepository(policies);
     server.folder = mkdtempSync(join(tmpdir(), "sayso-"));
     server.url = process.env.SAYSO_URL = `http://${server.address}`;
     test.after(() => server.kill().then(() => rmSync(server.folder, { recursive: true })));
@@ -36,7 +37,7 @@ export class Server {
   }
 
   async start() {
-    const command = ["serve", "--listen", this.address, "--policies", inRepository("clients/policies.yaml")];
+    const command = ["serve", "--listen", this.address, "--policies", this.policies];
     this.process = spawn(PROGRAM, command, { cwd: this.folder, env: {}, stdio: "ignore" });
     this.ended = once(this.process, "exit");
     await eventually(() => fetch(`${this.url}/readyz`).then(({ ok }) => ok, () => false));

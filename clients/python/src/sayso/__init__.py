@@ -5,7 +5,8 @@ transfer(**grant.scope)
 """
 
 from ._client import AsyncClient, Client
-from ._documents import Grant, Permission, Status
+from ._conversation import conversation
+from ._documents import Doubt, Grant, Permission, Status
 from ._errors import Denied, Rejected, SaysoError, TimedOut, TokenRefused, Unavailable
 from ._guard import guard
 
@@ -13,6 +14,7 @@ __all__ = [
     "AsyncClient",
     "Client",
     "Denied",
+    "Doubt",
     "Grant",
     "Permission",
     "Rejected",
@@ -21,5 +23,6 @@ __all__ = [
     "TimedOut",
     "TokenRefused",
     "Unavailable",
+    "conversation",
     "guard",
 ]

@@ -6,10 +6,13 @@ import os
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, TypedDict
+from uuid import uuid4
 
+from ._conversation import Note, digest
 from ._documents import Grant, Permission, Request
 from ._flows import Demand, Flows
 from ._narrowing import restore_scope
+from ._reporting import UNKNOWN, Outcome
 from ._transport import Flow, Transport
 
 if TYPE_CHECKING:
@@ -59,6 +62,10 @@ class BaseClient:
         grant, scope = yield from self._flows.require(demand)
         return replace(grant, scope=scope)
 
+    def _tell(self, session: str, note: Note) -> Flow[None]:
+        self._flows.reporter.owe(session, [note])
+        return self._flows.reporter.catch_up(session)
+
 
 class Client(BaseClient):
     """A blocking client, which threads may share."""
@@ -102,6 +109,23 @@ class Client(BaseClient):
     ) -> Grant:
         """For a service: spends a token that was granted for exactly this, or raises a `SaysoError`."""
         return self._transport.run(self._flows.spend(token, action, resource, scope, details))
+
+    def report(self, grant: Grant, *, ok: bool, result: object = UNKNOWN) -> None:
+        """Says how a granted action went, as far as `grant.report` asks. A failure is logged, and not raised."""
+        self._transport.run(self._flows.reporter.report(grant, Outcome(ok, result)))
+
+    def report_message(
+        self, session: str, text: str | None, *, id: str | None = None, agent_id: str | None = None
+    ) -> None:
+        """Says what the user said, once for each `id`. A service names the agent.
+
+        If this raises, the client sends the message before it next asks in that conversation.
+        """
+        self._transport.run(self._tell(session, Note(_key(id), text, agent_id=agent_id)))
+
+    def report_gap(self, session: str, *, id: str | None = None, agent_id: str | None = None) -> None:
+        """Says that things happened of which Sayso was not told, as before a fork. It fails like `report_message`."""
+        self._transport.run(self._tell(session, Note(_key(id), is_gap=True, agent_id=agent_id)))
 
     def close(self) -> None:
         self._transport.close()
@@ -150,6 +174,17 @@ class AsyncClient(BaseClient):
     ) -> Grant:
         return await self._transport.arun(self._flows.spend(token, action, resource, scope, details))
 
+    async def report(self, grant: Grant, *, ok: bool, result: object = UNKNOWN) -> None:
+        await self._transport.arun(self._flows.reporter.report(grant, Outcome(ok, result)))
+
+    async def report_message(
+        self, session: str, text: str | None, *, id: str | None = None, agent_id: str | None = None
+    ) -> None:
+        await self._transport.arun(self._tell(session, Note(_key(id), text, agent_id=agent_id)))
+
+    async def report_gap(self, session: str, *, id: str | None = None, agent_id: str | None = None) -> None:
+        await self._transport.arun(self._tell(session, Note(_key(id), is_gap=True, agent_id=agent_id)))
+
     async def __aenter__(self) -> Self:
         self._transport.async_pool = self._transport.new_async_pool()
         return self
@@ -158,3 +193,7 @@ class AsyncClient(BaseClient):
         pool, self._transport.async_pool = self._transport.async_pool, None
         if pool:
             await pool.aclose()
+
+
+def _key(id: str | None) -> str:
+    return digest(id or str(uuid4()))

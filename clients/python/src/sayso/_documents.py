@@ -9,6 +9,7 @@ from ._errors import Rejected
 from ._json import Object, dumps
 
 Status = Literal["pending", "approved", "denied", "expired", "cancelled", "used", "revoked"]
+Report = Literal["result", "outcome"]
 
 # The server keeps less than this, and a proxy may refuse a long header.
 _MAX_PURPOSE = 400
@@ -37,6 +38,15 @@ class Request:
 
 
 @dataclass(frozen=True)
+class Doubt:
+    """A restrictive policy that might apply, but could not be checked."""
+
+    policy: str
+    field: str
+    cause: str
+
+
+@dataclass(frozen=True)
 class Permission:
     """A request and what became of it. Only `approved` has a token, which must be spent before acting."""
 
@@ -53,13 +63,15 @@ class Permission:
     expires_at: str | None
     approval_url: str | None
     token: str | None = field(repr=False)
+    doubts: tuple[Doubt, ...] = ()
 
     @classmethod
     def _read(cls, document: Object) -> "Permission":
         _expect(document, id=str, action=str, scope=dict, reason=str)
         if document.get("status") not in get_args(Status):
             raise unexpected("an unknown `status`")
-        return cls(**_pick(cls, document))
+        doubts = tuple(Doubt(**_pick(Doubt, doubt)) for doubt in document.get("doubts") or ())
+        return cls(**_pick(cls, {**document, "doubts": doubts}))
 
 
 @dataclass(frozen=True)
@@ -71,6 +83,8 @@ class Grant:
     action: str
     resource: str | None
     scope: Object
+    report: Report | None = None
+    """What a policy could read of how the action went: its `result` too, or only its `outcome`."""
 
     @classmethod
     def _read(cls, document: Object) -> "Grant":
@@ -94,5 +108,5 @@ def _expect(document: Object, **kinds: type) -> None:
             raise unexpected(f"no `{name}`")
 
 
-def _pick(kind: type[Permission | Grant], document: Object) -> Object:
+def _pick(kind: type[Permission | Grant | Doubt], document: Object) -> Object:
     return {member.name: document.get(member.name) for member in fields(kind)}

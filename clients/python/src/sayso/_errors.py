@@ -29,6 +29,9 @@ class TokenRefused(Denied):
 class Rejected(SaysoError):
     """The key, the address or the request is at fault, so trying again will not help."""
 
+    status: int | None = None
+    """The HTTP status, if there was an answer."""
+
 
 class Unavailable(SaysoError):
     """The server was away or busy for too long."""

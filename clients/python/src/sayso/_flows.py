@@ -9,14 +9,15 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Generic, TypeVar
-from urllib.parse import quote
 from uuid import uuid4
 
+from ._conversation import session_of, with_session
 from ._documents import Grant, Permission, Request, stated
 from ._errors import Denied, Rejected, SaysoError, TimedOut, TokenRefused, Unavailable
 from ._json import Object, dumps
 from ._narrowing import Misfit
-from ._transport import Call, Flow
+from ._reporting import Reporter
+from ._transport import Call, Flow, path_of
 
 _T = TypeVar("_T")
 _log = logging.getLogger("sayso")
@@ -47,18 +48,19 @@ class Demand(Generic[_T]):
     """Called every second of a wait, to raise a cancellation that cannot reach this thread by itself."""
 
 
-@dataclass(frozen=True)
 class Flows:
-    patience: float
+    def __init__(self, patience: float) -> None:
+        self._patience = patience
+        self.reporter = Reporter(self._send)
 
     def ask(self, request: Request) -> Flow[Permission]:
-        return (yield from self._permission(_asking(request)))
+        return (yield from self._permission((yield from self._asking(request))))
 
     def get(self, id: str) -> Flow[Permission]:
-        return (yield from self._permission(Call(_path(id))))
+        return (yield from self._permission(Call(path_of(id))))
 
     def cancel(self, id: str) -> Flow[Permission]:
-        return (yield from self._permission(Call(f"{_path(id)}/cancel", "{}")))
+        return (yield from self._permission(Call(f"{path_of(id)}/cancel", "{}")))
 
     def wait(self, id: str, timeout: float | None) -> Flow[Permission]:
         deadline = _after(timeout)
@@ -69,7 +71,7 @@ class Flows:
     ) -> Flow[Grant]:
         use = {"token": token, "action": action, "resource": resource, "scope": scope, "details": details}
         call = Call("tokens/use", dumps(stated(use) | {"exact": True}))
-        return Grant._read((yield from _retrying(call, _after(self.patience))))
+        return Grant._read((yield from self._send(call)))
 
     def require(self, demand: Demand[_T]) -> Flow[tuple[Grant, _T]]:
         deadline, attempts = _after(demand.timeout), 1 if demand.request.idempotency_key else _ATTEMPTS
@@ -95,7 +97,7 @@ class Flows:
         return (yield from self.spend(permission.token, action, resource, permission.scope, demand.details)), applied
 
     def _require_once(self, demand: Demand[_T], deadline: float) -> Flow[tuple[Grant, _T]]:
-        call = _asking(demand.request)
+        call = yield from self._asking(demand.request)
         first: Permission | None = None
         try:
             first = yield from self._permission(call)
@@ -117,12 +119,19 @@ class Flows:
             raise
 
     def _permission(self, call: Call) -> Flow[Permission]:
-        return Permission._read((yield from _retrying(call, _after(self.patience))))
+        return Permission._read((yield from self._send(call)))
 
+    def _asking(self, request: Request) -> Flow[Call]:
+        """The call that asks, once the server has heard what came before it."""
+        key, context = request.idempotency_key or str(uuid4()), with_session(request.context)
+        keyed = replace(request, idempotency_key=key, context=context)
+        call = Call("permissions/request", keyed.body(), keyed.headers())
+        if session := session_of(context):
+            yield from self.reporter.catch_up(session)
+        return call
 
-def _asking(request: Request) -> Call:
-    keyed = replace(request, idempotency_key=request.idempotency_key or str(uuid4()))
-    return Call("permissions/request", keyed.body(), keyed.headers())
+    def _send(self, call: Call) -> Flow[Object]:
+        return _retrying(call, _after(self._patience))
 
 
 def _retrying(call: Call, give_up: float) -> Flow[Object]:
@@ -149,7 +158,7 @@ def _settled(permission: Permission, deadline: float, heed: Callable[[], None] |
     while permission.status == "pending" and (left := deadline - time.monotonic()) > 0:
         wait, next_poll = int(min(1 if heed else _LONG_POLL, left)), _after(min(_POLL_SPACING, left))
         give_up = _after(_seconds_until(permission.expires_at) + _OUTAGE_GRACE)
-        poll = Call(f"{_path(permission.id)}?wait={wait}", seconds=wait + 5)
+        poll = Call(f"{path_of(permission.id)}?wait={wait}", seconds=wait + 5)
         try:
             permission = Permission._read((yield from _retrying(poll, min(deadline, give_up))))
         except Unavailable:
@@ -168,10 +177,10 @@ def _withdraw(id: str) -> Flow[None]:
     """A failure is not reported: the request or its token then expires."""
     with suppress(SaysoError):
         try:
-            yield Call(f"{_path(id)}/cancel", "{}", seconds=_TIDYING_SECONDS)
+            yield Call(f"{path_of(id)}/cancel", "{}", seconds=_TIDYING_SECONDS)
         except Rejected:
             # It may have been approved at the last moment.
-            yield Call(f"{_path(id)}/revoke", "{}", seconds=_TIDYING_SECONDS)
+            yield Call(f"{path_of(id)}/revoke", "{}", seconds=_TIDYING_SECONDS)
 
 
 def _withdraw_unanswered(asking: Call) -> Flow[None]:
@@ -193,10 +202,6 @@ def _refusal(permission: Permission) -> Denied:
 
 def _announce(permission: Permission) -> None:
     _log.warning("`%s` is waiting for a person: %s", permission.action, permission.approval_url)
-
-
-def _path(id: str) -> str:
-    return f"permissions/{quote(id, safe='')}"
 
 
 def _after(seconds: float | None) -> float:

@@ -10,7 +10,8 @@ from ._documents import Grant, Permission, Request
 from ._errors import Rejected
 from ._flows import Demand
 from ._json import Object
-from ._narrowing import TOKEN_KEYS, Misfit, restore, without_token_keys
+from ._narrowing import TOKEN_KEYS, Misfit, granted_args, restore, without_token_keys
+from ._reporting import Outcome, returned
 from ._transport import Flow
 
 _F = TypeVar("_F", bound=Callable[..., Any])
@@ -23,12 +24,14 @@ def guard(
     resource: str | None = None,
     context: Mapping[str, object] | None = None,
     omit: Collection[str] = (),
+    as_tool: bool = False,
     timeout: float | None = None,
     on_pending: Callable[[Permission], object] | None = None,
 ) -> Callable[[_F], _F]:
     """Requires `action` for each call, with the arguments as its scope, and calls with the granted ones.
 
     `resource` may name arguments, as in `"order:{order}"`. Those in `omit`, `self` and `cls` are not sent.
+    With `as_tool` the arguments are in `scope.args`, as the adapters put them. The outcome is reported.
     """
 
     @functools.cache
@@ -46,10 +49,14 @@ def guard(
 
         def clear(*args: Any, **kwargs: Any) -> Flow[tuple[Grant, inspect.BoundArguments]]:
             arguments = _Arguments(signature.bind(*args, **kwargs), {"self", "cls", *omit})
-            request = Request(action, named(arguments), arguments.scope, context)
+            if not as_tool and (taken := arguments.scope.keys() & TOKEN_KEYS):
+                problem = f"`{min(taken)}` in a scope governs the token; rename or omit it"
+                raise Rejected(problem, code="invalid_request")
+            scope = {"args": arguments.scope} if as_tool else arguments.scope
+            request = Request(action, named(arguments), scope, context)
 
             def apply(granted: Object) -> inspect.BoundArguments:
-                bound = arguments.narrowed(granted)
+                bound = arguments.narrowed(granted_args(granted) if as_tool else without_token_keys(scope, granted))
                 if named(arguments) != request.resource:
                     raise Misfit
                 return bound
@@ -57,12 +64,26 @@ def guard(
             return connect()._flows.require(Demand(request, apply, timeout, on_pending))
 
         def blocking(*args: Any, **kwargs: Any) -> Any:
-            _, granted = connect()._transport.run(clear(*args, **kwargs))
-            return function(*granted.args, **granted.kwargs)
+            run, report = connect()._transport.run, connect()._flows.reporter.report
+            grant, granted = run(clear(*args, **kwargs))
+            try:
+                result = function(*granted.args, **granted.kwargs)
+            except Exception:
+                run(report(grant, Outcome(ok=False)))
+                raise
+            run(report(grant, returned(result)))
+            return result
 
         async def asynchronous(*args: Any, **kwargs: Any) -> Any:
-            _, granted = await connect()._transport.arun(clear(*args, **kwargs))
-            return await function(*granted.args, **granted.kwargs)
+            run, report = connect()._transport.arun, connect()._flows.reporter.report
+            grant, granted = await run(clear(*args, **kwargs))
+            try:
+                result = await function(*granted.args, **granted.kwargs)
+            except Exception:
+                await run(report(grant, Outcome(ok=False)))
+                raise
+            await run(report(grant, returned(result)))
+            return result
 
         wrapper = asynchronous if inspect.iscoroutinefunction(function) else blocking
         return cast(_F, functools.update_wrapper(wrapper, function))
@@ -83,13 +104,11 @@ class _Arguments:
             raise TypeError(f"`{min(clashes)}` was passed twice")
         self.asked: Object = named | bound.arguments.get(self._rest, {})
         self.scope: Object = {name: value for name, value in self.asked.items() if name not in omitted}
-        if taken := self.scope.keys() & TOKEN_KEYS:
-            raise Rejected(f"`{min(taken)}` in a scope governs the token; rename or omit it", code="invalid_request")
 
     def narrowed(self, granted: Object) -> inspect.BoundArguments:
-        scope = restore(self.scope, without_token_keys(self.scope, granted))
+        scope = restore(self.scope, granted)
         # A key that the function never took would limit nothing.
-        if scope.keys() != self.scope.keys():
+        if not isinstance(scope, dict) or scope.keys() != self.scope.keys():
             raise Misfit
         self.scope = scope
         for name, value in scope.items():

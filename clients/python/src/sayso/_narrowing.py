@@ -21,6 +21,13 @@ def without_token_keys(asked: Mapping[str, object], granted: Object) -> Object:
     return {key: value for key, value in granted.items() if key in asked or key not in TOKEN_KEYS}
 
 
+def granted_args(granted: Object) -> Any:
+    """A tool's arguments. A key beside them would limit nothing."""
+    if without_token_keys({}, granted).keys() != {"args"}:
+        raise Misfit
+    return granted["args"]
+
+
 def restore_scope(asked: Mapping[str, object], granted: Object) -> Object:
     """Values that fit the caller's types get them, and the rest stay as JSON."""
     scope = without_token_keys(asked, granted)

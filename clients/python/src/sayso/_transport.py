@@ -10,6 +10,7 @@ from email.utils import parsedate_to_datetime
 from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
+from urllib.parse import quote
 
 import anyio
 import httpx
@@ -45,6 +46,11 @@ class Transport:
             raise Rejected("no key: set SAYSO_KEY or SAYSO_KEY_FILE, or pass `key`", code="unauthorized")
         self._key, self._key_file = key, Path(key_file or "")
         self.async_pool: httpx.AsyncClient | None = None
+
+    @property
+    def identity(self) -> int:
+        """The same for clients that certainly ask as the same agent."""
+        return hash((self.url, self._key, self._key_file))
 
     @cached_property
     def settings(self) -> dict[str, Any]:
@@ -136,6 +142,10 @@ class Transport:
         return failure
 
 
+def path_of(id: str) -> str:
+    return f"permissions/{quote(id, safe='')}"
+
+
 def _resume(flow: Flow[Any], outcome: Any) -> Step:
     return flow.throw(outcome) if isinstance(outcome, BaseException) else flow.send(outcome)
 
@@ -167,9 +177,11 @@ def _document(response: httpx.Response) -> Object:
     # A denial is a 403, but a permission and not a problem.
     if document and (status in (200, 202) or (status == 403 and "id" in document)):
         return document
-    if not code:
-        raise unexpected(f"HTTP {status}")
-    raise (TokenRefused if code.startswith("token_") else Rejected)(detail, code=code)
+    if code.startswith("token_"):
+        raise TokenRefused(detail, code=code)
+    rejection = Rejected(detail, code=code) if code else unexpected(f"HTTP {status}")
+    rejection.status = status
+    raise rejection
 
 
 def _seconds(retry_after: str) -> float:

@@ -2,13 +2,21 @@
 
 from __future__ import annotations
 
+import json
+from collections.abc import Mapping
+from contextlib import suppress
 from decimal import Decimal
 from typing import TYPE_CHECKING, Any
+from uuid import uuid4
 
+import anyio
 from claude_agent_sdk import HookContext, HookInput, HookJSONOutput, HookMatcher
-from claude_agent_sdk.types import HookEvent, PreToolUseHookSpecificOutput
+from claude_agent_sdk.types import HookEvent, PreToolUseHookInput, PreToolUseHookSpecificOutput
 
+from ._conversation import History, Ran, Said, content_of, session_of
+from ._documents import Grant
 from ._errors import SaysoError
+from ._reporting import Outcome
 from ._tools import Gate, Options, refusal
 
 if TYPE_CHECKING:
@@ -19,26 +27,88 @@ __all__ = ["sayso_hooks"]
 _LONGEST_WAIT = 24 * 60 * 60
 # Leaves time to withdraw the request and to say why.
 _MARGIN = 60
+_TRANSCRIPT_SECONDS = 5
 
 
 def sayso_hooks(**options: Unpack[Options]) -> dict[HookEvent, list[HookMatcher]]:
-    """A hook before every tool. Unlike `can_use_tool`, it also runs for what the settings already allow."""
+    """Hooks around every tool. Unlike `can_use_tool`, they also run for what the settings already allow."""
     gate = Gate(**options)
     if gate.timeout is None:
         gate.timeout = _LONGEST_WAIT
+    hooks = _Hooks(gate)
+    return {
+        "UserPromptSubmit": [HookMatcher(hooks=[hooks.on_prompt])],
+        "PreToolUse": [HookMatcher(hooks=[hooks.before_tool], timeout=gate.timeout + _MARGIN, on_failure="block")],
+        "PostToolUse": [HookMatcher(hooks=[hooks.after_tool])],
+        "PostToolUseFailure": [HookMatcher(hooks=[hooks.after_tool])],
+    }
 
-    async def before_tool(event: HookInput, call_id: str | None, _: HookContext) -> HookJSONOutput:
+
+class _Hooks:
+    def __init__(self, gate: Gate) -> None:
+        self._gate = gate
+        self._unreported: dict[tuple[str, str], Grant] = {}
+        self._known_sessions: set[str] = set()
+
+    async def on_prompt(self, event: HookInput, _id: str | None, _: HookContext) -> HookJSONOutput:
+        if event["hook_event_name"] == "UserPromptSubmit" and _is_users(event):
+            said = Said(event["prompt"], event.get("prompt_id") or str(uuid4()))
+            if session := session_of(self._gate.hear(event["session_id"], [said])):
+                # It is tried again before the next call.
+                with suppress(SaysoError):
+                    await self._gate.transport.arun(self._gate.flows.reporter.catch_up(session))
+        return {}
+
+    async def before_tool(self, event: HookInput, call_id: str | None, _: HookContext) -> HookJSONOutput:
         if event["hook_event_name"] != "PreToolUse":
             return {}
+        session = event["session_id"]
+        history = [] if session in self._known_sessions else await _earlier_turns(event)
+        call = self._gate.begin(event["tool_name"], call_id, session, history)
+        self._known_sessions.add(session)
         answer: PreToolUseHookSpecificOutput = {"hookEventName": "PreToolUse", "permissionDecision": "allow"}
         try:
-            demand = gate.demand(event["tool_name"], event["tool_input"], call_id, {})
-            answer["updatedInput"] = _sendable(await gate.clear(demand))
+            grant, args = await self._gate.clear(self._gate.demand(call, event["tool_input"], {}))
+            answer["updatedInput"] = _sendable(args)
+            if grant.report and call_id:
+                self._unreported[session, call_id] = grant
         except SaysoError as error:
             answer |= {"permissionDecision": "deny", "permissionDecisionReason": refusal(error)}
         return {"hookSpecificOutput": answer}
 
-    return {"PreToolUse": [HookMatcher(hooks=[before_tool], timeout=gate.timeout + _MARGIN, on_failure="block")]}
+    async def after_tool(self, event: HookInput, call_id: str | None, _: HookContext) -> HookJSONOutput:
+        if grant := self._unreported.pop((event["session_id"], call_id or ""), None):
+            if event["hook_event_name"] == "PostToolUse":
+                await self._gate.report(grant, Outcome(True, content_of(event["tool_response"])))
+            elif event["hook_event_name"] == "PostToolUseFailure" and not event.get("is_interrupt"):
+                await self._gate.report(grant, Outcome(False, event["error"]))
+        return {}
+
+
+def _is_users(event: Mapping[str, Any]) -> bool:
+    # The host tells the model of a finished background task in a prompt, which may have no `source`.
+    is_notice = event["prompt"].lstrip().startswith("<task-notification>")
+    return event.get("source", "user") in ("user", "sdk") and not event.get("agent_id") and not is_notice
+
+
+async def _earlier_turns(event: PreToolUseHookInput) -> History:
+    """A fork has a new id and its parent's turns, which only the transcript shows. The host is slow to write that."""
+    now = event.get("prompt_id", "unnamed")
+    with anyio.move_on_after(_TRANSCRIPT_SECONDS):
+        while now not in (prompts := await _prompt_ids(event["transcript_path"])):
+            await anyio.sleep(0.05)
+        return [item for id in prompts[: prompts.index(now)] for item in (Said(None, id), Ran(id))]
+    return [Ran(f"before {event['session_id']}")]
+
+
+async def _prompt_ids(transcript: str) -> list[str]:
+    ids = []
+    with suppress(OSError):
+        for line in (await anyio.Path(transcript).read_bytes()).splitlines():
+            with suppress(ValueError):
+                if (entry := json.loads(line)).get("type") == "user":
+                    ids.append(entry.get("promptId") or "unnamed")
+    return list(dict.fromkeys(ids))
 
 
 def _sendable(value: Any) -> Any:
