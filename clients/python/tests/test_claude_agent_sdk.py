@@ -39,7 +39,7 @@ class Chat:
         return tool(name, "Does it.", {"id": str})(run)
 
     async def _turn(self, text, options):
-        tools = [self._tool(name) for name in ("look_up", "cancel", "escalate", "fetch", "send", "quote")]
+        tools = [self._tool(name) for name in ("look_up", "cancel", "escalate", "fetch", "send", "quote", "count")]
         env = {
             "HOME": str(self.home),
             "ANTHROPIC_BASE_URL": f"http://127.0.0.1:{self.model.server_port}",
@@ -71,4 +71,12 @@ def test_after_the_web_ask_in_a_subagent_and_a_fork_too(chat):
     assert chat.say("go", "send a") == ["send a"]
     calls = ["send b", "fetch page", "send c", "Agent yes", "send d", "quote yes"]
     assert chat.say("on", *calls) == ["send b", "fetch page"]
-    assert chat.say("on", "send e", "look_up a", "cancel a", fork_session=True) == ["look_up a", "cancel a"]
+    chat.say("on", fork_session=True)
+    assert chat.say("on", "send e", "look_up a", "cancel a") == ["look_up a", "cancel a"]
+    assert chat.say("on", "send f", fork_session=True) == []
+
+
+def test_the_hosts_own_prompt_is_neither_a_message_nor_a_gap(chat):
+    chat.say("go", "cancel a", "Agent later")
+    assert chat.say("on", "send a", "count x") == ["send a"]
+    assert chat.say("on", "count x") == ["count x"]

@@ -276,6 +276,14 @@ def test_the_client_sends_a_failed_message_before_it_asks(proxy):
     assert [doubt.policy for doubt in asyncio.run(talk()).doubts] == ["After the web, ask"]
 
 
+def test_a_service_reports_for_an_agent_that_exists(server):
+    service, agent = (sayso.Client(key=server.new_key(role + "-1", role)) for role in ("service", "agent"))
+    with pytest.raises(sayso.Rejected):
+        service.report_message("c1", "no", agent_id="nobody")
+    service.report_message("c1", "yes", agent_id="agent-1")
+    assert agent.ask("quote", scope={"args": {"id": "yes"}}, context={"session": "c1"}).status == "approved"
+
+
 @pytest.mark.policies("clients/policies.yaml")
 def test_words_that_no_policy_reads_are_not_sent_again(proxy):
     client = sayso.Client()

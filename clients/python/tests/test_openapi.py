@@ -40,7 +40,5 @@ def test_the_client_is_in_step_with_the_description(server, proxy):
         if keys := json.loads(body or "{}").keys():
             schema = schemas[operation["requestBody"]["content"]["application/json"]["schema"]["$ref"].split("/")[-1]]
             assert set(schema["required"]) <= keys <= schema["properties"].keys()
-    assert (
-        called
-        == {"request_permission", "get_permission", "cancel_permission", "revoke_permission", "use_token"} | REPORTS
-    )
+    asking = {"request_permission", "get_permission", "cancel_permission", "revoke_permission", "use_token"}
+    assert called == asking | {"report_message", "report_gap", "report_result"}

@@ -1,6 +1,6 @@
 // OpenAI Agents: `guardAgent(new Agent({ ... }))`.
 import type { Agent, AgentInputItem, FunctionTool, Handoff, RunContext, Span, SpanData, SpanError, Tool } from "@openai/agents";
-import { getCurrentTrace, getCurrentTraceContext, getHandoff, NoopSpan, NoopTrace, withTraceContext } from "@openai/agents";
+import { getCurrentSpan, getCurrentTrace, getHandoff, NoopSpan, NoopTrace, withTraceContext } from "@openai/agents";
 
 import { here, type History, textOf } from "./conversation.js";
 import { SaysoError } from "./errors.js";
@@ -88,8 +88,7 @@ class Guard {
       const { grant, inside } = cleared;
       const invoke = (): unknown => inside(() => tool.invoke(context, stringify(grant.scope), details));
       if (!grant.report || !showsFailure) return invoke();
-      const { trace = new NoopTrace(), span: current } = getCurrentTraceContext() ?? {};
-      const span = current?.spanData.type === "function" && !(current instanceof NoopSpan) && !current.error ? current : new UntracedSpan();
+      const [trace, span] = [getCurrentTrace() ?? new NoopTrace(), spanOfTool()];
       return this.gate.reporter.reporting(grant, () => withTraceContext({ trace, span }, invoke), (result) => outcomeOf(result, span));
     };
   }
@@ -115,6 +114,11 @@ function outcomeOf(result: unknown, { error }: Span<SpanData>): Outcome | undefi
   // Blocks of content may be those of an MCP tool that is listed with the agent's own.
   const isContent = [result].flat().some((block) => ["text", "image", "audio", "resource", "resource_link"].includes(own(block, "type") as string));
   return isContent ? undefined : returned(result);
+}
+
+function spanOfTool(): Span<SpanData> {
+  const span = getCurrentSpan() as Span<SpanData> | null;
+  return span?.spanData.type === "function" && !(span instanceof NoopSpan) && !span.error ? span : new UntracedSpan();
 }
 
 /** Stands in for the tool's span when tracing is off. */

@@ -74,7 +74,7 @@ export class Reporter {
 
   /** Sends what is owed, or throws. Racing callers may send the same notes, but each does so in order. */
   async catchUp(session: string, signal?: AbortSignal): Promise<void> {
-    for (let note; (note = this.#owed.get(session)?.values().next().value); ) {
+    for (let note: Note | undefined; (note = this.#owed.get(session)?.values().next().value); ) {
       try {
         await this.#tell(session, note, signal);
         this.settle(session, note.key);
@@ -82,6 +82,8 @@ export class Reporter {
         if (!isRejected(error, 404, 405)) throw error;
         // This server has no rules on the past.
         this.#owed.delete(session);
+        // Or it has no such agent, which a service must hear.
+        if (note.agentId) throw error;
       }
     }
   }

@@ -162,6 +162,9 @@ test("the client is in step with the description", async (t) => {
   const fields = { resource: "a", scope: { a: 1 }, context: { b: 1 }, ttl: 60, purpose: "why", details: {} };
   await client.require("ask", { ...fields, onPending: () => server.decide("approve") });
   await assert.rejects(client.require("ask", { signal: stopper.signal, onPending: () => server.decide("approve").then(() => stopper.abort()) }));
+  await client.reportMessage("c1", "hello");
+  await client.reportGap("c1");
+  await client.report({ ...(await client.require("auto")), report: "result" }, { ok: true, result: 1 });
   const called = client.calls.map(({ url, method, headers, body }) => {
     const { pathname, searchParams } = new URL(url);
     const { operationId, parameters = [], requestBody } = paths[pathname.replace(/[0-9a-f-]{36}/, "{id}")][method.toLowerCase()];
@@ -175,5 +178,5 @@ test("the client is in step with the description", async (t) => {
     }
     return operationId;
   });
-  assert.deepEqual([...new Set(called)], ["request_permission", "get_permission", "use_token", "cancel_permission", "revoke_permission"]);
+  assert.deepEqual([...new Set(called)], ["request_permission", "get_permission", "use_token", "cancel_permission", "revoke_permission", "report_message", "report_gap", "report_result"]);
 });

@@ -86,6 +86,9 @@ class Reporter:
                 # This server has no rules on the past.
                 with self._lock:
                     self._owed.pop(session, None)
+                # Or it has no such agent, which a service must hear.
+                if note.agent_id:
+                    raise
                 return
             self.settle(session, note.key)
 

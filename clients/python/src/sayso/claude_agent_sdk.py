@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from decimal import Decimal
 from typing import TYPE_CHECKING, Any
@@ -13,7 +13,7 @@ import anyio
 from claude_agent_sdk import HookContext, HookInput, HookJSONOutput, HookMatcher
 from claude_agent_sdk.types import HookEvent, PreToolUseHookInput, PreToolUseHookSpecificOutput
 
-from ._conversation import History, Ran, Said, content_of, session_of
+from ._conversation import History, Ran, Said, content_of, session_of, text_of
 from ._documents import Grant
 from ._errors import SaysoError
 from ._reporting import Outcome
@@ -86,29 +86,43 @@ class _Hooks:
 
 
 def _is_users(event: Mapping[str, Any]) -> bool:
-    # The host tells the model of a finished background task in a prompt, which may have no `source`.
-    is_notice = event["prompt"].lstrip().startswith("<task-notification>")
-    return event.get("source", "user") in ("user", "sdk") and not event.get("agent_id") and not is_notice
+    is_typed = event.get("source", "user") in ("user", "sdk") and not event.get("agent_id")
+    return is_typed and not _is_notice(event["prompt"])
+
+
+def _is_notice(prompt: str | None) -> bool:
+    """The host tells the model of a finished background task in a prompt, which has no `source`."""
+    return (prompt or "").lstrip().startswith("<task-notification>")
 
 
 async def _earlier_turns(event: PreToolUseHookInput) -> History:
-    """A fork has a new id and its parent's turns, which only the transcript shows. The host is slow to write that."""
-    now = event.get("prompt_id", "unnamed")
+    """What came before this process, which only the transcript shows."""
+    prompts: list[str] = []
     with anyio.move_on_after(_TRANSCRIPT_SECONDS):
-        while now not in (prompts := await _prompt_ids(event["transcript_path"])):
-            await anyio.sleep(0.05)
-        return [item for id in prompts[: prompts.index(now)] for item in (Said(None, id), Ran(id))]
-    return [Ran(f"before {event['session_id']}")]
+        prompts = list(_prompt_ids(await _transcript_up_to(event)))
+    earlier = [id for id in dict.fromkeys(prompts) if id != event.get("prompt_id")]
+    # A fork has a new id, and copies of its parent's prompts that all bear the id of its own first.
+    if not prompts or prompts.count(prompts[0]) > 1:
+        earlier.insert(0, f"before {event['session_id']}")
+    return [item for id in earlier for item in (Said(None, id), Ran(id))]
 
 
-async def _prompt_ids(transcript: str) -> list[str]:
-    ids = []
-    with suppress(OSError):
-        for line in (await anyio.Path(transcript).read_bytes()).splitlines():
-            with suppress(ValueError):
-                if (entry := json.loads(line)).get("type") == "user":
-                    ids.append(entry.get("promptId") or "unnamed")
-    return list(dict.fromkeys(ids))
+async def _transcript_up_to(event: PreToolUseHookInput) -> bytes:
+    """The host writes it a little later."""
+    while True:
+        with suppress(OSError):
+            if event["tool_use_id"].encode() in (written := await anyio.Path(event["transcript_path"]).read_bytes()):
+                return written
+        await anyio.sleep(0.05)
+
+
+def _prompt_ids(transcript: bytes) -> Iterator[str]:
+    for line in transcript.splitlines():
+        with suppress(ValueError, KeyError):
+            entry = json.loads(line)
+            is_prompt = entry["type"] == "user" and not entry.get("isMeta") and "toolUseResult" not in entry
+            if is_prompt and not _is_notice(text_of(entry["message"]["content"])):
+                yield entry.get("promptId") or "unnamed"
 
 
 def _sendable(value: Any) -> Any:
