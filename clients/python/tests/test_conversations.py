@@ -208,6 +208,48 @@ def test_a_conversation_that_the_provider_keeps_can_repeat_its_words(server):
     assert [Kept().say(word, "quote yes") for word in ("no", "yes", "no")] == [[], ["quote yes"], []]
 
 
+def test_handoffs_agents_as_tools_and_restored_runs_stay_in_the_conversation(server):
+    chat, session = Chat(), agents.SQLiteSession("c1")
+    chat.ran = []
+
+    def agent(*calls, tools=(), **options):
+        turns = [[agents.testing.function_call(name, json.dumps(args), call_id=uuid4().hex)] for name, args in calls]
+        model = agents.testing.ScriptedModel([*turns, [agents.testing.assistant_message("Done.")]])
+        own = [agents.function_tool(chat._tool(name), needs_approval=name == "send") for name in ("quote", "send")]
+        return guard_agent(agents.Agent("a", model=model, tools=[*own, *tools], **options), timeout=0)
+
+    async def talk():
+        await agents.Runner.run(agent(("transfer_to_a", {}), handoffs=[agent()]), "one", session=session)
+        helper = agent(("quote", {"id": "yes"}), ("quote", {"id": "two"})).as_tool("delegate", "Helps.")
+        calls = [("delegate", {"input": "yes"}), ("send", {"id": "a"})]
+        paused = await agents.Runner.run(agent(*calls, tools=[helper], handoffs=[agent()]), "two", session=session)
+        restored = agent(tools=[helper], handoffs=[agent()])
+        state = await agents.RunState.from_string(restored, paused.to_state().to_string())
+        state.approve(state.get_interruptions()[0])
+        await agents.Runner.run(restored, state, session=session)
+
+    asyncio.run(talk())
+    assert chat.ran == ["quote two", "send a"]
+    assert {each["request"]["context"]["session"] for each in server.permissions()} == {"c1"}
+
+
+def test_structured_output_is_no_unseen_call(server):
+    history = []
+
+    def send(id: str) -> str:
+        return "sent"
+
+    for text, calls in [("one", []), ("two", [ToolCallPart("send", {"id": "a"})]), ("three", [])]:
+        parts = iter([*calls, ToolCallPart("final_result", {"response": 1})])
+        model = FunctionModel(lambda *_, parts=parts: ModelResponse([next(parts)]))
+        agent = pydantic_ai.Agent(model, tools=[send], output_type=int, capabilities=[SaysoCapability(timeout=0)])
+        history = asyncio.run(agent.run(text, message_history=history)).all_messages()
+    later = PydanticAi(None)
+    later.history = history
+    assert later.say("four", "send b", "quote four", "count x") == ["send b", "quote four"]
+    assert server.statuses() == ["used", "used", "used", "denied"]
+
+
 def test_only_the_users_own_words_are_sent(proxy):
     first, second = LangChain(), PydanticAi("c2")
     first.history = [SystemMessage("rules"), HumanMessage("notice", additional_kwargs={"lc_source": "task"})]

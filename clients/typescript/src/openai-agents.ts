@@ -15,6 +15,8 @@ type AnyAgent = Agent<any, any>;
 type Invoke = FunctionTool["invoke"];
 
 const guarded = new WeakSet<AnyAgent | Handoff>();
+/** A history shows a handoff as a call, of which Sayso is never asked. */
+const handoffNames = new Set<string>();
 /** What a tool is not told of its run. */
 const runs = new WeakMap<RunContext, { input?: AgentInputItem[]; firstCall?: string }>();
 
@@ -26,7 +28,6 @@ export function guardAgent<A extends AnyAgent>(agent: A, options: ToolOptions = 
 class Guard {
   /** The SDK knows a paused call's tool by its `invoke`, so that must stay the same from turn to turn. */
   readonly #wrappers = new WeakMap<Invoke, Invoke>();
-  readonly #handoffNames = new Set<string>();
 
   constructor(private readonly gate: Gate) {}
 
@@ -50,7 +51,7 @@ class Guard {
   }
 
   #follow(handoff: AnyAgent | Handoff): void {
-    this.#handoffNames.add(getHandoff(handoff).toolName);
+    handoffNames.add(getHandoff(handoff).toolName);
     if (!("onInvokeHandoff" in handoff)) {
       this.agent(handoff);
     } else if (!guarded.has(handoff)) {
@@ -96,15 +97,15 @@ class Guard {
   #history(context: RunContext, id: string): History {
     const run = runs.get(context) ?? {};
     if (!here().call) runs.set(context, Object.assign(run, { firstCall: run.firstCall ?? id }));
-    const isGuarded = (name: string): boolean => !this.gate.exempts(name) && !this.#handoffNames.has(name);
+    const isGuarded = (name: string): boolean => !this.gate.exempts(name) && !handoffNames.has(name);
     const history = run.input?.flatMap((item): History => {
       if (item.type === "function_call" && isGuarded(item.name)) return [{ asked: item.callId }];
       if (item.type === "function_call_result" && isGuarded(item.name)) return [{ ran: item.callId }];
       if (item.type === "compaction") return [{ ran: item.id ?? "summary" }];
       return "role" in item && item.role === "user" ? [{ said: textOf(item.content) }] : [];
     });
-    // A run that is restored does not show its input again.
-    return [...(history ?? [{ said: null }]), { asked: run.firstCall ?? id }];
+    // A run that is restored does not show its input again, and a handoff may filter it.
+    return [...(history?.length ? history : [{ said: null }]), { asked: run.firstCall ?? id }];
   }
 }
 

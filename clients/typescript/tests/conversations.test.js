@@ -151,3 +151,16 @@ test("the client sends a failed message before it asks", async (t) => {
     assert.equal((await client.ask("send")).doubts[0].policy, "After the web, ask");
   });
 });
+
+test("handoffs and agents as tools stay in the conversation", async (t) => {
+  const [, ran] = [await start(t), []];
+  const own = ["quote", "send"].map((name) => agents.tool({ name, description: "", parameters: SCHEMA, execute: ({ id }) => ran.push(`${name} ${id}`) }));
+  const agent = (name, calls, { tools = [], handoffs } = {}) => {
+    const turns = calls.map(([tool, args]) => [functionCall(tool, JSON.stringify(args), { callId: crypto.randomUUID() })]);
+    return guardAgent(new agents.Agent({ name, model: new ScriptedModel([...turns, [assistantMessage("Done.")]]), tools: [...own, ...tools], handoffs }), { timeoutMs: 0 });
+  };
+  const helper = agent("helper", [["quote", { id: "yes" }], ["quote", { id: "no" }]]).asTool({ toolName: "delegate", toolDescription: "" });
+  const second = agent("second", [["delegate", { input: "yes" }], ["send", { id: "a" }], ["quote", { id: "no" }]], { tools: [helper] });
+  await conversation("c1", () => agents.run(agent("first", [["transfer_to_second", {}]], { handoffs: [second] }), "no"));
+  assert.deepEqual(ran, ["quote no", "send a", "quote no"]);
+});

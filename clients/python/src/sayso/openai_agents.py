@@ -6,7 +6,7 @@ import copy
 import inspect
 from collections.abc import Awaitable, Callable, Collection, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeVar
 from weakref import WeakKeyDictionary
 
@@ -45,13 +45,14 @@ class _Run:
 
 
 _runs: WeakKeyDictionary[RunContextWrapper[Any], _Run] = WeakKeyDictionary()
+# A history shows a handoff as a call, of which Sayso is never asked.
+_handoff_names: set[str] = set()
 
 
 @dataclass(frozen=True)
 class _Guard:
     gate: Gate
     unguarded: Collection[str]
-    handoff_names: set[str] = field(default_factory=set)
 
     def agent(self, agent: _A) -> _A:
         original = type(agent)
@@ -75,9 +76,7 @@ class _Guard:
 
     def _follow_handoffs(self, agent: Agent[Any]) -> None:
         for handoff in agent.handoffs:
-            self.handoff_names.add(
-                Handoff.default_tool_name(handoff) if isinstance(handoff, Agent) else handoff.tool_name
-            )
+            _handoff_names.add(Handoff.default_tool_name(handoff) if isinstance(handoff, Agent) else handoff.tool_name)
             if isinstance(handoff, Agent):
                 self.agent(handoff)
             elif not isinstance(handoff.on_invoke_handoff, _GuardedHandoff):
@@ -94,7 +93,8 @@ class _Guard:
 
         async def invoke(context: ToolContext[Any], text: str) -> Any:
             run.first_call = run.first_call or context.tool_call_id
-            history = [*self._history(context.turn_input, is_nested), Asked(run.first_call)]
+            # A handoff may have folded the user's words into a summary.
+            history = [*(list(self._history(context.turn_input, is_nested)) or [Said(None)]), Asked(run.first_call)]
             call = self.gate.begin(tool.qualified_name, context.tool_call_id, run.session or _group(context), history)
             try:
                 args = loads(text or "{}")
@@ -122,7 +122,7 @@ class _Guard:
         calls = set()
         for item in items:
             kind, id = (item.get("type"), item.get("call_id")) if isinstance(item, Mapping) else (None, None)
-            if kind == "function_call" and item["name"] not in {*self.unguarded, *self.handoff_names}:
+            if kind == "function_call" and item["name"] not in {*self.unguarded, *_handoff_names}:
                 calls.add(id)
                 yield Asked(str(id))
             elif kind == "compaction" or (kind == "function_call_output" and id in calls):
