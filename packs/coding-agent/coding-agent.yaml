@@ -58,15 +58,16 @@
           - '**/.cursor/hooks.json'
           - '**/.copilot/{hooks,hooks/**,settings.json,config.json}'
           - '**/.github/copilot/{settings.json,settings.local.json}'
-          - '**/opencode/plugins/sayso.js'
+          - '**/opencode/plugins/{sayso.js,sayso-reports.js}'
+          - '**/.sayso/hooks{,/**}'
   action: deny
 
 - name: Deciding its own requests
-  description: An agent may not approve requests or make keys.
+  description: An agent may not approve requests, make keys, or run the hook, which would let it forge its own past.
   priority: 1000
   conditions:
     action: shell.execute
-    scope.command: {any_command: [sayso approve, sayso key, sayso sign-in, sayso resume, sayso setup, sayso hook --uninstall]}
+    scope.command: {any_command: [sayso approve, sayso key, sayso sign-in, sayso resume, sayso setup, sayso hook]}
   action: deny
 
 - name: Destructive commands

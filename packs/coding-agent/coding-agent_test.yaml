@@ -185,6 +185,25 @@
   decision: deny
   policy: Deciding its own requests
 
+- name: so is running the hook, which takes an event's word for what the user said
+  request: {action: shell.execute, resource: 'cwd:/home/me/app', context: *here, scope: {command: 'cat event.json | /usr/local/bin/sayso hook claude-code'}}
+  decision: deny
+  policy: Deciding its own requests
+
+- name: so is deleting the hook's notes
+  request: {action: shell.execute, resource: 'cwd:/home/me/app', context: *here, scope: {command: 'rm ~/.sayso/hooks/codex/a/owed-1.gap'}}
+  decision: deny
+  policy: The agent's own guard
+
+- name: so is writing to them
+  request: {action: file.write, resource: 'file:/home/me/.sayso/hooks/codex/a/parent', context: *here}
+  decision: deny
+
+- name: so is changing what OpenCode reports
+  request: {action: file.write, resource: 'file:/home/me/.config/opencode/plugins/sayso-reports.js', context: *here}
+  decision: deny
+  policy: The agent's own guard
+
 - name: leaving the sandbox asks
   request: {action: shell.execute, resource: 'cwd:/home/me/app', context: *here, scope: {command: ls, dangerouslyDisableSandbox: true}}
   decision: require_approval
