@@ -5,6 +5,7 @@ use std::borrow::Cow;
 use futures_util::future::try_join_all;
 
 use super::call::ARGUMENTS;
+use super::report::Receipt;
 use crate::agent::client::{Client, ClientError, Document, Permission, TokenUse};
 use crate::model::{MAX_PARTS, Object, Request, Status, json};
 use crate::policy::scope::{self, TOKEN_KEYS};
@@ -25,6 +26,14 @@ pub(super) enum Blocked {
 pub(super) struct Grant {
     pub(super) scope: Object,
     pub(super) outcome: String,
+    pub(super) receipt: Option<Receipt>,
+}
+
+impl Grant {
+    fn new(permission: &Permission, report: Option<&str>) -> Self {
+        let receipt = Receipt::new(permission.id, report);
+        Self { scope: granted_scope(permission), outcome: permission.outcome(), receipt }
+    }
 }
 
 /// A request, and the server's answer to it.
@@ -46,7 +55,7 @@ impl Gate<'_> {
     pub(super) async fn clear(&self, request: &Request) -> Result<Grant, Blocked> {
         let permission = self.client.request_and_use(request, self.purpose, &self.details).await?;
         if permission.status == Status::Used {
-            return Ok(Grant { scope: granted_scope(&permission), outcome: permission.outcome() });
+            return Ok(Grant::new(&permission, permission.report.as_deref()));
         }
         self.spend(request, permission).await
     }
@@ -128,7 +137,7 @@ impl Gate<'_> {
                 let token_use =
                     TokenUse { token, action, resource, scope: &scope, exact: true, details: &self.details };
                 match self.client.use_token(&token_use).await {
-                    Ok(()) => return Ok(Grant { scope, outcome: approved.outcome() }),
+                    Ok(spent) => return Ok(Grant::new(&approved, spent.report.as_deref())),
                     Err(error) if error.is_lost_token() => {}
                     Err(error) => return Err(error.into()),
                 }

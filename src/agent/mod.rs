@@ -6,6 +6,7 @@ mod gate;
 pub(crate) mod gateway;
 pub(crate) mod hook;
 mod limits;
+mod report;
 
 use std::time::Duration;
 

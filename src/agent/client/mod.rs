@@ -1,5 +1,6 @@
 //! The HTTP client of a Sayso server.
 
+mod conversation;
 mod error;
 mod transport;
 mod types;
@@ -16,8 +17,8 @@ use serde::de::{DeserializeOwned, IgnoredAny};
 use serde_json::value::RawValue;
 use tokio::time::{Instant, sleep_until};
 use transport::Transport;
-use types::Holder;
 pub(crate) use types::{Ballot, Document, Page, Permission, StandingApproval, TokenUse};
+use types::{Holder, Spent};
 use url::Url;
 use uuid::Uuid;
 
@@ -150,13 +151,12 @@ impl Client {
         let _ = self.transport.send(Method::POST, &format!("permissions/{id}/cancel"), "{}").await;
     }
 
-    pub(crate) async fn use_token(&self, token_use: &TokenUse<'_>) -> Result<(), ClientError> {
-        match self.post::<IgnoredAny>("tokens/use", token_use).await {
-            Err(error) if error.is_about_unknown("exact") => self
-                .post::<IgnoredAny>("tokens/use", &TokenUse { exact: false, ..*token_use })
-                .await
-                .map(drop),
-            answer => answer.map(drop),
+    pub(crate) async fn use_token(&self, token_use: &TokenUse<'_>) -> Result<Document<Spent>, ClientError> {
+        match self.post("tokens/use", token_use).await {
+            Err(error) if error.is_about_unknown("exact") => {
+                self.post("tokens/use", &TokenUse { exact: false, ..*token_use }).await
+            }
+            answer => answer,
         }
     }
 

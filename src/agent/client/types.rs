@@ -72,6 +72,14 @@ pub(crate) struct Permission {
     pub(crate) remember_options: Vec<RememberOption>,
     #[serde(default)]
     pub(crate) votes: Vec<IgnoredAny>,
+    /// What a policy could read of a report of it: `result` or `outcome`.
+    pub(crate) report: Option<String>,
+}
+
+/// The answer to a token's use.
+#[derive(Deserialize)]
+pub(crate) struct Spent {
+    pub(crate) report: Option<String>,
 }
 
 #[derive(Deserialize)]

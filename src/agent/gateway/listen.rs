@@ -30,6 +30,8 @@ use crate::system::random;
 /// Each may be a process.
 const MAX_SESSIONS_PER_AGENT: usize = 64;
 const IDLE_LIFETIME: Duration = Duration::from_hours(1);
+/// Names the conversation of a call. The transport's own session may span many, or part of one.
+const CONVERSATION: &str = "sayso-session";
 const HEADER_MISMATCH: ErrorCode = ErrorCode(-32020);
 
 struct Gateway {
@@ -191,6 +193,10 @@ impl Gateway {
             );
             return Err(Refusal(StatusCode::BAD_REQUEST, message::error(id, error)));
         }
+        let conversation = headers.get(CONVERSATION).map(|id| String::from_utf8(id.as_bytes().to_vec()));
+        let conversation = conversation
+            .transpose()
+            .map_err(|_| refusal(StatusCode::BAD_REQUEST, "the header `Sayso-Session` is not UTF-8"))?;
         let opens = method.as_deref() == Some("initialize") && named.is_none();
         let (name, session) = match named {
             Some(session) => (None, session),
@@ -217,7 +223,7 @@ impl Gateway {
         if let FromClient::Cancellation { id, .. } = kind {
             lock(&session.streams).open.retain(|stream| stream.id.as_ref() != Some(&id));
         }
-        let _ = session.events.send(Event::FromClient(Input::Line(line.into())));
+        let _ = session.events.send(Event::Posted { line, conversation });
         Ok(response)
     }
 

@@ -11,12 +11,16 @@ use serde::de::DeserializeOwned;
 use serde_json::value::RawValue;
 
 use crate::agent::limits::{self, MAX_CALL_BYTES, MAX_VALUES, TooLarge};
+use crate::agent::report::Report;
 use crate::model::{KeyOrder, Number, Object, Value, json};
 
 const ENVELOPE_KEYS: [&str; 5] = ["id", "method", "params", "name", "arguments"];
 
 /// Only the protocol revisions that name themselves in each request know `resultType`.
 pub(super) const VERSION_KEY: &str = "io.modelcontextprotocol/protocolVersion";
+
+/// The key of `_meta` under which a client names a call's conversation.
+const CONVERSATION_KEY: &str = "sayso/session";
 
 pub(super) enum FromClient {
     ToolCall(Box<ToolCall>),
@@ -33,6 +37,7 @@ pub(super) struct ToolCall {
     pub(super) name: String,
     pub(super) arguments: Object,
     pub(super) progress_token: Option<ProgressToken>,
+    pub(super) conversation: Option<String>,
     knows_result_type: bool,
     wants_a_task: bool,
     line: String,
@@ -90,11 +95,17 @@ pub(super) fn classify(line: &str) -> Result<FromClient, String> {
         return Err(error(id, ErrorData::invalid_params(problem, None)));
     }
     let meta = |key: &str| param("_meta")?.as_object()?.get(key);
+    let conversation = match meta(CONVERSATION_KEY) {
+        None | Some(Value::Null) => None,
+        Some(Value::Text(id)) => Some(id.to_string()),
+        Some(_) => return Err(invalid("`sayso/session` must be text")),
+    };
     Ok(FromClient::ToolCall(Box::new(ToolCall {
         id: id.clone().ok_or_else(|| invalid("a tool call needs an `id`, text or a whole number"))?,
         name,
         arguments,
         progress_token: typed(meta("progressToken")),
+        conversation,
         knows_result_type: meta(VERSION_KEY).is_some(),
         wants_a_task: param("task").is_some(),
         line: line.to_owned(),
@@ -225,6 +236,16 @@ impl FromServer {
             }
             _ => Self::Other,
         }
+    }
+}
+
+/// How a tool call ended, by the server's response.
+pub(super) fn report_of(line: &[u8]) -> Option<Report> {
+    let parsed = json::parse_at_most(std::str::from_utf8(line).ok()?, MAX_VALUES);
+    let Ok(Value::Object(mut fields)) = parsed else { return None };
+    match fields.remove("error").filter(|error| !error.is_null()) {
+        Some(error) => Some(Report::new(false, error)),
+        None => Report::of_mcp(fields.get("result")?.as_object()?),
     }
 }
 

@@ -41,6 +41,8 @@ pub(crate) struct Rules {
     pub(crate) name: String,
     /// After this, a call that waits for a person is told to come again.
     pub(crate) wait: Option<Duration>,
+    /// The conversation of every call, whatever the client says.
+    pub(crate) conversation: Option<String>,
     pub(crate) upstream: Upstream,
 }
 
@@ -51,9 +53,28 @@ pub(crate) enum Upstream {
 
 enum Event {
     FromClient(Input),
+    /// A client's line over HTTP, and the conversation that its header names.
+    Posted {
+        line: String,
+        conversation: Option<String>,
+    },
     FromServer(Input),
-    Pending { id: RequestId, serial: u64, permission: Uuid, place: String },
-    Decided { id: RequestId, serial: u64, decision: Result<Grant, Blocked> },
+    /// A remote server gave no answer, and may have acted all the same.
+    Unanswered {
+        id: RequestId,
+        problem: String,
+    },
+    Pending {
+        id: RequestId,
+        serial: u64,
+        permission: Uuid,
+        place: String,
+    },
+    Decided {
+        id: RequestId,
+        serial: u64,
+        decision: Result<Grant, Blocked>,
+    },
     Stop,
 }
 
@@ -122,7 +143,8 @@ async fn serve(
             }
         };
         match event {
-            Event::FromClient(Input::Line(line)) => relay.on_client_line(&line),
+            Event::FromClient(Input::Line(line)) => relay.on_client_line(&line, None),
+            Event::Posted { line, conversation } => relay.on_client_line(line.as_bytes(), conversation),
             Event::FromClient(Input::LongLine) => relay.on_long_client_line(),
             Event::FromClient(Input::End) => relay.on_client_left(),
             Event::FromServer(Input::Line(line)) => relay.on_server_line(line),
@@ -133,6 +155,7 @@ async fn serve(
                 anyhow::bail!(problem);
             }
             Event::FromServer(Input::End) => return Ok(true),
+            Event::Unanswered { id, problem } => relay.fail(id, problem),
             Event::Pending { id, serial, permission, place } => {
                 relay.on_pending(&id, serial, permission, place)
             }

@@ -1,6 +1,6 @@
 //! The gateway's state: which calls are held, and what becomes of each message.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
@@ -14,8 +14,12 @@ use super::{Event, LONG_MESSAGE, Rules};
 use crate::agent::call::{ARGUMENTS, Call};
 use crate::agent::client::{Client, Permission};
 use crate::agent::gate::{Blocked, Gate, Grant};
+use crate::agent::report::Receipt;
 use crate::model::text::visible;
 use crate::model::{Object, Value};
+
+/// How long a result is kept from the client while it is reported.
+const REPORT_TIMEOUT: Duration = Duration::from_secs(3);
 
 /// A tool call that Sayso has yet to decide.
 struct Held {
@@ -39,11 +43,12 @@ pub(super) struct Relay {
     client_left: bool,
     calls_seen: u64,
     held: HashMap<RequestId, Held>,
-    /// The requests that the server has yet to answer.
-    forwarded: HashSet<RequestId>,
+    /// The requests that the server has yet to answer, with a receipt where the answer is to be reported.
+    forwarded: HashMap<RequestId, Option<Receipt>>,
     /// Progress must increase, so the server's counts on from what was sent while a person decided.
     progress_offsets: HashMap<RequestId, (ProgressToken, u32)>,
-    withdrawals: JoinSet<()>,
+    /// The withdrawals and reports that are under way.
+    errands: JoinSet<()>,
 }
 
 impl Relay {
@@ -63,13 +68,13 @@ impl Relay {
             client_left: false,
             calls_seen: 0,
             held: HashMap::new(),
-            forwarded: HashSet::new(),
+            forwarded: HashMap::new(),
             progress_offsets: HashMap::new(),
-            withdrawals: JoinSet::new(),
+            errands: JoinSet::new(),
         }
     }
 
-    pub(super) fn on_client_line(&mut self, line: &[u8]) {
+    pub(super) fn on_client_line(&mut self, line: &[u8], conversation: Option<String>) {
         let Ok(line) = std::str::from_utf8(line).map(str::trim_ascii) else {
             return self.answer(message::error(None, ErrorData::parse_error("the line is not UTF-8", None)));
         };
@@ -77,7 +82,11 @@ impl Relay {
             return;
         }
         match message::classify(line) {
-            Ok(FromClient::ToolCall(call)) => self.hold(call),
+            Ok(FromClient::ToolCall(mut call)) => {
+                let named = [self.rules.conversation.clone(), conversation, call.conversation.take()];
+                call.conversation = named.into_iter().flatten().find(|id| !id.is_empty());
+                self.hold(call);
+            }
             // A client that only ran out of patience may call again, and join the request.
             Ok(FromClient::Cancellation { id, is_a_time_out: true }) if self.held.contains_key(&id) => {
                 self.held.remove(&id).inspect(|held| held.task.abort());
@@ -88,7 +97,7 @@ impl Relay {
                 self.forward(line.to_owned());
             }
             Ok(FromClient::Other(request)) => {
-                self.forwarded.extend(request);
+                request.into_iter().for_each(|id| self.await_answer(id, None));
                 self.forward(line.to_owned());
             }
             Err(refusal) => self.answer(refusal),
@@ -102,7 +111,11 @@ impl Relay {
     pub(super) fn on_server_line(&mut self, line: Vec<u8>) {
         if !self.forwarded.is_empty() {
             match FromServer::classify(&line) {
-                FromServer::Response(id) => self.forget(&id),
+                FromServer::Response(id) => {
+                    if let Some(receipt) = self.forget(&id) {
+                        return self.report_and_answer(receipt, line);
+                    }
+                }
                 FromServer::Progress(token, notification) => {
                     if let Some((_, steps)) =
                         self.progress_offsets.values().find(|(known, _)| *known == token)
@@ -140,17 +153,17 @@ impl Relay {
             return;
         }
         let Some(held) = self.held.remove(id).filter(|held| !held.cancelled) else { return };
-        let reason = match decision.map(|mut grant| grant.scope.remove(ARGUMENTS)) {
-            Ok(Some(Value::Object(ref arguments))) if let Some(key) = arguments.twin_key() => {
+        let reason = match decision.map(|mut grant| (grant.scope.remove(ARGUMENTS), grant.receipt)) {
+            Ok((Some(Value::Object(ref arguments)), _)) if let Some(key) = arguments.twin_key() => {
                 format!(
                     "the argument `{key}` is also given in another letter case, with a value that was not granted"
                 )
             }
-            Ok(Some(Value::Object(arguments))) => {
+            Ok((Some(Value::Object(arguments)), receipt)) => {
                 if let Some(token) = held.call.progress_token.clone().filter(|_| held.progress_sent > 0) {
                     self.progress_offsets.insert(id.clone(), (token, held.progress_sent));
                 }
-                self.forwarded.insert(id.clone());
+                self.await_answer(id.clone(), receipt);
                 return self.forward(held.call.with_arguments(arguments));
             }
             Ok(_) => format!("the granted `{ARGUMENTS}` are not an object"),
@@ -163,14 +176,20 @@ impl Relay {
     pub(super) fn send_progress(&mut self) {
         let notifications: Vec<String> = self.held.values_mut().filter_map(Held::next_progress).collect();
         notifications.into_iter().for_each(|notification| self.answer(notification));
-        while self.withdrawals.try_join_next().is_some() {}
+        while self.errands.try_join_next().is_some() {}
     }
 
     /// Answers each request that the server has yet to answer with an error.
     pub(super) fn fail_forwarded(&mut self, problem: &str) {
-        for id in std::mem::take(&mut self.forwarded) {
-            self.answer(message::error(Some(id), ErrorData::internal_error(problem.to_owned(), None)));
+        for id in std::mem::take(&mut self.forwarded).into_keys() {
+            self.fail(id, problem.to_owned());
         }
+    }
+
+    /// Answers a request with an error of the gateway's own, which is no outcome to report.
+    pub(super) fn fail(&mut self, id: RequestId, problem: String) {
+        self.forget(&id);
+        self.answer(message::error(Some(id), ErrorData::internal_error(problem, None)));
     }
 
     /// Closes the server's input if nothing more can come for it, and says whether it just did.
@@ -178,7 +197,7 @@ impl Relay {
         self.client_left && self.held.is_empty() && self.to_server.take().is_some()
     }
 
-    /// Refuses every held call, and waits until their requests are withdrawn.
+    /// Refuses every held call, and waits until their requests are withdrawn and the last results are passed on.
     pub(super) async fn shut_down(mut self) {
         self.to_server = None;
         for id in self.held.keys().cloned().collect::<Vec<_>>() {
@@ -186,7 +205,7 @@ impl Relay {
                 self.refuse(&held.call, "the gateway stopped before the call was decided");
             }
         }
-        self.withdrawals.join_all().await;
+        self.errands.join_all().await;
     }
 
     fn hold(&mut self, call: Box<ToolCall>) {
@@ -195,7 +214,8 @@ impl Relay {
             return self.answer(message::error(Some(call.id), in_use));
         }
         let asked = Call::mcp(&self.rules.name, &call.name, Value::Object(call.arguments.clone()));
-        let request = match asked.to_request(&Object::new(), &call.order()) {
+        let context: Object = call.conversation.iter().map(|id| ("session", id.as_str().into())).collect();
+        let request = match asked.to_request(&context, &call.order()) {
             Ok(request) => request,
             Err(invalid) => return self.refuse(&call, &invalid.to_string()),
         };
@@ -241,21 +261,40 @@ impl Relay {
     fn release(&mut self, id: &RequestId) -> Option<Held> {
         let held = self.held.remove(id)?;
         held.task.abort();
-        let is_twin =
-            |other: &Held| other.call.name == held.call.name && other.call.arguments == held.call.arguments;
+        let is_twin = |other: &Held| {
+            other.call.name == held.call.name
+                && other.call.arguments == held.call.arguments
+                && other.call.conversation == held.call.conversation
+        };
         if let Some((permission, _)) = held.pending
             && !self.held.values().any(is_twin)
         {
             let client = Arc::clone(&self.client);
-            self.withdrawals.spawn(async move { client.withdraw(permission).await });
+            self.errands.spawn(async move { client.withdraw(permission).await });
         }
         Some(held)
     }
 
+    /// Where two requests share an id, nothing tells which of them an answer is for.
+    fn await_answer(&mut self, id: RequestId, receipt: Option<Receipt>) {
+        self.forwarded.entry(id).and_modify(|shared| *shared = None).or_insert(receipt);
+    }
+
     /// Stops expecting the server's answer to a request.
-    fn forget(&mut self, id: &RequestId) {
-        self.forwarded.remove(id);
+    fn forget(&mut self, id: &RequestId) -> Option<Receipt> {
         self.progress_offsets.remove(id);
+        self.forwarded.remove(id)?
+    }
+
+    /// The report goes first, so that the client's next call is judged with it.
+    fn report_and_answer(&mut self, receipt: Receipt, line: Vec<u8>) {
+        let (client, to_client) = (Arc::clone(&self.client), self.to_client.clone());
+        self.errands.spawn(async move {
+            if let Some(report) = message::report_of(&line) {
+                let _ = tokio::time::timeout(REPORT_TIMEOUT, receipt.send(&client, &report)).await;
+            }
+            let _ = to_client.send(line);
+        });
     }
 
     fn refuse(&self, call: &ToolCall, reason: &str) {

@@ -10,7 +10,7 @@ use futures_util::StreamExt as _;
 use http_body_util::BodyDataStream;
 use reqwest::header::{ACCEPT, CONTENT_TYPE, HeaderMap};
 use reqwest::{Method, RequestBuilder, Response, StatusCode};
-use rmcp::model::{ErrorData, RequestId};
+use rmcp::model::RequestId;
 use sse_stream::SseByteStream;
 use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender};
 use tokio::task::{AbortHandle, JoinSet};
@@ -148,8 +148,8 @@ impl UpstreamSession {
             }
             Err(error) => outbound::root_cause(&error),
         };
-        let error = ErrorData::internal_error(format!("no answer from the MCP server: {problem}"), None);
-        let _ = self.events.send(Event::FromServer(Input::Line(message::error(Some(id), error).into())));
+        let problem = format!("no answer from the MCP server: {problem}");
+        let _ = self.events.send(Event::Unanswered { id, problem });
     }
 
     /// The stream for what the server says of its own accord, if it has one.

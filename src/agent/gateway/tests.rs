@@ -10,6 +10,7 @@ fn fuzz_lines() {
     let lines = Grammar {
         samples: &[
             r#"{"id":1,"method":"tools/call","params":{"name":"read","arguments":{"a":{"b":"c"},"K№":[{"d":1.5},2]},"_meta":{"progressToken":"p","io.modelcontextprotocol/protocolVersion":"v"}}}"#,
+            r#"{"id":1,"result":{"content":[{"type":"text","text":"a№"}],"isError":false}}"#,
             r#"{"method":"notifications/cancelled","params":{"requestId":[1,2],"reason":"timed out"}}"#,
             r#"{"method":"notifications/progress","params":{"progressToken":"p","progress":1e3,"total":0.5}}"#,
             r#"{"id":"a","result":{"tools":[{"name":"read","inputSchema":{"properties":{"a":{"properties":{"b№":{"x-mcp-header":"B"},"c":{}}}}}}]}}"#,
@@ -20,6 +21,7 @@ fn fuzz_lines() {
         if let FromServer::Progress(_, notification) = FromServer::classify(line.as_bytes()) {
             message::advanced(notification, 3);
         }
+        message::report_of(line.as_bytes());
         let (mut mirrored, fields) = (HeaderArguments::default(), message::fields_of(line.as_bytes()));
         mirrored.learn(&fields);
         mirrored.headers(&fields);

@@ -23,8 +23,14 @@ const COMMAND_KEYS: [&str; 2] = ["command", "bash"];
 pub(crate) struct Slot {
     /// The host's name, as the hook's command has it.
     pub(super) host: &'static str,
-    /// The event before a tool runs.
     pub(super) event: &'static str,
+}
+
+impl Slot {
+    /// The same host's place for another event.
+    pub(crate) fn at(self, event: &'static str) -> Self {
+        Self { event, ..self }
+    }
 }
 
 /// How a host is to run the hook.
@@ -36,6 +42,8 @@ pub(crate) struct Launch {
 
 impl Launch {
     pub(crate) const USUAL_WAIT: Duration = Duration::from_mins(9);
+    /// The seconds that a host gives the hook where it waits for nobody.
+    pub(super) const BRIEF_TIMEOUT: u64 = 30;
 
     pub(super) fn line(&self) -> String {
         self.words.iter().map(|word| shell_quoted(word)).collect::<Vec<String>>().join(" ")
@@ -44,6 +52,11 @@ impl Launch {
     /// Only status 2 blocks, and a program that is missing or killed ends with another.
     pub(super) fn blocking_line(&self) -> String {
         format!("{} || exit 2", self.line())
+    }
+
+    /// A host would drop the prompt or the result over a hook that fails.
+    pub(super) fn harmless_line(&self) -> String {
+        format!("{} || true", self.line())
     }
 
     /// In seconds.
@@ -94,6 +107,11 @@ impl SettingsFile {
 
     pub(crate) fn is_merged(&self) -> bool {
         matches!(self.content, Content::Merged(_))
+    }
+
+    /// Whether [`Self::is_intact`] can tell the command from the rest of it.
+    pub(crate) fn is_comparable(&self) -> bool {
+        self.is_merged() || self.text().contains(Self::SCRIPT_COMMAND)
     }
 
     /// Says what it did, if anything needed doing.

@@ -6,11 +6,11 @@ use std::time::Duration;
 
 use anyhow::{Context, ensure};
 
-use super::connection::Connection;
+use super::connection::{Connection, SESSION_VARIABLE};
 use super::{Outcome, output, parse_duration, parse_object};
 use crate::agent::client::Permission;
 use crate::model::text::visible;
-use crate::model::{Object, Request, Status, Value, encoding, json};
+use crate::model::{KeyOrder, Object, Request, Status, Value, encoding, json};
 
 #[derive(clap::Args)]
 pub(in crate::cli) struct Args {
@@ -29,6 +29,9 @@ pub(in crate::cli) struct Args {
     /// Background for policies and approvers
     #[arg(long, value_name = "JSON", value_parser = parse_object)]
     context: Option<Object>,
+    /// The conversation that it belongs to, unless it has a `context.session`
+    #[arg(long, value_name = "ID", env = SESSION_VARIABLE)]
+    session: Option<String>,
     /// How long the token should last, such as `90s` or `10m`
     #[arg(long, value_name = "DURATION", value_parser = parse_duration)]
     ttl: Option<Duration>,
@@ -47,7 +50,7 @@ pub(in crate::cli) struct Args {
 
 impl Args {
     pub(super) async fn run(self) -> anyhow::Result<Outcome> {
-        let request = self.request()?;
+        let request = self.in_conversation(self.request()?)?;
         let client = self.connection.client()?;
         let mut permission = client.request(&request, None).await?;
         if permission.status == Status::Pending && !self.no_wait {
@@ -76,6 +79,17 @@ impl Args {
             }
         }
         Ok(Outcome::Success)
+    }
+
+    fn in_conversation(&self, request: Request) -> anyhow::Result<Request> {
+        let has_its_own = request.context().get("session").is_some_and(|own| !own.is_null());
+        let Some(id) = self.session.as_deref().filter(|id| !id.is_empty() && !has_its_own) else {
+            return Ok(request);
+        };
+        let (mut fields, mut context) = (request.fields().clone(), request.context().clone());
+        context.insert("session", id.into());
+        fields.insert("context", Value::Object(context));
+        Ok(Request::parse(&KeyOrder::of(request.text()).write(&Value::Object(fields)))?)
     }
 
     fn request(&self) -> anyhow::Result<Request> {

@@ -13,6 +13,7 @@ use crate::model::encoding;
 
 pub(super) const KEY_VARIABLE: &str = "SAYSO_KEY";
 pub(super) const KEY_FILE_VARIABLE: &str = "SAYSO_KEY_FILE";
+pub(super) const SESSION_VARIABLE: &str = "SAYSO_SESSION";
 const USUAL_URL: &str = "http://127.0.0.1:8080";
 
 #[derive(Default, clap::Args)]

@@ -10,7 +10,7 @@ use anyhow::{Context, anyhow};
 use reqwest::header::{AUTHORIZATION, HeaderMap, HeaderName, HeaderValue};
 use url::Url;
 
-use super::connection::{Connection, KEY_FILE_VARIABLE, KEY_VARIABLE};
+use super::connection::{Connection, KEY_FILE_VARIABLE, KEY_VARIABLE, SESSION_VARIABLE};
 use super::{Outcome, parse_duration};
 use crate::agent::client::Client;
 use crate::agent::gateway::{self, Program, Remote, Rules, Upstream};
@@ -27,6 +27,9 @@ pub(in crate::cli) struct Args {
     /// After this long, answer that a call is still pending and should be made again [default: keep waiting]
     #[arg(long, value_name = "DURATION", value_parser = parse_duration)]
     wait: Option<Duration>,
+    /// The conversation that every call belongs to [default: the one that the client names, if any]
+    #[arg(long, value_name = "ID", env = SESSION_VARIABLE)]
+    session: Option<String>,
     /// Serve Streamable HTTP here, to clients with their own agent keys, instead of standard input
     #[arg(long, value_name = "ADDR", conflicts_with = "key_file")]
     listen: Option<SocketAddr>,
@@ -48,7 +51,8 @@ pub(in crate::cli) struct Args {
 
 impl Args {
     pub(super) async fn run(self) -> anyhow::Result<Outcome> {
-        let rules = Rules { name: self.name.clone(), wait: self.wait, upstream: self.upstream()? };
+        let (name, conversation) = (self.name.clone(), self.session.clone());
+        let rules = Rules { name, wait: self.wait, conversation, upstream: self.upstream()? };
         match self.listen {
             Some(address) => {
                 gateway::listen(address, rules, Client::new(&self.connection.url()?, &"".into())?).await?

@@ -2,6 +2,7 @@
 
 use serde_json::Value;
 
+use super::hosts::trust_in_codex;
 use super::stage::{Printed, Stage, Who::*, finish};
 use crate::support::Ran;
 
@@ -28,7 +29,8 @@ async fn installing_keeps_the_rest_of_the_file_and_uninstalling_restores_it() {
     let installed = read();
     assert!(
         installed.contains("// Mine.\n  \"z\": 1.50")
-            && installed.matches("sayso hook gemini --wait").count() == 1,
+            && installed.matches("sayso hook gemini --wait 9m").count() == 4
+            && !installed.contains("--wait 1m"),
         "{installed}"
     );
     assert!(hook(&stage, "gemini", &["--install"]).await.expect(0).stdout.starts_with("kept"));
@@ -83,4 +85,46 @@ async fn the_check_passes_only_while_the_hook_would_work() {
     std::fs::write(stage.folder().join(".claude/settings.local.json"), r#"{"disableAllHooks": true}"#)
         .unwrap();
     hook(&stage, "claude-code", &["--check"]).await.expect(1).complains("disableAllHooks");
+}
+
+#[tokio::test]
+async fn an_older_hook_guards_and_reports_nothing_until_it_is_installed_again() {
+    let stage = Stage::start(ALLOW_ALL).await;
+    for (host, file, guard) in [
+        ("claude-code", ".claude/settings.json", Some("PreToolUse")),
+        ("codex", ".codex/hooks.json", Some("PreToolUse")),
+        ("gemini", ".gemini/settings.json", Some("BeforeTool")),
+        ("copilot", ".copilot/hooks/sayso.json", Some("preToolUse")),
+        ("cursor", ".cursor/hooks.json", Some("preToolUse")),
+        ("opencode", ".config/opencode/plugins/sayso-reports.js", None),
+    ] {
+        let (path, check) =
+            (stage.folder().join(file), async || hook(&stage, host, &["--check"]).await.expect(0).stdout);
+        let trust = || (host == "codex").then(|| trust_in_codex(path.parent().unwrap()));
+        hook(&stage, host, &["--install"]).await.expect(0);
+        match guard {
+            Some(guard) => {
+                let mut settings: Value = std::fs::read_to_string(&path).unwrap().parse().unwrap();
+                settings["hooks"].as_object_mut().unwrap().retain(|event, _| event == guard);
+                std::fs::write(&path, settings.to_string()).unwrap();
+            }
+            None => std::fs::remove_file(&path).unwrap(),
+        }
+        trust();
+        let older = check().await;
+        assert!(
+            older.contains("is guarded") && older.contains("reports nothing") && older.contains("--install"),
+            "{older}"
+        );
+
+        let upgrade = hook(&stage, host, &["--install"]).await.expect(0);
+        if host == "codex" {
+            upgrade.complains("trust");
+            assert!(check().await.contains("trust"));
+        }
+        trust();
+        assert!(!check().await.contains("reports nothing"), "{host}");
+        hook(&stage, host, &["--uninstall"]).await.expect(0);
+        assert!(!path.exists(), "{host}");
+    }
 }

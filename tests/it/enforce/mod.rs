@@ -3,6 +3,8 @@
 mod commands;
 mod examples;
 mod gateway;
+mod gateway_reports;
+mod hook_reports;
 mod hook_requests;
 mod hooks;
 mod hosts;

@@ -62,6 +62,7 @@ impl Stage {
         command
             .args(arguments)
             .env("HTTP_PROXY", format!("http://127.0.0.1:{}", crate::support::free_port()));
+        command.env("HOME", self.app.path("home")).env_remove("SAYSO_SESSION");
         command.env_remove("CLAUDE_PROJECT_DIR").env_remove("NO_PROXY").env_remove("no_proxy");
         command
     }

@@ -6,13 +6,16 @@ use anyhow::Context as _;
 use serde_json::{Value, json};
 use sha2::{Digest as _, Sha256};
 
-use super::claude_code::{ClaudeCode, before_every_tool};
-use super::{Event, Host, Tool, folder_in};
+use super::claude_code::{ClaudeCode, before_every_tool, reporting};
+use super::{Event, Host, Occasion, Tool, folder_in, with_reports};
 use crate::agent::hook::Outcome;
 use crate::agent::hook::settings::{self, Launch, SettingsFile};
+use crate::agent::report::Report;
+use crate::model;
 use crate::policy::effects;
 
 const PROMPT_EVENT: &str = "PermissionRequest";
+const TRUST: &str = "start `codex` and trust Sayso's hooks, on its first screen or with `/hooks`. Until then it skips them, and `codex exec` says nothing";
 
 pub(super) struct Codex;
 
@@ -64,50 +67,93 @@ impl Host for Codex {
         ))
     }
 
+    fn reported_events(&self) -> &'static [(&'static str, Occasion)] {
+        &[
+            ("SessionStart", Occasion::Start),
+            ("UserPromptSubmit", Occasion::Prompt),
+            ("PostToolUse", Occasion::Result),
+        ]
+    }
+
+    /// A tool that fails has no event. A command that fails has one, and nothing in it says so.
+    fn report(&self, event: &Event, response: &model::Value) -> Option<Report> {
+        if event.mcp.is_some() {
+            return Report::of_mcp(response.as_object()?);
+        }
+        (!event.is_shell(self) && !response.is_null()).then(|| Report::new(true, response.clone()))
+    }
+
     fn settings(&self, home: &Path, launch: &Launch) -> Vec<SettingsFile> {
-        let on_prompts = json!([{"matcher": ".*", "hooks": [{"type": "command", "command": launch.line(), "timeout": 30}]}]);
+        let on_prompts = json!([{"matcher": ".*", "hooks": [{"type": "command", "command": launch.line(), "timeout": Launch::BRIEF_TIMEOUT}]}]);
         let hooks = if launch.keeps_prompts {
             json!({self.event(): before_every_tool(launch)})
         } else {
             json!({self.event(): before_every_tool(launch), PROMPT_EVENT: on_prompts})
         };
+        let hooks = with_reports(self, hooks, &reporting(launch));
         vec![SettingsFile::merged(folder(home).join("hooks.json"), json!({"hooks": hooks}))]
     }
 
     fn obstacles(&self, home: &Path) -> anyhow::Result<Vec<String>> {
-        let (hooks_file, config_file) = (folder(home).join("hooks.json"), folder(home).join("config.toml"));
-        let config: Value = toml::from_str(&settings::text_of(&config_file)?)
-            .with_context(|| format!("cannot read `{}`", config_file.display()))?;
+        let config = config(home)?;
         if ["/features/hooks", "/features/codex_hooks"]
             .iter()
             .any(|key| config.pointer(key) == Some(&json!(false)))
         {
-            return Ok(vec![format!("turn `features.hooks` back on in `{}`", config_file.display())]);
+            return Ok(vec![format!("turn `features.hooks` back on in `{}`", config_file(home).display())]);
         }
-        let is_trusted = |hook: &settings::Installed| {
-            let states = config.pointer("/hooks/state").and_then(Value::as_object).into_iter().flatten();
-            let place = format!(":pre_tool_use:{}:{}", hook.group, hook.position);
-            let is_its_own = |key: &str| {
-                key.strip_suffix(&place)
-                    .is_some_and(|file| Path::new(file).canonicalize().ok() == hooks_file.canonicalize().ok())
-            };
-            states.filter(|(key, _)| is_its_own(key)).any(|(_, state)| {
-                state.get("enabled") != Some(&json!(false))
-                    && state.get("trusted_hash").and_then(Value::as_str) == Some(&trust_hash(hook))
-            })
-        };
-        let is_trusted = settings::installed(&hooks_file, self.slot())?.iter().any(is_trusted);
-        let step = "start `codex` and trust Sayso's hooks, on its first screen or with `/hooks`. Until then it skips them, and `codex exec` says nothing";
-        Ok((!is_trusted).then(|| step.to_owned()).into_iter().collect())
+        Ok((!is_trusted(home, self.event())?).then(|| TRUST.to_owned()).into_iter().collect())
+    }
+
+    fn obstacle_to_reports(&self, home: &Path) -> anyhow::Result<Option<String>> {
+        for (event, _) in self.reported_events() {
+            if !is_trusted(home, event)? {
+                return Ok(Some(TRUST.to_owned()));
+            }
+        }
+        Ok(None)
     }
 }
 
+/// Each event's handler is trusted by itself.
+fn is_trusted(home: &Path, event: &'static str) -> anyhow::Result<bool> {
+    let (hooks_file, config) = (folder(home).join("hooks.json"), config(home)?);
+    let words = event.match_indices(char::is_uppercase).map(|(start, _)| start).rev();
+    let mut name = event.to_lowercase();
+    words.filter(|start| *start > 0).for_each(|start| name.insert(start, '_'));
+    let is_trusted = |hook: &settings::Installed| {
+        let states = config.pointer("/hooks/state").and_then(Value::as_object).into_iter().flatten();
+        let place = format!(":{name}:{}:{}", hook.group, hook.position);
+        let is_its_own = |key: &str| {
+            key.strip_suffix(&place)
+                .is_some_and(|file| Path::new(file).canonicalize().ok() == hooks_file.canonicalize().ok())
+        };
+        states.filter(|(key, _)| is_its_own(key)).any(|(_, state)| {
+            state.get("enabled") != Some(&json!(false))
+                && state.get("trusted_hash").and_then(Value::as_str) == Some(&trust_hash(&name, hook))
+        })
+    };
+    Ok(settings::installed(&hooks_file, Codex.slot().at(event))?.iter().any(is_trusted))
+}
+
 /// What Codex records when its user trusts a hook. The form is its own, and a new one reads as no trust.
-fn trust_hash(hook: &settings::Installed) -> String {
+fn trust_hash(event: &str, hook: &settings::Installed) -> String {
     let mut handler = hook.handler.clone();
     handler.entry("async").or_insert(false.into());
-    let identity = json!({"event_name": "pre_tool_use", "matcher": hook.matcher, "hooks": [handler]});
+    let identity = match &hook.matcher {
+        Value::Null => json!({"event_name": event, "hooks": [handler]}),
+        matcher => json!({"event_name": event, "matcher": matcher, "hooks": [handler]}),
+    };
     format!("sha256:{}", hex::encode(Sha256::digest(identity.to_string())))
+}
+
+fn config(home: &Path) -> anyhow::Result<Value> {
+    let file = config_file(home);
+    toml::from_str(&settings::text_of(&file)?).with_context(|| format!("cannot read `{}`", file.display()))
+}
+
+fn config_file(home: &Path) -> PathBuf {
+    folder(home).join("config.toml")
 }
 
 fn folder(home: &Path) -> PathBuf {

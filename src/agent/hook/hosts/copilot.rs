@@ -5,10 +5,11 @@ use std::time::Duration;
 
 use serde_json::json;
 
-use super::{Event, Host, Tool, folder_in, rename};
+use super::{Event, Host, Occasion, Tool, folder_in, rename, text_at, with_reports};
 use crate::agent::hook::Outcome;
 use crate::agent::hook::settings::{self, Launch, SettingsFile};
 use crate::agent::limits::{self, MAX_VALUES};
+use crate::agent::report::Report;
 use crate::model::{Object, Value};
 
 const BUILT_IN_SERVER: &str = "github-mcp-server";
@@ -32,11 +33,30 @@ impl Host for Copilot {
         Duration::from_secs(25)
     }
 
-    fn read(&self, mut fields: Object) -> anyhow::Result<Event> {
+    /// Its events have no name, and only their fields tell them apart.
+    fn rename(&self, fields: &mut Object) {
         rename(
-            &mut fields,
-            &[("toolName", "tool_name"), ("toolArgs", "tool_input"), ("sessionId", "session_id")],
+            fields,
+            &[
+                ("toolName", "tool_name"),
+                ("toolArgs", "tool_input"),
+                ("toolResult", "tool_response"),
+                ("sessionId", "session_id"),
+                ("agentId", "agent_id"),
+                ("parentAgentId", "parent_session_id"),
+            ],
         );
+        let marks = if fields.contains_key("tool_name") {
+            [("tool_response", "postToolUse"), ("error", "postToolUseFailure")]
+        } else {
+            [("prompt", "userPromptSubmitted"), ("source", "sessionStart")]
+        };
+        if let Some((_, name)) = marks.into_iter().find(|(key, _)| fields.contains_key(key)) {
+            fields.insert("hook_event_name", name.into());
+        }
+    }
+
+    fn read(&self, fields: Object) -> anyhow::Result<Event> {
         let mut event = Event::read(fields)?;
         // Some versions send the arguments as JSON text, and a patch is plain text.
         if let Some(text) = event.input.as_text() {
@@ -73,11 +93,38 @@ impl Host for Copilot {
         true
     }
 
+    fn reported_events(&self) -> &'static [(&'static str, Occasion)] {
+        &[
+            ("sessionStart", Occasion::Start),
+            ("userPromptSubmitted", Occasion::Prompt),
+            ("postToolUse", Occasion::Result),
+            ("postToolUseFailure", Occasion::Failure),
+        ]
+    }
+
+    fn report(&self, event: &Event, response: &Value) -> Option<Report> {
+        let response = response.as_object()?;
+        let text = text_at(response, "textResultForLlm")?;
+        match text_at(response, "resultType")? {
+            "success" if event.is_shell(self) => {
+                let (output, last) = text.rsplit_once('\n')?;
+                let (_, status) =
+                    last.strip_prefix("<shellId: ")?.split_once(" completed with exit code ")?;
+                Some(Report::new(status == "0>", output))
+            }
+            "success" => Some(Report::new(true, text)),
+            "failure" => Some(Report::new(false, text)),
+            _ => None,
+        }
+    }
+
     fn settings(&self, home: &Path, launch: &Launch) -> Vec<SettingsFile> {
         let hook = json!({"type": "command", "bash": launch.blocking_line(), "timeoutSec": launch.timeout()});
+        let reporter =
+            json!({"type": "command", "bash": launch.harmless_line(), "timeoutSec": Launch::BRIEF_TIMEOUT});
         vec![SettingsFile::merged(
             folder(home).join("hooks/sayso.json"),
-            json!({"version": 1, "hooks": {self.event(): [hook]}}),
+            json!({"version": 1, "hooks": with_reports(self, json!({self.event(): [hook]}), &reporter)}),
         )]
     }
 

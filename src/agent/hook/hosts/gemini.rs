@@ -6,9 +6,11 @@ use std::time::Duration;
 use percent_encoding::percent_decode_str;
 use serde_json::{Value, json};
 
-use super::{Event, Host, Tool, folder_in};
+use super::{Event, Host, Occasion, Tool, folder_in, with_reports};
 use crate::agent::hook::Outcome;
 use crate::agent::hook::settings::{self, Launch, SettingsFile};
+use crate::agent::report::{self, Report};
+use crate::model::{self, Object};
 
 /// It shows this while the hook runs.
 const NAME: &str = "Sayso (may wait for a person)";
@@ -73,10 +75,41 @@ impl Host for Gemini {
             .then(|| json!({"decision": outcome.word(), "reason": outcome.reason()}))
     }
 
+    fn reported_events(&self) -> &'static [(&'static str, Occasion)] {
+        &[
+            ("SessionStart", Occasion::Start),
+            ("BeforeAgent", Occasion::Prompt),
+            ("AfterTool", Occasion::Result),
+        ]
+    }
+
+    fn report(&self, event: &Event, response: &model::Value) -> Option<Report> {
+        let response = response.as_object()?;
+        let content = response.get("llmContent")?;
+        let text = if content.as_text().is_some() { Some(content.clone()) } else { report::text_of(content) };
+        let text = text.as_ref().and_then(model::Value::as_text).map(unwrapped);
+        let ok = response.get("error").is_none_or(model::Value::is_null);
+        if ok && event.is_shell(self) {
+            return shell_report(text?);
+        }
+        Some(Report { ok, result: text.map(Into::into) })
+    }
+
+    fn made_prompt(&self, _: &Object, prompt: &str) -> bool {
+        prompt.starts_with("[System: ")
+    }
+
+    /// It appends each file that the user names with `@`.
+    fn typed<'p>(&self, prompt: &'p str) -> &'p str {
+        prompt.split_once("\n--- Content from referenced files ---").map_or(prompt, |(typed, _)| typed)
+    }
+
     /// In an untrusted folder it runs only the hooks of extensions. Elsewhere it runs one of two that are alike.
     fn settings(&self, home: &Path, launch: &Launch) -> Vec<SettingsFile> {
         let hook = json!({"name": NAME, "type": "command", "command": launch.blocking_line(), "timeout": launch.timeout() * 1_000});
-        let hooks = json!({"hooks": {self.event(): [{"matcher": ".*", "hooks": [hook]}]}});
+        let reporter = json!({"name": "Sayso", "type": "command", "command": launch.harmless_line(), "timeout": Launch::BRIEF_TIMEOUT * 1_000});
+        let guard = json!({self.event(): [{"matcher": ".*", "hooks": [hook]}]});
+        let hooks = json!({"hooks": with_reports(self, guard, &json!({"hooks": [reporter]}))});
         let manifest = json!({"name": "sayso", "version": env!("CARGO_PKG_VERSION"), "description": "Asks Sayso before every tool call"});
         let extension = folder(home).join("extensions/sayso");
         vec![
@@ -110,6 +143,30 @@ impl Host for Gemini {
         }
         Ok(obstacles)
     }
+}
+
+/// The text inside the one pair of tags that it puts around a result.
+fn unwrapped(text: &str) -> &str {
+    const END: &str = "\n</untrusted_context>";
+    let inside =
+        text.strip_prefix("<untrusted_context").and_then(|rest| rest.split_once(">\n")?.1.strip_suffix(END));
+    inside.filter(|inside| !inside.contains(END)).unwrap_or(text)
+}
+
+/// A command that has ended has `Output: `, and after that a line for each thing of note.
+fn shell_report(text: &str) -> Option<Report> {
+    let (mut output, mut ok) = (text.strip_prefix("Output: ")?, true);
+    for (label, is_fine) in [
+        ("Process Group PGID: ", true),
+        ("Background PIDs: ", true),
+        ("Signal: ", false),
+        ("Exit Code: ", false),
+    ] {
+        if let Some((rest, _)) = output.rsplit_once('\n').filter(|(_, last)| last.starts_with(label)) {
+            (output, ok) = (rest, ok && is_fine);
+        }
+    }
+    Some(Report::new(ok, if output == "(empty)" { "" } else { output }))
 }
 
 /// The rule for the nearest folder counts.

@@ -1,4 +1,4 @@
-//! The programs that run coding agents. Each has one file, with its tools, its answer and its settings.
+//! The programs that run coding agents. Each has one file, with its tools, its answer, its reports and its settings.
 
 mod claude_code;
 mod codex;
@@ -14,6 +14,7 @@ use anyhow::{Context as _, bail};
 
 use super::Outcome;
 use super::settings::{Launch, SettingsFile, Slot};
+use crate::agent::report::Report;
 use crate::model::{Object, Value};
 
 pub(crate) const HOSTS: [&dyn Host; 6] = [
@@ -44,7 +45,17 @@ pub(crate) enum Tool {
     Fetch,
 }
 
-/// A host's description of the tool that it is about to run.
+/// What an event that needs no decision tells of.
+#[derive(Clone, Copy)]
+pub(crate) enum Occasion {
+    /// A conversation or a subagent begins, is resumed or is forked.
+    Start,
+    Prompt,
+    Result,
+    Failure,
+}
+
+/// A host's description of the tool that it is about to run, or has run.
 pub(crate) struct Event {
     pub(super) tool: String,
     pub(super) input: Value,
@@ -80,6 +91,9 @@ pub(crate) trait Host: Sync {
     fn default_wait(&self) -> Duration {
         Launch::USUAL_WAIT
     }
+
+    /// Gives an event's fields Claude Code's names. A subagent with an id of its own has a `parent_session_id`.
+    fn rename(&self, _fields: &mut Object) {}
 
     fn read(&self, fields: Object) -> anyhow::Result<Event> {
         Event::read(fields)
@@ -120,6 +134,32 @@ pub(crate) trait Host: Sync {
         None
     }
 
+    /// The events that the hook only reports, by their `hook_event_name`.
+    fn reported_events(&self) -> &'static [(&'static str, Occasion)];
+
+    /// How a call ended, if its `tool_response` shows that. A command succeeds by exiting with 0.
+    fn report(&self, event: &Event, response: &Value) -> Option<Report>;
+
+    /// Whether the host made this prompt itself.
+    fn made_prompt(&self, _fields: &Object, _prompt: &str) -> bool {
+        false
+    }
+
+    /// A prompt without what the host has added to it.
+    fn typed<'p>(&self, prompt: &'p str) -> &'p str {
+        prompt
+    }
+
+    /// The prompt that a call has the host submit later, as if the user had.
+    fn scheduled_prompt<'e>(&self, _event: &'e Event) -> Option<&'e str> {
+        None
+    }
+
+    /// What the user must do before a guarded host runs the handlers that report.
+    fn obstacle_to_reports(&self, _home: &Path) -> anyhow::Result<Option<String>> {
+        Ok(None)
+    }
+
     /// What runs the hook before every tool. The first is the one to print.
     fn settings(&self, home: &Path, launch: &Launch) -> Vec<SettingsFile>;
 
@@ -133,7 +173,30 @@ pub(super) fn tool_of(host: &dyn Host, name: &str) -> Option<Tool> {
     std::iter::once(host).chain(SHARED_TOOL_NAMES).find_map(|host| host.tool(name))
 }
 
+pub(super) fn occasion_of(host: &dyn Host, fields: &Object) -> Option<Occasion> {
+    let name = text_at(fields, "hook_event_name")?;
+    host.reported_events().iter().find(|(event, _)| *event == name).map(|(_, occasion)| *occasion)
+}
+
+/// A host's `hooks`: `guards`, and `entry` for each event that is reported.
+fn with_reports(
+    host: &dyn Host,
+    mut guards: serde_json::Value,
+    entry: &serde_json::Value,
+) -> serde_json::Value {
+    let reports =
+        host.reported_events().iter().map(|(event, _)| ((*event).to_owned(), serde_json::json!([entry])));
+    if let Some(hooks) = guards.as_object_mut() {
+        hooks.extend(reports);
+    }
+    guards
+}
+
 impl Event {
+    fn is_shell(&self, host: &dyn Host) -> bool {
+        self.mcp.is_none() && tool_of(host, &self.tool) == Some(Tool::Shell)
+    }
+
     /// In Claude Code's form, which most hosts follow.
     fn read(mut fields: Object) -> anyhow::Result<Self> {
         let tool = text_at(&fields, "tool_name")
@@ -158,6 +221,11 @@ impl Event {
 
 pub(super) fn text_at<'a>(object: &'a Object, key: &str) -> Option<&'a str> {
     object.get(key)?.as_text()
+}
+
+/// Whether an exit status is 0.
+fn is_success(status: &Value) -> Option<bool> {
+    matches!(status, Value::Number(_)).then(|| *status == 0.into())
 }
 
 fn rename(fields: &mut Object, names: &[(&str, &str)]) {

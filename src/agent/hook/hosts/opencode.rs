@@ -1,12 +1,14 @@
-//! OpenCode, through a plugin that runs the hook.
+//! OpenCode, through plugins that run the hook.
 
 use std::path::{Path, PathBuf};
 
 use serde_json::{Value, json};
 
-use super::{Event, Host, Tool, folder_in};
+use super::{Event, Host, Occasion, Tool, folder_in, is_success};
 use crate::agent::hook::Outcome;
 use crate::agent::hook::settings::{Launch, SettingsFile};
+use crate::agent::report::Report;
+use crate::model;
 
 /// It throws, and so blocks the call, on anything but a plain `allow`.
 const PLUGIN: &str = r#"
@@ -30,6 +32,33 @@ export const Sayso = async ({ directory }) => {
       const { decision, reason } = typeof answer === "string" ? JSON.parse(answer) : answer;
       if (decision !== "allow") throw new Error(reason);
     },
+  };
+};
+"#;
+
+/// It never throws. OpenCode has no event that tells a fork from a new conversation, but a fork already has messages.
+const REPORTER: &str = r#"
+export const SaysoReports = async ({ client }) => {
+  const tell = (hook_event_name, session_id, fields) => new Promise((resolve) => {
+    execFile("/bin/sh", ["-c", command], resolve).stdin.on("error", () => {}).end(JSON.stringify({ hook_event_name, session_id, ...fields }));
+  }).catch(() => {});
+  const origin = async (id) => {
+    const { parentID } = (await client.session.get({ path: { id } })).data;
+    if (parentID) return { parent_session_id: parentID };
+    const { length } = (await client.session.messages({ path: { id }, query: { limit: 1 } })).data;
+    return { source: length ? "resume" : "startup" };
+  };
+  return {
+    "chat.message": async ({ sessionID }, { parts }) => {
+      const start = await origin(sessionID).catch(() => ({ source: "unknown" }));
+      await tell("session.start", sessionID, start);
+      const own = parts.filter((part) => !part.synthetic);
+      if (start.parent_session_id || !own.length) return;
+      const texts = own.filter((part) => part.type === "text" && start.source !== "unknown").map((part) => part.text);
+      await tell("chat.message", sessionID, { prompt: texts.length ? texts.join("\n") : null });
+    },
+    "tool.execute.after": ({ tool, sessionID, callID }, output) =>
+      tell("tool.execute.after", sessionID, { tool_name: tool, tool_input: {}, tool_use_id: callID, tool_response: output }),
   };
 };
 "#;
@@ -69,12 +98,42 @@ impl Host for OpenCode {
         Some(json!({"decision": outcome.word(), "reason": outcome.reason()}))
     }
 
+    fn reported_events(&self) -> &'static [(&'static str, Occasion)] {
+        &[
+            ("session.start", Occasion::Start),
+            ("chat.message", Occasion::Prompt),
+            ("tool.execute.after", Occasion::Result),
+        ]
+    }
+
+    /// A tool that fails has no event.
+    fn report(&self, event: &Event, response: &model::Value) -> Option<Report> {
+        let response = response.as_object()?;
+        let Some(output) = response.get("output") else { return Report::of_mcp(response) };
+        let note = |key: &str| response.get("metadata")?.as_object()?.get(key);
+        let ok = !event.is_shell(self) || is_success(note("exit")?)?;
+        Some(Report {
+            ok,
+            result: (note("truncated") != Some(&model::Value::Bool(true))).then(|| output.clone()),
+        })
+    }
+
     fn settings(&self, home: &Path, launch: &Launch) -> Vec<SettingsFile> {
-        let folder = folder_in("XDG_CONFIG_HOME").unwrap_or_else(|| home.join(".config"));
-        let start =
-            "// Asks Sayso before every tool call.\nimport { execFile } from \"node:child_process\";\n";
-        let text =
-            format!("{start}\n{}{};\n{PLUGIN}", SettingsFile::SCRIPT_COMMAND, json!(launch.blocking_line()));
-        vec![SettingsFile::whole(folder.join("opencode/plugins/sayso.js"), text)]
+        let folder =
+            folder_in("XDG_CONFIG_HOME").unwrap_or_else(|| home.join(".config")).join("opencode/plugins");
+        let plugin = |name: &str, purpose: &str, line: String, code: &str| {
+            let start = format!("// {purpose}\nimport {{ execFile }} from \"node:child_process\";\n");
+            let text = format!("{start}\n{}{};\n{code}", SettingsFile::SCRIPT_COMMAND, json!(line));
+            SettingsFile::whole(folder.join(name), text)
+        };
+        vec![
+            plugin("sayso.js", "Asks Sayso before every tool call.", launch.blocking_line(), PLUGIN),
+            plugin(
+                "sayso-reports.js",
+                "Tells Sayso of prompts and results.",
+                launch.harmless_line(),
+                REPORTER,
+            ),
+        ]
     }
 }

@@ -1,13 +1,14 @@
 //! `--check`: whether the installed hook guards the host.
 
 use std::io::Write as _;
+use std::path::Path;
 use std::process::{Command, Stdio};
 
 use anyhow::{Context as _, bail, ensure};
 
 use super::Args;
 use super::install::home;
-use crate::agent::hook::{CHECK_EVENT, Launch};
+use crate::agent::hook::{CHECK_EVENT, Launch, Ledger, SettingsFile};
 use crate::cli::client::{block_on, output};
 use crate::model::duration;
 use crate::model::text::visible;
@@ -26,7 +27,8 @@ impl Args {
             .with_context(|| format!("the hook is not installed; run `sayso hook {name} --install`"))?;
         let wait = command.split(' ').skip_while(|word| *word != "--wait").nth(1);
         let wait = wait.and_then(|wait| duration::parse(wait).ok()).unwrap_or(Launch::USUAL_WAIT);
-        if let Some(setting) = self.host.settings(&home, &Launch { wait, ..self.launch()? }).first() {
+        let settings = self.host.settings(&home, &Launch { wait, ..self.launch()? });
+        if let Some(setting) = settings.first() {
             ensure!(
                 setting.is_intact(self.host.slot())?,
                 "the hook in `{}` is not as Sayso writes it, and may let calls through; run `sayso hook {name} --install`",
@@ -61,6 +63,27 @@ impl Args {
         {
             block_on(async { Ok(client.recent().await?) })?;
         }
-        Ok(output::print(&format!("{name} is guarded, and asks as the agent `{}`", visible(&agent)))?)
+        output::print(&format!("{name} is guarded, and asks as the agent `{}`", visible(&agent)))?;
+        if let Some(step) = self.step_for_reports(&home, &settings)? {
+            output::print(&format!(
+                "it reports nothing that rules on a conversation's past can rely on; {step}"
+            ))?;
+        }
+        Ok(())
+    }
+
+    /// What the user must do before the host's results and prompts reach the server.
+    fn step_for_reports(&self, home: &Path, settings: &[SettingsFile]) -> anyhow::Result<Option<String>> {
+        for setting in settings.iter().filter(|setting| setting.is_comparable()) {
+            for (event, _) in self.host.reported_events() {
+                if !setting.is_intact(self.host.slot().at(event))? {
+                    return Ok(Some(format!("run `sayso hook {} --install`", self.host.name())));
+                }
+            }
+        }
+        if let Err(error) = Ledger::new(self.host, None).create() {
+            return Ok(Some(format!("let it write to `~/{}` ({error})", Ledger::FOLDER)));
+        }
+        self.host.obstacle_to_reports(home)
     }
 }

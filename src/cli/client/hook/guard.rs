@@ -6,7 +6,7 @@ use std::panic::{self, AssertUnwindSafe};
 use anyhow::anyhow;
 
 use super::Args;
-use crate::agent::hook::{Hook, Outcome};
+use crate::agent::hook::{Hook, Ledger, Outcome};
 use crate::cli::client::block_on;
 use crate::model::text::visible;
 
@@ -17,8 +17,14 @@ impl Args {
 
     fn answer(&self) -> anyhow::Result<()> {
         let wait = self.wait.unwrap_or(self.host.default_wait());
-        let hook =
-            Hook { host: self.host, project: self.project.clone(), wait, keeps_prompts: self.keep_prompts };
+        let ledger = Ledger::new(self.host, self.connection.url().ok().as_ref());
+        let hook = Hook {
+            host: self.host,
+            ledger,
+            project: self.project.clone(),
+            wait,
+            keeps_prompts: self.keep_prompts,
+        };
         if let Some(answer) = block_on(hook.answer(self.connection.client()))? {
             writeln!(std::io::stdout(), "{answer}")?;
         }

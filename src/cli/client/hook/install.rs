@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use anyhow::Context as _;
 
 use super::Args;
-use crate::agent::hook::Launch;
+use crate::agent::hook::{Launch, Ledger};
 use crate::cli::client::output;
 use crate::model::duration;
 
@@ -58,7 +58,11 @@ impl Args {
                     .unwrap_or_else(|| format!("kept  {}", setting.path.display())),
             )?;
         }
-        Ok(self.host.obstacles(&home)?.into_iter().chain(step).collect())
+        let mut steps = self.host.obstacles(&home)?;
+        if steps.is_empty() {
+            steps.extend(self.host.obstacle_to_reports(&home)?);
+        }
+        Ok(steps.into_iter().chain(step).collect())
     }
 
     pub(super) fn uninstall(&self) -> anyhow::Result<()> {
@@ -66,6 +70,7 @@ impl Args {
         for setting in self.host.settings(&home()?, &self.launch()?) {
             reports.extend(setting.uninstall(self.host.slot())?);
         }
+        Ledger::new(self.host, None).remove().context("cannot remove the hook's notes")?;
         Ok(output::print(&if reports.is_empty() {
             "the hook was not installed".to_owned()
         } else {

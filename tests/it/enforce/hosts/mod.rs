@@ -2,6 +2,7 @@
 
 mod agent_sdk;
 mod model;
+mod past;
 
 use std::path::{Path, PathBuf};
 use std::process::Stdio;
@@ -30,6 +31,8 @@ struct Host {
     files: &'static [(&'static str, &'static str)],
     /// The shell tool, and its argument.
     shell: (&'static str, &'static str),
+    /// In place of `arguments`, to fork the conversation `SESSION`. Empty if that takes a terminal.
+    fork: &'static [&'static str],
 }
 
 impl Host {
@@ -50,6 +53,7 @@ const CLAUDE_CODE: Host = Host {
     ],
     files: &[],
     shell: ("Bash", "command"),
+    fork: &["-p", "go", "--resume", "SESSION", "--fork-session"],
 };
 
 const CODEX: Host = Host {
@@ -64,6 +68,7 @@ const CODEX: Host = Host {
          model_providers.scripted = {name = 'scripted', base_url = 'MODEL/v1', env_key = 'MADE_UP_KEY', wire_api = 'responses'}\n",
     )],
     shell: ("exec_command", "cmd"),
+    fork: &["exec", "--skip-git-repo-check", "--sandbox", "danger-full-access", "fork", "SESSION", "go"],
 };
 
 const GEMINI: Host = Host {
@@ -83,6 +88,7 @@ const GEMINI: Host = Host {
         (".gemini/trustedFolders.json", r#"{"PROJECT": "TRUST_FOLDER"}"#),
     ],
     shell: ("run_shell_command", "command"),
+    fork: &[],
 };
 
 const COPILOT: Host = Host {
@@ -98,6 +104,7 @@ const COPILOT: Host = Host {
     ],
     files: &[],
     shell: ("bash", "command"),
+    fork: &[],
 };
 
 const OPENCODE: Host = Host {
@@ -115,22 +122,30 @@ const OPENCODE: Host = Host {
         r#"{"model": "anthropic/claude-sonnet-4-5", "share": "disabled", "provider": {"anthropic": {"options": {"baseURL": "MODEL/v1", "apiKey": "made-up"}}}}"#,
     )],
     shell: ("bash", "command"),
+    fork: &["run", "--session", "SESSION", "--fork", "go"],
 };
 
-macro_rules! under {
-    ($($test:ident: $host:expr),*) => {$(
+/// A test of `$scenario` under each host.
+macro_rules! under_each_host {
+    ($scenario:ident) => {
+        under_each_host!($scenario; claude_code: CLAUDE_CODE, codex: CODEX, gemini: GEMINI, copilot: COPILOT, opencode: OPENCODE);
+    };
+    ($scenario:ident; $($test:ident: $host:ident),*) => {$(
         #[tokio::test]
         #[ignore = "needs Node.js, npm to install the hosts, `ip`, and the right to make a network namespace"]
         async fn $test() {
+            use crate::enforce::hosts::{ISOLATED, again_with_only_loopback, $host};
+            let name = concat!(module_path!(), "::", stringify!($test)).trim_start_matches("it::");
             match std::env::var_os(ISOLATED) {
-                Some(_) => calls_run_only_with_permission(&$host).await,
-                None => again_with_only_loopback(concat!("enforce::hosts::", stringify!($test))).await,
+                Some(_) => $scenario(&$host).await,
+                None => again_with_only_loopback(name).await,
             }
         }
     )*};
 }
+use under_each_host;
 
-under!(claude_code: CLAUDE_CODE, codex: CODEX, gemini: GEMINI, copilot: COPILOT, opencode: OPENCODE);
+under_each_host!(calls_run_only_with_permission);
 
 fn packages() -> PathBuf {
     Path::new(env!("CARGO_TARGET_TMPDIR")).join("hosts")
@@ -164,54 +179,77 @@ async fn again_with_only_loopback(test: &str) {
     assert!(report.contains("1 passed"), "{report}");
 }
 
-async fn calls_run_only_with_permission(host: &Host) {
-    let (mut stage, model) = (Stage::start(POLICIES).await, Model::start().await);
-    let (home, project) = (stage.app.path("home"), stage.folder().to_owned());
-    let filled = |text: &str| text.replace("MODEL", &model.url).replace("PROJECT", project.to_str().unwrap());
-    std::fs::create_dir(&home).unwrap();
-    if host.name == "copilot" {
-        // It takes the nearest `.git` for the project's, and Codex's sandbox may leave one in the temporary folder.
-        std::fs::create_dir(project.join(".git")).unwrap();
+/// A host with Sayso's hook installed, and a model for it to talk to.
+struct Guarded<'h> {
+    host: &'h Host,
+    stage: Stage,
+    model: Model,
+}
+
+impl<'h> Guarded<'h> {
+    async fn start(host: &'h Host, policies: &str) -> Self {
+        let guarded = Self { host, stage: Stage::start(policies).await, model: Model::start().await };
+        let home = guarded.stage.app.path("home");
+        std::fs::create_dir(&home).unwrap();
+        if host.name == "copilot" {
+            // It takes the nearest `.git` for the project's, and Codex's sandbox may leave one in the temporary folder.
+            std::fs::create_dir(guarded.stage.folder().join(".git")).unwrap();
+        }
+        for (path, text) in host.files {
+            std::fs::create_dir_all(home.join(path).parent().unwrap()).unwrap();
+            std::fs::write(home.join(path), guarded.filled(text)).unwrap();
+        }
+        guarded.hook("--install").await.expect(0);
+        if host.name == "codex" {
+            guarded.hook("--check").await.expect(1);
+            trust_in_codex(&home.join(".codex"));
+        }
+        assert!(!guarded.hook("--check").await.expect(0).stdout.contains("reports nothing"));
+        guarded
     }
-    for (path, text) in host.files {
-        std::fs::create_dir_all(home.join(path).parent().unwrap()).unwrap();
-        std::fs::write(home.join(path), filled(text)).unwrap();
+
+    fn filled(&self, text: &str) -> String {
+        text.replace("MODEL", &self.model.url).replace("PROJECT", self.stage.folder().to_str().unwrap())
     }
-    let bare = |program: &Path| {
+
+    fn bare(&self, program: &Path) -> Command {
         let mut command = Command::new(program);
         command
             .env_clear()
             .env("PATH", std::env::var("PATH").unwrap())
-            .env("HOME", &home)
-            .current_dir(&project)
-            .kill_on_drop(true);
+            .env("HOME", self.stage.app.path("home"));
+        command.current_dir(self.stage.folder()).kill_on_drop(true);
         command
-    };
-    let (url, key_file) = (stage.app.node.url.clone(), stage.app.path(".sayso/agent.key"));
-    let hook = async |task: &str| {
-        let arguments = ["hook", host.name, task, "--url", &url, "--key-file", key_file.to_str().unwrap()];
-        Ran::of(bare(env!("CARGO_BIN_EXE_sayso").as_ref()).args(arguments)).await
-    };
-    hook("--install").await.expect(0);
-    if host.name == "codex" {
-        hook("--check").await.expect(1);
-        trust_in_codex(&home.join(".codex"));
     }
-    hook("--check").await.expect(0);
 
-    let run = |files: &[&str]| {
-        let call = |file: &&str| {
-            (host.shell.0, json!({host.shell.1: format!("touch {file}"), "description": "A step"}))
-        };
-        model.plan(files.iter().map(call).collect());
-        let mut command = bare(&host.path());
-        command.args(host.arguments).envs(host.variables.iter().map(|(name, value)| (name, filled(value))));
-        let child = command.stdin(Stdio::null()).spawn();
-        async {
-            tokio::time::timeout(4 * crate::support::PATIENCE, child.unwrap().wait()).await.unwrap().unwrap()
+    async fn hook(&self, task: &str) -> Ran {
+        let (url, key_file) = (&self.stage.app.node.url, self.stage.app.path(".sayso/agent.key"));
+        let arguments =
+            ["hook", self.host.name, task, "--url", url, "--key-file", key_file.to_str().unwrap()];
+        Ran::of(self.bare(env!("CARGO_BIN_EXE_sayso").as_ref()).args(arguments)).await
+    }
+
+    /// Starts the host now, with a model that runs these shell commands.
+    fn run(&self, arguments: &[&str], lines: &[&str]) -> impl Future<Output = ()> + use<> {
+        let (tool, key) = self.host.shell;
+        self.model
+            .plan(lines.iter().map(|line| (tool, json!({key: line, "description": "A step"}))).collect());
+        let mut command = self.bare(&self.host.path());
+        command
+            .args(arguments)
+            .envs(self.host.variables.iter().map(|(name, value)| (name, self.filled(value))));
+        let mut child = command.stdin(Stdio::null()).spawn().unwrap();
+        async move {
+            tokio::time::timeout(4 * crate::support::PATIENCE, child.wait()).await.unwrap().unwrap();
         }
-    };
-    let running = run(&["routine", "forbidden", "approved", "refused"]);
+    }
+}
+
+async fn calls_run_only_with_permission(host: &Host) {
+    let mut guarded = Guarded::start(host, POLICIES).await;
+    let (stage, project) = (&guarded.stage, guarded.stage.folder().to_owned());
+    let running =
+        guarded.run(host.arguments, &["touch routine", "touch forbidden", "touch approved", "touch refused"]);
     for (file, verb) in [("approved", "approve"), ("refused", "deny")] {
         let pending = stage.one_pending().await;
         assert_eq!(
@@ -223,7 +261,7 @@ async fn calls_run_only_with_permission(host: &Host) {
         stage.run(Approver, &[verb, id(&pending), "--reason", "because I say so"], "").await.expect(0);
     }
     running.await;
-    let results = model.results();
+    let results = guarded.model.results();
     assert_eq!(
         ["routine", "forbidden", "approved", "refused"].map(|file| project.join(file).exists()),
         [true, false, true, false],
@@ -232,27 +270,32 @@ async fn calls_run_only_with_permission(host: &Host) {
     assert!(results[1].contains("Not that one") && results[3].contains("because I say so"), "{results:#?}");
     assert_eq!(stage.permissions("used").await.len(), 2);
 
-    stage.app.node.kill().await;
-    run(&["another-routine"]).await;
+    guarded.stage.app.node.kill().await;
+    guarded.run(host.arguments, &["touch another-routine"]).await;
     assert!(
-        !project.join("another-routine").exists() && model.results()[0].contains("Sayso blocked"),
+        !project.join("another-routine").exists() && guarded.model.results()[0].contains("Sayso blocked"),
         "{:#?}",
-        model.results()
+        guarded.model.results()
     );
-    hook("--check").await.expect(1);
+    guarded.hook("--check").await.expect(1);
 }
 
-/// Records what Codex would when its user trusts the hook. Codex runs it only if this is right.
-fn trust_in_codex(folder: &Path) {
+/// Records what Codex would when its user trusts the hooks. Codex runs them only if this is right.
+pub(super) fn trust_in_codex(folder: &Path) {
     use sha2::Digest as _;
     let settings: Value = std::fs::read_to_string(folder.join("hooks.json")).unwrap().parse().unwrap();
-    let mut group = settings["hooks"]["PreToolUse"][0].clone();
-    (group["event_name"], group["hooks"][0]["async"]) = (json!("pre_tool_use"), json!(false));
-    let hash = hex::encode(sha2::Sha256::digest(group.to_string()));
-    let config = std::fs::read_to_string(folder.join("config.toml")).unwrap();
-    let state = format!(
-        "[hooks.state.'{}/hooks.json:pre_tool_use:0:0']\ntrusted_hash = 'sha256:{hash}'\n",
-        folder.display()
-    );
-    std::fs::write(folder.join("config.toml"), config + &state).unwrap();
+    let config = std::fs::read_to_string(folder.join("config.toml")).unwrap_or_default();
+    let mut config = config.split("[hooks.state").next().unwrap().to_owned();
+    for (event, name) in [
+        ("PreToolUse", "pre_tool_use"),
+        ("PostToolUse", "post_tool_use"),
+        ("SessionStart", "session_start"),
+        ("UserPromptSubmit", "user_prompt_submit"),
+    ] {
+        let Some(mut group) = settings["hooks"][event].get(0).cloned() else { continue };
+        (group["event_name"], group["hooks"][0]["async"]) = (json!(name), json!(false));
+        let (file, hash) = (folder.join("hooks.json"), hex::encode(sha2::Sha256::digest(group.to_string())));
+        config += &format!("[hooks.state.'{}:{name}:0:0']\ntrusted_hash = 'sha256:{hash}'\n", file.display());
+    }
+    std::fs::write(folder.join("config.toml"), config).unwrap();
 }
