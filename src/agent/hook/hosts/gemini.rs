@@ -24,7 +24,7 @@ impl Host for Gemini {
         "gemini"
     }
 
-    fn mark(&self) -> &'static str {
+    fn marker_variable(&self) -> &'static str {
         "GEMINI_CLI"
     }
 
