@@ -49,6 +49,21 @@ async fn only_the_spender_reports_and_only_once(db: Db) {
 }
 
 #[tokio::test]
+async fn one_report_does_not_speak_for_several_uses() {
+    let policies = "
+- {name: Checks, conditions: {action: tool.check}, action: auto_approve, scope_template: {max_uses: 2}}
+- {name: Checked, earlier: {checks: {action: tool.check}}, conditions: {earlier.checks.0.ok: true}, action: auto_approve}";
+    let app = TestApp::on(Db::Sqlite).policies(policies).start().await;
+    let chat = Chat::new(&app.agent, "a");
+    let approved = app.agent.ask(chat.request("tool.check", json!({}))).await.expect(200);
+    assert_eq!(app.agent.spend(&approved.token()).await.expect(200)["report"], "outcome");
+    app.agent.act("result", &approved.id(), json!({"ok": true})).await.expect(200);
+    chat.call("tool.pay", json!({})).await.expect(200);
+    app.agent.spend(&approved.token()).await.expect(200);
+    chat.call("tool.pay", json!({})).await.expect(403);
+}
+
+#[tokio::test]
 async fn a_message_belongs_to_the_agent_that_a_key_is_or_names() {
     let policies = "
 - {name: Agreed, earlier: {said: {action: user.message}}, conditions: {earlier.said.0.result: 'yes'}, action: auto_approve}";

@@ -86,9 +86,10 @@ impl Conn {
              CAST(NULL AS TEXT) AS reporter_role, CAST(NULL AS TEXT) AS content FROM conversations WHERE conversation IN ($1, $2)"
         ));
         statement = statement.bind(turn_of).bind(conversation.unwrap_or(turn_of)).bind(now);
-        // A subquery for each column, since a planner with stale statistics would run a join over all the results.
-        let reported = ["ok", "reporter", "reporter_role", content]
-            .map(|column| format!("(SELECT {column} FROM results WHERE permission_id = permissions.id)"));
+        // One report cannot speak for several uses. A subquery for each column, since a planner with stale statistics would run a join over all the results.
+        let reported = ["ok", "reporter", "reporter_role", content].map(|column| {
+            format!("(SELECT {column} FROM results WHERE permission_id = permissions.id AND uses <= 1)")
+        });
         let calls = format!(
             "SELECT 'call', id, decided_at, conversation, request, scope, \
              CASE WHEN status = 'approved' AND uses = 0 AND expires_at > $3 THEN request_hash END, {} FROM permissions WHERE ",
