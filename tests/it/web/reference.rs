@@ -85,14 +85,16 @@ async fn every_example_on_the_page_runs() {
             app.agent.open(json!({"action": "pay", "resource": name, "scope": {"amount": 5000}})).await;
         let id = match name {
             "revoke_permission" => granted.id(),
+            "report_result" => app.agent.spend(&granted.token()).await.expect(200).string("permission_id"),
             "revoke_standing_approval" => {
                 app.admin.act("approve", &pending, json!({"remember": "1h"})).await.expect(200);
                 app.admin.get("/v1/standing-approvals").await.each("id").remove(0)
             }
             _ => pending.clone(),
         };
-        let is_for_agents =
-            ["request_", "cancel_", "_token", "authzen", "proxy"].iter().any(|part| name.contains(part));
+        let is_for_agents = ["request_", "report_", "cancel_", "_token", "authzen", "proxy"]
+            .iter()
+            .any(|part| name.contains(part));
         let script = command.replace("&quot;", "\"") + " -s -w ' %{http_code}'";
         let mut shell = Command::new("sh");
         shell.args(["-c", &script]).env("no_proxy", "*").envs([
