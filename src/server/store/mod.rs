@@ -32,6 +32,7 @@ pub(crate) use new_rows::NewRows;
 pub(crate) use open::Location;
 pub(crate) use page::Page;
 pub(crate) use tables::audit::{AuditFilter, AuditRow, Order};
+pub(crate) use tables::conversation::{ConversationEntry, ConversationFilter, Reported};
 pub(crate) use tables::credentials::Credential;
 pub(crate) use tables::idempotency::FirstAnswers;
 pub(crate) use tables::keys::KeySpan;

@@ -11,7 +11,7 @@ use super::fields::{fields, quotation, resource};
 use super::session::{OwnForm, Session};
 use super::size_budget::SizeBudget;
 use super::widgets::{counted, prose};
-use super::{Page, Result};
+use super::{Page, Result, past};
 use crate::model::{Permission, PermissionId, Verdict, Via, describe_token};
 use crate::server::app::App;
 use crate::server::http::problem::Problem;
@@ -24,10 +24,11 @@ const MAX_WHOLE_LINES: usize = 16;
 const MAX_CHOSEN: usize = 100;
 const PREFIX: &str = "request.";
 
-/// All of a request, if it is short and nothing about it is in doubt.
-pub(super) fn shown_whole(permission: &Permission) -> Option<Markup> {
+/// All of a request, if it is short, nothing about it is in doubt, and its page has no facts from the past to add.
+pub(super) fn shown_whole(app: &App, permission: &Permission) -> Option<Markup> {
     let is_short = permission.request.text().len() <= MAX_WHOLE_BYTES && permission.doubts.is_empty();
-    let summary = is_short.then(|| Summary::new(permission, Masking::Show))?;
+    let summary =
+        (is_short && !past::bears_on(app, permission)).then(|| Summary::new(permission, Masking::Show))?;
     let groups = [&summary.scope, &summary.extras, &summary.purpose, &summary.context];
     let lines: usize =
         groups.into_iter().flatten().map(|Field { body, .. }| body.text().lines().count()).sum();
@@ -68,7 +69,7 @@ pub(super) async fn decide(
         .filter(|chosen| (1..=MAX_CHOSEN).contains(&chosen.len()))
         .ok_or_else(|| Problem::invalid("select the requests first"))?;
     for &(id, seen) in chosen.iter().filter(|_| verdict == Verdict::Approve) {
-        if seen.is_none() || shown_whole(&app.permissions.get(&session, id).await?).is_none() {
+        if seen.is_none() || shown_whole(&app, &app.permissions.get(&session, id).await?).is_none() {
             return Err(Problem::invalid(
                 "nothing was approved, since one of these is not shown whole in the inbox; approve it on its own page",
             ));

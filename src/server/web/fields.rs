@@ -60,7 +60,8 @@ fn field(Field { name, body }: &Field, mut budget: SizeBudget) -> Markup {
     }
 }
 
-fn cut(budget: &SizeBudget) -> Markup {
+/// The mark of a cut, if there was one.
+pub(super) fn cut(budget: &SizeBudget) -> Markup {
     html! { @if budget.is_exceeded { p.cut { "… the rest is not shown here" } } }
 }
 

@@ -87,7 +87,7 @@ fn choices(app: &App, session: &Session, permissions: &[&Permission]) -> Markup 
             (session.csrf_field())
             ul.card.rows {
                 @for permission in permissions {
-                    @let whole = bulk_vote::shown_whole(permission);
+                    @let whole = bulk_vote::shown_whole(app, permission);
                     li.pick {
                         label { (bulk_vote::checkbox(permission, whole.is_some())) }
                         div { (row(app, permission, whole.is_none())) @if let Some(whole) = whole { div.whole { (whole) } } }

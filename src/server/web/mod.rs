@@ -4,6 +4,7 @@
 
 mod assets;
 mod bulk_vote;
+mod conversation;
 mod cookie;
 mod email_link;
 mod fields;
@@ -14,6 +15,7 @@ mod inbox;
 mod layout;
 mod live;
 mod nodes;
+mod past;
 mod pauses;
 mod playground;
 mod policies;
@@ -45,6 +47,7 @@ pub(crate) fn routes(app: &Arc<App>) -> Router<Arc<App>> {
         .route("/events", get(live::events))
         .route("/requests/{id}", get(request::show).post(request::decide))
         .route("/requests/{id}/revoke", post(request::revoke))
+        .route("/conversations/{conversation}", get(conversation::show))
         .route("/decide-several", post(bulk_vote::decide))
         .route("/pause", get(pauses::show).post(pauses::pause))
         .route("/resume", post(pauses::resume))

@@ -73,11 +73,17 @@ async fn page(app: &App, session: &Session, sent: Option<&Form>, result: Markup)
                     }
                 }
                 label.field {
-                    span { "Agent " span.muted { "(optional; for its labels, pauses and budgets)" } }
+                    span { "Agent " span.muted { "(optional; for its labels, pauses, budgets and past)" } }
                     input name="agent_id" value=[sent.and_then(|form| form.get("agent_id"))]
                         list="agent-names" autocapitalize="off";
                 }
                 (suggestions("agent-names", &agents))
+                @if app.permissions.policies().reads_the_past() {
+                    p.muted.small {
+                        "Some policies read a conversation’s past. To use a real one, name an agent, and give the request a "
+                        code { "context.session" } ". Otherwise the past is unknown."
+                    }
+                }
                 button.primary { "Evaluate" }
             }
             div #result .stack { (result) }

@@ -6,17 +6,18 @@ use reqwest::Method;
 use serde_json::json;
 
 use super::visitor::{Visitor, assert_has, find_all, header};
-use super::{APPROVERS, hostile_request, team};
+use super::{APPROVERS, conversation, hostile_request, team};
 use crate::support::{Db, Reply};
 
 /// Each route's status with no session, for an approver and for an admin. 0 is the way to the sign-in page.
 /// The id is of a pending request for anyone, and the forms are empty but for their token.
-const ROUTES: [(&str, &str, [u16; 3]); 28] = [
+const ROUTES: [(&str, &str, [u16; 3]); 29] = [
     ("get", "/", [0, 200, 200]),
     ("get", "/events", [0, 200, 200]),
     ("get", "/requests/{id}", [0, 200, 200]),
     ("post", "/requests/{id}", [0, 400, 400]),
     ("post", "/requests/{id}/revoke", [0, 403, 409]),
+    ("get", "/conversations/{conversation}", [0, 200, 200]),
     ("post", "/decide-several", [0, 400, 400]),
     ("get", "/pause", [0, 403, 200]),
     ("post", "/pause", [0, 403, 400]),
@@ -63,9 +64,10 @@ fn the_table_has_every_route() {
 #[tokio::test]
 async fn each_route_admits_only_its_own_roles() {
     let app = team(Db::Sqlite).start().await;
-    let id = app.agent.open(json!({"action": "ask.x"})).await;
+    let id = app.agent.open(json!({"action": "ask.x", "context": {"session": "a"}})).await;
     let stranger = Visitor::stranger(&app.admin);
     let approver = Visitor::signed_in(&app.key("ops-lead", "approver").await).await;
+    let conversation = conversation::link_from(&approver, &id).await;
     let mut visitors = vec![(0, stranger.clone(), None), (1, approver, None)];
     visitors.push((2, Visitor::signed_in(&app.admin).await, None));
     for holder in [app.agent.clone(), app.key("bank", "service").await] {
@@ -78,7 +80,7 @@ async fn each_route_admits_only_its_own_roles() {
 
     for (column, visitor, key) in visitors {
         for (method, route, statuses) in ROUTES {
-            let path = fill(route, &id);
+            let path = fill(route, &id).replace("/conversations/{conversation}", &conversation);
             let request =
                 if method == "get" { visitor.request(Method::GET, &path) } else { visitor.form(&path, &[]) };
             let response =

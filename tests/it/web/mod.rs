@@ -2,6 +2,7 @@
 
 mod access;
 mod browser;
+mod conversation;
 mod deciding;
 mod email_link;
 mod history;

@@ -3,6 +3,7 @@
 pub(super) mod actions;
 pub(super) mod audit;
 pub(super) mod clock_steps;
+pub(super) mod conversation;
 pub(super) mod credentials;
 pub(super) mod idempotency;
 pub(super) mod keys;

@@ -14,7 +14,7 @@ use crate::server::web::size_budget::SizeBudget;
 use crate::server::web::widgets::{
     counted, policy_of, prose, refusal, scope_to_show, state_of, status_badge,
 };
-use crate::server::web::{Page, Result, inbox, time};
+use crate::server::web::{Page, Result, conversation, inbox, past, time};
 
 /// The text of a longer request is linked to, not repeated on the page.
 const MAX_AS_SENT_BYTES: usize = 8 << 10;
@@ -48,6 +48,7 @@ impl View<'_> {
         let mut budget = SizeBudget::for_request(&permission.request);
         let (grant, context) = (self.grant(&summary, &mut budget), context(&summary, &mut budget));
         let warning = html! { @if budget.is_exceeded { (self.not_whole()) } };
+        let past = self.past().await?;
         let typed = self.refused.map(|refused| &refused.form);
         let content = html! {
             (refusal(self.refused.map(|refused| &refused.problem)))
@@ -59,6 +60,7 @@ impl View<'_> {
                     @if let Some(deadline) = permission.expires_at.filter(|_| is_pending) {
                         span.left { (time::left(app, deadline)) " left to decide" }
                     }
+                    @if let Some(url) = self.session.and_then(|_| conversation::url(permission)) { a.small href=(url) { "Conversation" } }
                 }
                 @if let Some(description) = summary.description.as_ref().filter(|_| is_pending) { p.small { (description) } }
             }
@@ -67,6 +69,7 @@ impl View<'_> {
                     (doubts(&summary))
                     (warning)
                     (grant)
+                    (past)
                 }
                 div #decision .stack data-live {
                     @if is_pending { (decision::form(app, (self.viewer, self.session), permission, typed, next.as_ref(), &warning)) } @else { (self.outcome(next.as_ref())) }
@@ -87,6 +90,22 @@ impl View<'_> {
             && !budget.is_exceeded
             && permission.status.is_live();
         Ok(Page::new(visible(permission.request.action()), content).under(tab).live(is_live))
+    }
+
+    /// Mail is forwarded and kept, so its link only says that there are facts to see.
+    async fn past(&self) -> Result<Markup> {
+        let Self { app, permission, .. } = *self;
+        if self.session.is_some() {
+            return Ok(past::card(&app.permissions.facts_read_for(permission).await?, permission.status));
+        }
+        Ok(html! {
+            @if past::bears_on(app, permission) {
+                p.notice.plain {
+                    "The policies read what came before this request. "
+                    a href={ "requests/" (permission.id) } { "Sign in to see what they read" } "."
+                }
+            }
+        })
     }
 
     fn not_whole(&self) -> Markup {
