@@ -176,16 +176,16 @@ async fn the_facts_are_only_for_those_who_sign_in() {
 async fn a_request_with_facts_is_approved_only_on_its_own_page() {
     let (app, chat, [_, cancel]) = cancelling(Db::Sqlite).await;
     let mail = chat.call("tool.mail", json!({})).await.expect(202).id();
-    let admin = Visitor::signed_in(&app.admin).await;
-    let inbox = admin.page("/").await;
+    let approver = Visitor::signed_in(&app.key("ops-lead", "approver").await).await;
+    let inbox = approver.page("/").await;
     let tick = |id: &str| find_all(&inbox, &format!(r#"name="(request\.{id}[^"]*)""#)).remove(0);
 
-    let seen = field(&admin.page(&format!("/requests/{cancel}")).await, "seen");
+    let seen = field(&approver.page(&format!("/requests/{cancel}")).await, "seen");
     for name in [tick(&cancel), format!("request.{cancel}.{seen}")] {
-        admin.post("/decide-several", &[(&name, "on"), ("verdict", "approve")]).await.expect(400);
+        approver.post("/decide-several", &[(&name, "on"), ("verdict", "approve")]).await.expect(400);
     }
-    admin.post("/decide-several", &[(&tick(&mail), "on"), ("verdict", "approve")]).await.expect(303);
-    admin.post("/decide-several", &[(&tick(&cancel), "on"), ("verdict", "deny")]).await.expect(303);
+    approver.post("/decide-several", &[(&tick(&mail), "on"), ("verdict", "approve")]).await.expect(303);
+    approver.post("/decide-several", &[(&tick(&cancel), "on"), ("verdict", "deny")]).await.expect(303);
     assert_eq!(app.admin.show(&mail).await["status"], "approved");
     assert_eq!(app.admin.show(&cancel).await["status"], "denied");
 }
