@@ -7,9 +7,10 @@ use serde_json::json;
 
 use super::generate::Generator;
 use super::rules::{
-    Agent, Answer, Ballot, Claim, Entry, Event, HOUR, Narrowing, Operation, Permission, Status, Wish, World,
+    Agent, Answer, Ballot, Claim, Entry, Event, HOUR, Message, Narrowing, Operation, PEOPLE, Party,
+    Permission, Report, Status, Wish, World,
 };
-use super::server::{Reply, Server, Shown, ShownOption, ShownRequirement, policy_file};
+use super::server::{ANOTHER_AGENT, Reply, Server, Shown, ShownOption, ShownRequirement, policy_file};
 
 /// How the server differs from the model.
 type Compared<T = ()> = Result<T, String>;
@@ -43,7 +44,7 @@ impl Driver {
         // The call comes first, since it quotes the grant as it was.
         let replies = self.call(server, &operation).await;
         let answer = self.model.perform(world, &operation);
-        let compared = self.compare(server, &operation, &answer, &replies).await;
+        let compared = self.compare((world, server), &operation, &answer, &replies).await;
         self.steps.push(Step::Operation(operation, answer));
         compared.map_err(|difference| self.story(world, &difference))
     }
@@ -67,10 +68,30 @@ impl Driver {
                 server.post("service", "/v1/tokens/use", &body).await
             }
             Operation::Look(index) => self.look(server, index).await,
+            Operation::Report(index, by, Report { ok, result }) => {
+                let mut body = json!({"ok": ok});
+                result.inspect(|result| body["result"] = json!(result));
+                act(self.name_of(by), index, "result", body).await
+            }
+            Operation::Say(Message { by, session, key, is_gap, text }) => {
+                let mut body = json!({"agent_id": self.name, "session": session.to_string()});
+                text.inspect(|text| body["text"] = json!(text));
+                let path = if is_gap { "/v1/gaps" } else { "/v1/messages" };
+                server.post_once(self.name_of(by), path, key, &body).await
+            }
             Operation::Pause(is_paused) => server.pause(Some(&self.name), is_paused).await,
             Operation::RevokeStanding(index) => return self.revoke_standing(server, index).await,
         };
         vec![reply]
+    }
+
+    fn name_of(&self, party: Party) -> &str {
+        match party {
+            Party::Agent => &self.name,
+            Party::Service => "service",
+            Party::AnotherAgent => ANOTHER_AGENT,
+            Party::Approver => PEOPLE[0],
+        }
     }
 
     async fn look(&self, server: &Server, index: usize) -> Reply {
@@ -94,7 +115,7 @@ impl Driver {
 
     async fn compare(
         &mut self,
-        server: &Server,
+        (world, server): (&World, &Server),
         operation: &Operation,
         answer: &Answer,
         replies: &[Reply],
@@ -103,7 +124,7 @@ impl Driver {
         match *answer {
             Answer::Permission(status, index) => {
                 same("the HTTP status", status, replies[0].status).map_err(quoting)?;
-                self.compare_permission(index, &replies[0])?;
+                self.compare_permission(world, index, &replies[0])?;
             }
             Answer::Problem(status, code) => {
                 same(
@@ -112,6 +133,10 @@ impl Driver {
                     (replies[0].status, replies[0].json()["code"].as_str()),
                 )
                 .map_err(quoting)?;
+            }
+            Answer::Kept(kept) => {
+                same("whether it is kept", Some(kept), replies[0].json()["kept"].as_bool())
+                    .map_err(quoting)?;
             }
             Answer::Done => same("the HTTP status", 200, replies[0].status).map_err(quoting)?,
             Answer::Ended(count) => {
@@ -130,16 +155,16 @@ impl Driver {
         if !matches!(answer, Answer::Permission(..))
             || self.model.permissions[index].status == Status::Approved
         {
-            self.compare_permission(index, &self.look(server, index).await)?;
+            self.compare_permission(world, index, &self.look(server, index).await)?;
         }
         Ok(())
     }
 
-    fn compare_permission(&mut self, index: usize, reply: &Reply) -> Compared {
+    fn compare_permission(&mut self, world: &World, index: usize, reply: &Reply) -> Compared {
         let shown = reply.permission()?;
         let place = self.known.iter().rposition(|(id, _)| *id == shown.id).unwrap_or(self.known.len());
         let compared = same("the permission's number", index, place)
-            .and_then(|()| compare(&self.model.permissions[index], &shown));
+            .and_then(|()| compare(world, &self.model.permissions[index], &shown));
         compared.map_err(|difference| format!("{difference}\nThe server said: {}", reply.text))?;
         if place == self.known.len() {
             self.known.push((shown.id, shown.token));
@@ -174,11 +199,13 @@ fn same<T: Debug + PartialEq>(what: &str, model: T, server: T) -> Compared {
     if model == server { Ok(()) } else { Err(format!("{what} should be {model:?}, but is {server:?}.")) }
 }
 
-fn compare(model: &Permission, shown: &Shown) -> Compared {
+fn compare(world: &World, model: &Permission, shown: &Shown) -> Compared {
     same("the status", model.status, shown.status)?;
     if model.status == Status::Denied {
         return Ok(());
     }
+    let is_granted = matches!(model.status, Status::Approved | Status::Used);
+    same("the report that is wanted", world.wants_of(&model.asked).filter(|_| is_granted), shown.report)?;
     let grant = &model.grant;
     same("the policy", &model.policy, &shown.policy)?;
     same("the scope", &grant.request.scope_to_json(), &shown.scope)?;

@@ -7,13 +7,16 @@ use rand::seq::{IndexedRandom as _, IteratorRandom as _};
 use rand::{RngExt as _, SeedableRng as _};
 
 use super::rules::{
-    Action, Agent, Approval, Ballot, Claim, Entry, Event, FILES, HOUR, LINES, Limit, Measure, Narrowing,
-    Operation, PENDING_PER_AGENT, PEOPLE, Part, Permission, Person, Policies, Policy, Request, Scope, Status,
-    Test, Value, WORKING_FOLDER, Wish, World,
+    Action, Agent, Approval, Ballot, Claim, Earlier, Entry, Event, FILES, Filter, HOUR, LINES, Limit,
+    MESSAGE, Measure, Message, Narrowing, Operation, PENDING_PER_AGENT, PEOPLE, Part, Party, Permission,
+    Person, Policies, Policy, Question, Report, Request, Scope, Session, Status, Test, Value, WORKING_FOLDER,
+    Wish, World,
 };
 
 const RECIPIENTS: [&str; 3] = ["x", "y", "z"];
-const SESSIONS: [&str; 2] = ["one", "two"];
+const PAYEES: [&str; 2] = ["x", "y"];
+/// An agent has two conversations at a time, and starts two more after this many requests, before every list is full.
+const REQUESTS_PER_SESSIONS: usize = 24;
 const FOLDERS: [&str; 3] = ["/srv/prod", "/srv/notes", "/work/app"];
 const DOINGS: [&[&str]; 6] = [
     &["write"],
@@ -30,13 +33,21 @@ const COMMANDS: [Test; 2] = [Test::Command("acmectl deploy"), Test::AnyCommand("
 pub enum Theme {
     Calls,
     Effects,
+    /// Calls, and what came before them.
+    Conversations,
 }
 
 impl Theme {
+    pub const WITHOUT_A_PAST: [Self; 3] = [Self::Calls, Self::Effects, Self::Effects];
+    const ALL: [Self; 5] =
+        [Self::Calls, Self::Effects, Self::Effects, Self::Conversations, Self::Conversations];
+
     pub fn of(policies: &Policies) -> Self {
         let is_on_a_call =
             |test: &Test| matches!(test, Test::Action(_) | Test::Env(_) | Test::AmountBelow(_));
-        if policies.iter().flat_map(|policy| &policy.tests).all(is_on_a_call) {
+        if policies.iter().any(|policy| policy.earlier().is_some()) {
+            Self::Conversations
+        } else if policies.iter().flat_map(|policy| &policy.tests).all(is_on_a_call) {
             Self::Calls
         } else {
             Self::Effects
@@ -47,6 +58,7 @@ impl Theme {
 pub struct Generator {
     random: Xoshiro256PlusPlus,
     policies_made: u32,
+    sessions: [Session; 2],
     /// The policies at the last operation, and the remembered requests that are yet to be tried under them.
     last_seen: (Policies, Vec<usize>),
 }
@@ -57,6 +69,7 @@ impl Generator {
         Self {
             random: Xoshiro256PlusPlus::seed_from_u64(seed << 16 | stream as u64),
             policies_made: 0,
+            sessions: [0, 1],
             last_seen: Default::default(),
         }
     }
@@ -83,8 +96,8 @@ impl Generator {
 
     // Policies
 
-    pub fn policies(&mut self) -> Policies {
-        let theme = self.pick(&[Theme::Calls, Theme::Effects, Theme::Effects]);
+    pub fn policies(&mut self, themes: &[Theme]) -> Policies {
+        let theme = self.pick(themes);
         // Some sets mostly approve, so that limits and templates meet; others mostly ask.
         let asking = self.pick(&[10, 30, 70]);
         let mut policies: Vec<Policy> =
@@ -102,7 +115,11 @@ impl Generator {
 
     fn any_policy(&mut self, theme: Theme, asking: u32) -> Policy {
         let action = if self.chance(asking) { Action::RequireApproval } else { Action::AutoApprove };
-        let action = if self.chance(12) { Action::Deny } else { action };
+        let action = if self.chance(if theme == Theme::Conversations { 20 } else { 12 }) {
+            Action::Deny
+        } else {
+            action
+        };
         self.policy(theme, action)
     }
 
@@ -133,7 +150,12 @@ impl Generator {
 
     fn tests(&mut self, theme: Theme) -> Vec<Test> {
         let tests = match theme {
-            Theme::Calls => [
+            Theme::Conversations if self.chance(75) => [
+                self.maybe(70, &["pay", "pay", "mail"]).map(Test::Action),
+                Some(Test::Earlier(self.earlier())),
+                None,
+            ],
+            Theme::Calls | Theme::Conversations => [
                 self.maybe(75, &["pay", "pay", "mail"]).map(Test::Action),
                 self.maybe(35, &["prod", "dev"]).map(Test::Env),
                 self.maybe(30, &[30, 100]).map(Test::AmountBelow),
@@ -152,6 +174,28 @@ impl Generator {
         };
         let tests: Vec<Test> = tests.into_iter().flatten().collect();
         if tests.is_empty() { self.tests(theme) } else { tests }
+    }
+
+    fn earlier(&mut self) -> Earlier {
+        let action = self.pick(&["pay", "pay", "pay", "mail", MESSAGE, MESSAGE]);
+        let (count, newest) = (self.pick(&[1, 1, 2, 3]), self.pick(&PAYEES));
+        Earlier {
+            action,
+            filter: self.pick(&[
+                Filter::Nothing,
+                Filter::Nothing,
+                Filter::Succeeded,
+                Filter::NamedThePayee,
+                Filter::WasSmall,
+            ]),
+            across: self.maybe(25, &[1, 3, 9]),
+            question: self.pick(&[
+                Question::AtLeast(count),
+                Question::AtLeast(count),
+                Question::FewerThan(count),
+                Question::NewestResultIs(newest),
+            ]),
+        }
     }
 
     fn template(&mut self) -> Scope {
@@ -187,7 +231,7 @@ impl Generator {
     fn limits(&mut self, theme: Theme) -> Vec<Limit> {
         let count = self.pick(&[0, 1, 1, 1, 2]);
         let limit = |_| {
-            let is_on_money = theme == Theme::Calls || self.chance(5);
+            let is_on_money = theme != Theme::Effects || self.chance(5);
             let (measure, max) = if is_on_money && self.chance(60) {
                 (Measure::SumOfAmounts, self.pick(&[100, 200, 400]))
             } else {
@@ -238,9 +282,9 @@ impl Generator {
     /// What happens between two rounds of operations.
     pub fn event(&mut self, world: &World) -> Event {
         match self.below(100) {
-            _ if world.policies.is_empty() => Event::Reload(self.policies()),
+            _ if world.policies.is_empty() => Event::Reload(self.policies(&Theme::ALL)),
             _ if world.is_paused => Event::PauseAll(false),
-            0..27 => Event::Reload(self.policies()),
+            0..27 => Event::Reload(self.policies(&Theme::ALL)),
             27..66 => Event::Reload(self.edit(&world.policies)),
             66..95 => Event::Wait(self.pick(&[1, 1, 2, 3, 5, 9])),
             95..97 => Event::PauseAll(true),
@@ -250,16 +294,21 @@ impl Generator {
 
     // Requests
 
+    fn session(&mut self) -> Option<Session> {
+        let [one, other] = self.sessions;
+        self.maybe(92, &[one, one, other])
+    }
+
     fn part(&mut self, theme: Theme) -> Part {
-        let session = self.pick(&[SESSIONS[0], SESSIONS[0], SESSIONS[1]]);
+        let session = self.session();
         let env = self.maybe(75, &["prod", "dev"]).map(Value::Text);
         let to = Value::List(self.some(70, &RECIPIENTS));
-        let (action, resource, mut scope) = match (theme == Theme::Calls) == self.chance(92) {
+        let (action, resource, mut scope) = match (theme != Theme::Effects) == self.chance(92) {
             true if self.chance(70) => {
                 let amount = self.maybe(95, &[10, 20, 50, 60, 99, 500]).map(Value::Number);
                 let scope = scope([
                     ("amount", if self.chance(4) { Some(Value::Text("lots")) } else { amount }),
-                    ("payee", self.maybe(90, &["x", "y"]).map(Value::Text)),
+                    ("payee", self.maybe(90, &PAYEES).map(Value::Text)),
                     ("max_uses", self.maybe(15, &[1, 2, 5]).map(Value::Number)),
                     ("env", env),
                 ]);
@@ -296,7 +345,7 @@ impl Generator {
                 action,
                 resource,
                 scope: (!inherits).then_some(scope),
-                session: self.chance(10).then_some(session),
+                session: session.filter(|_| self.chance(10)),
             }
         };
         let along_with = Some((0..count).map(entry).collect());
@@ -307,6 +356,43 @@ impl Generator {
 
     /// Mostly one that can succeed, on a permission that is live.
     pub fn operation(&mut self, world: &World, agent: &Agent) -> Operation {
+        self.sessions = [0, 1].map(|place| agent.permissions.len() / REQUESTS_PER_SESSIONS * 2 + place);
+        let has_a_past = Theme::of(&world.policies) == Theme::Conversations;
+        let reports = self.chance(if has_a_past { 30 } else { 3 });
+        match reports.then(|| self.report(agent)).flatten().unwrap_or_else(|| self.act(world, agent)) {
+            // Whether a repeat in parts joins its approval, or is approved anew, depends on how parts are indexed.
+            Operation::Ask { request, .. }
+                if has_a_past
+                    && !request.entries().is_empty()
+                    && let Some(own) = agent.unspent_approval_of(&request) =>
+            {
+                Operation::Look(own)
+            }
+            operation => operation,
+        }
+    }
+
+    /// A result, a message or a gap. Some come from the wrong party, and some come again.
+    fn report(&mut self, agent: &Agent) -> Option<Operation> {
+        let anyone = self.maybe(12, &[Party::Agent, Party::Service, Party::AnotherAgent, Party::Approver]);
+        let (text, is_again) = (self.maybe(90, &PAYEES), self.chance(15));
+        if self.chance(65) {
+            let index = self.find(agent, |one| one.spender.is_some() && one.report.is_some() == is_again)?;
+            let Permission { spender, report, .. } = agent.permissions[index];
+            let first = report.filter(|_| self.chance(50)).map(|(first, _)| first);
+            let report = first.unwrap_or(Report { ok: self.chance(75), result: text });
+            return Some(Operation::Report(index, anyone.or(spender).unwrap_or(Party::Agent), report));
+        }
+        let sent: Vec<Message> = agent.messages().map(|(message, _)| message).collect();
+        if is_again {
+            return sent.iter().rev().take(3).choose(&mut self.random).copied().map(Operation::Say);
+        }
+        let (by, is_gap) = (anyone.unwrap_or(self.pick(&[Party::Agent, Party::Service])), self.chance(15));
+        let text = text.filter(|_| !is_gap);
+        Some(Operation::Say(Message { by, session: self.session()?, key: sent.len(), is_gap, text }))
+    }
+
+    fn act(&mut self, world: &World, agent: &Agent) -> Operation {
         if let Some(request) = self.retry_after_an_edit(world, agent) {
             return Operation::Ask { request, spends: true };
         }
@@ -340,7 +426,7 @@ impl Generator {
         };
         operation.unwrap_or_else(|| Operation::Ask {
             request: self.next_request(world, agent),
-            spends: self.chance(30),
+            spends: self.chance(if Theme::of(&world.policies) == Theme::Conversations { 50 } else { 30 }),
         })
     }
 
@@ -360,7 +446,8 @@ impl Generator {
             policies.clone_from(&world.policies);
         }
         let mut request = agent.permissions[retries.pop()?].asked.clone();
-        request.first.session = SESSIONS[usize::from(request.first.session == SESSIONS[0])];
+        request.first.session =
+            Some(self.sessions[usize::from(request.first.session == Some(self.sessions[0]))]);
         Some(request)
     }
 
@@ -391,13 +478,16 @@ impl Generator {
             }
             25..40 => self.find(agent, |permission| permission.status == Status::Pending),
             40..55 => self.find(agent, |permission| permission.review.is_some()),
+            55..70 if theme == Theme::Conversations => {
+                self.find(agent, |one| one.status == Status::Approved && one.review.is_some())
+            }
             _ => None,
         };
         let Some(mut request) = earlier.map(|index| agent.permissions[index].asked.clone()) else {
             return self.request(theme);
         };
         match self.below(10) {
-            0..6 => request.first.session = self.pick(&SESSIONS),
+            0..6 => request.first.session = self.session(),
             6 => request = self.with_parts(request, theme),
             _ => {}
         }

@@ -35,7 +35,7 @@ const MOST_AGENTS: usize = 20;
 /// One goes on while the other waits for an event.
 const RUNS_AT_ONCE: usize = 2;
 
-const USUAL_OPERATIONS: usize = 2_000;
+const USUAL_OPERATIONS: usize = 3_000;
 /// How many more runs may be made, one at a time, to reach an outcome that is still missing.
 const SPARE_RUNS: usize = 8;
 

@@ -100,7 +100,7 @@ async fn parts_get_no_more_than_they_would_alone(db: Db) {
     let (mut trial, mut generator) = (Trial::start(db).await, Generator::new(seed(), 0));
     let (mut approved, mut pending) = (0, 0);
     for _ in 0..POLICY_SETS {
-        let policies = generator.policies();
+        let policies = generator.policies(&Theme::WITHOUT_A_PAST);
         trial.begin(&policies).await;
         for _ in 0..6 {
             let request = generator.request(Theme::of(&policies));
@@ -155,7 +155,7 @@ async fn a_restrictive_policy_never_grants_more(db: Db) {
     let (mut trial, mut generator) = (Trial::start(db).await, Generator::new(seed(), 1));
     let (mut tightened, mut remembered) = (0, 0);
     for _ in 0..POLICY_SETS {
-        let policies = generator.policies();
+        let policies = generator.policies(&Theme::WITHOUT_A_PAST);
         let (theme, action) =
             (Theme::of(&policies), generator.pick(&[Action::Deny, Action::RequireApproval]));
         let requests: Vec<Request> = (0..5).map(|_| generator.request(theme)).collect();

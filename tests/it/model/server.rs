@@ -7,9 +7,11 @@ use serde_json::json;
 
 use super::rules::{
     COOLDOWN, DEFAULT_TTL, Event, HOUR, Hours, MAX_TTL, PENDING_PER_AGENT, PEOPLE, Person, Policies, Request,
-    Status, TIMEOUT,
+    Status, TIMEOUT, Wanted,
 };
 use crate::support::{Db, PATIENCE, TestApp, eventually};
+
+pub const ANOTHER_AGENT: &str = "stranger";
 
 pub struct Server {
     app: TestApp,
@@ -35,6 +37,7 @@ pub struct Shown {
     pub ttl_seconds: u32,
     pub max_uses: u32,
     pub uses_remaining: Option<u32>,
+    pub report: Option<Wanted>,
     #[serde(default)]
     pub exact: bool,
     #[serde(default)]
@@ -73,11 +76,12 @@ pub fn policy_file(policies: &Policies) -> String {
 }
 
 impl Server {
-    /// Starts with a key for `admin`, for `service`, for each of the model's people and for each of these agents.
+    /// Starts with a key for `admin`, for `service`, for another agent, for each of the model's people and for each of these agents.
     pub async fn start(db: Db, agents: &[String]) -> Self {
         let config = json!({
             "tokens": {"default_ttl": DEFAULT_TTL * HOUR, "max_ttl": MAX_TTL * HOUR},
             "approvals": {"timeout": TIMEOUT * HOUR, "denial_cooldown": COOLDOWN * HOUR},
+            "conversations": {"keep": "365d"},
             "limits": {"pending_per_agent": PENDING_PER_AGENT, "requests_per_second": 0},
         });
         let mut builder = TestApp::on(db).config(config);
@@ -88,7 +92,10 @@ impl Server {
         let client = reqwest::Client::builder().no_proxy().tls_built_in_root_certs(false).timeout(PATIENCE);
         let keys = [("admin".to_owned(), app.admin.key.clone())].into();
         let mut server = Self { app, client: client.build().unwrap(), keys };
-        let holders = PEOPLE.map(|person| (person, "approver")).into_iter().chain([("service", "service")]);
+        let holders = PEOPLE
+            .map(|person| (person, "approver"))
+            .into_iter()
+            .chain([("service", "service"), (ANOTHER_AGENT, "agent")]);
         for (name, role) in holders.chain(agents.iter().map(|agent| (agent.as_str(), "agent"))) {
             server.create_key(name, role).await;
         }
@@ -107,6 +114,11 @@ impl Server {
     pub async fn ask(&self, agent: &str, request: &Request, spends: bool) -> Reply {
         let path = if spends { "/v1/permissions/request?use=true" } else { "/v1/permissions/request" };
         self.post(agent, path, &request.to_json()).await
+    }
+
+    pub async fn post_once(&self, caller: &str, path: &str, key: usize, body: &serde_json::Value) -> Reply {
+        let request = self.client.post(format!("{}{path}", self.app.node.url));
+        self.send(caller, request.header("Idempotency-Key", key).body(body.to_string())).await
     }
 
     /// Pauses or resumes one agent, or all.
@@ -149,7 +161,9 @@ impl Server {
             format!("status = 'denied' AND review IS NOT NULL AND decided_at > {now} - {cooldown}");
         let mut statements = format!(
             "UPDATE permissions SET expires_at = expires_at - {by} WHERE (status = 'pending' OR status = 'approved') AND expires_at > {now};
-             UPDATE permissions SET decided_at = decided_at - {by} WHERE {in_cooldown};
+             UPDATE permissions SET decided_at = decided_at - {by} WHERE ({in_cooldown}) OR status IN ('approved', 'used', 'revoked', 'expired');
+             UPDATE messages SET at = at - {by};
+             UPDATE results SET at = at - {by};
              UPDATE spending SET at = at - {by}, needed_until = needed_until - {by};
              UPDATE standing_approvals SET created_at = created_at - {by}, expires_at = expires_at - {by};
              UPDATE revoked_approvers SET revoked_at = revoked_at - {by};"

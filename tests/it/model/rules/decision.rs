@@ -5,6 +5,7 @@ use std::rc::Rc;
 
 use super::effects::{self, Effect};
 use super::grant::{self, Grant};
+use super::past::Past;
 use super::policy::{Action, Approval, Limit, Policies, Policy, Verdict};
 use super::request::{Part, Request, Scope, Value};
 
@@ -53,10 +54,10 @@ fn strictest<'a>(answers: impl Iterator<Item = (&'a Rc<Policy>, bool)>) -> &'a R
 }
 
 impl EffectDecision {
-    fn new(ranked: &Policies, asked: &Part, effect: Effect) -> Self {
+    fn new(ranked: &Policies, asked: &Part, effect: Effect, past: &Past) -> Self {
         let mut doubted = Policies::new();
         for policy in ranked {
-            match policy.judge(asked, &effect) {
+            match policy.judge(asked, &effect, past) {
                 Verdict::Matches => return Self { effect, matched: Some(policy.clone()), doubted },
                 Verdict::InDoubt => doubted.push(policy.clone()),
                 Verdict::Skipped => {}
@@ -67,10 +68,10 @@ impl EffectDecision {
 }
 
 impl PartDecision {
-    fn new(ranked: &Policies, asked: Part) -> Self {
+    fn new(ranked: &Policies, asked: Part, past: &Past) -> Self {
         let effects: Vec<_> = effects::of(&asked)
             .into_iter()
-            .map(|effect| EffectDecision::new(ranked, &asked, effect))
+            .map(|effect| EffectDecision::new(ranked, &asked, effect, past))
             .collect();
         let matched = select(ranked, |policy| effects.iter().any(|one| one.matched.as_ref() == Some(policy)));
         let doubted = select(ranked, |policy| effects.iter().any(|one| one.doubted.contains(policy)));
@@ -154,10 +155,15 @@ impl PartDecision {
 }
 
 impl Decision {
-    pub fn new(policies: &Policies, request: &Request) -> Self {
+    /// Each part is judged with those before it as events in flight.
+    pub fn new(policies: &Policies, request: &Request, past: &Past) -> Self {
         let mut ranked = policies.clone();
         ranked.sort_by_key(|policy| Reverse(policy.priority));
-        let parts = request.parts().into_iter().map(|part| PartDecision::new(&ranked, part)).collect();
+        let (mut parts, mut past) = (Vec::new(), past.clone());
+        for part in request.parts() {
+            parts.push(PartDecision::new(&ranked, part.clone(), &past));
+            past.follow(&part);
+        }
         Self { ranked, parts }
     }
 
@@ -176,6 +182,12 @@ impl Decision {
 
     pub fn doubts(&self, policy: &Rc<Policy>) -> bool {
         self.parts.iter().any(|part| part.doubted.contains(policy))
+    }
+
+    /// The names of the policies whose doubts people are told of.
+    pub fn shown_doubts(&self) -> Vec<String> {
+        let is_shown = |policy: &&Rc<Policy>| policy.action != Action::AutoApprove && self.doubts(policy);
+        self.ranked.iter().filter(is_shown).map(|policy| policy.name.clone()).collect()
     }
 
     pub fn may_need_a_person(&self) -> bool {

@@ -7,7 +7,7 @@ use super::decision::Decision;
 use super::effects::{Effect, Place};
 use super::policy::{Policies, Policy};
 use super::request::Request;
-use super::{Hours, Person};
+use super::{Hours, Person, Session};
 
 /// What an approver asks to have remembered.
 #[derive(Clone, Copy, Debug)]
@@ -29,7 +29,7 @@ pub struct Offer {
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Kind {
-    session: &'static str,
+    session: Option<Session>,
     does: &'static str,
     /// The command, folder or tool.
     of: &'static str,
@@ -55,7 +55,7 @@ impl Cover {
     /// Only `context` and `ttl` may differ.
     pub fn identical(granted: &Request) -> Self {
         let mut request = Request { ttl: None, ..granted.clone() };
-        request.first.session = "";
+        request.first.session = None;
         Self::Identical(request)
     }
 }

@@ -6,6 +6,7 @@
 //! |---|---|
 //! | `request` | What an agent asks, and the parts of that. |
 //! | `effects` | What a few known calls would do. |
+//! | `past` | What came before a request, and what a policy can ask of it. |
 //! | `policy` | What a policy holds, and when it matches. |
 //! | `grant` | What templates and approvers make of a request. |
 //! | `decision` | What the policies alone answer. |
@@ -22,21 +23,24 @@ mod effects;
 mod grant;
 mod memory;
 mod outcome;
+mod past;
 mod policy;
 mod request;
 mod review;
 
-pub use agent::{Agent, Answer, Ballot, Claim, Operation, Permission, Status};
+pub use agent::{Agent, Answer, Ballot, Claim, Message, Operation, Party, Permission, Report, Status};
 pub use effects::{FILES, LINES, WORKING_FOLDER};
 pub use grant::Narrowing;
 pub use memory::Wish;
 pub use outcome::Outcome;
+pub use past::{Earlier, Filter, MESSAGE, Question, Wanted};
 pub use policy::{Action, Approval, Limit, Measure, Policies, Policy, Test};
 pub use request::{Entry, Part, Request, Scope, Value};
 
 /// The model's unit of time. A run takes less than one, so real time never decides anything.
 pub type Hours = u32;
 pub type Person = &'static str;
+pub type Session = usize;
 
 pub const HOUR: u32 = 3_600;
 pub const PEOPLE: [Person; 3] = ["ann", "bob", "cy"];

@@ -6,6 +6,7 @@ use serde::Serialize;
 use serde_json::json;
 
 use super::effects::{self, Effect, Place};
+use super::past::{Earlier, Past};
 use super::request::{Part, Scope, Value};
 use super::{HOUR, Hours, Person};
 
@@ -42,6 +43,7 @@ pub enum Test {
     Within(&'static str),
     Command(&'static str),
     AnyCommand(&'static str),
+    Earlier(Earlier),
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -87,10 +89,16 @@ enum Finding {
 }
 
 impl Policy {
+    pub fn earlier(&self) -> Option<Earlier> {
+        self.tests
+            .iter()
+            .find_map(|test| if let Test::Earlier(earlier) = test { Some(*earlier) } else { None })
+    }
+
     /// A restrictive policy is also in doubt if it could hold for another reading of a command.
-    pub fn judge(&self, part: &Part, effect: &Effect) -> Verdict {
-        let could_hold = |other| self.judge_as_read(part, &other) != Verdict::Skipped;
-        match self.judge_as_read(part, effect) {
+    pub fn judge(&self, part: &Part, effect: &Effect, past: &Past) -> Verdict {
+        let could_hold = |other| self.judge_as_read(part, &other, past) != Verdict::Skipped;
+        match self.judge_as_read(part, effect, past) {
             Verdict::Skipped
                 if self.action != Action::AutoApprove && effect.other_reading().is_some_and(could_hold) =>
             {
@@ -100,8 +108,8 @@ impl Policy {
         }
     }
 
-    fn judge_as_read(&self, part: &Part, effect: &Effect) -> Verdict {
-        let findings: Vec<Finding> = self.tests.iter().map(|test| test.run(part, effect)).collect();
+    fn judge_as_read(&self, part: &Part, effect: &Effect, past: &Past) -> Verdict {
+        let findings: Vec<Finding> = self.tests.iter().map(|test| test.run(part, effect, past)).collect();
         let all_are = |expected| findings.iter().all(|finding| *finding == expected);
         if all_are(Finding::Known(true)) {
             Verdict::Matches
@@ -114,7 +122,7 @@ impl Policy {
 }
 
 impl Test {
-    fn run(&self, part: &Part, effect: &Effect) -> Finding {
+    fn run(&self, part: &Part, effect: &Effect, past: &Past) -> Finding {
         use Finding::{Absent, Known, Unclear};
         match *self {
             Self::Action(action) => Known(part.action == action),
@@ -134,6 +142,7 @@ impl Test {
             Self::AnyCommand(entry) => {
                 effects::line_of(part).map_or(Absent, |line| Known(line.is_a_case_of == Some(entry)))
             }
+            Self::Earlier(earlier) => earlier.answer(past, part).map_or(Unclear, Known),
         }
     }
 }
@@ -166,12 +175,14 @@ impl Policy {
                 Test::Within(folder) => conditions["effect"]["path"] = json!({"within": folder}),
                 Test::Command(command) => conditions["effect"]["command"] = json!(command),
                 Test::AnyCommand(entry) => conditions["scope.command"] = json!({"any_command": [entry]}),
+                Test::Earlier(earlier) => earlier.add_to(&mut conditions),
             }
         }
         let Approval { approvers, quorum, timeout, remember, remember_kinds } = &self.approval;
         without_defaults(json!({
             "name": self.name,
             "priority": self.priority,
+            "earlier": self.earlier().map(|earlier| earlier.declaration()),
             "conditions": conditions,
             "action": self.action,
             "scope_template": (!self.template.is_empty()).then_some(&self.template),

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use serde::Serialize;
 use serde_json::json;
 
-use super::{HOUR, Hours};
+use super::{HOUR, Hours, Session};
 
 /// The keys of a scope that govern the token, and say nothing of the action.
 const TOKEN_KEYS: [&str; 2] = ["ttl", "max_uses"];
@@ -26,7 +26,7 @@ pub struct Part {
     pub action: &'static str,
     pub resource: &'static str,
     pub scope: Scope,
-    pub session: &'static str,
+    pub session: Option<Session>,
 }
 
 /// An item of `scope.along_with`. What it leaves out is the request's.
@@ -35,7 +35,7 @@ pub struct Entry {
     pub action: &'static str,
     pub resource: &'static str,
     pub scope: Option<Scope>,
-    pub session: Option<&'static str>,
+    pub session: Option<Session>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -63,7 +63,7 @@ impl Request {
             action: entry.action,
             resource: entry.resource,
             scope: entry.scope.as_ref().unwrap_or(&self.first.scope).clone(),
-            session: entry.session.unwrap_or(self.first.session),
+            session: entry.session.or(self.first.session),
         });
         std::iter::once(self.first.clone()).chain(listed).collect()
     }
@@ -92,7 +92,8 @@ impl Request {
 
     pub fn to_json(&self) -> serde_json::Value {
         let Part { action, resource, session, .. } = self.first;
-        let mut request = json!({"action": action, "resource": resource, "context": {"session": session}});
+        let mut request = json!({"action": action, "resource": resource});
+        session.inspect(|session| request["context"] = json!({"session": session.to_string()}));
         request["scope"] = self.scope_to_json();
         self.ttl.inspect(|ttl| request["ttl"] = json!(ttl * HOUR));
         request
@@ -111,7 +112,7 @@ impl Entry {
     pub fn to_json(&self) -> serde_json::Value {
         let mut entry = json!({"action": self.action, "resource": self.resource});
         self.scope.as_ref().inspect(|scope| entry["scope"] = json!(scope));
-        self.session.inspect(|session| entry["context"] = json!({"session": session}));
+        self.session.inspect(|session| entry["context"] = json!({"session": session.to_string()}));
         entry
     }
 }

@@ -1,6 +1,6 @@
 //! An agent asks.
 
-use super::{Agent, Answer, Permission, Status};
+use super::{Agent, Answer, Party, Permission, Status};
 use crate::model::rules::budget::Bill;
 use crate::model::rules::decision::Decision;
 use crate::model::rules::memory::{Cover, Offer};
@@ -10,18 +10,34 @@ use crate::model::rules::{Action, Outcome, PENDING_PER_AGENT, Policies, Request,
 impl Agent {
     /// Returns the permission that answers, which is new unless the request repeats one.
     pub(super) fn ask(&mut self, world: &World, request: &Request) -> Result<usize, Answer> {
-        let decision = Decision::new(&world.policies, request);
+        let lists = world.lists_for(request);
+        let is_listed =
+            request.parts().iter().any(|part| lists.iter().any(|list| list.action == part.action));
+        self.ask_without(world, request, self.unspent_approval_of(request).filter(|_| is_listed))
+    }
+
+    /// A request's `own` unspent approval is no earlier event if it joins that. For a new request it is one.
+    fn ask_without(&mut self, world: &World, request: &Request, own: Option<usize>) -> Result<usize, Answer> {
+        let past = self.past(world.now, request, own);
+        let decision = Decision::new(&world.policies, request, &past);
         let mut permission = Permission {
             asked: request.clone(),
             status: Status::Denied,
             policy: None,
+            doubts: decision.shown_doubts(),
             grant: decision.grant(request),
             uses: 0,
+            spender: None,
+            report: None,
             has_token: false,
             review: None,
             until: world.now,
         };
         let bill = Bill::new(&decision, &permission.grant, &self.spent, world.now);
+        let may_be_a_repeat = own.is_some() || decision.may_need_a_person();
+        if !self.is_stopped(world) && !world.lists_for(request).is_empty() {
+            self.note_what_decided(world, request, &past);
+        }
         if self.is_stopped(world) {
             self.note(Outcome::DeniedAsPaused);
         } else if decision.action() == Action::Deny {
@@ -30,10 +46,13 @@ impl Agent {
                 decision.parts.iter().any(|part| part.breaks_an_exact_list()),
                 Outcome::DeniedAsNotExact,
             );
-        } else if decision.may_need_a_person() && self.has_a_denied_part(world, request) {
+        } else if may_be_a_repeat && self.has_a_denied_part(world, request) {
             self.note(Outcome::DeniedForAPart);
-        } else if let Some(earlier) = self.repeated(world, request, &decision, &bill) {
+        } else if may_be_a_repeat && let Some(earlier) = self.repeated(world, request, &decision, &bill) {
+            self.note_if(Some(earlier) == own, Outcome::JoinedAnApprovalInItsPast);
             return Ok(earlier);
+        } else if own.is_some() {
+            return self.ask_without(world, request, None);
         } else if bill.action == Action::Deny {
             self.note(Outcome::DeniedByALimit);
             let only_asks = bill.over_limit[0].limits.iter().all(|limit| limit.over != Action::Deny);
@@ -41,8 +60,12 @@ impl Agent {
         } else {
             self.admit(world, &mut permission, &decision, bill)?;
         }
+        let index = self.permissions.len();
         self.permissions.push(permission);
-        Ok(self.permissions.len() - 1)
+        if self.permissions[index].status == Status::Approved {
+            self.grant(index, world.now);
+        }
+        Ok(index)
     }
 
     /// Approves a new request that nothing denies, or puts it to people.
@@ -57,12 +80,17 @@ impl Agent {
         let (granted, is_in_parts) = (&permission.grant.request, decision.parts.len() > 1);
         self.note_if(granted.along_with != permission.asked.along_with, Outcome::ListedPartNarrowed);
         let offer = Offer::new(decision, &bill.over_limit);
+        let is_over_on_the_past = bill.over_limit.iter().any(|policy| policy.earlier().is_some());
+        self.note_if(is_over_on_the_past, Outcome::OverALimitOnThePast);
         if decision.action().max(bill.action) == Action::AutoApprove
             || offer.as_ref().is_some_and(|offer| self.is_covered(granted, offer))
         {
             self.note(if is_in_parts { Outcome::ApprovedInParts } else { Outcome::Approved });
+            let asks_on_the_past =
+                decision.askers(&Policies::new()).iter().any(|policy| policy.earlier().is_some());
+            self.note_if(asks_on_the_past, Outcome::CoveredOnThePast);
             self.spent.extend(bill.charges);
-            permission.approve(world.now);
+            permission.status = Status::Approved;
             return Ok(());
         }
         if self.permissions.iter().filter(|other| other.status == Status::Pending).count()
@@ -102,19 +130,25 @@ impl Agent {
         decision: &Decision,
         bill: &Bill,
     ) -> Option<usize> {
-        let mut reviews = self.reviews_of(request).into_iter().filter(|_| decision.may_need_a_person());
-        reviews.find(|&index| self.stands(index, world, decision, bill))
+        self.reviews_of(request).into_iter().find(|&index| self.stands(index, world, decision, bill))
     }
 
     fn stands(&mut self, index: usize, world: &World, decision: &Decision, bill: &Bill) -> bool {
         let earlier = &self.permissions[index];
         let review = earlier.review.as_ref().unwrap();
         let was_asked = |over_limit: &Policies| review.asked(&decision.requirements(over_limit));
+        let has_a_new_reason = !world.lists_for(&earlier.asked).is_empty()
+            && decision.action().max(bill.action) != Action::AutoApprove
+            && (earlier.policy.as_ref() != Some(&decision.policy().name)
+                || decision.shown_doubts().iter().any(|doubt| !earlier.doubts.contains(doubt)));
         let (stands, outcome) = match earlier.status {
             Status::Pending if was_asked(&bill.over_limit) || was_asked(&Policies::new()) => {
                 (true, Outcome::JoinedAPendingRequest)
             }
             Status::Pending => (false, Outcome::AskedOtherApprovers),
+            Status::Approved if earlier.uses == 0 && has_a_new_reason => {
+                (false, Outcome::AskedAgainForANewReason)
+            }
             Status::Approved if earlier.uses == 0 => (true, Outcome::JoinedAnApproval),
             _ if earlier.is_in_cooldown(world.now) => (true, Outcome::JoinedADenial),
             _ if review.denied_at.is_some() => (false, Outcome::AskedAgainAfterTheCooldown),
@@ -154,7 +188,7 @@ impl Agent {
         let status = match permission.status {
             Status::Approved if !spends => 200,
             Status::Approved if permission.grant.request.has_the_scope_of(&permission.asked) => {
-                permission.status = Status::Used;
+                (permission.status, permission.spender) = (Status::Used, Some(Party::Agent));
                 permission.has_token = permission.review.is_some();
                 self.note(Outcome::SpentAsAsked);
                 200

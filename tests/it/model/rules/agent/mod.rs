@@ -1,8 +1,11 @@
 //! What each operation does to one agent's requests. Agents share nothing but the [`World`].
 
 mod ask;
+mod history;
 mod vote;
 
+use self::history::Happening;
+pub use self::history::{Message, Party, Report};
 use super::budget::Charge;
 use super::grant::{Grant, Narrowing};
 use super::memory::{Standing, Wish};
@@ -26,6 +29,8 @@ pub enum Operation {
     /// Revokes the standing approvals that came from it.
     RevokeStanding(usize),
     Look(usize),
+    Report(usize, Party, Report),
+    Say(Message),
     Pause(bool),
 }
 
@@ -52,7 +57,13 @@ pub enum Answer {
     Problem(u16, &'static str),
     /// How many standing approvals ended.
     Ended(usize),
+    /// A report is taken, and its content is kept or not.
+    Kept(bool),
     Done,
+}
+
+impl Answer {
+    const FORBIDDEN: Self = Self::Problem(403, "forbidden");
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, serde::Deserialize)]
@@ -73,8 +84,13 @@ pub struct Permission {
     pub status: Status,
     /// The policy that answers for it, unless it was denied at once.
     pub policy: Option<String>,
+    /// The policies that people were told are in doubt.
+    doubts: Vec<String>,
     pub grant: Grant,
     pub uses: u32,
+    pub spender: Option<Party>,
+    /// With whether its result is kept.
+    pub report: Option<(Report, bool)>,
     /// Whether the agent was ever given a token.
     pub has_token: bool,
     /// Present if it was put to people.
@@ -89,6 +105,8 @@ pub struct Agent {
     /// Those in force.
     pub standing: Vec<Standing>,
     spent: Vec<Charge>,
+    /// Oldest first.
+    history: Vec<(Hours, Happening)>,
     /// The requests cancelled since time last passed, which still count as waiting.
     just_cancelled: usize,
     pub is_paused: bool,
@@ -98,10 +116,6 @@ pub struct Agent {
 const SETTLED: Answer = Answer::Problem(409, "already_settled");
 
 impl Permission {
-    fn approve(&mut self, now: Hours) {
-        (self.status, self.until, self.has_token) = (Status::Approved, now + self.grant.ttl, true);
-    }
-
     fn is_in_cooldown(&self, now: Hours) -> bool {
         self.review.as_ref().and_then(|review| review.denied_at).is_some_and(|at| now < at + COOLDOWN)
     }
@@ -122,6 +136,8 @@ impl Agent {
                 self.end_standing(Outcome::StandingApprovalRevoked, |one| one.origin == index),
             )),
             Operation::Look(index) => Ok(Answer::Permission(200, index)),
+            Operation::Report(index, by, report) => Ok(self.report(world, index, by, report)),
+            Operation::Say(message) => Ok(self.hear(world, message)),
             Operation::Pause(is_paused) => {
                 self.is_paused = is_paused;
                 Ok(Answer::Done)
@@ -154,7 +170,7 @@ impl Agent {
 
     fn spend(&mut self, world: &World, index: usize, claim: Claim) -> Result<Answer, Answer> {
         let is_stopped = self.is_stopped(world);
-        let Permission { asked, status, grant, uses, .. } = &mut self.permissions[index];
+        let Permission { asked, status, grant, uses, spender, .. } = &mut self.permissions[index];
         let fits = match claim {
             Claim::Nothing => !grant.is_exact,
             Claim::WhatWasGranted => true,
@@ -167,7 +183,7 @@ impl Agent {
             _ if is_stopped => "token_paused",
             _ if !fits => "token_mismatch",
             _ => {
-                *uses += 1;
+                (*uses, *spender) = (*uses + 1, Some(Party::Service));
                 *status = if *uses < grant.max_uses { Status::Approved } else { Status::Used };
                 self.outcomes.extend((*uses > 1).then_some(Outcome::SpentAgain));
                 return Ok(Answer::Done);

@@ -4,16 +4,16 @@ use super::{Agent, Answer, Ballot, Permission, SETTLED, Status};
 use crate::model::rules::budget::Bill;
 use crate::model::rules::decision::Decision;
 use crate::model::rules::memory::{Cover, Standing};
+use crate::model::rules::past::Past;
 use crate::model::rules::review::Review;
 use crate::model::rules::{Action, Outcome, Person, Policies, World};
-
-const FORBIDDEN: Answer = Answer::Problem(403, "forbidden");
 
 impl Agent {
     /// A copy of a request that this person may decide now, and its review. A refused vote changes neither.
     fn open_to(&self, index: usize, voter: Person) -> Result<(Permission, Review), Answer> {
         let mut permission = self.permissions[index].clone();
-        let review = permission.review.take().filter(|review| review.names(voter)).ok_or(FORBIDDEN)?;
+        let review =
+            permission.review.take().filter(|review| review.names(voter)).ok_or(Answer::FORBIDDEN)?;
         if permission.status == Status::Pending { Ok((permission, review)) } else { Err(SETTLED) }
     }
 
@@ -44,7 +44,7 @@ impl Agent {
         Ok(self.record_vote(world, index, permission, review))
     }
 
-    /// Holds a request to today's policies and budgets, and settles it if the votes then suffice.
+    /// Holds a request to today's policies, past and budgets, and settles it if the votes then suffice.
     fn decide_again(
         &mut self,
         world: &World,
@@ -52,10 +52,14 @@ impl Agent {
         review: &mut Review,
         voter: Person,
     ) -> Result<(), Answer> {
-        let decision = Decision::new(&world.policies, &permission.asked);
+        let past = self.past(world.now, &permission.asked, None);
+        let decision = Decision::new(&world.policies, &permission.asked, &past);
         let Some(grant) = decision.tighten(&permission.grant).filter(|_| decision.action() != Action::Deny)
         else {
-            self.note(Outcome::DeniedAtAVote);
+            let blind =
+                Decision::new(&world.policies, &permission.asked, &Past { events: Vec::new(), ..past });
+            let is_for_the_past = decision.action() > blind.action();
+            self.note(if is_for_the_past { Outcome::DeniedByThePastAtAVote } else { Outcome::DeniedAtAVote });
             permission.status = Status::Denied;
             return Ok(());
         };
@@ -64,11 +68,11 @@ impl Agent {
         review.hold_to(&decision.requirements(&bill.over_limit));
         if !review.counts(voter) {
             self.note(Outcome::NoLongerAnApprover);
-            return Err(FORBIDDEN);
+            return Err(Answer::FORBIDDEN);
         }
         if review.is_narrowed {
             // What is left is another request, which other policies may meet.
-            let narrowed = Decision::new(&world.policies, &grant.request);
+            let narrowed = Decision::new(&world.policies, &grant.request, &past);
             if narrowed.action() == Action::RequireApproval {
                 review.hold_to(&narrowed.requirements(&Policies::new()));
             }
@@ -92,7 +96,7 @@ impl Agent {
             self.note_if(review.is_narrowed, Outcome::NarrowedByAnApprover);
             self.note_if(permission.grant.places.len() < decision.parts.len(), Outcome::PartDropped);
             self.spent.extend(bill.charges);
-            permission.approve(world.now);
+            permission.status = Status::Approved;
         }
         Ok(())
     }
@@ -119,6 +123,9 @@ impl Agent {
             }
         }
         self.permissions[index] = Permission { review: Some(review), ..permission };
+        if self.permissions[index].status == Status::Approved {
+            self.grant(index, world.now);
+        }
         Answer::Permission(200, index)
     }
 }
