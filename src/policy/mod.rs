@@ -56,7 +56,7 @@ pub use yaml::{LoadError, Source};
 
 pub(crate) use self::{
     decide::{
-        ActionRanges, Charges, Grant, History, PastQuery, RequestKind, Snapshot, TokenRules,
+        ActionRanges, Charges, Grant, History, Notice, PastQuery, RequestKind, Sequel, Snapshot, TokenRules,
         UnapprovedEffect, WantedReport, Window,
     },
     load::{Approval, Policy, RememberKind},

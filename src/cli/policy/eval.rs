@@ -5,14 +5,14 @@ use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
 use anyhow::{Context, bail, ensure};
-use jiff::tz::TimeZone;
 
+use super::recording::{self, Line};
 use super::settings::ConfigArgs;
-use super::{DEFAULT_AGENT, Outcome, load_or_report, print, requests, text};
+use super::{Outcome, load_or_report, print, requests, text};
 use crate::cli::labels::LabelArgs;
 use crate::model::text::visible;
-use crate::model::{Object, Value, encoding, json};
-use crate::policy::{DecisionReport, Facts, History, Request, cases};
+use crate::model::{encoding, json};
+use crate::policy::{DecisionReport, Facts, History, Notice, cases};
 
 #[derive(clap::Args)]
 pub(in crate::cli) struct Args {
@@ -22,14 +22,14 @@ pub(in crate::cli) struct Args {
     #[arg(long, value_name = "PATH")]
     policies: Option<PathBuf>,
     /// The agent that asks
-    #[arg(long, value_name = "NAME", default_value = DEFAULT_AGENT)]
+    #[arg(long, value_name = "NAME", default_value = cases::DEFAULT_AGENT)]
     agent: String,
     #[command(flatten)]
     labels: LabelArgs,
     /// Decide as of this time, such as 2030-01-31T18:00:00Z [default: now]
     #[arg(long, value_name = "TIME")]
     now: Option<String>,
-    /// Apply limits, counting what earlier lines were granted. A line may give its own `agent_id` and `now`
+    /// Play the lines in turn: limits apply, and earlier lines are the past. A line may give its own `agent_id` and `now`
     #[arg(long)]
     stateful: bool,
     /// Show what each policy made of the request
@@ -56,28 +56,33 @@ pub(super) fn run(arguments: &Args) -> anyhow::Result<Outcome> {
     let input = read_input(arguments.file.as_deref())?;
     let mut invalid = 0;
     for (line, text) in requests::split(&input) {
-        let read = Request::parse(text).map_err(anyhow::Error::from).and_then(|request| {
-            let mut agent = arguments.agent.clone();
-            if arguments.stateful
-                && let Value::Object(fields) = json::parse(text)?
-            {
-                agent = agent_of_line(&fields)?.unwrap_or(agent);
-                clock = Some(time_of_line(&fields, clock, &settings.zone)?.unwrap_or(now));
-            }
-            Ok((request, agent))
-        });
-        let output = match read {
-            Ok((request, agent)) => {
-                let facts =
-                    Facts::new(&agent, clock.unwrap_or(now)).with_labels(&labels).in_zone(&settings.zone);
-                let explanation = arguments.explain.then(|| set.explain(&request, &facts));
+        let read = match arguments.stateful {
+            true => recording::read(text, &arguments.agent, &mut clock, (now, &settings.zone)),
+            false => recording::read_request(text, &arguments.agent),
+        };
+        let id = format!("line {line}");
+        let facts_of =
+            |agent| Facts::new(agent, clock.unwrap_or(now)).with_labels(&labels).in_zone(&settings.zone);
+        let output = match &read {
+            Ok((agent, Line::Call(request, sequel))) => {
+                let past = history.past_of(&set, request, &facts_of(agent));
+                let facts = facts_of(agent).with_past(&past);
+                let explanation = arguments.explain.then(|| set.explain(request, &facts));
                 let decision = match arguments.stateful {
-                    true => history.play(&set, (&request, &facts), &settings.token_rules, false),
-                    false => set.decide(&request, &facts),
+                    true => history.play(&set, (&id, request, &facts), &settings.token_rules, sequel),
+                    false => set.decide(request, &facts),
                 };
-                let report = decision.report(&request, &settings.token_rules);
+                let report = decision.report(request, &settings.token_rules);
                 let report = DecisionReport { explanation, ..report };
                 if arguments.json { json::to_text(&report) } else { text::decision(&report).join("\n") }
+            }
+            Ok((agent, Line::Notice { session, notice })) => {
+                history.note((&id, session, &facts_of(agent)), notice);
+                if !arguments.json {
+                    continue;
+                }
+                let noted = if matches!(notice, Notice::Gap) { "gap" } else { "message" };
+                serde_json::json!({"noted": noted, "line": line}).to_string()
             }
             Err(error) => {
                 invalid += 1;
@@ -95,29 +100,6 @@ pub(super) fn run(arguments: &Args) -> anyhow::Result<Outcome> {
     }
     ensure!(invalid == 0, "{} could not be decided", text::count(invalid, "request", "requests"));
     Ok(Outcome::Success)
-}
-
-fn agent_of_line(fields: &Object) -> anyhow::Result<Option<String>> {
-    let read = |name: &Value| {
-        name.as_text().map(str::to_owned).with_context(|| format!("`agent_id` is {name}, not text"))
-    };
-    fields.get("agent_id").filter(|name| !name.is_null()).map(read).transpose()
-}
-
-/// The time that a line gives under `now`, which is no part of a request, or else the clock's.
-fn time_of_line(
-    fields: &Object,
-    clock: Option<SystemTime>,
-    zone: &TimeZone,
-) -> anyhow::Result<Option<SystemTime>> {
-    let Some(written) = fields.get("now").filter(|written| !written.is_null()) else { return Ok(clock) };
-    let time = (written.as_text().and_then(|text| cases::parse_time(text, zone)))
-        .with_context(|| format!("`now` is {written}; write a time like \"2030-01-31T18:00:00Z\""))?;
-    ensure!(
-        Some(time) >= clock,
-        "`now` is {written}, which is before `--now` or an earlier line; put the oldest first"
-    );
-    Ok(Some(time))
 }
 
 fn read_input(file: Option<&Path>) -> anyhow::Result<String> {

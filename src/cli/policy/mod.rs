@@ -2,6 +2,7 @@
 
 mod check;
 mod eval;
+mod recording;
 mod requests;
 mod settings;
 mod test;
@@ -13,9 +14,6 @@ use std::path::Path;
 use super::Outcome;
 use crate::policy::PolicySet;
 use crate::system::policy_files::{self, PolicyError};
-
-/// The agent that asks when `eval` or a test names none.
-const DEFAULT_AGENT: &str = "agent";
 
 const SCHEMA: &str = include_str!("../../../config/policy.schema.json");
 

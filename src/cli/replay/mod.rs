@@ -1,5 +1,6 @@
 //! `sayso replay`
 
+mod past;
 mod report;
 mod rerun;
 

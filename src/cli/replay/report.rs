@@ -54,6 +54,23 @@ struct Example {
     agent_id: String,
     action: String,
     created_at: Timestamp,
+    /// What is gone from its past.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    gone: Option<String>,
+}
+
+impl Tally {
+    fn add(
+        &mut self,
+        Permission { id, agent_id, request, created_at, .. }: &Permission,
+        gone: Option<String>,
+    ) {
+        self.count += 1;
+        if self.examples.len() < EXAMPLES_PER_GROUP {
+            let (agent_id, action) = (agent_id.clone(), request.action().to_owned());
+            self.examples.push(Example { id: *id, agent_id, action, created_at: *created_at, gone });
+        }
+    }
 }
 
 /// What would change. It holds counts and a few examples, so its size does not grow with the history.
@@ -63,6 +80,8 @@ pub(crate) struct Report {
     /// Requests to which a limit applies.
     under_budgets: u64,
     changes: BTreeMap<Change, Tally>,
+    /// Requests on which a policy has no answer, since some of their past is not at hand.
+    past_gone: Tally,
     /// How often each observing policy would have acted.
     observed: BTreeMap<Observation, u64>,
 }
@@ -87,7 +106,7 @@ impl Report {
         is_limited: bool,
         config: &Config,
     ) {
-        let Permission { agent_id, request, created_at, review, .. } = permission;
+        let Permission { request, review, .. } = permission;
         self.replayed += 1;
         self.under_budgets += u64::from(is_limited);
         decision
@@ -114,12 +133,11 @@ impl Report {
             was: DecidedBy { decision: was, policy: permission.policy.clone() },
             now: DecidedBy { decision: now, policy: decision.policy_name().map(str::to_owned) },
         };
-        let tally = self.changes.entry(change).or_default();
-        tally.count += 1;
-        if tally.examples.len() < EXAMPLES_PER_GROUP {
-            let (agent_id, action) = (agent_id.clone(), request.action().to_owned());
-            tally.examples.push(Example { id: permission.id, agent_id, action, created_at: *created_at });
-        }
+        self.changes.entry(change).or_default().add(permission, None);
+    }
+
+    pub(super) fn add_gone(&mut self, permission: &Permission, why: String) {
+        self.past_gone.add(permission, Some(why));
     }
 
     /// By kind, and the largest first.
@@ -144,6 +162,7 @@ impl Serialize for Report {
             "changed": self.count(|_| true),
             "dangerous": self.count(|kind| kind == Kind::Dangerous),
             "under_budgets": self.under_budgets,
+            "past_gone": self.past_gone,
             "not_replayed": NOT_REPLAYED,
             "groups": self.groups(),
             "observed": observed.collect::<Vec<_>>(),
@@ -161,10 +180,15 @@ impl fmt::Display for Report {
             }
             let then = if change.denied_by_person { ", and a person denied it" } else { "" };
             writeln!(output, "{:>8}  was {}{then}; now {}", tally.count, change.was, change.now)?;
-            for Example { id, agent_id, action, created_at } in &tally.examples {
-                writeln!(output, "          {id}  {created_at:.0}  {agent_id}  {}", text::visible(action))?;
-            }
-            writeln!(output)?;
+            writeln!(output, "{tally}")?;
+        }
+        if self.past_gone.count > 0 {
+            writeln!(
+                output,
+                "Uncertain, since a result, a message or more of the past is gone: {}",
+                self.past_gone.count
+            )?;
+            writeln!(output, "{}", self.past_gone)?;
         }
         for (observation, count) in &self.observed {
             writeln!(output, "Observed: {}: {count}.", text::visible(&observation.to_string()))?;
@@ -178,6 +202,18 @@ impl fmt::Display for Report {
             )?;
         }
         write!(output, "Not replayed: {NOT_REPLAYED}.")
+    }
+}
+
+impl fmt::Display for Tally {
+    fn fmt(&self, output: &mut fmt::Formatter<'_>) -> fmt::Result {
+        for Example { id, agent_id, action, created_at, gone } in &self.examples {
+            writeln!(output, "          {id}  {created_at:.0}  {agent_id}  {}", text::visible(action))?;
+            if let Some(gone) = gone {
+                writeln!(output, "            {}", text::visible(gone))?;
+            }
+        }
+        Ok(())
     }
 }
 

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use jiff::Timestamp;
 
+use super::past::Pasts;
 use super::report::{Report, was_narrowed};
 use crate::model::duration::system_time;
 use crate::model::{Action, Permission, PermissionId, Status};
@@ -26,6 +27,7 @@ pub(super) async fn replay(
     filter.since =
         since.and_then(|since| since.checked_sub(policies.limits_lookback(config.approvals.timeout)).ok());
     filter.until = Some(store.now());
+    let pasts = Pasts::open(store, (config, policies), &filter).await?;
     let mut replay = Replay { config, policies, history: History::default(), approvals: BTreeMap::new() };
     let (mut report, mut after) = (Report::default(), None);
     loop {
@@ -40,9 +42,17 @@ pub(super) async fn replay(
         after = Some(last.id);
         for permission in page.iter().filter(|permission| was_left_to_policies(permission)) {
             let is_replayed = Some(permission.created_at) >= since;
-            let (decision, is_limited) = replay.decide(permission, is_replayed);
+            let facts = Facts::new(&permission.agent_id, system_time(permission.created_at))
+                .with_labels(&permission.labels)
+                .in_zone(&config.timezone);
+            let past = pasts.of(permission, &facts).await?;
+            let facts = facts.with_past(&past);
+            let (decision, is_limited) = replay.decide(permission, &facts, is_replayed);
             if is_replayed {
                 report.add(permission, &decision, is_limited, config);
+                if let Some(why) = policies.want_of_the_past(&permission.request, &facts) {
+                    report.add_gone(permission, why);
+                }
             }
         }
         progress(report.replayed);
@@ -61,16 +71,18 @@ struct Replay<'a> {
 impl<'a> Replay<'a> {
     /// Decides the next request, and says whether any limit applies to it. One that needs a person, or is not
     /// itself replayed, is charged if it was really approved.
-    fn decide(&mut self, permission: &Permission, is_replayed: bool) -> (Decision<'a>, bool) {
-        let Permission { id, agent_id, labels, request, created_at, .. } = permission;
+    fn decide(
+        &mut self,
+        permission: &Permission,
+        facts: &Facts<'_>,
+        is_replayed: bool,
+    ) -> (Decision<'a>, bool) {
+        let Permission { id, agent_id, request, created_at, .. } = permission;
         while let Some(due) = self.approvals.first_entry().filter(|due| due.key().0 <= *created_at) {
             let ((approved_at, _), charges) = due.remove_entry();
             self.history.charge(&charges, system_time(approved_at));
         }
-        let facts =
-            Facts::new(agent_id, system_time(*created_at)).with_labels(labels).in_zone(&self.config.timezone);
-        let (decision, mut charges) =
-            self.history.decide(self.policies, request, &facts, &self.config.tokens);
+        let (decision, mut charges) = self.history.decide(self.policies, request, facts, &self.config.tokens);
         let is_limited = !charges.is_empty();
         let was_answered = decision.action() == Action::RequireApproval && permission.decided_by.is_some();
         if decision.action() == Action::AutoApprove && is_replayed {

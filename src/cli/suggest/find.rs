@@ -84,7 +84,13 @@ pub(crate) fn suggest(
         };
         let (saved, rest): (Vec<&Permission>, Vec<&Permission>) =
             unsaved.iter().partition(|question| approves(question));
-        let is_refuted = questions.iter().any(|question| was_refused(question) && approves(question));
+        // With no past at hand, a doubt may be all that holds back what the draft would have approved.
+        let may_approve = |question: &Permission| {
+            let decision = trial.decide(&question.request, &facts(question, zone));
+            decision.action() == Action::AutoApprove
+                || (trial.reads_the_past() && decision.policy_name() == Some(&draft.name))
+        };
+        let is_refuted = questions.iter().any(|question| was_refused(question) && may_approve(question));
         let example = saved.iter().min_by_key(|question| question.request.text().len());
         if let Some(example) = example.filter(|_| saved.len() >= at_least && !is_refuted) {
             let policy = format!(
@@ -110,7 +116,8 @@ fn facts<'q>(question: &'q Permission, zone: &'q TimeZone) -> Facts<'q> {
         .in_zone(zone)
 }
 
-/// The policy that would ask today. A doubt, a budget, a template or a quorum is there for a reason, and so is left alone.
+/// The policy that would ask today. A doubt, a budget, a template, a quorum or a rule on the past is there for a
+/// reason, and so is left alone.
 fn classify<'q, 'p>(
     question: &'q Permission,
     policies: &'p PolicySet,
@@ -120,7 +127,8 @@ fn classify<'q, 'p>(
     let decision = policies.decide(request, &facts);
     let asker = decision
         .policy()
-        .filter(|policy| policy.action == Action::RequireApproval && policy.only_asks_one_person())?;
+        .filter(|policy| policy.action == Action::RequireApproval && policy.only_asks_one_person())
+        .filter(|asker| !policies.has_a_rule_on_the_past_for(request, &facts, asker))?;
     let unapproved = policies.unapproved_effects(request, &facts, asker)?;
     if unapproved.iter().all(|effect| effect.is_a_call()) && !request.has_parts() {
         return Some((asker, Similarity::Call { action: request.action(), resource: request.resource() }));

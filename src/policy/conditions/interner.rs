@@ -93,7 +93,7 @@ impl Interner {
         (conditions, across): (Conditions, Option<Duration>),
         place: Declaration,
     ) {
-        let list = EarlierList::new(self.lists.len(), name, conditions, across);
+        let list = EarlierList::new(self.lists.len(), (name, Arc::clone(&place.0)), conditions, across);
         let list = Arc::clone(self.lists.entry(list.definition.clone()).or_insert_with(|| Arc::new(list)));
         self.declared.get_or_insert_default().push((list, place));
     }

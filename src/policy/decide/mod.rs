@@ -23,7 +23,7 @@ mod set;
 pub use decision::Decision;
 pub(super) use evaluate::Evaluation;
 pub(crate) use grant::{Grant, TokenRules};
-pub(crate) use history::History;
+pub(crate) use history::{History, Notice, Sequel};
 pub(crate) use limits::{Charges, Snapshot, Window};
 pub(super) use part::PartDecision;
 pub(crate) use past::{ActionRanges, PastQuery, WantedReport};

@@ -5,10 +5,13 @@ use std::time::Duration;
 
 use serde::Serialize;
 
-use super::PolicySet;
+use super::evaluate::Evaluation;
+use super::set::PolicySet;
 use crate::model::Request;
 use crate::policy::conditions::{EarlierList, ListUse};
-use crate::policy::subject::{PastEvent, USER_MESSAGE};
+use crate::policy::load::Policy;
+use crate::policy::subject::{Facts, Past, PastEvent, Subject, USER_MESSAGE, split};
+use crate::policy::values::Unknown;
 
 /// What a caller must read so that some lists are known.
 #[derive(Clone, Debug, Default)]
@@ -49,7 +52,65 @@ impl PolicySet {
 
     /// Whether any list spans an agent's conversations.
     pub(crate) fn reads_across_conversations(&self) -> bool {
-        self.lists.values().any(|used| used.list.across.is_some())
+        self.longest_span().is_some()
+    }
+
+    /// How far back the lists that span conversations reach.
+    pub(super) fn longest_span(&self) -> Option<Duration> {
+        self.lists.values().filter_map(|used| used.list.across).max()
+    }
+
+    /// Whether approving a request in `asker`'s place could undo a rule on the past. The facts must have no past.
+    pub(crate) fn has_a_rule_on_the_past_for(
+        &self,
+        request: &Request,
+        facts: &Facts<'_>,
+        asker: &Policy,
+    ) -> bool {
+        self.find_in_subjects(request, facts, |subject| {
+            let mut rules = self.readers_of_the_past.iter().filter_map(|&rank| self.policies.get(rank));
+            rules.find(|rule| match rule.evaluate(subject) {
+                Evaluation::Matched | Evaluation::InDoubt(..) => true,
+                // An approval of similar requests would come before it.
+                _ => rule.is_restrictive() && rule.rank > asker.rank && rule.is_about_the_action_of(subject),
+            })
+        })
+        .is_some()
+    }
+
+    /// Why a policy that could have decided a request has no answer, if that is for want of some of the past.
+    pub(crate) fn want_of_the_past(&self, request: &Request, facts: &Facts<'_>) -> Option<String> {
+        self.find_in_subjects(request, facts, |subject| {
+            let (decided_at, _) = self.index.search(&self.policies, subject);
+            let ahead = self.readers_of_the_past.iter().take_while(|&&rank| rank < decided_at);
+            ahead.filter_map(|&rank| self.policies.get(rank)).find_map(|policy| {
+                let Evaluation::InDoubt(path, cause) = policy.evaluate(subject) else { return None };
+                let is_wanting = match cause {
+                    Unknown::Earlier(place) => subject.event(place)?.0.is_incomplete(),
+                    _ => cause == Unknown::Unclear(Past::TOO_LARGE),
+                };
+                is_wanting.then(|| format!("`{path}` is {}", subject.describe(cause)))
+            })
+        })
+    }
+
+    /// The first thing that `find` finds in a part of the request, or in an effect.
+    fn find_in_subjects<T>(
+        &self,
+        request: &Request,
+        facts: &Facts<'_>,
+        find: impl Fn(&Subject<'_>) -> Option<T>,
+    ) -> Option<T> {
+        self.reads_the_past().then_some(())?;
+        let mut found: Option<T> = None;
+        facts.with_work(request, |work| {
+            split::for_each_part(request, (facts, work), self.parts_as_events, |part| {
+                split::for_each_subject(part, (facts, work), self.judges_effects, |subject| {
+                    found = found.take().or_else(|| find(subject));
+                });
+            });
+        });
+        found
     }
 
     /// What to read for the lists with these ids, and for those that they refer to.

@@ -56,6 +56,14 @@ impl Content {
     }
 }
 
+impl Reporter {
+    /// The service with this name, or else the agent itself.
+    pub(crate) fn service_or_agent(service: Option<&str>, agent: &str) -> Self {
+        let (name, role) = service.map_or((agent, "agent"), |name| (name, "service"));
+        Self { name: name.to_owned(), role: role.to_owned() }
+    }
+}
+
 impl PastEvent {
     /// The action under which a request is an event. No request can pass for what the user said.
     pub(crate) fn action_for(action: &str) -> &str {
@@ -129,6 +137,12 @@ impl PastEvent {
         }
     }
 
+    /// Whether this is a gap, or an event whose content is not at hand.
+    pub(in crate::policy) fn is_incomplete(&self) -> bool {
+        let fields = self.fields.as_ref().and_then(Value::as_object);
+        fields.is_none_or(|fields| matches!(fields.get("result"), Some(Value::Unknown { .. })))
+    }
+
     fn of((id, at): (&str, Timestamp), fields: Option<Object>) -> Self {
         let dated = |mut fields: Object| {
             fields.insert("at", at.to_string().into());
@@ -151,6 +165,12 @@ impl PastEvent {
 }
 
 impl Report {
+    /// What a test or a recording says of a call. A result alone means success, and neither means no report.
+    pub(crate) fn as_written(ok: Option<bool>, result: Option<Value>, reporter: Reporter) -> Option<Self> {
+        let ok = ok.or(result.is_some().then_some(true))?;
+        Some(Self { ok, result: result.map_or(Content::NotAtHand, Content::of_result), reporter })
+    }
+
     fn add_to(&self, fields: &mut Object) {
         let Reporter { name, role } = &self.reporter;
         let reporter = Object::from([("name", name.as_str().into()), ("role", role.as_str().into())]);

@@ -2,13 +2,15 @@
 
 use std::cell::RefCell;
 use std::collections::BTreeMap;
+use std::sync::Arc;
 use std::time::UNIX_EPOCH;
 
+use jiff::Timestamp;
 use proptest::collection::vec;
 
 use super::{compile, for_all, generate};
 use crate::model::Action;
-use crate::policy::{Facts, Step, StepOutcome};
+use crate::policy::{Facts, Past, PastEvent, Request, Step, StepOutcome, Work};
 
 /// Counts the kinds of outcome met, so that a generator that never reaches one fails the test.
 #[derive(Default)]
@@ -20,6 +22,14 @@ impl Tally {
     }
 }
 
+fn past_of<'r>(granted: impl Iterator<Item = &'r Request>) -> Past {
+    let events = granted.flat_map(|request| {
+        PastEvent::of_call(("id", Timestamp::UNIX_EPOCH), request, None, (false, &Work::full(request)))
+            .unwrap()
+    });
+    Past::of(events.map(|event| (Arc::new(event), true)).collect(), None)
+}
+
 #[test]
 fn the_index_decides_as_the_simple_evaluator_does() {
     let tally = Tally::default();
@@ -27,8 +37,10 @@ fn the_index_decides_as_the_simple_evaluator_does() {
         let inputs = (generate::policies(sizes, most_fields), vec(generate::request(), 40));
         for_all(sets, inputs, |(text, requests)| {
             let set = compile(&text);
-            for (request, agent) in &requests {
-                let facts = Facts::new(agent, UNIX_EPOCH);
+            for (place, (request, agent)) in requests.iter().enumerate() {
+                let past =
+                    past_of(requests[..place].iter().rev().take(place % 4).map(|(earlier, _)| earlier));
+                let facts = Facts::new(agent, UNIX_EPOCH).with_past(&past);
                 let (decision, steps) = (set.decide(request, &facts), set.explain(request, &facts));
 
                 let matched = steps.iter().find(|step| step.outcome == StepOutcome::Matched);

@@ -11,6 +11,9 @@ pub(super) const AGENTS: [&str; 3] = ["ab", "abc", "other"];
 
 const FIELDS: &[&str] =
     &["action", "resource", "scope.a", "scope.b", "context.c", "scope.a.0", "agent_id", "scope.b.k"];
+/// Paths whose values are put together.
+const COMPUTED: &[&str] =
+    &["scope.*", "scope.a.*", "scope.*.k", "earlier.x", "earlier.x.0.action", "earlier.x.*.scope.a"];
 const ACTIONS: &[&str] = &["ab", "abc", "abcd", "ABC", "xabcx", "/d/e"];
 const LONG: &str = "abcabcabcabcabcabcabcabcabcabcabcabcabcabcabcabcabcabcabcabcabcabcabcd";
 
@@ -65,6 +68,15 @@ fn operator() -> BoxedStrategy<(&'static str, Value)> {
             select(&["equals", "not_equals", "in", "not_in", "within", "less_than"][..]),
             select(FIELDS).prop_map(|path| json!({"field": path})),
         ),
+        1 => (select(bounds), select(vec![json!({"ago": "1h"}), json!({"length_of": "scope.a"}), json!({"sum_of": "scope.*"})])),
+        1 => (
+            select(&["appears_in", "in", "not_in"][..]),
+            select([FIELDS, COMPUTED].concat()).prop_map(|path| json!({"field": path})),
+        ),
+        1 => select(vec![
+            ("sum", json!({"less_than": 6})),
+            ("count", json!({"of": {"starts_with": "a"}, "is": {"less_than": 2}})),
+        ]),
     ]
     .boxed()
 }
@@ -100,7 +112,15 @@ fn conditions(most_fields: usize) -> impl Strategy<Value = Value> {
         fields.as_object_mut().unwrap().extend(group.as_object().unwrap().clone());
         fields
     });
-    prop_oneof![8 => fields(FIELDS, most_fields), 1 => groups, 1 => both]
+    let on_a_list =
+        select(vec![json!({"length": 0}), json!({"length": {"greater_than": 0}}), json!({"any": "ab"})]);
+    let computed = (fields(&FIELDS[..3], 1), select(COMPUTED), prop_oneof![on_a_list, tests()]).prop_map(
+        |(mut fields, path, tests)| {
+            fields[path] = tests;
+            fields
+        },
+    );
+    prop_oneof![16 => fields(FIELDS, most_fields), 2 => groups, 2 => both, 2 => computed, 1 => fields(COMPUTED, 1)]
 }
 
 /// The text of a file with this many policies, each testing at most `most_fields` fields.
@@ -112,6 +132,9 @@ pub(super) fn policies(count: std::ops::Range<usize>, most_fields: usize) -> imp
         let lines = policies.into_iter().enumerate().map(|(number, (conditions, action, priority, agents, observe))| {
             let mut policy =
                 json!({"name": format!("p{number}"), "conditions": conditions, "action": action, "priority": priority, "observe": observe});
+            if policy["conditions"].to_string().contains("earlier.") {
+                policy["earlier"] = json!({"x": {"action": {"starts_with": "ab"}, "scope.a": {"not_equals": "a"}}});
+            }
             if let Some(agents) = agents {
                 policy["agent_id"] = json!(agents);
             }
@@ -133,6 +156,9 @@ pub(super) fn request() -> impl Strategy<Value = (Request, &'static str)> {
     (fields, dotted, select(&AGENTS[..])).prop_map(|((action, resource, [a, b, c]), dotted, agent)| {
         let mut body =
             json!({"action": action, "resource": resource, "scope": {"a": a, "b": b}, "context": {"c": c}});
+        if agent != "other" {
+            body["context"]["session"] = json!("s");
+        }
         dotted.into_iter().for_each(|key| body[key] = json!("ab"));
         (Request::parse(&body.to_string()).unwrap(), agent)
     })

@@ -1,6 +1,7 @@
 //! Tests that need the engine's insides. Those that a user could run are in `tests/it/policy`.
 
 mod deciding;
+mod earlier;
 mod fuzz;
 mod generate;
 mod lints;
@@ -8,6 +9,7 @@ mod loading;
 mod narrowing;
 mod omissions;
 mod settings;
+mod wildcards;
 
 use std::fmt::Debug;
 

@@ -1,4 +1,4 @@
-//! Policy tests: requests, alone or as steps in time, and the decisions that they should get.
+//! Policy tests: requests, alone or as steps of a conversation, and the decisions that they should get.
 
 use std::collections::BTreeMap;
 use std::time::{Duration, SystemTime};
@@ -9,7 +9,9 @@ use jiff::tz::TimeZone;
 use strum::{IntoStaticStr, VariantArray};
 
 use super::report::DecisionReport;
-use crate::model::{Action, Object, Request, json};
+use crate::model::{Action, InvalidRequest, Object, Request, Value, json};
+use crate::policy::decide::{Notice, Sequel};
+use crate::policy::subject::{Content, Report, Reporter};
 use crate::policy::yaml::{Fields, Keyword as _, LoadError, Node, Reader, Shape, Source};
 
 /// The keys of a test, or of one of its steps.
@@ -30,13 +32,34 @@ enum CaseKey {
     After,
     Repeat,
     Approved,
+    Session,
+    Ok,
+    Result,
+    Reporter,
+    Message,
+    Gap,
 }
 
+/// Who asks, unless a test or a command says.
+pub(crate) const DEFAULT_AGENT: &str = "agent";
+
 /// What a test with `steps` may say for all of them.
-const SHARED_KEYS: [CaseKey; 5] =
-    [CaseKey::Name, CaseKey::Agent, CaseKey::Labels, CaseKey::Time, CaseKey::Steps];
+const SHARED_KEYS: [CaseKey; 6] =
+    [CaseKey::Name, CaseKey::Agent, CaseKey::Labels, CaseKey::Time, CaseKey::Session, CaseKey::Steps];
 /// What makes sense only where there is an earlier or a later step.
-const STEP_KEYS: [CaseKey; 3] = [CaseKey::After, CaseKey::Repeat, CaseKey::Approved];
+const STEP_KEYS: [CaseKey; 8] = [
+    CaseKey::After,
+    CaseKey::Repeat,
+    CaseKey::Approved,
+    CaseKey::Ok,
+    CaseKey::Result,
+    CaseKey::Reporter,
+    CaseKey::Message,
+    CaseKey::Gap,
+];
+/// What may stand beside a `message` or a `gap`.
+const NOTICE_KEYS: [CaseKey; 6] =
+    [CaseKey::Name, CaseKey::Agent, CaseKey::Time, CaseKey::After, CaseKey::Session, CaseKey::Reporter];
 const MAX_REPEATS: i64 = 100_000;
 
 /// One test.
@@ -52,22 +75,39 @@ pub(crate) struct Case {
 /// Who asks, and when.
 #[derive(Clone, Default)]
 pub(crate) struct Circumstances {
-    pub(crate) agent: Option<String>,
+    agent: Option<String>,
+    session: Option<String>,
     pub(crate) labels: BTreeMap<String, String>,
     pub(crate) time: Option<SystemTime>,
 }
 
-/// One request of a test, and what is expected of it.
+impl Circumstances {
+    pub(crate) fn agent(&self) -> &str {
+        self.agent.as_deref().unwrap_or(DEFAULT_AGENT)
+    }
+}
+
+/// One thing that happens in a test.
 pub(crate) struct CaseStep {
     pub(crate) name: Option<String>,
     pub(crate) line: usize,
-    pub(crate) request: Request,
     /// With no time, it follows the step before by `after`.
     pub(crate) circumstances: Circumstances,
     pub(crate) after: Duration,
+    pub(crate) kind: StepKind,
+}
+
+/// What a step is.
+pub(crate) enum StepKind {
+    Call(Box<Call>),
+    Notice { session: String, notice: Notice },
+}
+
+/// A request, what is expected of it and what becomes of it.
+pub(crate) struct Call {
+    pub(crate) request: Request,
     pub(crate) repeat: u32,
-    /// Whether a person approves it.
-    pub(crate) is_approved: bool,
+    pub(crate) sequel: Sequel,
     decision: Action,
     /// The inner `None` expects the default denial.
     policy: Option<Option<String>>,
@@ -76,7 +116,7 @@ pub(crate) struct CaseStep {
     observed: Option<Vec<String>>,
 }
 
-impl CaseStep {
+impl Call {
     /// Each way in which the decision is not the expected one.
     pub(crate) fn differences(&self, report: &DecisionReport) -> Vec<String> {
         let mut differences: Vec<String> = Vec::new();
@@ -129,13 +169,29 @@ pub(crate) fn parse_time(text: &str, zone: &TimeZone) -> Option<SystemTime> {
     text.parse::<Timestamp>().ok().or_else(local).map(crate::model::duration::system_time)
 }
 
+/// The request with these fields, in this session unless it names its own.
+pub(crate) fn request_in(session: Option<&str>, mut fields: Object) -> Result<Request, InvalidRequest> {
+    if let Some(session) = session {
+        if fields.get("context").is_none_or(Value::is_null) {
+            fields.insert("context", Value::Object(Object::new()));
+        }
+        if let Some(Value::Object(context)) = fields.get_mut("context")
+            && !context.contains_key("session")
+        {
+            context.insert("session", session.into());
+        }
+    }
+    Request::from_fields(&fields)
+}
+
 fn read_case(reader: &mut Reader, node: &Node, zone: &TimeZone) -> Option<Case> {
     let fields: Fields<CaseKey> = reader.fields(node, "test")?;
     let listed = fields.get(CaseKey::Steps);
     let mut name = None;
     let steps = match listed {
         Some(listed) => {
-            let help = "beside `steps` go only `name`, `agent`, `labels` and `time`; move it into a step";
+            let help =
+                "beside `steps` go only `name`, `agent`, `labels`, `time` and `session`; move it into a step";
             refuse_keys(reader, &fields, |key| !SHARED_KEYS.contains(&key), help);
             name = fields.optional(reader, CaseKey::Name, Reader::name);
             let shared = read_circumstances(reader, &fields, Circumstances::default(), zone);
@@ -146,9 +202,20 @@ fn read_case(reader: &mut Reader, node: &Node, zone: &TimeZone) -> Option<Case> 
             vec![read_step(reader, (node, &fields), Circumstances::default(), zone)?]
         }
     };
-    let first = steps.first()?;
+    let first = steps.iter().find_map(|step| match &step.kind {
+        StepKind::Call(call) => Some((&step.name, call.request.action())),
+        StepKind::Notice { .. } => None,
+    });
+    let Some((first_name, action)) = first else {
+        return reader.fail(
+            "invalid_value",
+            node.span,
+            "this test decides nothing",
+            "add a step with a `request`",
+        );
+    };
     Some(Case {
-        name: name.or_else(|| first.name.clone()).unwrap_or_else(|| first.request.action().to_owned()),
+        name: name.or_else(|| first_name.clone()).unwrap_or_else(|| action.to_owned()),
         file: reader.file.to_string(),
         line: node.span.line as usize,
         keeps_state: listed.is_some(),
@@ -215,6 +282,7 @@ fn read_circumstances(
 ) -> Circumstances {
     Circumstances {
         agent: fields.optional(reader, CaseKey::Agent, Reader::name).or(usual.agent),
+        session: fields.optional(reader, CaseKey::Session, Reader::name).or(usual.session),
         labels: fields.optional(reader, CaseKey::Labels, read_labels).unwrap_or(usual.labels),
         time: fields.optional(reader, CaseKey::Time, |reader, node, what| {
             parse_time(reader.text(node, what)?, zone)
@@ -229,9 +297,54 @@ fn read_step(
     usual: Circumstances,
     zone: &TimeZone,
 ) -> Option<CaseStep> {
+    let name = fields.optional(reader, CaseKey::Name, Reader::name);
+    let circumstances = read_circumstances(reader, fields, usual, zone);
+    let after = fields.optional(reader, CaseKey::After, Reader::duration).unwrap_or_default();
+    let service = fields.optional(reader, CaseKey::Reporter, Reader::name);
+    let reporter = Reporter::service_or_agent(service.as_deref(), circumstances.agent());
+    let session = circumstances.session.as_deref();
+    let kind = match [CaseKey::Message, CaseKey::Gap].into_iter().find(|&key| fields.entry(key).is_some()) {
+        None => StepKind::Call(Box::new(read_call(reader, fields, session, reporter)?)),
+        Some(key) => {
+            let notice = read_notice(reader, fields, key, reporter)?;
+            let Some(session) = session else {
+                let message = format!("a {} belongs to a conversation", key.spelling());
+                return reader.fail("missing_key", node.span, &message, "give the test a `session`");
+            };
+            StepKind::Notice { session: session.to_owned(), notice }
+        }
+    };
+    Some(CaseStep { name, line: node.span.line as usize, circumstances, after, kind })
+}
+
+fn read_notice(
+    reader: &mut Reader,
+    fields: &Fields<CaseKey>,
+    key: CaseKey,
+    reporter: Reporter,
+) -> Option<Notice> {
+    let help = "a step is one request, one message or one gap";
+    refuse_keys(reader, fields, |other| other != key && !NOTICE_KEYS.contains(&other), help);
+    let node = fields.get(key)?;
+    Some(match (key, &node.shape) {
+        (CaseKey::Gap, _) => match reader.flag(node, "gap")? {
+            true => Notice::Gap,
+            false => return reader.mismatch(node, "gap", "`true`", "for no gap, remove the step"),
+        },
+        (_, Shape::Null) => Notice::Message(Content::NotAtHand, reporter),
+        _ => Notice::Message(Content::Known(reader.text(node, "message")?.into()), reporter),
+    })
+}
+
+fn read_call(
+    reader: &mut Reader,
+    fields: &Fields<CaseKey>,
+    session: Option<&str>,
+    reporter: Reporter,
+) -> Option<Call> {
     let request = fields
         .require(reader, CaseKey::Request, "add one, such as `request: {action: email.send}`")
-        .and_then(|node| read_request(reader, node));
+        .and_then(|node| read_request(reader, node, session));
     let decision = fields
         .require(
             reader,
@@ -239,9 +352,6 @@ fn read_step(
             "add `decision:` with `auto_approve`, `require_approval` or `deny`",
         )
         .and_then(|node| reader.keyword(node, "decision"));
-    let name = fields.optional(reader, CaseKey::Name, Reader::name);
-    let circumstances = read_circumstances(reader, fields, usual, zone);
-    let after = fields.optional(reader, CaseKey::After, Reader::duration);
     let repeat = fields.optional(reader, CaseKey::Repeat, |reader, node, what| {
         reader.integer(node, what, 1..=MAX_REPEATS)?.try_into().ok()
     });
@@ -252,6 +362,13 @@ fn read_step(
         }
         _ => reader.flag(node, what),
     });
+    let is_approved = is_approved == Some(true);
+    if decision.is_some_and(|decision| decision != Action::AutoApprove) && !is_approved {
+        let help = "only a granted call has an outcome; if a person grants this one, add `approved: true`";
+        refuse_keys(reader, fields, |key| matches!(key, CaseKey::Ok | CaseKey::Result), help);
+    }
+    let ok = fields.optional(reader, CaseKey::Ok, Reader::flag);
+    let result = fields.optional(reader, CaseKey::Result, |reader, node, _| reader.value(node));
     let policy = fields.optional(reader, CaseKey::Policy, |reader, node, what| match node.shape {
         Shape::Null => Some(None),
         _ => reader.name(node, what).map(Some),
@@ -260,14 +377,10 @@ fn read_step(
     let doubts = fields.optional(reader, CaseKey::Doubts, read_names);
     let observed = fields.optional(reader, CaseKey::Observed, read_names);
 
-    Some(CaseStep {
-        name,
-        line: node.span.line as usize,
+    Some(Call {
         request: request?,
-        circumstances,
-        after: after.unwrap_or_default(),
         repeat: repeat.unwrap_or(1),
-        is_approved: is_approved == Some(true),
+        sequel: Sequel { is_approved, report: Report::as_written(ok, result, reporter) },
         decision: decision?,
         policy,
         scope,
@@ -276,7 +389,7 @@ fn read_step(
     })
 }
 
-fn read_request(reader: &mut Reader, node: &Node) -> Option<Request> {
+fn read_request(reader: &mut Reader, node: &Node, session: Option<&str>) -> Option<Request> {
     let fields = reader.object(node, "request")?;
     // A server would discard these silently, and the test would prove something else than it says.
     if let Some(claim) = ["agent_id", "agent", "now"].into_iter().find(|&claim| fields.contains_key(claim)) {
@@ -288,7 +401,7 @@ fn read_request(reader: &mut Reader, node: &Node) -> Option<Request> {
             "set `agent`, `labels` or `time` beside `request`",
         );
     }
-    match Request::from_fields(&fields) {
+    match request_in(session, fields) {
         Ok(request) => Some(request),
         Err(error) => reader.fail("invalid_value", node.span, &format!("invalid request: {error}"), ""),
     }

@@ -3,10 +3,10 @@
 use serde::Serialize;
 
 use crate::model::{Action, Request};
-use crate::policy::conditions::{Condition, Group, ListUse, Outcome, Test, quote, shorten};
+use crate::policy::conditions::{Condition, EarlierList, Group, Outcome, Test, quote, shorten};
 use crate::policy::decide::{Evaluation, PartDecision, PolicySet};
 use crate::policy::load::Policy;
-use crate::policy::subject::{Facts, Subject, split};
+use crate::policy::subject::{Facts, Origin, Subject, split};
 
 /// Of the alternatives that fail, this many are explained.
 const MAX_REASONS: usize = 4;
@@ -115,22 +115,31 @@ fn judge(policy: &Policy, subject: &Subject<'_>) -> (StepOutcome, String) {
 }
 
 fn failure(condition: &Condition, test: &Test, subject: &Subject<'_>) -> String {
+    let fails = format!("which fails `{}`", shorten(&test.to_string()));
+    if let (Origin::Earlier(steps), Some(list)) = (condition.path.origin(), &condition.list)
+        && steps.is_empty()
+        && let Some(start) = start_of(list, subject)
+    {
+        return format!("{start}, {fails}");
+    }
     let (value, event) =
         condition.read(subject, |found, place| (quote(found), place.and_then(|place| subject.event(place))));
     let source = event.map(|(event, _)| format!(", in {}", event.describe())).unwrap_or_default();
-    format!("`{}` is {value}{source}, which fails `{}`", condition.path, shorten(&test.to_string()))
+    format!("`{}` is {value}{source}, {fails}", condition.path)
 }
 
 /// The newest event in each list that the policy reads.
 fn events_behind(policy: &Policy, subject: &Subject<'_>) -> String {
-    let describe = |used: &ListUse| {
-        let newest = used
-            .list
-            .newest(subject)?
-            .map_or_else(|| "is empty".to_owned(), |event| format!("starts with {}", event.describe()));
-        Some(format!("; `earlier.{}` {newest}", used.list.name))
-    };
-    policy.lists.iter().filter_map(describe).take(MAX_REASONS).collect()
+    let starts = policy.lists.iter().filter_map(|used| start_of(&used.list, subject));
+    starts.take(MAX_REASONS).flat_map(|start| ["; ".to_owned(), start]).collect()
+}
+
+/// The newest event in a list, in words. `None` if the list is unknown.
+fn start_of(list: &EarlierList, subject: &Subject<'_>) -> Option<String> {
+    Some(match list.newest(subject)? {
+        Some(event) => format!("`earlier.{}` starts with {}", list.name, event.describe()),
+        None => format!("`earlier.{}` is empty", list.name),
+    })
 }
 
 fn why_it_fails(group: &Group, subject: &Subject<'_>) -> String {

@@ -38,6 +38,7 @@ use crate::server::transaction::{Transaction, Transactions};
 
 pub(crate) use limits::workers::run_inline;
 pub(crate) use operations::{Circumstance, Kept, RealCall, Said};
+pub(crate) use past::past_when_asked;
 pub(crate) use prepared::{ImmediateUse, SubmitOptions, Submitted};
 pub(crate) use routing::AddressBook;
 pub(crate) use rules::ballot::Ballot;

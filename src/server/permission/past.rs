@@ -182,6 +182,25 @@ impl PastSource {
     }
 }
 
+/// The past of a recorded request as it was when the request was made, for the lists with these ids. `reported_at`
+/// says when a call's result came. It blocks while it parses.
+pub(crate) async fn past_when_asked(
+    store: &store::Store,
+    (config, policies): (&Config, &PolicySet),
+    (asked, lists): (&crate::model::Permission, &BTreeSet<usize>),
+    reported_at: &HashMap<PermissionId, Timestamp>,
+) -> store::Result<Past> {
+    let (request, moment) = (&asked.request, asked.created_at);
+    let source = PastSource::new(config, policies, (&asked.agent_id, request), policies.past_query(lists));
+    let mut rows = source.read(&mut store.read().await?, moment, MAX_BYTES).await?;
+    for event in &mut rows.events {
+        if event.id.parse::<PermissionId>().is_ok_and(|id| reported_at.get(&id) > Some(&moment)) {
+            (event.report, event.content) = (None, None);
+        }
+    }
+    Ok(source.load(rows, (LeftOut::From(moment), store.now()), &Work::full(request)).past)
+}
+
 /// The turns that a grant advances, if it was decided on the past.
 pub(super) fn turns_advanced_by(agent: &str, request: &Request) -> BTreeSet<ConversationId> {
     ConversationId::of(agent, request).into_iter().chain([ConversationId::all_of(agent)]).collect()

@@ -2,12 +2,14 @@
 
 use serde_json::{Value, json};
 
+use crate::conversations::Chat;
 use crate::support::{Db, Ran, TestApp, on_both_stores};
 
 on_both_stores!(
     replay_leads_with_denials_that_would_be_approved,
     replay_uses_each_requests_own_time_and_agent,
     replay_rebuilds_budgets_oldest_first,
+    replay_decides_on_the_past_as_it_was,
 );
 
 async fn replay(app: &TestApp, policies: &str, flags: &[&str]) -> Ran {
@@ -100,4 +102,35 @@ async fn replay_rebuilds_budgets_oldest_first(db: Db) {
         let tighter = replay(&app, &limited(99), &[flags, &["--json"]].concat()).await.expect(0);
         assert!(kinds(&tighter) == expected && tighter.stdout.contains(&third.id()), "{}", tighter.stdout);
     }
+}
+
+async fn replay_decides_on_the_past_as_it_was(db: Db) {
+    let policies = "
+- name: Cancel
+  earlier: {said: {action: user.message}, order: {action: get, ok: true}}
+  conditions: {action: cancel, earlier.order.0.result: open, earlier.said.0.result: 'yes'}
+  action: auto_approve
+- {name: Get, conditions: {action: get}, action: auto_approve}";
+    let app = TestApp::on(db).policies(policies).start().await;
+    let chat = Chat::new(&app.agent, "s");
+    chat.say("yes").await;
+    let look_up = chat.call("get", json!({})).await.expect(200).id();
+    chat.call("cancel", json!({})).await.expect(403);
+    app.agent.act("result", &look_up, json!({"ok": true, "result": "open"})).await.expect(200);
+    let cancelled = chat.call("cancel", json!({})).await.expect(200).id();
+    chat.say("no").await;
+    chat.call("cancel", json!({})).await.expect(403);
+
+    let same = replay(&app, policies, &[]).await.expect(0).stdout;
+    assert!(same.starts_with("Requests replayed: 4. Changed: 0."), "{same}");
+    let unasked = replay(&app, &policies.replace("'yes'", "{exists: true}"), &["--json"]).await;
+    assert_eq!(kinds(&unasked), [("dangerous".to_owned(), 1)]);
+
+    app.sql("UPDATE results SET content = NULL".to_owned()).await;
+    let erased = replay(&app, policies, &["--json"]).await;
+    assert_eq!(kinds(&erased), [("stricter".to_owned(), 1)]);
+    let gone = &erased.stdout.parse::<Value>().unwrap()["past_gone"];
+    assert_eq!(json!([gone["count"], gone["examples"][0]["id"]]), json!([1, cancelled]));
+    let text = replay(&app, policies, &[]).await.stdout;
+    assert!(text.contains(&format!("({look_up}), whose content is not at hand")), "{text}");
 }

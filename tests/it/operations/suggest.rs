@@ -2,6 +2,7 @@
 
 use serde_json::{Value, json};
 
+use crate::conversations::Chat;
 use crate::support::{Db, TestApp, on_both_stores};
 
 on_both_stores!(it_drafts_what_was_always_approved_and_applies_nothing);
@@ -48,4 +49,25 @@ async fn it_drafts_what_was_always_approved_and_applies_nothing(db: Db) {
         app.agent.ask(request).await.expect(status);
     }
     assert_eq!(app.run(&["suggest"]).await.expect(0).stdout, "");
+}
+
+#[tokio::test]
+async fn it_undoes_no_rule_on_the_past() {
+    let policies = "
+earlier: {seen: {action: get}}
+policies:
+  - {name: Looked up, conditions: {action: cancel, earlier.seen: {length: 1}}, action: auto_approve}
+  - {name: Blind, conditions: {action: send, earlier.seen: {length: 0}}, action: require_approval}
+  - {name: Rest, priority: -5, conditions: {action: {exists: true}}, action: require_approval}";
+    let app = TestApp::on(Db::Sqlite).policies(policies).start().await;
+    let chat = Chat::new(&app.agent, "s");
+    for round in 1..=3 {
+        for action in ["cancel", "send", "note"] {
+            let id = app.agent.open(chat.request(action, json!({"n": round}))).await;
+            app.admin.approve(&id).await.expect(200);
+        }
+    }
+    let suggestions: Value = app.run(&["suggest", "--json"]).await.expect(0).stdout.parse().unwrap();
+    let names: Vec<&Value> = suggestions.as_array().unwrap().iter().map(|each| &each["name"]).collect();
+    assert_eq!(names, ["Allow `note`"]);
 }

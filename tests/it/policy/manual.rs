@@ -48,7 +48,7 @@ fn every_example_loads_with_no_warning_or_note() {
 fn every_recipe_passes_the_tests_beside_it() {
     let page = std::fs::read_to_string(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/cookbook.md")).unwrap();
     let recipes: Vec<&str> = page.split("\n## ").skip(1).collect();
-    assert_eq!(recipes.len(), 5);
+    assert_eq!(recipes.len(), 12);
     for recipe in recipes {
         let blocks: Vec<&str> = yaml_blocks(recipe).collect();
         let folder = Folder::with_policies(blocks[0]).with("policies/main_test.yaml", blocks[1]);

@@ -1,6 +1,7 @@
 //! The policy engine and its commands.
 
 mod check;
+mod conversations;
 mod decisions;
 mod eval;
 mod files;

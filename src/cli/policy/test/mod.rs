@@ -9,9 +9,9 @@ use std::time::SystemTime;
 
 use self::report::{Report, TestResult};
 use super::settings::{ConfigArgs, Settings};
-use super::{DEFAULT_AGENT, Outcome, load_or_report, print};
+use super::{Outcome, load_or_report, print};
 use crate::model::json;
-use crate::policy::cases::{self, Case, CaseStep, Circumstances};
+use crate::policy::cases::{self, Case, CaseStep, StepKind};
 use crate::policy::{DecisionReport, Facts, History, PolicySet, Source};
 use crate::system::policy_files::{self, ReadError};
 
@@ -84,23 +84,34 @@ fn run_case<'a>(case: &'a Case, set: &PolicySet, settings: &Settings) -> Option<
     let (mut exercised, mut last): (BTreeSet<String>, Option<DecisionReport>) = Default::default();
     let mut differences: Vec<String> = Vec::new();
     'steps: for (step, number) in case.steps.iter().zip(1..) {
-        let (request, Circumstances { agent, labels, time }) = (&step.request, &step.circumstances);
-        now = time.unwrap_or(now + step.after);
-        let agent = agent.as_deref().unwrap_or(DEFAULT_AGENT);
-        let facts = Facts::new(agent, now).with_labels(labels).in_zone(&settings.zone);
-        for round in 1..=step.repeat {
+        let circumstances = &step.circumstances;
+        now = circumstances.time.unwrap_or(now + step.after);
+        let facts =
+            Facts::new(circumstances.agent(), now).with_labels(&circumstances.labels).in_zone(&settings.zone);
+        let id = format!("step {number}");
+        let call = match &step.kind {
+            StepKind::Call(call) => call,
+            StepKind::Notice { session, notice } => {
+                history.note((&id, session, &facts), notice);
+                continue;
+            }
+        };
+        let request = &call.request;
+        for round in 1..=call.repeat {
+            let past = history.past_of(set, request, &facts);
+            let facts = facts.clone().with_past(&past);
             let decision = match case.keeps_state {
-                true => history.play(set, (request, &facts), rules, step.is_approved),
+                true => history.play(set, (&id, request, &facts), rules, &call.sequel),
                 false => set.decide(request, &facts),
             };
             let actual = last.insert(decision.report(request, rules));
             let observers = actual.observed.iter().map(|observation| &observation.policy);
             exercised.extend(actual.policy.iter().chain(observers).cloned());
-            differences = step.differences(actual);
+            differences = call.differences(actual);
             if !differences.is_empty() {
                 actual.explanation = Some(set.explain(request, &facts));
                 if case.keeps_state {
-                    differences.insert(0, locate(step, number, round));
+                    differences.insert(0, locate(step, number, (round, call.repeat)));
                 }
                 break 'steps;
             }
@@ -119,8 +130,8 @@ fn run_case<'a>(case: &'a Case, set: &PolicySet, settings: &Settings) -> Option<
 }
 
 /// Such as `step 2 (the sixth), on line 7, repeat 3 of 5`.
-fn locate(step: &CaseStep, number: u32, round: u32) -> String {
+fn locate(step: &CaseStep, number: u32, (round, rounds): (u32, u32)) -> String {
     let name = step.name.as_ref().map(|name| format!(" ({name})")).unwrap_or_default();
-    let repeat = if step.repeat > 1 { format!(", repeat {round} of {}", step.repeat) } else { String::new() };
+    let repeat = if rounds > 1 { format!(", repeat {round} of {rounds}") } else { String::new() };
     format!("step {number}{name}, on line {}{repeat}", step.line)
 }

@@ -18,6 +18,8 @@ pub(crate) struct EarlierList {
     /// Its place among the lists of its set.
     pub(crate) id: usize,
     pub(crate) name: String,
+    /// The first that declares it, to which the spans of its conditions belong.
+    pub(crate) file: Arc<str>,
     pub(crate) conditions: Conditions,
     /// If it spans all the agent's conversations, how far back.
     pub(crate) across: Option<Duration>,
@@ -60,7 +62,12 @@ impl Member {
 }
 
 impl EarlierList {
-    pub(crate) fn new(id: usize, name: &str, conditions: Conditions, across: Option<Duration>) -> Self {
+    pub(crate) fn new(
+        id: usize,
+        (name, file): (&str, Arc<str>),
+        conditions: Conditions,
+        across: Option<Duration>,
+    ) -> Self {
         let uses = conditions.lists_used();
         let mut meaning = conditions.describe();
         meaning.sort_unstable();
@@ -70,6 +77,7 @@ impl EarlierList {
         Self {
             id,
             name: name.to_owned(),
+            file,
             actions: conditions.action_ranges(),
             conditions,
             across,

@@ -11,8 +11,11 @@ pub(super) fn unbound_fields(policy: &Policy) -> Option<Diagnostic> {
         .conditions
         .all_fields()
         .into_iter()
-        .filter_map(|condition| Some((&**condition.path.keys().first()?, condition)));
-    let mut claims = claims.filter(|(root, _)| !matches!(*root, "action" | "ttl"));
+        .filter_map(|condition| Some((condition.path.first_key()?, condition)));
+    let names_its_past = |path: &str| path == "context.session" && !policy.lists.is_empty();
+    let mut claims = claims.filter(|(root, condition)| {
+        !matches!(*root, "action" | "ttl") && !names_its_past(condition.path.as_str())
+    });
     if claims.clone().any(|(root, _)| matches!(root, "scope" | "resource")) {
         return None;
     }

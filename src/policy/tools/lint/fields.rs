@@ -79,7 +79,7 @@ fn paths_of(policy: &Policy) -> impl Iterator<Item = (&FieldPath, Span)> {
         .conditions
         .all_fields()
         .into_iter()
-        .filter(|condition| !matches!(condition.path.origin(), Origin::Effect(_)))
+        .filter(|condition| !matches!(condition.path.origin(), Origin::Effect(_) | Origin::Earlier(_)))
         .map(|condition| (&condition.path, condition.span))
         .chain(summed)
 }

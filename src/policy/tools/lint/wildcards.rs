@@ -7,10 +7,14 @@ use crate::policy::load::Policy;
 use crate::policy::yaml::Diagnostic;
 
 pub(super) fn run(policy: &Policy) -> impl Iterator<Item = Diagnostic> {
-    policy.conditions.all_fields().into_iter().filter_map(|condition| {
-        let (message, help) =
-            condition.tests.iter().flat_map(Test::leaves).find_map(|test| misreading(condition, test))?;
-        Some(Diagnostic::warning("literal_wildcard", &policy.file, condition.span, &message).with_help(&help))
+    // A list that is always empty would silence a restriction.
+    let lists = policy.lists.iter().map(|used| (&used.list.file, &used.list.conditions));
+    lists.chain([(&policy.file, &policy.conditions)]).flat_map(|(file, conditions)| {
+        conditions.all_fields().into_iter().filter_map(move |condition| {
+            let (message, help) =
+                condition.tests.iter().flat_map(Test::leaves).find_map(|test| misreading(condition, test))?;
+            Some(Diagnostic::warning("literal_wildcard", file, condition.span, &message).with_help(&help))
+        })
     })
 }
 
