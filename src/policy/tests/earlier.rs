@@ -8,7 +8,9 @@ use jiff::{SignedDuration, Timestamp};
 use serde_json::{Value, json};
 
 use super::compile;
-use crate::model::{Action, json::parse};
+use crate::model::Action;
+use crate::model::duration::system_time;
+use crate::model::json::parse;
 use crate::policy::{
     Content, Facts, History, Past, PastEvent, Report, Reporter, Request, Sequel, TokenRules, Work,
 };
@@ -89,7 +91,7 @@ fn asking() -> Value {
 fn assert_answers(events: &[Value], cases: &[(&str, Option<bool>)]) {
     let past = past(events);
     for (condition, expected) in cases {
-        let facts = Facts::new("agent", now().into()).with_past(&past);
+        let facts = Facts::new("agent", system_time(now())).with_past(&past);
         assert_eq!(answer_on(condition, &asking(), &facts), *expected, "{condition}");
     }
 }
@@ -210,7 +212,7 @@ fn what_is_not_at_hand_is_unknown_and_never_missing() {
             ("scope.id: {appears_in: {field: earlier.done}}", None),
         ],
     );
-    let (empty, too_large, facts) = (past(&[]), Past::too_large(), Facts::new("agent", now().into()));
+    let (empty, too_large, facts) = (past(&[]), Past::too_large(), Facts::new("agent", system_time(now())));
     let is_empty = |body: &Value, facts: &Facts<'_>| answer_on("earlier.done: {length: 0}", body, facts);
     assert_eq!(is_empty(&asking(), &facts), None);
     assert_eq!(is_empty(&asking(), &facts.clone().with_past(&too_large)), None);
@@ -256,7 +258,7 @@ fn each_part_is_an_event_and_is_in_flight_for_those_after_it() {
         &[("earlier.same: {length: 1}, earlier.all: {length: 3}, earlier.all.0.scope.id: b", Some(true))],
     );
     let empty = past(&[]);
-    let facts = Facts::new("agent", now().into()).with_past(&empty);
+    let facts = Facts::new("agent", system_time(now())).with_past(&empty);
     for (condition, body, expected) in [
         ("earlier.same: {length: 1}", with_parts("get", json!([{"action": "ask"}])), Some(true)),
         ("earlier.done: {length: 0}", with_parts("get", json!([{"action": "ask"}])), None),
@@ -315,7 +317,7 @@ fn against_ago_a_time_with_no_offset_is_in_the_configured_zone() {
         // The clocks go back, so this time comes twice.
         ("2030-11-03T07:00:00Z", "2030-11-03T01:30:00", None),
     ] {
-        let facts = Facts::new("agent", now.parse::<Timestamp>().unwrap().into()).in_zone(&zone);
+        let facts = Facts::new("agent", system_time(now.parse().unwrap())).in_zone(&zone);
         let body = json!({"action": "ask", "scope": {"at": time}});
         assert_eq!(
             answer_on("scope.at: {greater_than_or_equal: {ago: 1h}}", &body, &facts),
@@ -342,7 +344,7 @@ policies:
         let past = past(events);
         let is_approved = |action: &&str| {
             let body = json!({"action": action, "earlier": {"seen": claim}, "context": {"session": "s"}});
-            set.decide(&request(&body), &Facts::new("agent", now().into()).with_past(&past))
+            set.decide(&request(&body), &Facts::new("agent", system_time(now())).with_past(&past))
                 .policy()
                 .is_some()
         };
