@@ -1,8 +1,9 @@
 -- A hash of the agent and `context.session`, for a request that has one.
 ALTER TABLE permissions ADD COLUMN conversation BLOB;
--- Set once such a request is granted: its action as an event, or empty if its parts have several.
+-- Set once such a request is granted: its action as an event. Empty for any grant whose parts have several actions.
 ALTER TABLE permissions ADD COLUMN event_action TEXT;
 CREATE INDEX permissions_by_conversation ON permissions (conversation, event_action, created_at) WHERE conversation IS NOT NULL;
+CREATE INDEX permissions_of_several_actions ON permissions (agent_id, id) WHERE event_action = '';
 
 -- A row for each conversation, and each agent, with a grant that was decided on the past.
 CREATE TABLE conversations (
@@ -41,4 +42,4 @@ CREATE TABLE messages (
 CREATE INDEX messages_by_conversation ON messages (conversation, is_gap, at);
 CREATE INDEX messages_by_agent ON messages (agent_id, at);
 CREATE INDEX messages_kept ON messages (conversation, at) WHERE content IS NOT NULL;
-CREATE UNIQUE INDEX messages_by_key ON messages (conversation, idempotency_key) WHERE idempotency_key IS NOT NULL;
+CREATE UNIQUE INDEX messages_by_key ON messages (conversation, idempotency_key, reporter, reporter_role) WHERE idempotency_key IS NOT NULL;

@@ -37,6 +37,8 @@ pub(crate) enum Error {
         "this agent is at `limits.pending_per_agent`, which is {0} and counts requests cancelled in the last minute"
     )]
     TooManyPending(u32),
+    #[error("the conversation has moved on, and there is a new reason to ask; look at the request again")]
+    NewReasons,
     #[error("nobody has spent this grant, so there is no result to report")]
     NotSpent,
     #[error("another result has been reported for this call")]

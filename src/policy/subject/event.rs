@@ -67,7 +67,14 @@ impl Reporter {
 impl PastEvent {
     /// The action under which a request is an event. No request can pass for what the user said.
     pub(crate) fn action_for(action: &str) -> &str {
-        if action.eq_ignore_ascii_case(USER_MESSAGE) { "request.user.message" } else { action }
+        let upper = |text: &'_ str| -> String {
+            text.chars().take(USER_MESSAGE.len() + 1).flat_map(char::to_uppercase).collect()
+        };
+        if action.starts_with(['u', 'U']) && upper(action) == upper(USER_MESSAGE) {
+            "request.user.message"
+        } else {
+            action
+        }
     }
 
     /// Pays for parsing the stored text of an event. False if the past is too large.
@@ -83,7 +90,18 @@ impl PastEvent {
         (with_effects, work): (bool, &Work),
     ) -> Option<Vec<Self>> {
         work.spend_on_the_past(granted.size_of_parts().saturating_mul(cost::COPIED_BYTE)).then_some(())?;
-        granted.parts().map(|part| Self::of_part((id, at), &part, report, (with_effects, work))).collect()
+        // A result is of one part. A service has seen only the first, and must not be taken to vouch for the rest.
+        let of_the_rest = report.filter(|report| report.reporter.role == "agent").map(|report| Report {
+            ok: report.ok,
+            result: Content::NotAtHand,
+            reporter: report.reporter.clone(),
+        });
+        let reports = [report].into_iter().chain(std::iter::repeat(of_the_rest.as_ref()));
+        granted
+            .parts()
+            .zip(reports)
+            .map(|(part, report)| Self::of_part((id, at), &part, report, (with_effects, work)))
+            .collect()
     }
 
     pub(in crate::policy) fn of_part(

@@ -91,11 +91,11 @@ impl App {
 
         let labels = holder.as_ref().map_or(&no_labels, |holder| &holder.labels);
         let past = match agent.filter(|_| policies.reads_the_past()) {
-            Some(name) => {
-                self.permissions
-                    .past_of(&mut self.store.read().await?, &policies, (name, request), None)
-                    .await?
-            }
+            Some(name) => self
+                .permissions
+                .past_of(&mut self.store.read().await?, &policies, (name, labels, request), None)
+                .await?
+                .unwrap_or_default(),
             None => Past::unread(),
         };
         let facts = self.permissions.facts(agent.unwrap_or("agent"), labels, now).with_past(&past);

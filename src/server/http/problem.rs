@@ -92,7 +92,7 @@ impl From<Error> for Problem {
             Error::IdempotencyConflict => (StatusCode::CONFLICT, "idempotency_conflict"),
             Error::ScopeWider(_) => (StatusCode::BAD_REQUEST, "scope_wider"),
             Error::ScopeDenied(_) => (StatusCode::BAD_REQUEST, "scope_denied"),
-            Error::ScopeChanged => (StatusCode::CONFLICT, "scope_changed"),
+            Error::ScopeChanged | Error::NewReasons => (StatusCode::CONFLICT, "scope_changed"),
             Error::CannotRemember(_) => (StatusCode::BAD_REQUEST, "cannot_remember"),
             Error::ReasonTooLong(_) => return Self::invalid(error),
             Error::TooManyPending(_) => {

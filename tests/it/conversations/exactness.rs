@@ -94,3 +94,42 @@ async fn a_standing_approval_and_an_unspent_one_do_not_answer_what_the_past_asks
         assert_eq!(chat.call("tool.send", json!({"n": n})).await.expect(202)["policy"], "After the web");
     }
 }
+
+#[tokio::test]
+async fn a_vote_is_refused_once_for_a_doubt_that_its_approver_has_not_seen() {
+    let policies = "
+- name: Not twice
+  earlier: {done: {action: tool.refund, ok: true}}
+  conditions: {action: tool.refund, earlier.done: {length: {greater_than: 0}}}
+  action: deny
+- {name: Refunds, action: require_approval, conditions: {action: tool.refund}}";
+    let app = TestApp::on(Db::Sqlite).policies(policies).start().await;
+    let chat = Chat::new(&app.agent, "a");
+    let refund = async |n: u32| chat.call("tool.refund", json!({"n": n})).await;
+    let (first, second) = (refund(1).await.expect(202).id(), refund(2).await.expect(202).id());
+    app.admin.approve(&first).await.expect(200);
+    app.admin.approve(&second).await.refused(409, "scope_changed");
+    assert_eq!(app.admin.show(&second).await["doubts"][0]["policy"], "Not twice");
+    assert_eq!(app.admin.approve(&second).await.expect(200)["status"], "approved");
+    assert_eq!(refund(2).await.expect(200).id(), second);
+    app.run(&["audit", "verify"]).await.expect(0);
+}
+
+#[tokio::test]
+async fn padding_another_list_does_not_hide_a_denial_from_a_vote() {
+    let others = "
+- {name: Sending, action: require_approval, conditions: {action: tool.send}}
+- {name: Agreed, earlier: {said: {action: user.message}}, conditions: {action: tool.pay, earlier.said.0.result: 'yes'}, action: auto_approve}";
+    let policies = [&AFTER_THE_WEB.replace("require_approval", "deny"), others, REST].concat();
+    let app = TestApp::on(Db::Sqlite)
+        .policies(policies.replace("effect: {does: fetch}", "action: web.fetch"))
+        .start()
+        .await;
+    let chat = Chat::new(&app.agent, "a");
+    let id = chat.call("tool.send", json!({})).await.expect(202).id();
+    chat.fetch().await;
+    for _ in 0..17 {
+        chat.say(&"x".repeat(260_000)).await;
+    }
+    assert_eq!(app.admin.approve(&id).await.expect(200)["status"], "denied");
+}

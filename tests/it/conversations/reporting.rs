@@ -28,6 +28,13 @@ async fn only_the_spender_reports_and_only_once(db: Db) {
     chat.run("tool.check", json!({}), json!({"fine": true})).await;
     chat.call("tool.pay", json!({})).await.expect(403);
 
+    // A part does not borrow the report of a call that the service saw.
+    let carrier = json!({"action": "tool.balance", "scope": {"along_with": [{"action": "tool.check"}]}, "context": {"session": "b"}});
+    let carrier = app.agent.ask(carrier).await.expect(200);
+    bank.spend(&carrier.token()).await.expect(200);
+    bank.act("result", &carrier.id(), report.clone()).await.expect(200);
+    Chat::new(&app.agent, "b").call("tool.pay", json!({})).await.expect(202);
+
     let approved = app.agent.ask(chat.request("tool.check", json!({}))).await.expect(200);
     let id = approved.id();
     app.agent.act("result", &id, report.clone()).await.refused(409, "not_spent");
@@ -79,6 +86,15 @@ async fn a_message_belongs_to_the_agent_that_a_key_is_or_names() {
 
     let keyed =
         || desk.request(Method::POST, "/v1/messages").header("Idempotency-Key", "m1").json(&yes("my-agent"));
+    // Another reporter's key is not the desk's.
+    Reply::to(
+        app.agent
+            .request(Method::POST, "/v1/gaps")
+            .header("Idempotency-Key", "m1")
+            .json(&json!({"session": "a"})),
+    )
+    .await
+    .expect(200);
     let first = Reply::to(keyed()).await.expect(200).id();
     chat.call("tool.x", json!({})).await.expect(200);
     // Words that are not known still come after the "yes", and a retry of that does not.

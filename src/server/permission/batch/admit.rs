@@ -135,7 +135,8 @@ impl Admission {
             prepared.seen.is_some()
                 && earlier.status == Status::Approved
                 && decision.action() != Action::AutoApprove
-                && !repeats::has_the_same_reasons(earlier, &prepared.draft)
+                && !(repeats::has_the_same_reasons(earlier, &decision)
+                    && required.iter().any(|required| repeats::were_asked(earlier, required)))
         };
         let repeated = reads.reviews_of(agent, [hash].into_iter()).find(|earlier| {
             earlier.is_held_by(&holder)

@@ -4,11 +4,13 @@ use jiff::Timestamp;
 use serde::Serialize;
 use utoipa::ToSchema;
 
+use crate::model::Labels;
 use crate::model::text::did_you_mean;
 use crate::model::{Action, Actor, Pause, Permission, Request};
 use crate::policy::{Charges, Decision, Facts, PolicySet};
 use crate::policy::{Fact, Past};
 use crate::server::permission::draft::draft;
+use crate::server::permission::limits::workers::run_inline;
 use crate::server::permission::past::{LeftOut, PastSource};
 use crate::server::permission::prepared::SubmitOptions;
 use crate::server::permission::rules::coverage::Kinds;
@@ -60,21 +62,29 @@ pub(crate) struct PreparedEvaluation<'p> {
 }
 
 impl Permissions {
-    /// All of a request's past that any list can hold: as it is now, or as it was `before` a moment.
+    /// What the policies need of a request's past: as it is now, or as it was `before` a moment. `None` if they
+    /// decide without it.
     pub(crate) async fn past_of(
         &self,
         conn: &mut Conn,
         policies: &PolicySet,
-        (agent, request): (&str, &Request),
+        (agent, labels, request): (&str, &Labels, &Request),
         before: Option<Timestamp>,
-    ) -> store::Result<Past> {
-        if !policies.reads_the_past() {
-            return Ok(Past::unread());
+    ) -> store::Result<Option<Past>> {
+        let (unread, now) = (Past::unread(), before.unwrap_or_else(|| self.store.now()));
+        if policies.reads_the_past() {
+            run_inline(&self.facts(agent, labels, now).with_past(&unread), |facts| {
+                policies.decide(request, facts)
+            });
         }
-        let source = PastSource::new(&self.config, policies, (agent, request), policies.whole_past_query());
-        let moment =
-            (before.map_or(LeftOut::Nothing, LeftOut::From), before.unwrap_or_else(|| self.store.now()));
-        Box::pin(source.read_whole(conn, request, moment)).await
+        let lists = unread.missed();
+        if lists.is_empty() {
+            return Ok(None);
+        }
+        let source = PastSource::new(&self.config, policies, (agent, request), policies.past_query(&lists));
+        Box::pin(source.read_whole(conn, request, (before.map_or(LeftOut::Nothing, LeftOut::From), now)))
+            .await
+            .map(Some)
     }
 
     /// What the live policies read from the past to decide a request: now if it is pending, or else when it was settled.
@@ -85,8 +95,9 @@ impl Permissions {
             return Ok(Vec::new());
         }
         let past = self
-            .past_of(&mut self.store.read().await?, &policies, (agent_id, request), *decided_at)
+            .past_of(&mut self.store.read().await?, &policies, (agent_id, labels, request), *decided_at)
             .await?
+            .unwrap_or_default()
             .noting_facts();
         let facts = self.facts(agent_id, labels, decided_at.unwrap_or_else(|| self.store.now()));
         tokio::task::block_in_place(|| policies.decide(request, &facts.with_past(&past)));

@@ -4,9 +4,9 @@
 use crate::model::{Action, Actor, Permission, Request, Review};
 use crate::policy::{Charges, Decision, Grant, Past, PolicySet};
 use crate::server::error::{Error, Result};
+use crate::server::permission::Permissions;
 use crate::server::permission::limits::workers::run_inline;
 use crate::server::permission::rules::requirements::{self, counts};
-use crate::server::permission::{Permissions, past};
 use crate::server::transaction::Transaction;
 
 /// What today's policies say of a pending request.
@@ -21,19 +21,11 @@ impl Permissions {
     pub(super) async fn recheck<'p>(
         &self,
         transaction: &mut Transaction<'_>,
-        policies: &'p PolicySet,
+        (policies, past): (&'p PolicySet, &Past),
         (permission, review): (&mut Permission, &mut Review),
         voter: &Actor,
     ) -> Result<Recheck<'p>> {
-        let past = self
-            .past_of(&mut transaction.conn, policies, (&permission.agent_id, &permission.request), None)
-            .await?;
-        let mut decision = self.decide_again((policies, &past), permission, &permission.request);
-        if policies.reads_the_past() {
-            transaction
-                .advanced_turns
-                .extend(past::turns_advanced_by(&permission.agent_id, &permission.request));
-        }
+        let mut decision = self.decide_again((policies, past), permission, &permission.request);
         if decision.action() == Action::Deny {
             return Ok(Recheck::Denied(decision.reason()));
         }
@@ -61,13 +53,13 @@ impl Permissions {
             return Err(Error::Forbidden(why));
         }
         if review.narrowed {
-            self.recheck_narrowed((policies, &past), permission, review, voter)?;
+            self.recheck_narrowed((policies, past), permission, review, voter)?;
         }
         Ok(Recheck::Allowed(decision, charges))
     }
 
     /// What `policies` say today of a request by the agent of `permission`.
-    fn decide_again<'p>(
+    pub(super) fn decide_again<'p>(
         &self,
         (policies, past): (&'p PolicySet, &Past),
         permission: &Permission,

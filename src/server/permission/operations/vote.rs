@@ -7,9 +7,12 @@ use crate::model::{
     Action, Actor, Event, Member, Object, Permission, PermissionId, Requirement, Review, Role, Status,
     Verdict, Via, Vote,
 };
+use crate::policy::{Decision, Past, PolicySet};
 use crate::server::audit::{self, Entry};
 use crate::server::error::{Error, Result, require_role};
+use crate::server::permission::past;
 use crate::server::permission::rules::ballot::{Ballot, check_covering, check_remember, narrow};
+use crate::server::permission::rules::repeats;
 use crate::server::permission::rules::{access, requirements};
 use crate::server::permission::{Permissions, routing, standing, wind_up};
 use crate::server::store;
@@ -107,6 +110,23 @@ impl Permissions {
         {
             return Err(Error::Paused(pause));
         }
+        let (policies, Permission { agent_id, labels, request, .. }) = (self.policies(), &permission);
+        let past = match ballot.verdict {
+            Verdict::Approve => {
+                self.past_of(&mut transaction.conn, &policies, (agent_id, labels, request), None).await?
+            }
+            Verdict::Deny => None,
+        };
+        if let Some(past) = &past {
+            transaction.advanced_turns.extend(past::turns_advanced_by(agent_id, request));
+            let decision = self.decide_again((&policies, past), &permission, request);
+            if decision.action() == Action::RequireApproval
+                && !repeats::has_the_same_reasons(&permission, &decision)
+            {
+                permission.review = Some(Review { edition: review.edition + 1, ..review });
+                return self.show_new_reasons(transaction, permission, &decision, &vote).await;
+            }
+        }
         let withdrawn = wind_up::drop_revoked_votes(&mut transaction, &mut review).await?;
         transaction.record_about(id, withdrawn);
         review.cast(vote.clone());
@@ -115,8 +135,8 @@ impl Permissions {
             Verdict::Approve => {
                 self.count_approval(
                     &mut transaction,
-                    &mut permission,
-                    &mut review,
+                    (&policies, &past.unwrap_or_default()),
+                    (&mut permission, &mut review),
                     voter,
                     ballot.scope.as_ref(),
                 )
@@ -152,20 +172,37 @@ impl Permissions {
         Ok(permission)
     }
 
+    /// Refuses an approval, since the past has brought a reason to ask that its approver has not seen.
+    async fn show_new_reasons(
+        &self,
+        mut transaction: Transaction<'_>,
+        mut permission: Permission,
+        decision: &Decision<'_>,
+        vote: &Vote,
+    ) -> Result<Permission> {
+        permission.policy = decision.policy_name().map(str::to_owned);
+        (permission.reason, permission.doubts) = (decision.reason(), decision.doubts());
+        let why = format!("the conversation has moved on: {}", permission.reason);
+        let refused = Entry::new(Event::VoteRefused, &vote.approver)
+            .with(&serde_json::json!({"via": vote.via, "reason": why}));
+        transaction.update(&permission, Status::Pending, refused).await?;
+        self.commit(transaction).await?;
+        Err(Error::NewReasons)
+    }
+
     /// Counts an approval, after any narrowing. Returns who settled the request, if this approval did.
     async fn count_approval<'v>(
         &self,
         transaction: &mut Transaction<'_>,
-        permission: &mut Permission,
-        review: &mut Review,
+        (policies, past): (&PolicySet, &Past),
+        (permission, review): (&mut Permission, &mut Review),
         voter: &'v Actor,
         narrower: Option<&Object>,
     ) -> Result<Option<&'v str>> {
-        let policies = self.policies();
         if let Some(narrower) = narrower {
             let before = narrow(permission, narrower)?;
             review.narrowed |= before != permission.scope;
-            if self.quantities(&policies, permission).is_redirected(&before, &permission.scope) {
+            if self.quantities(policies, permission).is_redirected(&before, &permission.scope) {
                 review.edition += 1;
                 let why = "a number that is no quantity was changed";
                 transaction.record_about(
@@ -175,7 +212,7 @@ impl Permissions {
             }
         }
         let (decision, charges) =
-            match self.recheck(transaction, &policies, (permission, review), voter).await? {
+            match self.recheck(transaction, (policies, past), (permission, review), voter).await? {
                 Recheck::Allowed(decision, charges) => (decision, charges),
                 Recheck::Denied(reason) => return Ok(Some(overrule(permission, &reason, transaction))),
             };

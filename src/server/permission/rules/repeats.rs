@@ -3,7 +3,7 @@
 use jiff::Timestamp;
 
 use crate::model::{Doubt, Permission, Review, Status, Vote};
-use crate::policy::Policy;
+use crate::policy::{Decision, Policy};
 use crate::server::config::Config;
 use crate::server::store::Store;
 
@@ -23,14 +23,14 @@ pub(crate) fn still_answers(
     }
 }
 
-/// Whether a new request goes to people under the same policy as an earlier one, and with no further doubt.
-pub(crate) fn has_the_same_reasons(earlier: &Permission, new: &Permission) -> bool {
+/// Whether a request now goes to people under the same policy as it did before, and with no further doubt.
+pub(crate) fn has_the_same_reasons(earlier: &Permission, new: &Decision<'_>) -> bool {
     let was_doubted = |doubt: &Doubt| earlier.doubts.iter().any(|own| own.policy == doubt.policy);
-    earlier.policy == new.policy && new.doubts.iter().all(was_doubted)
+    earlier.policy.as_deref() == new.policy_name() && new.doubts().iter().all(was_doubted)
 }
 
 /// Whether an earlier request was put to the approvers that these policies name.
-fn were_asked(earlier: &Permission, required: &[&Policy]) -> bool {
+pub(crate) fn were_asked(earlier: &Permission, required: &[&Policy]) -> bool {
     required.iter().all(|policy| {
         let mut asked = earlier.review.iter().flat_map(Review::requirements);
         asked.any(|requirement| requirement.approvers == policy.approval.approvers)

@@ -131,11 +131,13 @@ impl Conn {
                 " AND decided_at IS NOT NULL AND status || '' IN ('approved', 'used', 'revoked', 'expired')",
             );
             if let Some(ranges) = &actions.ranges {
-                statement = statement.push(r#" AND (scope LIKE '%"along_with"%'"#);
+                statement = statement.push(" AND (false");
                 statement = ranges.iter().fold(statement, |statement, (from, to)| {
                     in_range(statement.push(" OR "), "action || ''", (from, to))
                 });
-                statement = statement.push(")");
+                statement = statement
+                    .push_bind(&format!(") UNION ALL {calls}event_action = '' AND agent_id = "), agent);
+                statement = statement.push_bind(" AND id >= ", PermissionId::earliest_at(since));
             }
         }
         let statement = statement.push(&format!(" LIMIT {}", MAX_EVENTS + 1));

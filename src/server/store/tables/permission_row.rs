@@ -86,9 +86,9 @@ impl PermissionRow {
             )
             .push(conversation)
             .push(
-                conversation
-                    .filter(|_| permission.outcome() == Status::Approved)
-                    .map(|_| event_action(&permission.request)),
+                (permission.outcome() == Status::Approved
+                    && (conversation.is_some() || permission.request.has_parts()))
+                .then(|| event_action(&permission.request)),
             );
         Self { id: permission.id, cells }
     }

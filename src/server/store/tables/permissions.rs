@@ -11,9 +11,11 @@ use crate::server::store::clock::TOLERANCE;
 use crate::server::store::query::{Query, Row, sql};
 use crate::server::store::{Conn, IfHeld, Page, PermissionRow, Result};
 
-const MUTABLE_COLUMNS: [&str; 14] = [
+const MUTABLE_COLUMNS: [&str; 16] = [
     "status",
+    "policy",
     "reason",
+    "doubts",
     "scope",
     "ttl_seconds",
     "max_uses",

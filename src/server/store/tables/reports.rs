@@ -81,8 +81,13 @@ impl Conn {
         if self.execute(query.bind(i64::from(*is_gap)).bind(idempotency_key).bind(content)).await? == 1 {
             return Ok(None);
         }
-        let text = "SELECT id, content IS NOT NULL AS is_kept FROM messages WHERE conversation = $1 AND idempotency_key = $2";
-        let query = sql(text).bind(conversation).bind(idempotency_key);
+        let text = "SELECT id, content IS NOT NULL AS is_kept FROM messages WHERE conversation = $1 AND idempotency_key = $2 \
+            AND reporter = $3 AND reporter_role = $4";
+        let query = sql(text)
+            .bind(conversation)
+            .bind(idempotency_key)
+            .bind(&reporter.name)
+            .bind(reporter.role.to_string());
         self.one(query, |row| Ok(Some((row.parse("id")?, row.get("is_kept")?)))).await
     }
 

@@ -139,8 +139,8 @@ impl Agent {
         let was_asked = |over_limit: &Policies| review.asked(&decision.requirements(over_limit));
         let has_a_new_reason = !world.lists_for(&earlier.asked).is_empty()
             && decision.action().max(bill.action) != Action::AutoApprove
-            && (earlier.policy.as_ref() != Some(&decision.policy().name)
-                || decision.shown_doubts().iter().any(|doubt| !earlier.doubts.contains(doubt)));
+            && (earlier.has_other_reasons_than(decision)
+                || !(was_asked(&bill.over_limit) || was_asked(&Policies::new())));
         let (stands, outcome) = match earlier.status {
             Status::Pending if was_asked(&bill.over_limit) || was_asked(&Policies::new()) => {
                 (true, Outcome::JoinedAPendingRequest)
@@ -201,5 +201,13 @@ impl Agent {
             _ => 403,
         };
         Answer::Permission(status, index)
+    }
+}
+
+impl Permission {
+    /// Whether another policy asks now, or one more is in doubt.
+    pub(super) fn has_other_reasons_than(&self, decision: &Decision) -> bool {
+        self.policy.as_ref() != Some(&decision.policy().name)
+            || decision.shown_doubts().iter().any(|doubt| !self.doubts.contains(doubt))
     }
 }

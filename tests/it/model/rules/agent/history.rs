@@ -59,7 +59,9 @@ impl Agent {
                     let permission = &self.permissions[index];
                     let ok = permission.report.map(|(report, _)| report.ok);
                     let result = permission.report.and_then(|(report, kept)| report.result.filter(|_| kept));
-                    for part in permission.grant.request.parts() {
+                    for (place, part) in permission.grant.request.parts().into_iter().enumerate() {
+                        let ok = ok.filter(|_| place == 0 || permission.spender == Some(Party::Agent));
+                        let result = result.filter(|_| place == 0);
                         add(
                             permission.asked.first.session,
                             Some(Known { ok, result, ..Known::in_flight(&part) }),

@@ -34,6 +34,16 @@ impl Agent {
         if self.is_stopped(world) {
             return Err(Answer::Problem(409, "agent_paused"));
         }
+        let decision =
+            Decision::new(&world.policies, &permission.asked, &self.past(world.now, &permission.asked, None));
+        if !world.lists_for(&permission.asked).is_empty()
+            && decision.action() == Action::RequireApproval
+            && permission.has_other_reasons_than(&decision)
+        {
+            let shown = &mut self.permissions[index];
+            (shown.policy, shown.doubts) = (Some(decision.policy().name.clone()), decision.shown_doubts());
+            return Err(Answer::Problem(409, "scope_changed"));
+        }
         if let Some(narrowing) = &ballot.narrowing {
             let narrowed = permission.grant.narrowed(narrowing).ok_or(Answer::Problem(400, "scope_wider"))?;
             review.is_narrowed |= narrowed != permission.grant;
