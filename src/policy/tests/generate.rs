@@ -13,7 +13,7 @@ const FIELDS: &[&str] =
     &["action", "resource", "scope.a", "scope.b", "context.c", "scope.a.0", "agent_id", "scope.b.k"];
 /// Paths whose values are put together.
 const COMPUTED: &[&str] =
-    &["scope.*", "scope.a.*", "scope.*.k", "earlier.x", "earlier.x.0.action", "earlier.x.*.scope.a"];
+    &["scope.*", "scope.a.*", "scope.*.k", "earlier.x", "earlier.x.0.scope.a", "earlier.x.*.scope.a"];
 const ACTIONS: &[&str] = &["ab", "abc", "abcd", "ABC", "xabcx", "/d/e"];
 const LONG: &str = "abcabcabcabcabcabcabcabcabcabcabcabcabcabcabcabcabcabcabcabcabcabcabcd";
 
@@ -112,15 +112,20 @@ fn conditions(most_fields: usize) -> impl Strategy<Value = Value> {
         fields.as_object_mut().unwrap().extend(group.as_object().unwrap().clone());
         fields
     });
-    let on_a_list =
-        select(vec![json!({"length": 0}), json!({"length": {"greater_than": 0}}), json!({"any": "ab"})]);
-    let computed = (fields(&FIELDS[..3], 1), select(COMPUTED), prop_oneof![on_a_list, tests()]).prop_map(
-        |(mut fields, path, tests)| {
+    let on_a_list = select(vec![
+        json!({"length": 0}),
+        json!({"length": {"greater_than": 0}}),
+        json!({"sum": 5}),
+        json!({"count": {"of": "ab", "is": 1}}),
+    ]);
+    let on_items = (select(&["all", "any"][..]), tests()).prop_map(|(name, tests)| json!({name: tests}));
+    let beside = prop_oneof![2 => fields(&FIELDS[..3], 1), 1 => Just(json!({}))];
+    let computed =
+        (beside, select(COMPUTED), prop_oneof![on_a_list, on_items]).prop_map(|(mut fields, path, tests)| {
             fields[path] = tests;
             fields
-        },
-    );
-    prop_oneof![16 => fields(FIELDS, most_fields), 2 => groups, 2 => both, 2 => computed, 1 => fields(COMPUTED, 1)]
+        });
+    prop_oneof![16 => fields(FIELDS, most_fields), 2 => groups, 2 => both, 3 => computed]
 }
 
 /// The text of a file with this many policies, each testing at most `most_fields` fields.

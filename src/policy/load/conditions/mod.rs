@@ -4,9 +4,9 @@ mod operators;
 
 use operators::TestReader;
 
-use crate::policy::conditions::{Condition, Conditions, Group, Interner};
+use crate::policy::conditions::{Condition, Conditions, Family as _, Group, Interner, Test, ValueShape};
 use crate::policy::effects::EffectField;
-use crate::policy::subject::FieldPath;
+use crate::policy::subject::{FieldPath, Origin};
 use crate::policy::yaml::{Entry, Keyword as _, Node, Reader, Shape, is_spelling_of};
 
 pub(super) const MATCH_ALL_HELP: &str = "to match every request, write `conditions: {}`";
@@ -97,7 +97,7 @@ fn read_entries(
         };
         let tests =
             TestReader { reader, interner, field: key, is_of_items: false, ignore_case: false }.read(value);
-        Some(Condition { path: path?, list, tests: tests?, span: *key_span })
+        check_takes_a_list(reader, Condition { path: path?, list, tests: tests?, span: *key_span })
     });
     let groups = reader.each(&groups, |reader, Entry { key, value, .. }| {
         let branches =
@@ -110,6 +110,19 @@ fn read_entries(
         groups.extend(effect.groups);
     }
     Some(Conditions { fields: fields.into(), groups: groups.into() })
+}
+
+/// Refuses a test on one value after a `*`, since it would always be unknown.
+fn check_takes_a_list(reader: &mut Reader, condition: Condition) -> Option<Condition> {
+    let Condition { path, tests, span, .. } = &condition;
+    let has_a_star =
+        matches!(path.origin(), Origin::Gathered(steps) | Origin::Earlier(steps) if steps.contains(&None));
+    let refuses_a_list =
+        |test: &&Test| matches!(test.check.shapes(), [ValueShape::Scalar | ValueShape::Object]);
+    let Some(test) = tests.iter().find(refuses_a_list).filter(|_| has_a_star) else { return Some(condition) };
+    let message = format!("`{path}` is a list, and `{}` tests one value", test.operator.as_str());
+    let help = format!("to test every item, write `{path}: {{all: …}}`, or `any` for some item");
+    reader.fail("invalid_value", *span, &message, &help)
 }
 
 /// An event's `effect: CONDITIONS`, written out as `effects: {any: {where: CONDITIONS}}`.

@@ -93,7 +93,10 @@ impl TestReader<'_> {
         let field = self.field;
         let is_nested = matches!(value.shape, Shape::Map(_)) || matches!(field, "scope" | "context");
         let name = if key.contains(['.', '[']) { format!("[\"{key}\"]") } else { format!(".{key}") };
-        let help = match (Operator::nearest(key), Modifier::nearest(key)) {
+        // `amount` is near `count`, but is a field unless it has that operator's keys.
+        let counts = matches!(&value.shape, Shape::Map(entries) if entries.iter().any(|entry| CountKey::find(&entry.key).is_some()));
+        let near = Operator::nearest(key).filter(|&near| near != Operator::Count || counts);
+        let help = match (near, Modifier::nearest(key)) {
             _ if names_a_group(field) => format!("`{field}` takes a list: `{field}: [{{{key}: …}}, …]`"),
             _ if names_a_group(key) && !self.is_of_items => {
                 format!("it goes beside the fields: `{key}: [{{{field}: …}}, …]`")
