@@ -180,6 +180,10 @@ impl UpstreamSession {
                 if body.len() + chunk.len() > MAX_MESSAGE_BYTES {
                     return Err(LONG_MESSAGE);
                 }
+                // Pages that are never written cost nothing, but each doubling would leave a copy behind.
+                if body.len() > 1 << 20 {
+                    body.reserve_exact(MAX_MESSAGE_BYTES - body.len());
+                }
                 body.extend_from_slice(&chunk);
             }
             let lossy =

@@ -23,6 +23,9 @@ const ROUTES: &[(&str, &[&str])] = &[
     ("POST /v1/permissions/{id}/revoke", &["agent", "admin"]),
     ("POST /v1/tokens/verify", &["agent", "service"]),
     ("POST /v1/tokens/use", &["agent", "service"]),
+    ("POST /v1/permissions/{id}/result", &["agent", "service"]),
+    ("POST /v1/messages", &["agent", "service"]),
+    ("POST /v1/gaps", &["agent", "service"]),
     ("GET /v1/standing-approvals", READERS),
     ("POST /v1/standing-approvals/{id}/revoke", &["approver", "admin"]),
     ("POST /v1/evaluate", &["admin"]),
@@ -86,6 +89,10 @@ async fn every_route_admits_exactly_its_roles() {
             let (method, path) = route.split_once(' ').unwrap();
             let id = match path {
                 "/v1/permissions/{id}/revoke" => granted.id(),
+                "/v1/permissions/{id}/result" => {
+                    caller.spend(&granted.token()).await;
+                    granted.id()
+                }
                 "/v1/standing-approvals/{id}/revoke" => {
                     app.admin.act("approve", &pending, json!({"remember": "1h"})).await;
                     app.admin.get("/v1/standing-approvals").await.each("id").remove(0)
@@ -94,6 +101,8 @@ async fn every_route_admits_exactly_its_roles() {
             };
             let body = match path {
                 "/v1/tokens/verify" | "/v1/tokens/use" => json!({"token": granted.token()}),
+                "/v1/permissions/{id}/result" => json!({"ok": true}),
+                "/v1/messages" | "/v1/gaps" => json!({"session": "a", "agent_id": "my-agent"}),
                 "/v1/permissions/request" | "/v1/evaluate" => json!({"action": "auto"}),
                 "/access/v1/evaluation" | "/access/v1/evaluations" => {
                     let entity = json!({"type": "t", "id": "1"});

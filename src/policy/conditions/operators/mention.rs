@@ -32,10 +32,11 @@ impl Family for Mention {
     }
 
     fn run(&self, found: FieldValue<'_>, subject: &Subject<'_>) -> Truth {
-        let wanted = fold_case(found.as_text()?, true);
+        // First, so that a past that has yet to be read is asked for all at once.
         let texts = subject.cached(std::ptr::from_ref(self).addr(), "", || {
             self.other.with_value(subject, |other, cause| Texts::under(other, cause, subject))
         })?;
+        let wanted = fold_case(found.as_text()?, true);
         self.other.paying(subject, || {
             for text in texts.known.iter().filter(|_| !wanted.trim().is_empty()) {
                 if occurs_whole(&wanted, text, subject)? {

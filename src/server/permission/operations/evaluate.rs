@@ -1,5 +1,7 @@
 //! What a real call would meet beyond the policies, for `/v1/evaluate` and the playground. It only reads.
 
+use std::collections::BTreeSet;
+
 use jiff::Timestamp;
 use serde::Serialize;
 use utoipa::ToSchema;
@@ -71,20 +73,24 @@ impl Permissions {
         (agent, labels, request): (&str, &Labels, &Request),
         before: Option<Timestamp>,
     ) -> store::Result<Option<Past>> {
-        let (unread, now) = (Past::unread(), before.unwrap_or_else(|| self.store.now()));
-        if policies.reads_the_past() {
-            run_inline(&self.facts(agent, labels, now).with_past(&unread), |facts| {
+        let (now, left_out) =
+            (before.unwrap_or_else(|| self.store.now()), before.map_or(LeftOut::Nothing, LeftOut::From));
+        let (mut past, mut lists) = (Past::unread(), BTreeSet::new());
+        // What one list holds may lead a policy on to another.
+        while policies.reads_the_past() {
+            run_inline(&self.facts(agent, labels, now).with_past(&past), |facts| {
                 policies.decide(request, facts)
             });
+            let missed = past.missed();
+            if missed.is_subset(&lists) {
+                break;
+            }
+            lists.extend(missed);
+            let source =
+                PastSource::new(&self.config, policies, (agent, request), policies.past_query(&lists));
+            past = Box::pin(source.read_whole(conn, request, (left_out, now))).await?;
         }
-        let lists = unread.missed();
-        if lists.is_empty() {
-            return Ok(None);
-        }
-        let source = PastSource::new(&self.config, policies, (agent, request), policies.past_query(&lists));
-        Box::pin(source.read_whole(conn, request, (before.map_or(LeftOut::Nothing, LeftOut::From), now)))
-            .await
-            .map(Some)
+        Ok((!lists.is_empty()).then_some(past))
     }
 
     /// What the live policies read from the past to decide a request: now if it is pending, or else when it was settled.

@@ -4,9 +4,9 @@
 use crate::model::{Action, Actor, Permission, Request, Review};
 use crate::policy::{Charges, Decision, Grant, Past, PolicySet};
 use crate::server::error::{Error, Result};
-use crate::server::permission::Permissions;
 use crate::server::permission::limits::workers::run_inline;
 use crate::server::permission::rules::requirements::{self, counts};
+use crate::server::permission::{Permissions, past};
 use crate::server::transaction::Transaction;
 
 /// What today's policies say of a pending request.
@@ -53,7 +53,7 @@ impl Permissions {
             return Err(Error::Forbidden(why));
         }
         if review.narrowed {
-            self.recheck_narrowed((policies, past), permission, review, voter)?;
+            self.recheck_narrowed(transaction, policies, (permission, review), voter).await?;
         }
         Ok(Recheck::Allowed(decision, charges))
     }
@@ -70,15 +70,22 @@ impl Permissions {
     }
 
     /// Holds the review to what the policies say of the request as it was narrowed.
-    fn recheck_narrowed(
+    async fn recheck_narrowed(
         &self,
-        policies: (&PolicySet, &Past),
-        permission: &Permission,
-        review: &mut Review,
+        transaction: &mut Transaction<'_>,
+        policies: &PolicySet,
+        (permission, review): (&Permission, &mut Review),
         voter: &Actor,
     ) -> Result<()> {
-        let request = permission.request.with_scope(permission.scope.clone());
-        let narrowed = self.decide_again(policies, permission, &request);
+        let (agent, request) =
+            (&permission.agent_id, permission.request.with_scope(permission.scope.clone()));
+        let past = self
+            .past_of(&mut transaction.conn, policies, (agent, &permission.labels, &request), None)
+            .await?;
+        if past.is_some() {
+            transaction.advanced_turns.extend(past::turns_advanced_by(agent, &request));
+        }
+        let narrowed = self.decide_again((policies, &past.unwrap_or_default()), permission, &request);
         match narrowed.action() {
             Action::Deny => return Err(Error::ScopeDenied(narrowed.reason())),
             Action::RequireApproval => {

@@ -51,6 +51,7 @@ pub(crate) enum StoredKind {
     Gap,
 }
 
+#[expect(clippy::large_enum_variant, reason = "nearly every row is an event")]
 enum PastRow {
     Event(StoredEvent),
     Conversation { id: ConversationId, turn: i64, is_pruned: bool },
