@@ -30,7 +30,7 @@ impl BatchReads {
                 Some((prepared.draft.agent_id.as_str(), prepared.options.idempotency_key.as_deref()?))
             })
             .collect();
-        let (mut wholes, mut parts): (Vec<(&str, Digest)>, Vec<(&str, Digest)>) = Default::default();
+        let (mut wholes, mut parts) = (Vec::<(&str, Digest)>::new(), Vec::new());
         for prepared in requests.iter().filter(|prepared| prepared.may_need_people()) {
             let agent = prepared.draft.agent_id.as_str();
             wholes.extend(prepared.hash.map(|hash| (agent, hash)));
